@@ -1,0 +1,1 @@
+"""What a stock is: frozen, validated values."""

@@ -1,0 +1,216 @@
+"""Checks that span the parts of a stock."""
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from priors.distributions import LogNormal, Normal
+from stock_models.errors import unknown
+from stock_models.spec.base import MAX_CELLS, MAX_YEARS, Path, require
+from stock_models.spec.fleet import DATA_ROWS, Fleet
+from stock_models.spec.paths import parameter_paths
+from stock_models.spec.selectivity import Mirror, RandomWalk
+
+if TYPE_CHECKING:
+    from stock_models.spec.stock import Stock
+
+_MAY_VARY = {
+    "natural_mortality",
+    "later_rates",
+    "regime",
+    "length_selectivity",
+    "age_selectivity",
+    "retention",
+    "discard_mortality",
+    "catchability",
+    "log_catchability",
+}
+
+
+def check(stock: "Stock") -> None:
+    _check_size(stock)
+    _check_biology(stock)
+    _check_yearly_weights(stock)
+    _check_recruitment(stock)
+    for i, fleet in enumerate(stock.fleets):
+        _check_fleet(stock, fleet, ("fleets", i))
+        _check_data(stock, fleet, ("fleets", i))
+    _check_parameters(stock)
+
+
+def _check_size(stock: "Stock") -> None:
+    years, ages = len(stock.year_list), len(stock.age_list)
+    require(years <= MAX_YEARS, f"spans more than the limit of {MAX_YEARS} years", "years")
+    require(stock.ages[0] in (0, 1), f"must start at 0 or 1, not {stock.ages[0]}", "ages")
+    require(ages >= 2, "needs at least two ages", "ages")
+    cells = years * ages * stock.sexes * len(stock.fleets)
+    cause = f"years x sexes x ages x fleets is {cells:,}, above the limit of {MAX_CELLS:,}"
+    require(cells <= MAX_CELLS, cause)
+    for field in ("fleets", "ageing_errors"):
+        names = [part.name for part in getattr(stock, field)]
+        for i, name in enumerate(names):
+            require(name not in names[:i], f"{name!r} is repeated", field, i, "name")
+    require(any(fleet.fishes for fleet in stock.fleets), "need a fleet with catch", "fleets")
+
+
+def _one_each(values: tuple[float, ...] | None, count: int, what: str, *path: str | int) -> None:
+    if values is not None:
+        require(len(values) == count, f"has {len(values)} values for {count} {what}", *path)
+
+
+def _check_biology(stock: "Stock") -> None:
+    ages, male = len(stock.age_list), stock.male
+    require(
+        (stock.growth is None) == (stock.length_bins is None), "growth and length_bins go together"
+    )
+    require(stock.length_bins is None or len(stock.length_bins) > 1, "needs two", "length_bins")
+    by_length = "needs growth and length_bins"
+    if not stock.yearly_weights:
+        require(stock.weight, "is required but missing", "weight")
+        direct = stock.fecundity is not None and stock.fecundity.at_age is not None
+        require(stock.maturity or direct, "is required but missing", "maturity")
+    for path, weight in [(("weight",), stock.weight), (("male", "weight"), male and male.weight)]:
+        if weight:
+            _one_each(weight.at_age, ages, "ages", *path, "at_age")
+            require(stock.growth or weight.at_age, by_length, *path)
+            alike = stock.weight and (weight.at_age is None) == (stock.weight.at_age is None)
+            require(alike, "must be given in the same way for both sexes", *path)
+    if maturity := stock.maturity:
+        _one_each(maturity.at_age, ages, "ages", "maturity", "at_age")
+        require(
+            stock.growth or not (maturity.length_50 or maturity.at_length), by_length, "maturity"
+        )
+        _one_each(maturity.at_length, len(stock.length_bins or ()), "bins", "maturity", "at_length")
+    if fecundity := stock.fecundity:
+        _one_each(fecundity.at_age, ages, "ages", "fecundity", "at_age")
+        require(
+            stock.growth or fecundity.at_age or "weight" in fecundity.form, by_length, "fecundity"
+        )
+    shape = stock.mortality_at_age
+    if shape and shape.form == "lorenzen":
+        require(stock.growth, by_length, "mortality_at_age")
+        inside = stock.ages[0] <= shape.ages[0] and shape.ages[-1] <= stock.ages[1]
+        require(inside, "must lie within the model's ages", "mortality_at_age", "ages")
+    if male and male.later_rates is not None:
+        wanted = len(shape.later_rates) if shape else 0
+        require(len(male.later_rates) == wanted, f"needs {wanted} values", "male", "later_rates")
+    for key, value in (male and male.growth) or ():
+        shared = value is None or getattr(stock.growth, key, None) is not None
+        require(shared, "is not a parameter of the females' growth", "male", "growth", key)
+    for i, error in enumerate(stock.ageing_errors):
+        _one_each(error.sd, ages, "ages", "ageing_errors", i, "sd")
+        _one_each(error.bias, ages, "ages", "ageing_errors", i, "bias")
+
+
+def _check_yearly_weights(stock: "Stock") -> None:
+    if not stock.yearly_weights:
+        return
+    fleets, seen = [fleet.name for fleet in stock.fleets], set()
+    for i, row in enumerate(stock.yearly_weights):
+        _one_each(row.values, len(stock.age_list), "ages", "yearly_weights", i)
+        known = row.fleet is None or row.fleet in fleets
+        require(known, unknown("fleet", str(row.fleet), fleets), "yearly_weights", i, "fleet")
+        key = (row.year, row.use, row.fleet, row.sex)
+        require(key not in seen, f"year {row.year} is repeated", "yearly_weights", i, "year")
+        seen.add(key)
+    for use in ("population", "spawning"):
+        found = any(row.use == use and row.sex == "female" for row in stock.yearly_weights)
+        require(found, f"needs rows whose use is {use!r}", "yearly_weights")
+
+
+def _check_recruitment(stock: "Stock") -> None:
+    recruitment, (first, last) = stock.recruitment, stock.years
+    earliest = first - (stock.ages[1] - stock.ages[0])
+    years = [*(recruitment.deviation_years or ()), *(r.year for r in recruitment.fixed_deviations)]
+    inside = all(earliest <= year <= last + 1 for year in years)
+    require(inside, f"must lie in {earliest}-{last + 1}", "recruitment", "deviation_years")
+    inside = all(first <= year <= last + 1 for year in recruitment.mean_years or ())
+    require(inside, f"must lie in {first}-{last + 1}", "recruitment", "mean_years")
+    if prior := recruitment.depletion_prior:
+        path = ("recruitment", "depletion_prior", "year")
+        require(first < prior.year <= last + 1, f"must lie in {first + 1}-{last + 1}", *path)
+        fished = any(r.catch > 0 and r.year < prior.year for f in stock.fleets for r in f.catch)
+        require(fished, "must follow a year with catch", *path)
+        solved = all(fleet.fishing_mortality == "solved" for fleet in stock.fleets)
+        require(solved, "needs fishing mortality to be solved from the catch", *path[:2])
+    if ballpark := stock.conventions.ballpark_f:
+        inside = first <= ballpark.year <= last
+        inside = inside and stock.ages[0] <= ballpark.ages[0] <= ballpark.ages[1] < stock.ages[1]
+        require(inside, "must lie within the model's years and ages", "conventions", "ballpark_f")
+
+
+def _check_fleet(stock: "Stock", fleet: Fleet, path: Path) -> None:
+    fleets = {other.name: other for other in stock.fleets}
+    for field in ("length_selectivity", "age_selectivity"):
+        curve, followed = getattr(fleet, field), [fleet.name]
+        sexed = getattr(curve, "sex_ratio", None) or getattr(curve, "sex_offsets", None)
+        require(stock.male or not sexed, "differs by sex, but there is one sex", *path, field)
+        if isinstance(curve, RandomWalk):
+            fits = 0 < len(curve.steps) < len(stock.age_list)
+            require(fits, "needs from one step to one fewer than the ages", *path, field, "steps")
+        while isinstance(curve, Mirror):
+            require(curve.fleet in fleets, unknown("fleet", curve.fleet, fleets), *path, field)
+            require(curve.fleet not in followed, "mirrors itself", *path, field)
+            followed.append(curve.fleet)
+            curve = getattr(fleets[curve.fleet], field)
+    by_length = ["length_selectivity", "lengths", "mean_sizes", "sizes_at_age"]
+    if fleet.retention and fleet.retention.by == "length":
+        by_length.append("retention")
+    for field in by_length:
+        possible = stock.growth or not getattr(fleet, field)
+        require(possible, "needs growth and length_bins", *path, field)
+
+
+def _check_data(stock: "Stock", fleet: Fleet, path: Path) -> None:
+    first, last = stock.years
+    errors = [error.name for error in stock.ageing_errors]
+    for i, catch in enumerate(fleet.catch):
+        cause = f"year {catch.year} is outside the model's years, {first}-{last}"
+        require(first <= catch.year <= last, cause, *path, "catch", i, "year")
+    caught = {row.year for row in fleet.catch if row.catch > 0}
+    for kind, field in DATA_ROWS.items():
+        default = getattr(getattr(fleet, kind), "ageing_error", None)
+        for i, row in enumerate(fleet.rows(kind)):
+            place = (*path, kind, field, i)
+            cause = f"year {row.year} is outside the model's years, {first}-{last}"
+            require(first <= row.year <= last or not row.used, cause, *place, "year")
+            if (name := getattr(row, "ageing_error", None) or default) and name not in errors:
+                require(False, unknown("ageing error", name, errors), *place)
+            sexed = getattr(row, "sex", None) in ("male", "both")
+            require(stock.male or not sexed, "has males, but there is one sex", *place)
+            if getattr(row, "lengths", None):
+                require(kind == "ages" and stock.growth, "only ages are given by length", *place)
+            if kind == "discards" and row.used:
+                require(row.year in caught, f"there is no catch in {row.year}", *place, "year")
+
+
+def _check_parameters(stock: "Stock") -> None:
+    found = parameter_paths(stock)
+    parameters = {name: parameter for name, _, parameter in found}
+    counts = Counter(name for name, _, _ in found)
+    for name, path, parameter in found:
+        require(counts[name] == 1, f"two parameters are named {name!r}: rename the fleet", *path)
+        nested = "blocks" in path or "deviations" in path
+        may_vary = _MAY_VARY.intersection(path) and not nested
+        require(may_vary or not parameter.varies, f"{name} cannot vary through time", *path)
+        if deviations := parameter.deviations:
+            first, last = stock.years
+            inside = first <= deviations.years[0] and deviations.years[1] <= last
+            require(inside, f"must lie in {first}-{last}", *path, "deviations", "years")
+        followed = [name]
+        while other := parameter.same_as or parameter.relative_to:
+            require(other in parameters, unknown("parameter", other, parameters), *path)
+            require(other not in followed, "refers to itself", *path)
+            followed.append(other)
+            parameter = parameters[other]
+            cause = f"{name} cannot vary through time, but {other} does"
+            require(may_vary or not parameter.varies, cause, *path)
+    listed = Counter(name for group in stock.correlations for name in group.parameters)
+    for name, count in listed.items():
+        require(name in parameters, unknown("parameter", name, parameters), "correlations")
+        parameter = parameters[name]
+        plain = isinstance(parameter.prior, Normal | LogNormal) and not parameter.bounds
+        require(
+            count == 1 and (plain or not parameter.estimated),
+            f"{name} must be listed once, with a normal or lognormal prior and no bounds",
+            "correlations",
+        )

@@ -1,0 +1,126 @@
+"""A fishery or a survey."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, model_validator
+
+from stock_models.spec.base import Fraction, Name, NonNegative, Positive, Spec, require
+from stock_models.spec.biology import PositiveValue
+from stock_models.spec.observations import (
+    Catch,
+    Compositions,
+    Discards,
+    Index,
+    MeanSizes,
+    Row,
+    Rows,
+    SizesAtAge,
+    require_distinct,
+)
+from stock_models.spec.parameter import Domain, Value
+from stock_models.spec.selectivity import DiscardMortality, RandomWalk, Retention, Selectivity
+
+# Each kind of data, and the field that holds its rows.
+DATA_ROWS = {
+    "index": "observations",
+    "lengths": "samples",
+    "ages": "samples",
+    "discards": "observations",
+    "mean_sizes": "observations",
+    "sizes_at_age": "observations",
+}
+
+
+class InitialCatch(Spec):
+    """The yearly catch before the first year, which informs `initial_f`. `sd` is of its log."""
+
+    catch: Positive
+    sd: Positive = 0.1
+    emphasis: NonNegative = 1.0
+
+
+class Fleet(Spec):
+    """Selectivity is the product of the curves in length and in age; either is 1 if left out.
+
+    Attributes:
+        catch: Years that are left out have none.
+        catch_sd: The sd of log catch. It prices a shortfall, and weighs an estimated F.
+        fishing_mortality: `solved` from each year's catch, or `estimated` as parameters.
+        timing: When in the year the fleet's samples are taken.
+        averaged: Whether they see the numbers averaged over the year rather than those at
+            `timing`. By default a fleet with catch does.
+        catchability: The index is `catchability * abundance ** (1 + catchability_power)`.
+        log_catchability: Its log, for a prior or deviations on that scale.
+        float_catchability: Takes the catchability that best fits the index, with no parameter.
+        extra_sd: Added to the index's sd.
+    """
+
+    name: Name
+    catch: Rows[Catch] = ()
+    catch_unit: Literal["weight", "numbers"] = "weight"
+    catch_sd: Positive = 0.05
+    catch_emphasis: NonNegative = 1.0
+    fishing_mortality: Literal["solved", "estimated"] = "solved"
+    initial_f: Annotated[Value, AfterValidator(Domain(0, closed=True))] | None = None
+    initial_catch: InitialCatch | None = None
+    timing: Fraction = 0.5
+    averaged: bool | None = None
+    length_selectivity: Selectivity | None = None
+    age_selectivity: Selectivity | None = None
+    retention: Retention | None = None
+    discard_mortality: DiscardMortality | None = None
+    catchability: PositiveValue | None = None
+    log_catchability: Value | None = None
+    float_catchability: bool = False
+    catchability_power: Value | None = None
+    extra_sd: Value | None = None
+    index: Index | None = None
+    lengths: Compositions | None = None
+    ages: Compositions | None = None
+    discards: Discards | None = None
+    mean_sizes: MeanSizes | None = None
+    sizes_at_age: SizesAtAge | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_distinct(((row.year, None) for row in self.catch), "catch")
+        ways = [self.catchability, self.log_catchability, self.float_catchability]
+        require(
+            self.index is None or sum(map(bool, ways)) == 1,
+            "an index needs exactly one of catchability, log_catchability and float_catchability",
+        )
+        if self.float_catchability and self.index:
+            plain = self.index.distribution != "normal" and self.catchability_power is None
+            require(plain, "needs an index on the log scale, with no power", "float_catchability")
+        require(self.retention or not self.discards, "need a retention curve", "discards")
+        require(
+            self.retention or not self.discard_mortality, "needs retention", "discard_mortality"
+        )
+        require(self.initial_f or not self.initial_catch, "needs initial_f", "initial_catch")
+        by_age = not isinstance(self.length_selectivity, RandomWalk)
+        require(by_age, "a random walk runs over ages", "length_selectivity")
+        for kind, field in DATA_ROWS.items():
+            for i, row in enumerate(self.rows(kind)):
+                which = f"the sample of fleet {self.name!r} in {row.year}"
+                filled = not row.used or sum(getattr(row, "values", [1])) > 0
+                require(filled, f"{which} is all zeros", kind, field, i)
+                discarded = row.used and getattr(row, "partition", None) == "discarded"
+                cause = f"{which} is of discards, which need a retention curve"
+                require(self.retention or not discarded, cause, kind, field, i)
+        return self
+
+    def rows(self, kind: str) -> tuple[Row, ...]:
+        """The rows of one kind of data, or none."""
+        return getattr(getattr(self, kind), DATA_ROWS[kind], ())
+
+    @property
+    def fishes(self) -> bool:
+        return bool(self.catch) or self.initial_f is not None
+
+    def when(self, row: Row) -> tuple[float, bool]:
+        """A row's time of year, and whether it sees the year's average numbers."""
+        averaged = self.fishes if self.averaged is None else self.averaged
+        return (
+            self.timing if row.timing is None else row.timing,
+            averaged if row.averaged is None else row.averaged,
+        )

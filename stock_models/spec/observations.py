@@ -1,0 +1,210 @@
+"""The data that a fleet holds, and how each kind is weighed."""
+
+from collections.abc import Hashable, Iterable
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from stock_models.spec.base import (
+    MAX_SAMPLES,
+    Fraction,
+    Name,
+    NonNegative,
+    Positive,
+    Range,
+    Rising,
+    Spec,
+    Year,
+    require,
+)
+from stock_models.spec.parameter import Value
+
+Partition = Literal["all", "discarded", "retained"]
+type Rows[T] = Annotated[tuple[T, ...], Field(max_length=MAX_SAMPLES)]
+
+
+def require_distinct(keys: Iterable[tuple[int, Hashable]], field: str) -> None:
+    """Each key is a year and whatever else tells its rows apart."""
+    seen = set()
+    for row, key in enumerate(keys):
+        require(key not in seen, f"year {key[0]} is repeated", field, row, "year")
+        seen.add(key)
+
+
+class Catch(Spec):
+    """Retained catch in tonnes or thousands of fish. `sd`, of its log, overrides the fleet's."""
+
+    year: Year
+    catch: NonNegative
+    sd: Positive | None = None
+
+
+class Row(Spec):
+    """When a sample was taken. `timing` and `averaged` override the fleet's.
+
+    A row that is not `used` is kept, but counts for nothing.
+    """
+
+    year: Year
+    timing: Fraction | None = None
+    averaged: bool | None = None
+    used: bool = True
+
+
+class Observation(Row):
+    """A value and its sd, which is on the log scale where the distribution is."""
+
+    value: float
+    sd: Positive
+
+
+class DataSet(Spec):
+    """`emphasis` multiplies the log-likelihood: SS3's lambda."""
+
+    emphasis: NonNegative = 1.0
+
+
+class Series(DataSet):
+    observations: Rows[Observation]
+    distribution: str
+    degrees_of_freedom: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        paired = self.distribution.endswith("student_t") == (self.degrees_of_freedom is not None)
+        require(paired, "degrees_of_freedom goes with a Student t distribution")
+        for i, row in enumerate(self.observations):
+            positive = row.value > 0 or not row.used or not self.distribution.startswith("log")
+            require(positive, f"must be above 0, not {row.value:g}", "observations", i, "value")
+        used = [(r.year, r.timing if r.used else (i,)) for i, r in enumerate(self.observations)]
+        require_distinct(used, "observations")
+        return self
+
+
+class Index(Series):
+    """A series in proportion to some part of the stock.
+
+    `measures` is the selected `biomass` (t) or `numbers` (thousands), the fleet's
+    `fishing_mortality`, `spawning_biomass`, `depletion`, `recruitment`, the recruitment deviation
+    as a factor (`recruitment_factor`) or as it is (`recruitment_deviation`), or that factor times
+    spawning biomass (`pre_recruits`). With `mean_unbiased` a lognormal's mean, not its median, is
+    the expected value.
+    """
+
+    measures: Literal[
+        "biomass",
+        "numbers",
+        "fishing_mortality",
+        "spawning_biomass",
+        "depletion",
+        "recruitment",
+        "recruitment_factor",
+        "recruitment_deviation",
+        "pre_recruits",
+    ] = "biomass"
+    distribution: Literal["lognormal", "normal", "log_student_t"] = "lognormal"
+    mean_unbiased: bool = False
+
+
+class Discards(Series):
+    """Discards in the unit of the `catch`, as a `fraction` of all caught, or in `numbers`."""
+
+    measures: Literal["catch", "fraction", "numbers"] = "catch"
+    distribution: Literal["normal", "lognormal", "student_t", "truncated_normal"] = "normal"
+
+
+class MeanSize(Observation):
+    """Mean weight (kg) or length (cm) of the fish caught."""
+
+    measures: Literal["weight", "length"] = "weight"
+    partition: Partition = "all"
+
+
+class MeanSizes(DataSet):
+    """Mean sizes over all ages, with Student t errors."""
+
+    observations: Rows[MeanSize]
+    degrees_of_freedom: Positive = 30
+
+
+class SizeAtAge(Row):
+    """Mean length (cm) or weight (kg) of `count` fish read as `age`."""
+
+    age: float
+    value: Positive
+    count: Positive
+    sex: Literal["female", "male"] = "female"
+    measures: Literal["length", "weight"] = "length"
+    partition: Partition = "all"
+    ageing_error: Name | None = None
+
+
+class SizesAtAge(DataSet):
+    """Mean sizes by age, where ages were read into `bins`. `weight` multiplies the counts."""
+
+    bins: Rising
+    observations: Rows[SizeAtAge]
+    weight: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for i, row in enumerate(self.observations):
+            require(row.age in self.bins, "is not one of the bins", "observations", i, "age")
+        return self
+
+
+class Sample(Row):
+    """One composition, as counts or proportions by bin; for `both` sexes, females then males.
+
+    `size` is the input sample size. An age sample with `lengths` is conditional on the length-bin
+    midpoints in that range.
+    """
+
+    size: NonNegative
+    values: tuple[NonNegative, ...]
+    sex: Literal["unsexed", "female", "male", "both"] = "unsexed"
+    partition: Partition = "all"
+    ageing_error: Name | None = None
+    lengths: Range | None = None
+
+
+class Compositions(DataSet):
+    """Length or age samples, in `bins` given by their lower edges. The end bins take the tails.
+
+    Attributes:
+        weight: Multiplies each sample size.
+        min_size: The least that a weighted sample size can be.
+        likelihood: `dirichlet` has concentration `exp(log_theta)` times the sample size, and
+            `dirichlet_saturating` has `exp(log_theta)` alone.
+        constant: Added to observed and expected proportions, which are then renormalised.
+        tail_compression: Each tail is pooled until it holds more than this share.
+        pooled_sex_bins: Males in this many of the first bins count as females.
+        ageing_error: The name of the ageing error of samples that name none.
+    """
+
+    bins: Rising
+    samples: Rows[Sample]
+    weight: Positive = 1.0
+    min_size: NonNegative = 0.0
+    likelihood: Literal["multinomial", "dirichlet", "dirichlet_saturating"] = "multinomial"
+    log_theta: Value | None = None
+    constant: NonNegative = 1e-4
+    tail_compression: Annotated[float, Field(ge=0, lt=0.5)] | None = None
+    pooled_sex_bins: Annotated[int, Field(ge=0)] = 0
+    ageing_error: Name | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        paired = (self.likelihood == "multinomial") == (self.log_theta is None)
+        require(paired, "log_theta goes with a Dirichlet likelihood")
+        require(self.pooled_sex_bins < len(self.bins), "must leave a bin", "pooled_sex_bins")
+        for i, sample in enumerate(self.samples):
+            wanted = len(self.bins) * (2 if sample.sex == "both" else 1)
+            cause = f"has {len(sample.values)} values for {wanted} bins"
+            require(len(sample.values) == wanted, cause, "samples", i)
+        return self
+
+    @property
+    def fitted(self) -> list[Sample]:
+        """The samples that enter the likelihood."""
+        return [s for s in self.samples if s.used and max(s.size, self.min_size) > 0]

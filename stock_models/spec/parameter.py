@@ -1,0 +1,170 @@
+"""A parameter: a number or a prior, which may change through time."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    PlainSerializer,
+    PlainValidator,
+    model_serializer,
+    model_validator,
+)
+
+import priors
+from priors import Prior
+from stock_models.spec.base import Range, Spec, Years, require
+
+
+def _as_prior(value: Any) -> Prior:
+    if isinstance(value, Prior):
+        return value
+    require(isinstance(value, str), f"must be a prior such as 'normal(2, 1.5)', not {value!r}")
+    return priors.parse(value)
+
+
+def _expand(value: Any) -> Any:
+    if isinstance(value, Prior | str):
+        return {"prior": value}
+    if isinstance(value, dict | Parameter):
+        return value
+    is_number = hasattr(value, "__float__") and not isinstance(value, bool)
+    require(is_number, f"must be a number or a prior, not {value!r}")
+    return {"value": value}
+
+
+PriorField = Annotated[Prior, PlainValidator(_as_prior), PlainSerializer(repr)]
+
+
+class Parameter(Spec):
+    """One number of the model. It is estimated unless it has a `value` or is `same_as` another.
+
+    Attributes:
+        value: Fixes the parameter. A `prior` beside it is kept for when it is freed.
+        prior: Flat between the `bounds` if left out.
+        bounds: Cuts the prior, and limits the search for an optimum.
+        start: Where that search begins; the prior's median if left out.
+        same_as: The name of a parameter whose value this one takes.
+        relative_to: The name of a parameter that this one multiplies by `exp(itself)`.
+        blocks: Other values for ranges of years.
+        deviations: Annual departures.
+    """
+
+    value: float | None = None
+    prior: PriorField | None = None
+    bounds: Range | None = None
+    start: float | None = None
+    same_as: str | None = None
+    relative_to: str | None = None
+    blocks: tuple[Block, ...] = ()
+    deviations: Deviations | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.same_as is not None:
+            alone = self.value is None and self.prior is None and self.relative_to is None
+            require(alone, "same_as cannot be combined with a value, a prior or relative_to")
+        if self.estimated:
+            require(self.prior or self.bounds, "needs a value, a prior or bounds")
+            low, high = self.limits
+            require(low < high, "the bounds leave no room for the prior", "bounds")
+            inside = self.start is None or low <= self.start <= high
+            require(inside, f"must lie between {low:g} and {high:g}, not {self.start}", "start")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _shorten(self, dump: Any) -> Any:
+        given = {key: value for key, value in dump(self).items() if value not in (None, (), [])}
+        return next(iter(given.values())) if list(given) in (["value"], ["prior"]) else given
+
+    @property
+    def estimated(self) -> bool:
+        return self.value is None and self.same_as is None
+
+    @property
+    def varies(self) -> bool:
+        """Whether the value depends on the year."""
+        return bool(self.blocks or self.deviations)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The range that both the prior and the bounds allow."""
+        low, high = self.prior.support if self.prior else (-math.inf, math.inf)
+        return (max(low, self.bounds[0]), min(high, self.bounds[1])) if self.bounds else (low, high)
+
+    @property
+    def distribution(self) -> Prior:
+        """The prior of an estimated parameter, before the bounds cut it."""
+        return self.prior or priors.uniform(*self.limits)
+
+    def __str__(self) -> str:
+        if self.same_as is not None:
+            return f"same as {self.same_as}"
+        if self.value is not None:
+            return f"fixed at {self.value:.6g}"
+        cut = self.prior and self.limits != self.prior.support
+        return str(self.distribution) + (" on [{:g}, {:g}]".format(*self.limits) if cut else "")
+
+
+Value = Annotated[Parameter, BeforeValidator(_expand)]
+
+
+class Block(Spec):
+    """In `years`, `value` replaces the parameter, is added to it, or scales it by `exp(value)`.
+
+    `step` adds `value` to what the block before it gave.
+    """
+
+    years: Years
+    value: Value
+    effect: Literal["replace", "add", "scale", "step"] = "replace"
+
+
+class Deviations(Spec):
+    """Annual departures of size `sd`: added, as a factor `exp(departure)`, or as a random walk.
+
+    With `persist`, the years after the last keep its value.
+    """
+
+    years: Years
+    sd: Value
+    effect: Literal["add", "scale", "walk"] = "add"
+    persist: bool = False
+
+
+def fixed(value: float) -> Parameter:
+    return Parameter(value=value)
+
+
+class Domain:
+    """Marks a field with the range in which its parameter means something."""
+
+    def __init__(self, low: float = -math.inf, high: float = math.inf, closed: bool = False):
+        self.low, self.high, self.closed = low, high, closed
+
+    def __call__(self, parameter: Parameter) -> Parameter:
+        if parameter.relative_to is None:
+            self._check(parameter)
+            for block in parameter.blocks:
+                if block.effect == "replace":
+                    self._check(block.value)
+        return parameter
+
+    def _check(self, parameter: Parameter) -> None:
+        above = f"at least {self.low:g}" if self.closed else f"above {self.low:g}"
+        allowed = above if math.isinf(self.high) else f"{above} and at most {self.high:g}"
+        if (value := parameter.value) is not None:
+            inside = self.low < value <= self.high or (self.closed and value == self.low)
+            require(inside, f"must be {allowed}, not {value:g}")
+        elif parameter.estimated:
+            low, high = parameter.limits
+            require(
+                low >= self.low and high <= self.high,
+                f"must be {allowed}, but its prior reaches from {low:g} to {high:g}. "
+                "Give it bounds, or a prior that stays inside",
+            )
+
+
+Parameter.model_rebuild()

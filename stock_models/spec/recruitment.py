@@ -1,0 +1,103 @@
+"""Recruitment, in thousands of fish at the youngest age."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, model_validator
+
+from stock_models.spec.base import NonNegative, Spec, Year, Years, require
+from stock_models.spec.parameter import Domain, PriorField, Value
+
+
+class BiasRamp(Spec):
+    """The share of `sigma_r^2 / 2` taken off under maximum likelihood (Methot and Taylor 2011).
+
+    It rises from 0 at the first of `years` to `maximum` at the second, and falls from the third to
+    0 at the fourth.
+    """
+
+    years: tuple[float, float, float, float]
+    maximum: NonNegative
+
+
+class FixedDeviation(Spec):
+    year: Year
+    value: float
+
+
+class DepletionPrior(Spec):
+    """A prior on depletion in one year. It replaces the prior on `log_r0`, which is solved for."""
+
+    year: Year
+    prior: PriorField
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        low, high = self.prior.support
+        require(low >= 0 and high <= 1, "must lie within 0 and 1, as a beta does", "prior")
+        return self
+
+
+class Recruitment(Spec):
+    """A stock-recruit curve, or a mean, times lognormal deviations.
+
+    Attributes:
+        log_r0: Log of unfished recruitment, or of the median where `curve` is `mean`. If left out,
+            a wide prior is derived from the catches.
+        steepness: For `ricker`, the exponent in `R0 s exp(steepness (1 - s))`.
+        deviation_years: Those before the first year shape the initial ages.
+        bias_correction: Whether deviations keep mean recruitment on the curve.
+        bias_ramp: Under maximum likelihood only.
+        sum_to_zero: Years whose deviations sum to zero, under maximum likelihood only.
+        late_from: The first year that SS3 counts under forecast recruitment.
+        regime: Added to log recruitment; give it blocks.
+        initial_offset: Added to log recruitment in the initial equilibrium.
+        initial_on_curve: Whether initial fishing lowers equilibrium recruitment along the curve.
+        mean_years: With no curve, unfished biomass is at these years' mean recruitment.
+    """
+
+    curve: Literal["beverton_holt", "ricker", "mean"] = "beverton_holt"
+    log_r0: Value | None = None
+    depletion_prior: DepletionPrior | None = None
+    steepness: Value | None = None
+    sigma_r: Annotated[Value, AfterValidator(Domain(0, closed=True))] | None = None
+    deviation_years: Years | None = None
+    fixed_deviations: tuple[FixedDeviation, ...] = ()
+    bias_correction: bool = True
+    bias_ramp: BiasRamp | None = None
+    sum_to_zero: Years | None = None
+    late_from: Year | None = None
+    regime: Value | None = None
+    initial_offset: Value | None = None
+    initial_on_curve: bool = False
+    mean_years: Years | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        has_curve = self.curve != "mean"
+        require(has_curve or self.steepness is None, "has no use with curve 'mean'", "steepness")
+        require(not has_curve or self.steepness, "is required but missing", "steepness")
+        require(not has_curve or not self.mean_years, "goes with curve 'mean'", "mean_years")
+        if self.steepness is not None:
+            domain = Domain(0.2, 1) if self.curve == "beverton_holt" else Domain(0)
+            try:
+                domain(self.steepness)
+            except ValueError as error:
+                require(False, str(error), "steepness")
+        one_size = self.log_r0 is None or self.depletion_prior is None
+        require(one_size, "replaces log_r0: state one of them", "depletion_prior")
+        require(has_curve or not self.depletion_prior, "needs a curve", "depletion_prior")
+        if self.deviation_years or self.fixed_deviations:
+            usable = self.sigma_r is not None and self.sigma_r.value != 0
+            require(usable, "must be above 0 where there are deviations", "sigma_r")
+        if self.sum_to_zero:
+            inside = set(range(self.sum_to_zero[0], self.sum_to_zero[1] + 1))
+            cause = "must lie within the years whose deviations are estimated"
+            require(inside <= set(self.estimated_years), cause, "sum_to_zero")
+        return self
+
+    @property
+    def estimated_years(self) -> list[int]:
+        """The years whose deviations are estimated."""
+        first, last = self.deviation_years or (1, 0)
+        held = {row.year for row in self.fixed_deviations}
+        return [year for year in range(first, last + 1) if year not in held]

@@ -1,0 +1,177 @@
+"""Selectivity and retention, as curves in length (cm) or age."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Tag, model_validator
+
+from stock_models.spec.base import Name, Range, Spec, require
+from stock_models.spec.biology import exactly_one
+from stock_models.spec.parameter import Value, fixed
+
+
+class SexRatio(Spec):
+    """The log of one sex's selectivity over the other's: two straight lines that meet at `knot`.
+
+    Both sexes are then scaled so that the higher peak is 1.
+    """
+
+    sex: Literal["male", "female"] = "male"
+    knot: Value
+    at_start: Value
+    at_knot: Value
+    at_end: Value
+
+
+class SexOffsets(Spec):
+    """Added to the like-named parameters for one sex, whose curve then peaks at `scale`."""
+
+    sex: Literal["male", "female"] = "male"
+    inflection: Value | None = None
+    width: Value | None = None
+    peak: Value | None = None
+    ascending: Value | None = None
+    descending: Value | None = None
+    end: Value | None = None
+    scale: Value = fixed(1.0)
+
+
+class Curve(Spec):
+    """Any form is 0 at ages, or length-bin midpoints, outside `lower` and `upper`."""
+
+    lower: float | None = None
+    upper: float | None = None
+    sex_ratio: SexRatio | None = None
+
+
+class Flat(Curve):
+    """Selectivity 1."""
+
+    form: Literal["flat"]
+
+
+class Mirror(Curve):
+    """The selectivity of another fleet."""
+
+    form: Literal["mirror"]
+    fleet: Name
+
+
+class Logistic(Curve):
+    """`1 / (1 + exp(-slope (x - inflection)))`. `width`, from 50% to 95%, may replace `slope`."""
+
+    form: Literal["logistic"]
+    inflection: Value
+    slope: Value | None = None
+    width: Value | None = None
+    sex_offsets: SexOffsets | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        exactly_one(self, "slope", "width")
+        if offsets := self.sex_offsets:
+            foreign = offsets.peak or offsets.ascending or offsets.descending or offsets.end
+            fits = not foreign and (self.width or not offsets.width)
+            require(fits, "offsets a parameter that this curve lacks", "sex_offsets")
+        return self
+
+
+class DoubleNormal(Curve):
+    """Two half-normal limbs around a plateau, as in SS3.
+
+    Attributes:
+        peak: Where the plateau begins.
+        top: The logit of its width, as a share of the room left.
+        ascending: The log of the rising limb's squared width.
+        descending: The same for the falling limb.
+        start: The logit of selectivity at `first`; the limb is unscaled if left out.
+        end: The logit of selectivity at `last`; the limb is unscaled if left out.
+        first: The lowest length with data, below which selectivity falls as length squared.
+        floor_below: Selectivity is 1e-6 below this.
+        last: Selectivity is level above this.
+    """
+
+    form: Literal["double_normal"]
+    peak: Value
+    top: Value
+    ascending: Value
+    descending: Value
+    start: Value | None = None
+    end: Value | None = None
+    first: float | None = None
+    floor_below: float | None = None
+    last: float | None = None
+    sex_offsets: SexOffsets | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if offsets := self.sex_offsets:
+            fits = not (offsets.inflection or offsets.width)
+            require(fits, "offsets a parameter that this curve lacks", "sex_offsets")
+        return self
+
+
+class RandomWalk(Curve):
+    """Log selectivity changes by each of `steps` from the youngest age on, and is then level.
+
+    It is scaled so that its highest value is 1, or its mean log over `reference` is 0.
+    """
+
+    form: Literal["random_walk"]
+    steps: tuple[Value, ...]
+    reference: Range | None = None
+
+
+def _form(value: Any) -> str:
+    return f"form={value.get('form') if isinstance(value, dict) else getattr(value, 'form', None)}"
+
+
+Selectivity = Annotated[
+    Annotated[Flat, Tag("form=flat")]
+    | Annotated[Mirror, Tag("form=mirror")]
+    | Annotated[Logistic, Tag("form=logistic")]
+    | Annotated[DoubleNormal, Tag("form=double_normal")]
+    | Annotated[RandomWalk, Tag("form=random_walk")],
+    Discriminator(
+        _form,
+        custom_error_type="form",
+        custom_error_message="needs a form: flat, mirror, logistic, double_normal or random_walk",
+    ),
+]
+
+
+class Retention(Spec):
+    """The share of the catch that is kept: `s(asymptote) s((x - inflection) / width)`.
+
+    `s` is the logistic function; the first factor is 1 if `asymptote` is left out. `dome_*` add a
+    falling limb. Male offsets move an inflection.
+    """
+
+    by: Literal["length", "age"] = "length"
+    inflection: Value
+    width: Value
+    asymptote: Value | None = None
+    male_offset: Value | None = None
+    dome_inflection: Value | None = None
+    dome_width: Value | None = None
+    dome_male_offset: Value | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        paired = (self.dome_inflection is None) == (self.dome_width is None)
+        require(paired, "dome_inflection and dome_width go together")
+        return self
+
+
+class DiscardMortality(Spec):
+    """The share of discards that die: `level`, or falling from 1 to `level` around `inflection`."""
+
+    level: Value
+    inflection: Value | None = None
+    width: Value | None = None
+    male_offset: Value | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        paired = (self.inflection is None) == (self.width is None)
+        require(paired, "inflection and width go together")
+        return self

@@ -1,0 +1,87 @@
+"""What a stock says of itself, and the conventions that a fit follows."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from stock_models.spec.base import NonNegative, Positive, Spec, Year, Years, require
+
+
+class PublishedStatus(Spec):
+    """An earlier assessment's estimate, shown beside ours and never fitted."""
+
+    year: Year
+    depletion: Positive
+    spawning_biomass: Positive | None = None
+
+
+class About(Spec):
+    """Labels that travel with every result.
+
+    Attributes:
+        source: Credit for the data.
+        data: Which data a built-in stock was loaded with, or that they are `simulated`.
+        priors: Which settings it was loaded with.
+        caveats: Shown on every output.
+        freed: What was changed from the published or imported settings.
+    """
+
+    title: str = ""
+    source: str = ""
+    data: Literal["own", "printed", "full", "simulated"] = "own"
+    priors: Literal["own", "bayesian", "published"] = "own"
+    caveats: tuple[str, ...] = ()
+    freed: tuple[str, ...] = ()
+    published: PublishedStatus | None = None
+
+
+class BallparkF(Spec):
+    """SS3's loose lognormal pull, of sd 1, on one year's F averaged over numbers at `ages`."""
+
+    year: Year
+    value: NonNegative
+    ages: Years
+    by_numbers: bool = True
+    emphasis: NonNegative = 1.0
+
+
+class Conventions(Spec):
+    """Options that reproduce Stock Synthesis. The defaults suit a new model.
+
+    Attributes:
+        spawning_offset: Added to spawning biomass in the stock-recruit curve; SS3 adds 0.1.
+        count_fixed_priors: Whether `mle` counts the priors of fixed parameters.
+        soft_bounds: Whether `mle` adds SS3's slight penalty near selectivity's bounds.
+        log_sd_terms: Whether `mle` counts `log(sd)` in normal likelihoods.
+        prior_emphasis: Multiplies the log priors, as the others do their terms: SS3's lambdas.
+    """
+
+    spawning_offset: NonNegative = 0.0
+    count_fixed_priors: bool = False
+    soft_bounds: bool = False
+    log_sd_terms: bool = True
+    prior_emphasis: NonNegative = 1.0
+    recruitment_emphasis: Positive = 1.0
+    late_recruitment_emphasis: Positive = 1.0
+    initial_offset_emphasis: NonNegative = 1.0
+    deviation_emphasis: Positive = 1.0
+    ballpark_f: BallparkF | None = None
+
+
+class Correlation(Spec):
+    """Correlates the normal or lognormal priors of some parameters, on the normal scale."""
+
+    parameters: tuple[str, ...]
+    matrix: tuple[tuple[float, ...], ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        size = len(self.parameters)
+        square = size > 1 and [len(row) for row in self.matrix] == [size] * size
+        require(square, "needs a row and a column for each of two or more parameters", "matrix")
+        matrix = np.array(self.matrix)
+        valid = np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)
+        valid = valid and np.linalg.eigvalsh(matrix).min() > 0
+        require(valid, "must be symmetric and positive definite, with 1 on its diagonal", "matrix")
+        return self

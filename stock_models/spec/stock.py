@@ -1,0 +1,204 @@
+"""The specification of a stock: its biology, fleets, data and priors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+
+from priors import Prior
+from stock_models.errors import InputError, unknown
+from stock_models.spec import consistency, paths
+from stock_models.spec.base import (
+    MAX_AGE,
+    MAX_BINS,
+    MAX_FLEETS,
+    Name,
+    Positive,
+    Rising,
+    Spec,
+    Years,
+    dotted,
+    first_problem,
+    require,
+)
+from stock_models.spec.biology import (
+    AgeingError,
+    Fecundity,
+    Growth,
+    Male,
+    Maturity,
+    MortalityAtAge,
+    PositiveValue,
+    Weight,
+    YearlyWeights,
+)
+from stock_models.spec.fleet import Fleet
+from stock_models.spec.management import Management
+from stock_models.spec.observations import Rows
+from stock_models.spec.parameter import Domain, Parameter, Value, fixed
+from stock_models.spec.recruitment import Recruitment
+from stock_models.spec.settings import About, Conventions, Correlation
+
+if TYPE_CHECKING:
+    from stock_models.inference.results import Fit, Optimum
+
+Age = Annotated[int, Field(ge=0, le=MAX_AGE)]
+
+
+def _expand_bins(bins: Any) -> Any:
+    if not isinstance(bins, dict):
+        return bins
+    numbers = all(isinstance(value, int | float) for value in bins.values())
+    cause = "must be a list of lower edges, or numbers for first, last and width"
+    require(set(bins) == {"first", "last", "width"} and numbers and bins["width"] > 0, cause)
+    steps = (bins["last"] - bins["first"]) / bins["width"]
+    require(0 <= steps < MAX_BINS, f"must have from 1 to {MAX_BINS} bins")
+    return [bins["first"] + i * bins["width"] for i in range(int(steps + 1e-9) + 1)]
+
+
+class Stock(Spec):
+    """A validated, frozen stock. Biomass is in tonnes and numbers are in thousands.
+
+    Attributes:
+        years: The first and last years of catch.
+        ages: The age of recruits, 0 or 1, and that of the plus group.
+        length_bins: Lower edges of the population's length bins, in cm.
+        male: Present in a two-sex model.
+        fraction_female: Of recruits; with one sex, of all fish.
+        fecundity: If left out, spawning biomass is the weight of mature females.
+        yearly_weights: Replace `weight`, `maturity` and `fecundity` in biomass and catch.
+        spawning_timing: When in the year spawning biomass is counted.
+        spawning_unit: The unit of spawning biomass, such as `million eggs`.
+        max_f: A fleet's F levels off here; the catch is taken in full up to 90% of it.
+    """
+
+    name: Name
+    about: About = About()
+    years: Years
+    ages: tuple[Age, Age]
+    length_bins: Annotated[Rising, BeforeValidator(_expand_bins)] | None = None
+    natural_mortality: PositiveValue
+    mortality_at_age: MortalityAtAge | None = None
+    growth: Growth | None = None
+    weight: Weight | None = None
+    maturity: Maturity | None = None
+    fecundity: Fecundity | None = None
+    male: Male | None = None
+    fraction_female: Annotated[Value, AfterValidator(Domain(0, 1))] = fixed(0.5)
+    yearly_weights: Rows[YearlyWeights] = ()
+    spawning_timing: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    spawning_unit: Name = "t"
+    max_f: Annotated[Positive, Field(le=50)] = 4.0
+    recruitment: Recruitment
+    ageing_errors: tuple[AgeingError, ...] = ()
+    fleets: Annotated[tuple[Fleet, ...], Field(min_length=1, max_length=MAX_FLEETS)]
+    correlations: tuple[Correlation, ...] = ()
+    conventions: Conventions = Conventions()
+    management: Management | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        consistency.check(self)
+        return self
+
+    @classmethod
+    def from_dict(cls, settings: Mapping[str, Any]) -> Stock:
+        """A stock from nested settings, as `to_dict` gives them."""
+        try:
+            return cls.model_validate(dict(settings))
+        except ValidationError as error:
+            path, cause = first_problem(error)
+            raise InputError(cause, place=dotted(path)) from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting and all data as plain values, without those left at their defaults."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
+    @property
+    def year_list(self) -> list[int]:
+        return list(range(self.years[0], self.years[1] + 1))
+
+    @property
+    def age_list(self) -> list[int]:
+        return list(range(self.ages[0], self.ages[1] + 1))
+
+    @property
+    def sexes(self) -> int:
+        return 1 if self.male is None else 2
+
+    @property
+    def fisheries(self) -> tuple[Fleet, ...]:
+        """The fleets that take catch."""
+        return tuple(fleet for fleet in self.fleets if fleet.fishes)
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every parameter, fixed or estimated, by name."""
+        return {name: parameter for name, _, parameter in paths.parameter_paths(self)}
+
+    def fleet(self, name: str) -> Fleet:
+        fleets = {fleet.name: fleet for fleet in self.fleets}
+        if name not in fleets:
+            raise InputError(unknown("fleet", name, fleets))
+        return fleets[name]
+
+    def with_priors(
+        self, values: Mapping[str, float | Prior] | None = None, /, **named: float | Prior
+    ) -> Stock:
+        """A copy in which each named parameter is fixed at a number or estimated under a prior.
+
+        Names with dots go in a dictionary: `with_priors({"survey.catchability": 1.0})`.
+        Blocks and deviations are kept. A new prior drops the old bounds.
+        """
+        parameters, changes = self.parameters, dict[str, Any]()
+        for name, new in {**(values or {}), **named}.items():
+            if name == "log_r0":
+                changes["depletion_prior"] = None
+            elif name not in parameters:
+                raise InputError(unknown("parameter", name, parameters))
+            old = dict(parameters.get(name, fixed(0))) | {"same_as": None, "start": None}
+            if isinstance(new, Prior | str):
+                changes[name] = old | {"value": None, "prior": new, "bounds": None}
+            else:
+                changes[name] = old | {"value": new}
+        return self.with_changes(changes)
+
+    def with_changes(self, changes: Mapping[str, Any]) -> Stock:
+        """A copy with any settings replaced, such as `{"fishery.lengths.weight": 0.5}`.
+
+        `None` removes a setting. The result is validated once, after all the changes.
+        """
+        settings: Any = self
+        for name, new in changes.items():
+            path = paths.resolve(self, name)
+            try:
+                settings = paths.assign(settings, path, new)
+            except InputError as error:
+                raise InputError(error.cause, place=name) from None
+        return self.from_dict(dict(settings))
+
+    def model(self) -> Any:
+        """The stock as a `pymc.Model`."""
+        from stock_models.model.bayesian import build_model
+
+        return build_model(self)
+
+    def fit(self, seed: int | None = None, **settings: Any) -> Fit:
+        """Sample the posterior with NUTS; `settings` are those of `inference.fit`."""
+        from stock_models.inference.fitting import fit
+
+        return fit(self, seed=seed, **settings)
+
+    def mle(self, seed: int | None = None, **settings: Any) -> Optimum:
+        """Find the maximum-likelihood estimate; `settings` are those of `inference.mle`."""
+        from stock_models.inference.maximum_likelihood import mle
+
+        return mle(self, seed=seed, **settings)
+
+    def __repr__(self) -> str:
+        fleets = ", ".join(fleet.name for fleet in self.fleets)
+        return f"<Stock {self.name}: {self.years[0]}-{self.years[1]}; fleets {fleets}>"
+
+    __str__ = __repr__
