@@ -76,7 +76,10 @@ class Parameter(Spec):
 
     @model_serializer(mode="wrap")
     def _shorten(self, dump: Any) -> Any:
-        given = {key: value for key, value in dump(self).items() if value not in (None, (), [])}
+        dumped = dump(self)
+        if not isinstance(dumped, dict):  # pydantic applies this twice to a recursive model
+            return dumped
+        given = {key: value for key, value in dumped.items() if value not in (None, (), [])}
         return next(iter(given.values())) if list(given) in (["value"], ["prior"]) else given
 
     @property
@@ -141,7 +144,7 @@ def fixed(value: float) -> Parameter:
 class Domain:
     """Marks a field with the range in which its parameter means something."""
 
-    def __init__(self, low: float = -math.inf, high: float = math.inf, closed: bool = False):
+    def __init__(self, low: float = -math.inf, high: float = math.inf, closed: bool = False) -> None:
         self.low, self.high, self.closed = low, high, closed
 
     def __call__(self, parameter: Parameter) -> Parameter:

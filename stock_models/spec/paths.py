@@ -26,7 +26,7 @@ def _walk(value: Any, path: Path) -> Iterator[tuple[Path, Parameter]]:
 
 
 def name_of(stock: "Stock", path: Path) -> str:
-    """Fleets go by their names, recruitment's parameters need no prefix, and blocks count from 1."""
+    """Fleets go by their names, recruitment needs no prefix, and blocks count from 1."""
     match path:
         case ("fleets", int(i), *rest):
             path = (stock.fleets[i].name, *rest)
