@@ -144,7 +144,9 @@ def fixed(value: float) -> Parameter:
 class Domain:
     """Marks a field with the range in which its parameter means something."""
 
-    def __init__(self, low: float = -math.inf, high: float = math.inf, closed: bool = False) -> None:
+    def __init__(
+        self, low: float = -math.inf, high: float = math.inf, closed: bool = False
+    ) -> None:
         self.low, self.high, self.closed = low, high, closed
 
     def __call__(self, parameter: Parameter) -> Parameter:

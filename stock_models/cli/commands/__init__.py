@@ -1,0 +1,1 @@
+"""One module for each family of commands; each lists its own in `COMMANDS`."""

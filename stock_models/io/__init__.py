@@ -1,0 +1,1 @@
+"""Files in and out: stock.toml, tables, SS3 folders and archives."""
