@@ -1,0 +1,143 @@
+"""Load a built-in stock, a stock.toml or an SS3 folder."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import priors as prior_library
+from stock_models.errors import InputError, unknown
+from stock_models.io.archives import Archive, archive_changes
+from stock_models.io.stock_toml import FILE_NAME, read_stock
+from stock_models.io.toml_text import TomlFile
+from stock_models.spec.stock import Stock
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# The wheel holds data/ inside the package, and a checkout holds it alongside.
+DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
+
+_FREEABLE = re.compile(
+    r"(male\.)?natural_mortality|(male|mortality_at_age)\.later_rates\.\d+|steepness"
+)
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.parent.name for path in DATA.glob(f"*/{FILE_NAME}"))
+
+
+def stock_folder(stock: str | Path) -> Path:
+    """The folder that holds a stock's files. A built-in name comes before a folder of that name."""
+    if stock in built_in_names():
+        return DATA / stock
+    path = Path(stock).expanduser()
+    return path if path.is_dir() else path.parent
+
+
+def is_ss3(stock: str | Path) -> bool:
+    """Whether `load` reads this as an SS3 folder. A stock.toml in the folder comes first."""
+    path = Path(stock).expanduser()
+    if stock in built_in_names() or not path.is_dir() or (path / FILE_NAME).exists():
+        return False
+    from stock_models.io.ss3 import is_ss3_folder
+
+    return is_ss3_folder(path)
+
+
+def _load_built_in(name: str, data: str, priors: str) -> Stock:
+    stock = read_stock(DATA / name)
+    variants = TomlFile(DATA / name / "variants.toml").settings
+    changes: dict[str, Any] = {}
+    if data == "full":
+        archive = Archive.model_validate(variants["archive"])
+        stock = stock.replace(fleets=(*stock.fleets, *archive.new_fleets))
+        changes = archive_changes(archive)
+    for section in (data, priors, f"{data}_{priors}"):
+        changes |= variants.get(section, {})
+        changes |= dict.fromkeys(changes.pop("remove", ()))
+    return stock.with_changes(changes) if changes else stock
+
+
+def _free(stock: Stock, max_age: float | None) -> Stock:
+    """Estimate M and steepness under their stated priors, or M under Hamel's."""
+    changes: dict[str, Any] = {}
+    freed, caveats = list(stock.about.freed), list(stock.about.caveats)
+    for name, old in stock.parameters.items():
+        if not _FREEABLE.fullmatch(name) or old.same_as:
+            continue
+        is_rate = name.endswith("natural_mortality") and not old.relative_to
+        if max_age is not None and is_rate:
+            update: dict[str, Any] = {"prior": prior_library.hamel(max_age), "bounds": None}
+        elif old.estimated:
+            continue
+        elif old.prior:
+            update = {}
+        else:
+            hint = "; --max-age gives it Hamel's" if is_rate else ""
+            if not old.relative_to:
+                caveats.append(f"{name} stays {old}, since it has no prior{hint}.")
+            continue
+        new = old.model_copy(update=update | {"value": None, "start": None})
+        if old.value is not None and new.limits[0] < old.value < new.limits[1]:
+            new = new.model_copy(update={"start": old.value})
+        changes[name] = dict(new)
+        freed.append(f"{name}: estimated under {new}; it was {old}")
+    about = {"about.priors": "bayesian", "about.freed": freed, "about.caveats": caveats}
+    return stock.with_changes(changes | about)
+
+
+def _load_own(stock: str | Path, notes: list[str] | None) -> Stock:
+    path = Path(stock).expanduser()
+    if is_ss3(stock):
+        from stock_models.io.ss3 import read_ss3
+
+        return read_ss3(path)
+    if not path.exists():
+        cause = unknown("stock", str(stock), built_in_names())
+        raise InputError(f"{cause}; or the path of a {FILE_NAME} or an SS3 folder")
+    if path.is_dir() and not (path / FILE_NAME).exists():
+        raise InputError(f"holds neither a {FILE_NAME} nor SS3's starter.ss", path)
+    if path.is_file() and path.suffix.lower() in (".ss", ".ss_new", ".csv", ".xlsx"):
+        raise InputError(f"is not a stock: give a {FILE_NAME}, or the folder of an SS3 model", path)
+    return read_stock(path, notes=notes)
+
+
+def load(
+    stock: str | Path,
+    data: str | None = None,
+    priors: str | None = None,
+    max_age: float | None = None,
+    *,
+    notes: list[str] | None = None,
+) -> Stock:
+    """Load a stock.
+
+    Args:
+        stock: `ai-cod`, `copper-wa` or `quillback-or`; a stock.toml or its folder; an SS3 folder.
+        data: For a built-in stock, `printed` (the default) or `full`.
+        priors: `bayesian` estimates M and steepness under their priors, and is the default for a
+            built-in stock. `published` keeps the settings as they were written.
+        max_age: With Bayesian priors, gives M Hamel's prior for this longevity in years.
+        notes: A list that gains a line for each thing in a table that was passed over or assumed.
+    """
+    for kind, value, valid in (
+        ("data", data, ("printed", "full")),
+        ("priors", priors, ("bayesian", "published")),
+    ):
+        if value is not None and value not in valid:
+            raise InputError(unknown(kind, str(value), valid))
+    built_in = stock in built_in_names()
+    priors = priors or ("bayesian" if built_in else "published")
+    if max_age is not None and priors != "bayesian":
+        raise InputError("--max-age sets a prior, so it needs --priors bayesian")
+    if max_age is not None and not (math.isfinite(max_age) and max_age >= 0.1):
+        raise InputError(f"--max-age must be a longevity in years, not {max_age}")
+    if built_in:
+        loaded = _load_built_in(str(stock), data or "printed", priors)
+        return loaded if max_age is None else _free(loaded, max_age)
+    loaded = _load_own(stock, notes)
+    if data is not None:
+        raise InputError(f"--data applies only to {', '.join(built_in_names())}", stock)
+    try:
+        return _free(loaded, max_age) if priors == "bayesian" else loaded
+    except InputError as error:
+        raise InputError(f"with --priors bayesian, {error.cause}", stock, error.place) from None

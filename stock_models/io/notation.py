@@ -1,0 +1,89 @@
+"""Numbers, flags and text as spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from typing import Any
+
+_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "-", "--", "."}
+_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1"), True)
+_FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0"), False)
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'", "\u200b": None, "\ufeff": None}
+)
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}|\d+"
+    body = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[+-]?(?:{body})(?:[eE][+-]?\d+)?")
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def tidy(cell: Any) -> str:
+    """A cell as plain text, without padding or a spreadsheet's wrappers."""
+    text = "" if cell is None else str(cell).strip()
+    if not text.isascii():
+        # Full normalisation would turn a footnote's superscript into a digit.
+        text = "".join(
+            mark if unicodedata.category(mark) == "No" else unicodedata.normalize("NFKC", mark)
+            for mark in unicodedata.normalize("NFC", text)
+        )
+        text = text.translate(_LOOKALIKES).strip()
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def is_missing(cell: Any) -> bool:
+    return tidy(cell).lower() in _MISSING
+
+
+def _digits(cell: Any) -> str:
+    return tidy(cell).removeprefix("'").removesuffix("%").strip()
+
+
+def possible_marks(cell: Any) -> list[str]:
+    """The decimal marks under which a text cell is a number, if the mark matters to it."""
+    if not isinstance(cell, str) or ("," not in cell and "." not in cell):
+        return []
+    return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_digits(cell))]
+
+
+def to_number(cell: Any, decimal: str) -> float:
+    text = _digits(cell)
+    if not isinstance(cell, str):
+        decimal = "."
+    if not _NUMBER[decimal].fullmatch(text):
+        if text.startswith("="):
+            raise ValueError("holds a formula with no result; open the workbook and save it again")
+        mark = f" with the decimal mark {decimal!r}" if possible_marks(cell) else ""
+        raise ValueError(f"must be a number{mark}, not {tidy(cell)[:60]!r}")
+    value = float(re.sub(rf"[^\deE+\-{decimal}]", "", text).replace(",", "."))
+    if not math.isfinite(value):
+        raise ValueError(f"is too large: {text[:60]}")
+    return value / 100 if tidy(cell).endswith("%") else value
+
+
+def to_value(cell: Any, kind: type, decimal: str) -> Any:
+    """A cell as a float, int, bool or str. Raises ValueError with the cause."""
+    if kind is str:
+        return cell[1:] if isinstance(cell, str) and cell.startswith("'") else str(cell).strip()
+    if kind is bool:
+        if (word := tidy(cell).lower().removesuffix(".0")) not in _FLAGS:
+            raise ValueError(f"must be true or false, not {word[:60]!r}")
+        return _FLAGS[word]
+    value = to_number(cell, decimal)
+    if kind is int and not value.is_integer():
+        raise ValueError(f"must be a whole number, not {tidy(cell)[:60]}")
+    return kind(value)
+
+
+def to_cell(value: Any) -> str:
+    """What `to_value` reads back. An apostrophe stops a spreadsheet from evaluating text."""
+    if isinstance(value, str):
+        plain = value[:1].isalpha() and value == value.strip() and not is_missing(value)
+        return value if plain else f"'{value}"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else repr(value).removesuffix(".0")
