@@ -1,7 +1,10 @@
 """Read and write stock.toml, with its tables beside it."""
 
 import csv
+import filecmp
+import os
 import re
+import shutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -115,7 +118,8 @@ def _copied(value: Any) -> Any:
 def _build(settings: dict[str, Any], folder: Path, blame: Blame, notes: list[str]) -> Stock:
     if isinstance(fleets := settings.get("fleets"), list) and len(fleets) > MAX_FLEETS:
         raise blame(f"has more than the limit of {MAX_FLEETS} fleets", ("fleets",))
-    as_bins: TypeAdapter[Any] = TypeAdapter(Stock.model_fields["length_bins"].annotation)
+    bins_type: Any = Stock.model_fields["length_bins"].annotation
+    as_bins = TypeAdapter(bins_type)
     read: dict[KeyPath, Rows] = {}
     for slot in _slots(settings):
         if "bins" in slot.parent and slot.fleet:
@@ -207,8 +211,26 @@ def _flat_rows(slot: _Slot, stock: Stock) -> list[dict[str, Any]]:
     return flat
 
 
-def write_stock(stock: Stock, folder: str | Path) -> Path:
-    """Write stock.toml and a CSV file for each table, replacing files of the same names.
+def _refuse_overwriting(scratch: Path, folder: Path) -> None:
+    for file in sorted(scratch.iterdir()):
+        target = folder / file.name
+        if os.path.lexists(target) and not (target.is_file() and filecmp.cmp(file, target, False)):
+            raise InputError(
+                "already exists, so nothing was written. Choose another folder", target
+            )
+
+
+def write_template(folder: str | Path) -> Path:
+    """Write a small commented stock with simulated data. No file is overwritten."""
+    with staged(folder) as scratch:
+        for file in (Path(__file__).parent / "template").iterdir():
+            shutil.copyfile(file, scratch / file.name)
+        _refuse_overwriting(scratch, Path(folder))
+    return Path(folder) / FILE_NAME
+
+
+def write_stock(stock: Stock, folder: str | Path, overwrite: bool = True) -> Path:
+    """Write stock.toml and a CSV file for each table. `overwrite` lets them replace other files.
 
     Returns the path of stock.toml, from which `read_stock` gives an equal stock.
     """
@@ -231,4 +253,6 @@ def write_stock(stock: Stock, folder: str | Path) -> Path:
                 del slot.parent["bins"]  # the header holds them
         text = toml_text.dumps({"format": FORMAT, **settings})
         (scratch / FILE_NAME).write_text(text, encoding="utf-8")
+        if not overwrite:
+            _refuse_overwriting(scratch, Path(folder))
     return Path(folder) / FILE_NAME

@@ -1,0 +1,61 @@
+"""Commands that make and check a stock's files."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from stock_models.cli.options import DONE, Loading, Out, StockName, output_folder
+
+_AS_WRITTEN = Loading()
+
+
+def new(folder: Annotated[Path, Parameter(help="Where to write it.")], /) -> int:
+    """Write a small commented stock, with simulated data, to make your own."""
+    from stock_models.io.stock_toml import write_template
+
+    path = write_template(output_folder(folder, ""))
+    print(f"Wrote {path}, with simulated data in catch.csv and survey.csv.")
+    print("`stock-models fit` on that folder fits it as it stands.")
+    print("For your own stock, change the lines marked EDIT and run `stock-models validate`.")
+    return DONE
+
+
+def convert(
+    stock: StockName,
+    /,
+    *,
+    out: Out = None,
+    loading: Loading = _AS_WRITTEN,
+    overwrite: Annotated[bool, Parameter(negative="", help="Replace files in the way.")] = False,
+) -> int:
+    """Write an SS3 folder, or any other stock, as stock.toml and CSV files."""
+    from stock_models.io.stock_toml import write_stock
+
+    loaded = loading.load(stock)
+    path = write_stock(loaded, output_folder(out, loaded.name), overwrite)
+    print(f"Wrote {path} and its tables.")
+    return DONE
+
+
+def validate(stock: StockName, /, *, loading: Loading = _AS_WRITTEN) -> int:
+    """Say what was read from a stock's files, and warn of likely slips.
+
+    On an SS3 folder that holds results, also set our likelihoods beside SS3's.
+    """
+    from stock_models.io.loading import is_ss3, load
+    from stock_models.io.review import likely_slips, summary
+
+    notes: list[str] = []
+    loaded = load(stock, **vars(loading), notes=notes)
+    slips = likely_slips(loaded)
+    print("\n".join([*summary(loaded), *(f"Reading: {note}" for note in dict.fromkeys(notes))]))
+    print("\n".join(f"Warning: {slip}" for slip in slips) or "No likely slips found.")
+    if is_ss3(stock):
+        from stock_models.cli.ss3_check import print_comparison
+
+        print_comparison(Path(stock).expanduser())
+    return DONE
+
+
+COMMANDS = [new, convert, validate]
