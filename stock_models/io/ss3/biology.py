@@ -1,0 +1,161 @@
+"""Map SS3's biology onto a stock's settings."""
+
+from typing import Any
+
+from stock_models.io.ss3.parameter_lines import Line
+from stock_models.io.ss3.parameters import POSITIVE, Setting, parameter, varying
+from stock_models.io.ss3.run import Run
+from stock_models.io.ss3.tokens import Placed
+
+_SPREADS = ("cv_by_length", "cv_by_age", "sd_by_length", "sd_by_age", "lognormal")
+_FECUNDITY = ("per_weight", "length_power", "weight_power", "length_linear", "weight_linear")
+EGGS = "eggs (SS3's unit)"
+
+
+def _follows_female(run: Run, line: Line) -> bool:
+    """Without offsets, a male parameter fixed at zero takes the female's value."""
+    return run.control.biology.offsets == 1 and line.value == 0 and line.phase < 0
+
+
+def _rate_names(count: int, sex: int) -> list[str]:
+    first, later = [("", "mortality_at_age."), ("male.", "male.")][sex]
+    return [f"{first}natural_mortality", *(f"{later}later_rates.{i}" for i in range(1, count))]
+
+
+def _rates(run: Run, sex: int) -> list[Any]:
+    """Natural mortality at each breakpoint."""
+    biology = run.control.biology
+    if biology.mortality_by_age:
+        row = biology.mortality_by_age[sex]
+        return [Placed(row.place, value=value) for value in row.values]
+    count = biology.mortality_count
+    own, females = _rate_names(count, sex), _rate_names(count, 0)
+    rates: list[Any] = []
+    for i in range(count):
+        line = biology.by_sex[sex][f"natural_mortality_{i + 1}"]
+        negative = biology.offsets == 1 and line.value < 0 and not run.is_estimated(line)
+        if sex and (negative or _follows_female(run, line)):
+            rates.append({"same_as": females[i]})
+        elif (chained := biology.offsets == 3 and i > 0) or (sex and biology.offsets > 1):
+            rates.append(varying(run, line))
+            rates[-1]["relative_to"] = own[i - 1] if chained else females[i]
+        else:
+            rates.append(varying(run, line, POSITIVE))
+    return rates
+
+
+def _mortality(run: Run) -> dict[str, Any]:
+    biology = run.control.biology
+    first, *later = _rates(run, 0)
+    ages = range(run.data.plus_age + 1) if biology.mortality_by_age else biology.mortality_ages
+    shape, place = None, biology.places["mortality_at_age"]
+    if biology.mortality in (2, 6):
+        if max(ages) > run.data.plus_age:
+            run.refuse("Lorenzen M averaged over ages beyond the plus group", place)
+        shape = Placed(place, form="lorenzen", ages=sorted({int(age) for age in ages}))
+    elif later:
+        shape = Placed(place, form="breakpoints", ages=list(ages), later_rates=later)
+    return {"natural_mortality": first, "mortality_at_age": shape}
+
+
+def _curve(run: Run, sex: int) -> dict[str, Setting]:
+    """The growth parameters that one sex has of its own."""
+    biology, curve = run.control.biology, {}
+    for key in ("length_young", "length_old", "k", "richards", "cv_young", "cv_old"):
+        if (line := biology.by_sex[sex].get(key)) is None:
+            continue
+        name = "linf" if key == "length_old" and biology.age_old == 999 else key
+        no_cv = key.startswith("cv") and line.value <= 0 and not run.is_estimated(line)
+        if sex and (_follows_female(run, line) or (no_cv and biology.offsets == 1)):
+            continue
+        if (chained := biology.offsets == 3 and key == "cv_old") or (sex and biology.offsets > 1):
+            curve[name] = parameter(run, line)
+            own = "male." * sex + "growth.cv_young"
+            curve[name]["relative_to"] = own if chained else f"growth.{name}"
+        elif key in ("length_young", "richards"):
+            curve[name] = parameter(run, line)
+        else:
+            curve[name] = parameter(run, line, POSITIVE)
+    return curve
+
+
+def _growth(run: Run) -> Placed:
+    biology = run.control.biology
+    decay = biology.plus_decay
+    return Placed(
+        biology.places["growth"],
+        **_curve(run, 0),
+        age_young=biology.age_young,
+        age_old=None if biology.age_old == 999 else biology.age_old,
+        spread=_SPREADS[biology.spread],
+        extra_sd=biology.extra_sd,
+        steps_per_year=run.data.subseasons,
+        plus_group=decay if decay > -997 else "linear" if decay == -999 else "none",
+    )
+
+
+def _weight(run: Run, sex: int) -> dict[str, Any]:
+    lines = run.control.biology.by_sex[sex]
+    return {
+        "coefficient": parameter(run, lines["weight_coefficient"], POSITIVE),
+        "exponent": parameter(run, lines["weight_exponent"]),
+    }
+
+
+def _spawning(run: Run) -> dict[str, Any]:
+    biology = run.control.biology
+    lines, place = biology.by_sex[0], biology.places["maturity"]
+    if biology.maturity == 4:
+        return {"fecundity": Placed(place, at_age=biology.maturity_values)}
+    maturity = Placed(place, first_age=biology.first_mature_age)
+    if biology.maturity <= 2:
+        name = "length_50" if biology.maturity == 1 else "age_50"
+        maturity[name] = parameter(run, lines["maturity_inflection"])
+        maturity["slope"] = parameter(run, lines["maturity_slope"])
+    else:
+        maturity["at_age" if biology.maturity == 3 else "at_length"] = biology.maturity_values
+    a, b = lines["fecundity_a"], lines["fecundity_b"]
+    # The values of a and b that make each form equal to weight.
+    as_weight = {1: (1, 0), 3: (1, 1), 5: (0, 1)}.get(biology.fecundity)
+    if as_weight and run.is_fixed_at(a, as_weight[0]) and run.is_fixed_at(b, as_weight[1]):
+        return {"maturity": maturity}
+    weight = lines["weight_coefficient"], lines["weight_exponent"]
+    same = all(run.is_fixed_at(x, w.value) for x, w in zip((a, b), weight, strict=True))
+    form = _FECUNDITY[biology.fecundity - 1]
+    return {
+        "maturity": maturity,
+        "fecundity": {"form": form, "a": parameter(run, a), "b": parameter(run, b)},
+        "spawning_unit": "t" if same and form == "length_power" else EGGS,
+    }
+
+
+def _check_settlement(run: Run) -> None:
+    event = run.control.biology.settlement
+    if event[1] != 1 or event[3] != 0:
+        run.refuse(f"settlement in month {event[1]:g} at age {event[3]:g}", event.place)
+    if run.data.spawning_month != 1:
+        run.refuse("spawning after January", run.data.places["spawning_timing"])
+
+
+def biology_settings(run: Run, uses_lengths: bool) -> dict[str, Any]:
+    """With empirical weights, growth is kept only where `uses_lengths` or M needs it."""
+    biology, data = run.control.biology, run.data
+    _check_settlement(run)
+    settings = _mortality(run) | {"spawning_timing": (data.spawning_month - 1) / 12}
+    grows = uses_lengths or not biology.empirical_weights or biology.mortality in (2, 6)
+    if grows:
+        settings |= {"length_bins": data.edges, "growth": _growth(run), "weight": _weight(run, 0)}
+    if not biology.empirical_weights:
+        settings |= _spawning(run)
+    # With one sex and the code 1, SS3 counts every fish as a spawner.
+    fraction = 1.0 if data.sex_code == 1 else parameter(run, biology.fraction_female, (0, 1))
+    settings["fraction_female"] = fraction
+    if data.sexes == 2:
+        first, *later = _rates(run, 1)
+        settings["male"] = {
+            "natural_mortality": None if "same_as" in first else first,
+            "later_rates": later or None,
+            "growth": (_curve(run, 1) or None) if grows else None,
+            "weight": _weight(run, 1) if grows else None,
+        }
+    return settings

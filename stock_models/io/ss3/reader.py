@@ -1,0 +1,153 @@
+"""Read an SS3 folder as a stock."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from stock_models.errors import InputError
+from stock_models.io.ss3.biology import biology_settings
+from stock_models.io.ss3.fleets import ageing_errors, fleet_settings
+from stock_models.io.ss3.parameter_lines import Line
+from stock_models.io.ss3.parameters import Setting
+from stock_models.io.ss3.recruitment import recruitment_settings
+from stock_models.io.ss3.run import Run
+from stock_models.io.ss3.tokens import Place, Placed, Refusals
+from stock_models.io.ss3.weights import yearly_weights
+from stock_models.spec import base, paths
+from stock_models.spec.stock import Stock
+
+# Their numbers among the lambdas.
+_RECRUITMENT, _PRIORS, _DEVIATIONS, _BALLPARK, _REGIME = 10, 11, 12, 17, 18
+
+
+@dataclass(frozen=True)
+class Translation:
+    """A stock, the files that it was read from, and the line of each parameter by our name."""
+
+    run: Run
+    stock: Stock
+    lines: dict[str, Line]
+
+
+def _ballpark(run: Run) -> Placed | None:
+    row, starter, oldest = run.control.ballpark, run.starter, run.data.plus_age
+    if (year := min(int(row[1]), run.last_data_year)) < run.data.first:
+        return None
+    ages = [age if 0 <= age <= oldest - 2 else oldest - 2 for age in starter.f_ages or ()]
+    return Placed(
+        row.place,
+        year=year,
+        value=row[0],
+        ages=ages or [oldest // 2] * 2,
+        by_numbers=starter.f_reporting != 5,
+        emphasis=run.emphasis(_BALLPARK),
+    )
+
+
+def _conventions(run: Run, recruitment: Placed) -> Placed:
+    deviations = run.control.deviations
+    has_deviations = "deviation_years" in recruitment or recruitment.get("fixed_deviations")
+    late = has_deviations and deviations.late and deviations.late[0] <= run.data.last
+    varies = any(line.deviation_sd for line in run.control.lines)
+    weights = {
+        "recruitment_emphasis": run.emphasis(_RECRUITMENT) if has_deviations else 1,
+        "late_recruitment_emphasis": deviations.late_emphasis if late else 1,
+        "deviation_emphasis": run.emphasis(_DEVIATIONS) if varies else 1,
+    }
+    if min(weights.values()) == 0:
+        run.refuse("deviations whose lambda is 0, so that nothing restrains them", deviations.place)
+    return Placed(
+        deviations.place,
+        spawning_offset=0.1,
+        count_fixed_priors=run.starter.all_priors,
+        soft_bounds=run.starter.soft_bounds,
+        log_sd_terms=bool(run.control.sd_offset),
+        prior_emphasis=run.emphasis(_PRIORS),
+        initial_offset_emphasis=run.emphasis(_REGIME) * bool(deviations.method or deviations.early),
+        ballpark_f=_ballpark(run),
+        **weights,
+    )
+
+
+def _uses_lengths(fleet: Placed) -> bool:
+    conditional = any(sample["lengths"] for sample in (fleet["ages"] or {}).get("samples", ()))
+    kinds = ("length_selectivity", "lengths", "mean_sizes", "sizes_at_age")
+    retained = fleet.get("retention", {}).get("by") == "length"
+    return conditional or retained or any(fleet[kind] for kind in kinds)
+
+
+def _settings(run: Run) -> dict[str, Any]:
+    data, fleets, recruitment = run.data, fleet_settings(run), recruitment_settings(run)
+    name = run.folder.resolve().name[:200] or "ss3"
+    source = f"The SS3 files {data.path.name} and {run.control.path.name}"
+    empirical = run.control.biology.empirical_weights
+    return {
+        "name": name,
+        "about": {"source": source, "caveats": run.notes},
+        "years": (data.first, data.last),
+        "ages": (0, data.plus_age),
+        **biology_settings(run, any(map(_uses_lengths, fleets))),
+        "yearly_weights": yearly_weights(run) if empirical and not run.refusals.found else (),
+        "max_f": min(run.control.max_f, 50),
+        "recruitment": recruitment,
+        "ageing_errors": ageing_errors(run),
+        "fleets": fleets,
+        "conventions": _conventions(run, recruitment),
+    }
+
+
+def _along(settings: Any, path: base.Path) -> Iterator[Any]:
+    """The parts of the settings on the way to `path`, as far as it leads."""
+    for key in path:
+        try:
+            settings = settings[key]
+        except (KeyError, IndexError, TypeError):
+            return
+        yield settings
+
+
+def _validated(run: Run, settings: dict[str, Any]) -> Stock:
+    try:
+        return Stock.model_validate(settings)
+    except ValidationError as error:
+        path, cause = base.first_problem(error)
+    places = run.data.places | run.control.places | run.control.biology.places
+    place: Place = places.get(str(path[0]) if path else "", places["fleets"])
+    name = base.dotted(path[2:] if path[:1] == ("fleets",) else path)
+    for part in _along(settings, path):
+        place = part.place if isinstance(part, Placed) else place
+        name = part.line.label if isinstance(part, Setting) else name
+    place.fail(f"{name}: {cause}" if name else cause)
+
+
+def translate(folder: str | PathLike[str]) -> Translation:
+    folder, refusals = Path(folder), Refusals()
+    try:
+        run = Run(folder, refusals)
+        settings = _settings(run)
+    except InputError as error:
+        if refusals.found:
+            raise refusals.error(folder, error) from None
+        raise
+    if refusals.found:
+        raise refusals.error(folder)
+    stock = _validated(run, settings)
+    lines = {}
+    for name, path, _ in paths.parameter_paths(stock):
+        parts = list(_along(settings, path))
+        if len(parts) == len(path) and isinstance(parts[-1], Setting):
+            lines[name] = parts[-1].line
+    return Translation(run, stock, lines)
+
+
+def read_ss3(folder: str | PathLike[str]) -> Stock:
+    """The stock that a folder of SS3 3.30 input files describes.
+
+    Raises:
+        InputError: Naming, with their files and lines, all features that we cannot reproduce.
+    """
+    return translate(folder).stock

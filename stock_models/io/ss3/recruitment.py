@@ -1,0 +1,112 @@
+"""Map SS3's recruitment onto a stock's settings."""
+
+from typing import Any
+
+from stock_models.io.ss3.parameter_file import ParameterFile
+from stock_models.io.ss3.parameter_lines import REPLACE, SCALE
+from stock_models.io.ss3.parameters import POSITIVE, parameter, varying
+from stock_models.io.ss3.run import Run
+from stock_models.io.ss3.tokens import Placed
+
+_CURVES = {2: "ricker", 3: "beverton_holt", 4: "mean"}
+
+
+def deviations_in(run: Run, values: ParameterFile) -> dict[int, float]:
+    """The recruitment deviations of a parameter file, by year."""
+    control = run.control.deviations
+    blocks = {"recdev_early": control.early}
+    if control.method:
+        blocks |= {f"recdev{min(control.method, 2)}": control.main}
+        blocks |= {
+            "Fcast_recruitments": range(control.late.start, run.data.last + 1)[: len(control.late)]
+        }
+    return {
+        year: value
+        for name, years in blocks.items()
+        for year, value in zip(years, values.values(name, len(years), at_least=True), strict=True)
+    }
+
+
+def _ramp(run: Run, first: int) -> dict[str, Any]:
+    *years, maximum = run.control.deviations.ramp
+    if maximum in (-1, -2, -3):  # in full wherever there is a deviation, or not at all
+        last = run.data.last
+        return {"years": (first - 2, first - 1, last, last + 1), "maximum": float(maximum != -3)}
+    return {"years": years, "maximum": maximum}
+
+
+def _deviations(run: Run) -> dict[str, Any]:
+    control, last = run.control.deviations, run.data.last
+    periods = zip((control.early, control.main, control.late), control.phases, strict=True)
+    estimated = [y for years, phase in periods if run.estimates(phase) for y in years if y <= last]
+    given = deviations_in(run, run.initial_values) if run.initial_values else control.given
+    if not control.method:
+        if any(given.values()):
+            run.refuse("recruitment deviations that are given while do_recdev is 0", control.place)
+        return {}
+    held = dict.fromkeys(range(estimated[0], estimated[-1]), 0.0) if estimated else {}
+    held |= {year: value for year, value in given.items() if value or year in control.given}
+    held = {year: value for year, value in held.items() if year not in estimated and year <= last}
+    if any(year not in control.given for year in held):
+        run.refuse("recruitment deviations held without a bias adjustment", control.place)
+    if not estimated and not held:
+        return {}
+    centred = control.method == 1 and run.estimates(control.phases[1])
+    return {
+        "deviation_years": (estimated[0], estimated[-1]) if estimated else None,
+        "fixed_deviations": [{"year": year, "value": held[year]} for year in sorted(held)],
+        "bias_ramp": _ramp(run, min([*estimated, *held])) if run.control.curve != 4 else None,
+        "sum_to_zero": (control.main[0], control.main[-1]) if centred else None,
+        "late_from": control.late[0] if control.late else None,
+    }
+
+
+def _regime(run: Run) -> dict[str, Any]:
+    """A block that takes in the year before the first offsets the initial equilibrium."""
+    line, before = run.control.recruitment["regime"], run.data.first - 1
+    if run.is_fixed_at(line, 0):
+        return {}
+    regime, offset = varying(run, line), None
+    zero = line.value == 0 and not run.is_estimated(line)
+    initial = [block for block in regime["blocks"] if block["years"][0] == before]
+    plain = zero or (initial and line.block_effect == REPLACE)
+    if line.varies and (not plain or len(initial) > 1 or line.block_effect == SCALE):
+        run.refuse("a time-varying regime whose base is not fixed at zero", line.place)
+    elif initial:
+        block = initial[0]
+        offset, block["value"] = block["value"], {"same_as": "initial_offset"}
+        if block["years"][1] == before and block["effect"] != "step":
+            regime["blocks"].remove(block)
+    idle = zero and not regime["blocks"] and not regime["deviations"]
+    return {"regime": None if idle else regime, "initial_offset": offset}
+
+
+def _check_late_recruitment(run: Run) -> None:
+    """SS3 uses the forecast's recruitment option from the end of the main deviations on."""
+    forecast, control = run.forecast, run.control
+    flat = control.curve == 4 or run.is_fixed_at(control.recruitment["steepness"], 1)
+    as_curve = forecast.recruitment <= 1 or (forecast.recruitment == 2 and flat)
+    late = control.deviations.main.stop <= run.data.last
+    if late and not (as_curve and forecast.recruitment_multiplier == 1):
+        feature = "recruitment off the stock-recruit curve after the main deviations end"
+        run.refuse(f"{feature}, within the model's years", forecast.place("recruitment"))
+
+
+def recruitment_settings(run: Run) -> Placed:
+    control = run.control
+    lines, curve = control.recruitment, _CURVES.get(control.curve, "beverton_holt")
+    if not run.is_fixed_at(lines["autocorrelation"], 0):
+        run.refuse("autocorrelation in recruitment", lines["autocorrelation"].place)
+    _check_late_recruitment(run)
+    domain = (0.2, 1.0) if curve == "beverton_holt" else POSITIVE
+    return Placed(
+        control.places["recruitment"],
+        curve=curve,
+        log_r0=parameter(run, lines["log_R0"]),
+        steepness=None if curve == "mean" else parameter(run, lines["steepness"], domain),
+        sigma_r=parameter(run, lines["sigma_R"], POSITIVE),
+        bias_correction=curve != "mean",
+        initial_on_curve=control.initial_on_curve and curve != "mean",
+        **_deviations(run),
+        **_regime(run),
+    )

@@ -1,0 +1,150 @@
+"""The answers that SS3 left in a folder."""
+
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stock_models.errors import InputError
+from stock_models.io.cells import MAX_BYTES
+from stock_models.io.ss3 import parameter_file
+from stock_models.io.ss3.fleets import fished_years
+from stock_models.io.ss3.folder import find
+from stock_models.io.ss3.parameter_file import ParameterFile
+from stock_models.io.ss3.parameters import deviation_block, deviation_years
+from stock_models.io.ss3.reader import Translation, translate
+from stock_models.io.ss3.recruitment import deviations_in
+from stock_models.spec.stock import Stock
+
+_REPORTS = ("Report.sso", "Report.sso.gz", "ss_summary.sso")
+# SS3's likelihood components, in lower case, and ours.
+COMPONENTS = {
+    "total": "total",
+    "total_logl": "total",
+    "catch": "catch",
+    "equil_catch": "initial_catch",
+    "survey": "index",
+    "discard": "discards",
+    "mean_body_wt": "mean_size",
+    "length_comp": "length",
+    "age_comp": "age",
+    "size_at_age": "size_at_age",
+    "recruitment": "recruitment",
+    "initeq_regime": "initial_offset",
+    "forecast_recruitment": "late_recruitment",
+    "parm_priors": "priors",
+    "parm_softbounds": "soft_bounds",
+    "parm_devs": "deviations",
+    "f_ballpark": "ballpark_f",
+    "crash_pen": "crash_penalty",
+}
+_ENTRY = re.compile(r"(\S+)\s+([-+]?\d+\.?\d*(?:e[-+]?\d{1,3})?)(?:\s|$)")
+
+
+@dataclass(frozen=True)
+class SS3Results:
+    """What SS3 estimated for a stock.
+
+    Attributes:
+        values: SS3's estimates under our names, as `inference.evaluation.evaluate` takes them.
+        changed: Fixed parameters whose value in the results differs from the input files'.
+        likelihoods: SS3's negative log-likelihoods times their lambdas, under our names.
+        spawning_biomass: By year.
+        derived: SS3's derived quantities by its own labels, such as `Dead_Catch_MSY`.
+        files: Where all this was read.
+    """
+
+    stock: Stock
+    values: dict[str, Any]
+    changed: tuple[str, ...]
+    likelihoods: dict[str, float]
+    spawning_biomass: dict[int, float]
+    derived: dict[str, float]
+    files: tuple[Path, ...]
+
+
+def _estimates(model: Translation, file: ParameterFile) -> tuple[dict[str, Any], tuple[str, ...]]:
+    run, stock = model.run, model.stock
+    by_line = {}
+    for name, section in run.control.sections.items():
+        by_line |= zip(section.lines, file.values(name, len(section.lines)), strict=True)
+    values: dict[str, Any] = {}
+    changed, parameters = [], stock.parameters
+    for name, line in model.lines.items():
+        if parameters[name].estimated:
+            values[name] = by_line[line]
+        elif not np.isclose(by_line[line], line.value, rtol=1e-4, atol=1e-12):
+            changed.append(name)
+        if deviations := parameters[name].deviations:
+            found = file.values(deviation_block(run, line), len(deviation_years(run, line)))
+            count = deviations.years[1] - deviations.years[0] + 1
+            values[f"{name}.deviations"] = np.array(found[:count])
+    if years := stock.recruitment.estimated_years:
+        by_year = deviations_in(run, file)
+        values["recruitment_deviation"] = np.array([by_year[year] for year in years])
+    if any(fleet.fishing_mortality == "estimated" for fleet in stock.fleets):
+        counts = [len(fished_years(fleet)) for fleet in run.data.fleets]
+        rates = np.split(np.array(file.values("F_rate", sum(counts))), np.cumsum(counts)[:-1])
+        for fleet, own in zip(stock.fleets, rates, strict=True):
+            if fleet.fishing_mortality == "estimated":
+                values[f"{fleet.name}.fishing_mortality"] = own
+    return values, tuple(changed)
+
+
+def _lines(path: Path) -> Iterator[str]:
+    """The start of a report, which may be too large to hold whole."""
+    opener: Any = gzip.open if path.suffix.lower() == ".gz" else open
+    try:
+        with opener(path, "rt", encoding="latin1") as file:
+            left = MAX_BYTES
+            while left > 0 and (line := file.readline(left)):
+                left -= len(line)
+                yield line.strip()
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"cannot be read: {error}", path) from None
+
+
+def _report(path: Path) -> tuple[dict[str, float], dict[str, float]]:
+    """The likelihoods and the derived quantities of a full report or of a summary."""
+    likelihoods: dict[str, float] = {}
+    derived: dict[str, float] = {}
+    section = ""
+    for line in _lines(path):
+        heading = line.removeprefix("#_").partition(" ")[0].upper()
+        if heading in ("LIKELIHOOD", "PARAMETERS", "DERIVED_QUANTITIES"):
+            section = heading
+        elif derived and not line:
+            break
+        elif entry := _ENTRY.match(line):
+            if section == "LIKELIHOOD" and entry[1].lower() in COMPONENTS:
+                likelihoods.setdefault(COMPONENTS[entry[1].lower()], float(entry[2]))
+            elif section == "DERIVED_QUANTITIES":
+                derived.setdefault(entry[1], float(entry[2]))
+    if "total" not in likelihoods:
+        raise InputError("holds no likelihoods", path)
+    return likelihoods, derived
+
+
+def read_ss3_results(folder: str | PathLike[str]) -> SS3Results | None:
+    """SS3's estimates, with its likelihoods and spawning biomass where it left a report.
+
+    Returns:
+        None if the folder has no parameter file.
+    """
+    folder = Path(folder)
+    if (parameters := find(folder, *parameter_file.NAMES)) is None:
+        return None
+    model = translate(folder)
+    values, changed = _estimates(model, ParameterFile(parameters))
+    report = find(folder, *_REPORTS)
+    likelihoods, derived = _report(report) if report else ({}, {})
+    # A summary written without a Hessian has zeros here.
+    biomass = {y: b for y in model.stock.year_list if (b := derived.get(f"SSB_{y}", 0)) > 0}
+    files = (parameters, report) if report else (parameters,)
+    return SS3Results(model.stock, values, changed, likelihoods, biomass, derived, files)
