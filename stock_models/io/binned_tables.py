@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from stock_models.io.notation import is_missing
 from stock_models.io.row_tables import (
     AGEING_ERROR,
     PARTITION,
     SEX,
     WHEN,
     YEAR,
+    Context,
     Rows,
     StockTableOptions,
     convert_rows,
@@ -28,6 +30,7 @@ _BIN = re.compile(
     rf"(?P<sex>female|male|f|m)?[ _.]*(?:length|len|age|bin|l|a|x)?[ _.]*(?P<edge>{_EDGE})"
     r"(?: ?- ?[\d.,]+)? ?(?:cm)? ?(?:\+|\.|_?plus)?"
 )
+_OPEN_BIN = re.compile(r"\binf\b|plus|more|over|under|less|[+<>]")
 _SIZE = optional("size", float, "sample_size", "nsamp", "n_samp", "input_n", "n")
 _RANGE = (optional("length_low"), optional("length_high"))
 _AMOUNT = optional("value", float, "count", "proportion", "frequency", "number", "percent")
@@ -60,9 +63,14 @@ def _claim_bins(table: Table) -> dict[str, tuple[str, float]]:
         if table.delimiter and any(table.positions[name] >= len(cells) for name in bins):
             raise table.error(f"has {len(cells)} cells, but the header has {len(table.header)}", i)
     places = [table.positions[name] for name in bins] or [0]
-    for position in range(min(places), max(places)):
-        if position not in table.positions.values():
-            raise table.error(f"column {table.header[position]!r}, among the bins, is not a bin")
+    taken = set(table.positions.values())
+    for position in range(max(min(places) - 1, 0), min(max(places) + 2, len(table.header))):
+        title = table.header[position]
+        # Beside the bins may stand totals and notes, but not a bin that has lost its edge.
+        edgeless = is_missing(title) or _OPEN_BIN.search(title.lower())
+        suspect = edgeless or min(places) < position < max(places)
+        if bins and suspect and position not in taken and any(table.labels(position)):
+            raise table.error(f"column {title!r} is not a bin: head each with its lower edge")
     return bins
 
 
@@ -174,11 +182,11 @@ def _header_bins(table: Table) -> list[float]:
 
 
 def read_samples(
-    kind: str, options: StockTableOptions, fleet: str | None, bins: Sequence[float] | None
+    kind: str, options: StockTableOptions, context: Context, bins: Sequence[float] | None
 ) -> Rows:
     """Read `lengths` or `ages`. Finer bins are pooled into `bins`, where those are stated."""
     columns, by = _COLUMNS[kind], kind.removesuffix("s")
-    table = open_rows(columns, options, fleet)
+    table = open_rows(columns, options, context)
     if kind == "ages" and "length" in table.positions:
         raise table.error("ages by length need length_low and length_high", column="length")
     if {by, "value"} <= table.positions.keys():
@@ -205,7 +213,7 @@ def read_samples(
 
 def read_yearly_weights(options: StockTableOptions) -> Rows:
     """Read weights at age, with a column for each age."""
-    table = open_rows(_WEIGHTS, options, None)
+    table = open_rows(_WEIGHTS, options, Context())
     found = _read_wide(table, _WEIGHTS, options)
     result = Rows(table, bins=(ages := _header_bins(table)))
     for row, amounts, origin in found:

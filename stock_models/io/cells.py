@@ -29,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _END = "\x00"
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 Line = tuple[int, list[Any]]
 
@@ -66,7 +67,7 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
         if encoding:
             raise InputError(f"is not valid {encoding} text", path) from None
         # Digits are alike in every code page, and a misread name fails to match, loudly.
-        text = raw.decode("cp1252", errors="replace")
+        text = raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if _END in text:
         raise InputError("is not a text file; save it as CSV or .xlsx", path)

@@ -80,6 +80,7 @@ def _free(stock: Stock, max_age: float | None) -> Stock:
         if old.value is not None and new.limits[0] < old.value < new.limits[1]:
             new = new.model_copy(update={"start": old.value})
         changes[name] = dict(new)
+        freed = [line for line in freed if not line.startswith(f"{name}:")]
         freed.append(f"{name}: estimated under {new}; it was {old}")
     about = {"about.priors": "bayesian", "about.freed": freed, "about.caveats": caveats}
     return stock.with_changes(changes | about)

@@ -3,9 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import islice
 from typing import Any, Literal
 
 from stock_models.errors import InputError
+from stock_models.io.notation import tidy
 from stock_models.io.tables import Column, Table, TableOptions, heading, open_table
 from stock_models.spec.base import PlacedError, Positive
 
@@ -54,6 +57,7 @@ COLUMNS = {
         *(SEX, *_SIZE, AGEING_ERROR),
     ),
 }
+_OTHER_UNITS = {"kg", "g", "lb", "lbs", "pounds", "kt"}
 _SEXES = {"f": "female", "m": "male", "u": "unsexed", "females": "female", "males": "male"}
 
 
@@ -79,13 +83,37 @@ class Rows:
         return self.table.error(cause, row, column)
 
 
-def open_rows(columns: Sequence[Column], options: StockTableOptions, fleet: str | None) -> Table:
+@dataclass(frozen=True)
+class Context:
+    """What a table's reader knows of the stock: whose table it is, among which fleets."""
+
+    fleet: str | None = None
+    fleets: tuple[str, ...] = ()
+    last_year: float = math.inf
+
+
+def _keep_fleet(table: Table, position: int, context: Context) -> None:
+    own, known = tidy(context.fleet).casefold(), {tidy(name).casefold() for name in context.fleets}
+    labels = [label.casefold() for label in table.labels(position)]
+    for label in islice(dict.fromkeys(label for label in labels if label not in known), 1000):
+        # A mistyped name would drop its row without a word.
+        if own in labels and (own in label or get_close_matches(label, [own], cutoff=0.75)):
+            cause = (
+                f"{label[:60]!r} is nearly {context.fleet!r}. Mend it or, if it is another fleet, "
+                f'set where = {{ fleet = "{context.fleet}" }}'
+            )
+            raise table.error(cause, labels.index(label), "fleet")
+        table.note(f"the rows of {label[:60]!r}, which is no fleet of this stock, are not read")
+    table.keep(position, str(context.fleet))
+
+
+def open_rows(columns: Sequence[Column], options: StockTableOptions, context: Context) -> Table:
     """Open a stock's table. Where it has a `fleet` column, a fleet takes its own rows."""
     table = open_table(options.file, columns, options)
     for position, title in table.unread.items():
-        if fleet is not None and heading(title) == "fleet":
+        if context.fleet is not None and heading(title) == "fleet":
             table.positions["fleet"] = position
-            table.keep(position, fleet)
+            _keep_fleet(table, position, context)
     return table
 
 
@@ -95,7 +123,7 @@ def convert_rows(table: Table, columns: Sequence[Column], options: StockTableOpt
         table.note(f"columns not read: {', '.join(table.unread.values())[:200]}")
     for row in table.rows:
         for name in row.keys() & {"sex", "partition", "measures", "use"}:
-            row[name] = row[name].lower()
+            row[name] = tidy(row[name]).lower()
         if "sex" in row:
             row["sex"] = _SEXES.get(row["sex"], row["sex"])
 
@@ -142,19 +170,24 @@ def has_sd(kind: str) -> bool:
     return _ERRORS[0] in COLUMNS.get(kind, ())
 
 
-def read_rows(kind: str, options: StockTableOptions, fleet: str | None, logged: bool) -> Rows:
+def read_rows(kind: str, options: StockTableOptions, context: Context, logged: bool) -> Rows:
     """Read one of the kinds of table in `COLUMNS`. A row with no value is no observation."""
-    table = open_rows(COLUMNS[kind], options, fleet)
+    table = open_rows(COLUMNS[kind], options, context)
     convert_rows(table, COLUMNS[kind], options)
     measured = "catch" if kind == "catch" else "value"
     scaled = {measured, "se"} | ({"sd"} if has_sd(kind) and not logged else set())
     years = [row["year"] for row in table.rows if measured in row]
     if not years:
         raise table.error("has no values", column=measured)
-    first, last, result = min(years), max(years), Rows(table)
+    if kind == "catch" and "scale" not in options.model_fields_set:
+        words = heading(table.header[table.positions["catch"]]).split("_")
+        if units := _OTHER_UNITS.intersection(words):
+            cause = f"is in {min(units)}: set `scale` to turn it into tonnes, such as 0.001 for kg"
+            raise table.error(cause, column="catch")
+    first, result = min(years), Rows(table)
     for i, row in enumerate(table.rows):
         if measured not in row:
-            if kind == "catch" and first < row["year"] < last:
+            if kind == "catch" and first < row["year"] <= context.last_year:
                 cause = "has no value. Write 0 if none was caught, or set defaults = { catch = 0 }"
                 raise table.error(cause, i, measured)
             table.note(f"{row['year']} has no {measured}, and is left out", i)

@@ -19,6 +19,7 @@ from stock_models.io.binned_tables import read_samples, read_yearly_weights
 from stock_models.io.cells import is_frame
 from stock_models.io.notation import to_cell
 from stock_models.io.row_tables import (
+    Context,
     Rows,
     StockTableOptions,
     has_sd,
@@ -76,7 +77,7 @@ def _checked[T](validate: Callable[[Any], T], value: Any, path: KeyPath, blame: 
         raise blame(cause, (*path, *below)) from None
 
 
-def _read_slot(slot: _Slot, folder: Path, blame: Blame) -> Rows:
+def _read_slot(slot: _Slot, folder: Path, context: Context, blame: Blame) -> Rows:
     source = slot.parent[slot.key]
     given = source if isinstance(source, dict) else {"file": source}
     options = _checked(StockTableOptions.model_validate, given, slot.path, blame)
@@ -91,12 +92,12 @@ def _read_slot(slot: _Slot, folder: Path, blame: Blame) -> Rows:
     for name in options.model_fields_set & {"scale" if is_composition else "sexes"}:
         raise blame("does not apply to this table", (*slot.path, name))
     if is_composition:
-        rows = read_samples(slot.kind, options, slot.fleet, slot.parent.get("bins"))
+        rows = read_samples(slot.kind, options, context, slot.parent.get("bins"))
         slot.parent["bins"] = rows.bins
         return rows
     if slot.kind == "yearly_weights":
         return read_yearly_weights(options)
-    return read_rows(slot.kind, options, slot.fleet, on_log_scale(slot.kind, slot.parent))
+    return read_rows(slot.kind, options, context, on_log_scale(slot.kind, slot.parent))
 
 
 def _convert_inline(slot: _Slot, blame: Blame) -> None:
@@ -120,6 +121,9 @@ def _build(settings: dict[str, Any], folder: Path, blame: Blame, notes: list[str
         raise blame(f"has more than the limit of {MAX_FLEETS} fleets", ("fleets",))
     bins_type: Any = Stock.model_fields["length_bins"].annotation
     as_bins = TypeAdapter(bins_type)
+    names = tuple(slot.fleet for slot in _slots(settings) if slot.fleet)
+    years = settings.get("years")
+    last_year = years[-1] if isinstance(years, list) and years and type(years[-1]) is int else 0
     read: dict[KeyPath, Rows] = {}
     for slot in _slots(settings):
         if "bins" in slot.parent and slot.fleet:
@@ -131,7 +135,8 @@ def _build(settings: dict[str, Any], folder: Path, blame: Blame, notes: list[str
             _convert_inline(slot, blame)
         elif slot.key in slot.parent:
             try:
-                rows = read[slot.path] = _read_slot(slot, folder, blame)
+                context = Context(slot.fleet, names, last_year)
+                rows = read[slot.path] = _read_slot(slot, folder, context, blame)
             except InputError as error:
                 if error.file != "DataFrame":
                     raise

@@ -14,6 +14,7 @@ from stock_models.io.notation import is_missing, possible_marks, tidy, to_value
 from stock_models.spec.base import Spec
 
 _TITLE_ROWS = 200
+_UNITS = {"", "t", "mt", "tonnes", "yr", "year", "years", "cm"}
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ class TableOptions(Spec):
 def heading(cell: Any) -> str:
     """A header without its case, spacing and punctuation."""
     return re.sub(r"[\W_]+", "_", tidy(cell).casefold()).strip("_")
+
+
+def _listed(texts: Iterable[str]) -> str:
+    return ", ".join(repr(text[:40]) for text in islice(texts, 20))
 
 
 @dataclass
@@ -95,19 +100,21 @@ class Table:
         taken = set(self.positions.values())
         return {i: title for i, title in enumerate(self.header) if title and i not in taken}
 
+    def labels(self, position: int) -> list[str]:
+        """One column's cells as text."""
+        cells = (tidy(self.cell(i, position)) for i in range(len(self.lines)))
+        return [text.removeprefix("'").removesuffix(".0") for text in cells]
+
     def keep(self, position: int, wanted: str | float) -> None:
         """Keep the lines with this value at this position; there must be some."""
-        found = [
-            tidy(self.cell(i, position)).removeprefix("'").removesuffix(".0")
-            for i in range(len(self.lines))
-        ]
+        found = self.labels(position)
         title, text = self.header[position], tidy(wanted).removesuffix(".0")
         if "" in found:  # such as under a merged cell
             raise self.error(f"column {title!r} picks the rows, but is empty", found.index(""))
         pairs = zip(self.lines, found, strict=True)
         self.lines = [line for line, value in pairs if value.casefold() == text.casefold()]
         if not self.lines:
-            held = ", ".join(islice(dict.fromkeys(found), 20))
+            held = _listed(dict.fromkeys(found))
             raise self.error(
                 f"no row has {text!r} in column {title!r}, which holds {held}. Pick the rows with "
                 f'where = {{ "{title}" = "..." }}, or set `encoding` if these look garbled'
@@ -225,8 +232,10 @@ def _data_lines(table: Table, lines: Iterable[Line], numeric: list[int]) -> list
         wordy = not any(re.match(r"\W{0,2}\d", text) for text in filled)
         comment = re.match(r"#(\s|$)" if 0 not in numeric else r"#(?![A-Z/0]+[!?])", tidy(cells[0]))
         if comment or (wordy and (len(filled) == 1 or not kept)) or heading(filled[0]) == "total":
-            if not kept and not comment and len(filled) > 1:
-                cause = f"the header goes on, or a row has no numbers: {', '.join(filled)[:80]}"
+            # Under the header, words may be units, which must not be passed over unless ours.
+            aside = comment or filled == [tidy(cells[0])] or set(map(heading, filled)) <= _UNITS
+            if not kept and not aside:
+                cause = f"a header takes one row, and this row has no numbers: {_listed(filled)}"
                 raise InputError(cause, table.name, where)
             table.notes.append(f"{table.name}, {where}: skipped {' '.join(filled)[:60]!r}")
         elif not all(map(is_blank, cells[len(table.header) :])):
@@ -253,7 +262,7 @@ def open_table(source: Any, columns: Sequence[Column], options: TableOptions) ->
     table = Table(
         grid.name, header, number, {n: p[0] for n, p in found.items()}, [], grid.delimiter
     )
-    listed = ", ".join(title[:40] for title in header[:30])
+    listed = _listed(header)
     for column in columns:
         name = column.name
         advice = f'name the right one with columns = {{ {name} = "..." }}'

@@ -27,7 +27,11 @@ class TomlFile:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        text = decode(read_bytes(path, MAX_TOML_BYTES), path)
+        raw = read_bytes(path, MAX_TOML_BYTES)
+        # A few accents can be taken for Windows-1252, but not whole words of another script.
+        if re.search("[\udc80-\udcff]{3}", raw.decode("utf-8", "surrogateescape")) and 0 not in raw:
+            raise InputError("is in a code page that cannot be told: save it as UTF-8", path)
+        text = decode(raw, path)
         self.text = text.replace("\r\n", "\n").replace("\r", "\n")
         try:
             self.settings: dict[str, Any] = tomllib.loads(self.text)
@@ -39,6 +43,8 @@ class TomlFile:
                 cause += ". Write a Windows path with / or in single quotes"
             elif re.search("[\u2018\u2019\u201c\u201d]", written):
                 cause += ". Use straight quotes"
+            elif "\xa0" in written:
+                cause += ". Replace the no-break space with a plain one"
             raise InputError(f"is not valid TOML: {cause}", path, place.rstrip(")")) from None
 
     def error(self, cause: str, path: KeyPath = ()) -> InputError:
