@@ -17,6 +17,7 @@ _CURVES = {
     9: "the Ricker power stock-recruit curve",
     10: "Beverton-Holt in alpha and beta",
 }
+_POPE = "Pope's approximation, for which the hybrid method 3 is a close substitute"
 _LINK_PARAMETERS = {3: ["power"], 4: ["ratio"], 5: ["offset"], 6: ["offset", "power"]}
 
 
@@ -124,7 +125,7 @@ class ControlFile:
     def _fishing(self) -> None:
         reader, data = self._reader, self._data
         self.ballpark = reader.record(2, "the ballpark F and its year")
-        self.f_method = reader.option("the F method", (2, 3, 4), {1: "Pope's approximation"})
+        self.f_method = reader.option("the F method", (2, 3, 4), {1: _POPE})
         self.places["f_method"] = reader.place
         self.max_f = reader.number("the maximum F")
         self.places["max_f"] = reader.place
@@ -165,7 +166,7 @@ class ControlFile:
                 )
                 (setup.place if setup else reader.place).fail(f"{fleet.name} {cause}")
             if setup is not None:
-                link = setup.code(1, "the catchability link", 1, 6)
+                link = setup.code(1, "the catchability link", 0, 6)
                 names = ["catchability", *_LINK_PARAMETERS.get(link, ())]
                 lines = section.read_all(names + ["extra_sd"] * (setup[3] > 0), f" of {fleet.name}")
                 self.catchability[fleet.number] = CatchabilityControl(setup, lines)

@@ -85,7 +85,7 @@ def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
             run.refuse(f"a prior on the floating catchability of {fleet.name}", line.place)
         if unbiased:
             run.refuse(f"the bias adjustment of {fleet.name}'s floating catchability", place)
-        if link != 1:
+        if link > 1:
             run.refuse(f"a floating catchability with link {link:g} ({fleet.name})", place)
         return settings | {"float_catchability": True}
     if link != 2:

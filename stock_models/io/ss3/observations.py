@@ -61,7 +61,7 @@ class Observations:
     def _time(self, row: Record) -> tuple[float, bool]:
         return self._times.setdefault(*self._slot(row))
 
-    def _row(self, row: Record, usable: bool = True, **settings: Any) -> Placed:
+    def _row(self, row: Record, usable: bool = True, /, **settings: Any) -> Placed:
         timing, averaged = self._time(row)
         return Placed(
             row.place,

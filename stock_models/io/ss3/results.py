@@ -17,6 +17,7 @@ from stock_models.io.ss3 import parameter_file
 from stock_models.io.ss3.fleets import fished_years
 from stock_models.io.ss3.folder import find
 from stock_models.io.ss3.parameter_file import ParameterFile
+from stock_models.io.ss3.parameter_lines import Line
 from stock_models.io.ss3.parameters import deviation_block, deviation_years
 from stock_models.io.ss3.reader import Translation, translate
 from stock_models.io.ss3.recruitment import deviations_in
@@ -71,7 +72,7 @@ class SS3Results:
 
 def _estimates(model: Translation, file: ParameterFile) -> tuple[dict[str, Any], tuple[str, ...]]:
     run, stock = model.run, model.stock
-    by_line = {}
+    by_line: dict[Line, float] = {}
     for name, section in run.control.sections.items():
         by_line |= zip(section.lines, file.values(name, len(section.lines)), strict=True)
     values: dict[str, Any] = {}

@@ -1,0 +1,59 @@
+from stock_models.io.ss3.forecast import ForecastCatch, read_forecast
+from stock_models.io.ss3.tokens import Reader, Refusals
+
+BENCHMARKS = "1 2 0.5 0.4\n-999 0 -4 0 0 0 0 0 1990 2050\n1\n"
+FORECAST = """1 4 1
+-12345
+10 1 -2 0
+1 1 2010 -999
+-9999 0 0 0
+3 0.4 -0.1 0.05
+-1
+2021 1
+2023 0.9
+-9999 0
+3 3 3 7 0
+2030 0 0 0 0 2 2
+1 1 0.75
+1 2 0.25
+-9999 0 0
+2 150
+-9999 0
+-9999 0
+1 1
+2 2
+-9999 0
+2021 0.6 0.4
+-9999 0 0
+-1
+2021 1 2 0.1 99
+2040 1 1 5 2
+-9999 0 0 0 0
+999
+"""
+
+
+def read(tmp_path, text):
+    path = tmp_path / "forecast.ss"
+    path.write_text(text)
+    return read_forecast(Reader(path, Refusals()), (2001, 2020), 3)
+
+
+def test_every_list_is_read(tmp_path):
+    forecast = read(tmp_path, BENCHMARKS + FORECAST)
+    assert forecast.benchmark_years["biology"] == (2001, 2020)
+    assert forecast.benchmark_years["selectivity"] == (2016, 2020)
+    assert (forecast.selectivity_years, forecast.average_selectivity) == ((2018, 2020), True)
+    assert forecast.averaged_biology == {1: (2010, 2020)}
+    assert (forecast.rule_bottom, forecast.rule_floor) == (0.1, 0.05)
+    assert forecast.buffers == (1, 1, 0.9, 0.9)
+    assert (forecast.recruitment, forecast.recruitment_multiplier) == (4, 1)
+    assert (forecast.relative_f, forecast.fleet_caps) == ({1: 0.75, 2: 0.25}, {2: 150})
+    assert forecast.allocations == ((2021, (0.6, 0.4)),)
+    assert forecast.catches == (ForecastCatch(2021, 2, 0.1, 99),)
+    assert forecast.place("fleet_caps").line == 19
+
+
+def test_without_a_forecast_the_rest_is_not_read(tmp_path):
+    assert read(tmp_path, BENCHMARKS + "0\nanything").years == 1
+    assert read(tmp_path, BENCHMARKS + "-1").years == 0

@@ -1,0 +1,176 @@
+import math
+
+import pytest
+
+import priors
+from stock_models.errors import InputError
+from stock_models.io.ss3 import is_ss3_folder, read_ss3
+from tests.io.ss3 import generated
+from tests.io.ss3.generated import age_row, files, free, length_row, line, lines, short, write
+
+
+def message(folder):
+    with pytest.raises(InputError) as caught:
+        read_ss3(folder)
+    return str(caught.value)
+
+
+def line_of(folder, name, text):
+    rows = (folder / name).read_text().splitlines()
+    return next(number for number, row in enumerate(rows, 1) if text.strip() in row)
+
+
+def model(stock):
+    return {key: value for key, value in stock.to_dict().items() if key not in ("name", "about")}
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    return read_ss3(write(tmp_path_factory.mktemp("plain")))
+
+
+def test_reads_the_model(plain):
+    assert (plain.years, plain.ages, plain.sexes) == ((2001, 2020), (0, 15), 2)
+    assert [fleet.name for fleet in plain.fisheries] == ["trawl", "hook"]
+    assert plain.fleet("hook").catch_unit == "numbers"
+    mortality = plain.natural_mortality
+    assert mortality.prior == priors.lognormal(math.exp(-1.7), 0.4)
+    assert (mortality.start, mortality.bounds) == (0.2, (0.01, 1))
+    assert plain.male.natural_mortality.value == 0.24
+
+
+def test_a_fixed_parameter_keeps_its_prior(tmp_path):
+    stock = read_ss3(write(tmp_path, steepness=line(0.7, 0.2, 1, prior=(2, 0.72, 0.16))))
+    assert stock.recruitment.steepness.value == 0.7
+    assert stock.recruitment.steepness.prior == priors.beta(0.72, 0.16, 0.2, 1)
+
+
+def test_windows_line_ends_and_letter_case(tmp_path, plain):
+    texts = {name.upper(): text.replace("\n", "\r\n") for name, text in files().items()}
+    folder = write(tmp_path, texts)
+    assert is_ss3_folder(folder)
+    assert model(read_ss3(folder)) == model(plain)
+
+
+def test_ss_new_files_stand_in_and_say_so(tmp_path, plain):
+    texts = {name.replace("data", "data_echo") + "_new": text for name, text in files().items()}
+    stock = read_ss3(write(tmp_path, texts))
+    assert model(stock) == model(plain)
+    assert "data_echo.ss_new was read in place of data.ss" in stock.about.caveats[0]
+
+
+@pytest.mark.parametrize("ending", ["0 0 0", "0 0 0 -1"])
+def test_older_starters(tmp_path, plain, ending):
+    texts = files()
+    texts["starter.ss"] = texts["starter.ss"].replace("0 0 0 -1 0\n3.30", f"{ending}\n3.30")
+    assert model(read_ss3(write(tmp_path, texts))) == model(plain)
+
+
+def test_version_3_24_is_named(tmp_path):
+    texts = files()
+    texts["starter.ss"] = texts["starter.ss"].replace("0 0 0 -1 0\n3.30", "0 999")
+    assert "3.24" in message(write(tmp_path, texts))
+
+
+def test_other_folders_are_not_ss3(tmp_path):
+    assert not is_ss3_folder(tmp_path)
+    assert not is_ss3_folder(tmp_path / "absent")
+
+
+def test_a_comment_that_touches_its_number_ends_at_the_next_blank(tmp_path, plain):
+    """ADMB reads the number that a field starts with, and then goes on along the line."""
+    assert model(read_ss3(write(tmp_path, seasons="1#x 12#months"))) == model(plain)
+    text = message(write(tmp_path, seasons="1#one season\n12"))
+    assert "data.ss, line 2" in text
+    assert "space before its #" in text
+
+
+@pytest.mark.parametrize(
+    ("part", "row", "kind"),
+    [("more_lengths", length_row(2003, 2), "length"), ("more_ages", age_row(2003, 2), "age")],
+)
+def test_an_empty_composition_is_named_by_fleet_and_year(tmp_path, part, row, kind):
+    start = 6 if kind == "length" else 9
+    empty = " ".join(row.split()[:start] + ["0"] * len(row.split()[start:])) + "\n"
+    text = message(write(tmp_path, **{part: empty}))
+    assert f"line {line_of(tmp_path, 'data.ss', empty)}" in text
+    assert f"the {kind} composition of fleet 'hook' in 2003 is all zeros" in text
+
+
+def test_all_unsupported_features_are_named_at_once(tmp_path):
+    weight = line(1e-5, 0, 1, block=(2, 2))
+    folder = write(
+        tmp_path,
+        seasons="2 6 6",
+        structure="1 3 0.7 -1 0 0",
+        female_weight=weight + line(3),
+        biology_variation=short(1e-5),
+        fishing="1 0.9",
+    )
+    text = message(folder)
+    assert "data.ss, line 2: 2 seasons" in text
+    assert "control.ss, line 1: 3 platoons" in text
+    assert f"line {line_of(folder, 'control.ss', '1 0.9')}: Pope's approximation" in text
+    assert f"line {line_of(folder, 'control.ss', weight)}: time-varying weight coefficient" in text
+
+
+@pytest.mark.parametrize(
+    ("changes", "feature"),
+    [
+        ({"offsets": "1 1 0 1", "other_biology": lines(1, 1, 1)}, "hermaphroditism"),
+        ({"curve": "6 0"}, "flat-topped Beverton-Holt"),
+        ({"deviations": "3 2001 2017 2"}, "do_recdev 3"),
+        ({"late_recruitment": "4 1"}, "after the main deviations end"),
+        ({"fishing": "2 4 0.1 -1 0"}, "F that is fixed"),
+        ({"other_data": "0 1 1 0 0 5 1 1 2005 1 0 0 3 100 0 0"}, "tag-recapture"),
+        ({"lambdas": "10 1 1 0 1\n"}, "lambda is 0"),
+        ({"log_r0": line(8, phase=-9999)}, "profilevalues.ss"),
+        ({"female_m": free(0.2, env=-101), "biology_variation": short(0)}, "density dependence"),
+    ],
+)
+def test_an_option_that_would_change_a_number_is_refused(tmp_path, changes, feature):
+    assert feature in message(write(tmp_path, **changes))
+
+
+def test_a_bad_value_is_located(tmp_path):
+    bad = line(-0.12)
+    text = message(write(tmp_path, female_cv=bad + line(0.08)))
+    assert (
+        f"control.ss, line {line_of(tmp_path, 'control.ss', bad)}: cv young: must be above 0"
+        in text
+    )
+
+
+def test_a_missing_file_is_located(tmp_path):
+    (write(tmp_path) / "control.ss").unlink()
+    assert "starter.ss, line 2: there is no file named 'control.ss'" in message(tmp_path)
+
+
+def test_sizes_are_limited_before_memory_is_taken(tmp_path):
+    texts = files()
+    texts["data.ss"] = texts["data.ss"].replace(" 15 1 3", " 900000000 1 3")
+    assert "the plus age must be from 2 to 1,000" in message(write(tmp_path, texts))
+    assert "from 2 to 1000 population" in message(write(tmp_path, population_bins="2\n1e-9 4 80"))
+
+
+def test_ghost_rows_are_kept_but_not_used(tmp_path):
+    stock = read_ss3(write(tmp_path, more_lengths=length_row(2003, -1) + length_row(-2004, 1)))
+    samples = stock.fleet("trawl").lengths.samples
+    assert [sample.year for sample in samples if not sample.used] == [2003]
+    assert all(sample.year in generated.YEARS for sample in samples)
+
+
+@pytest.mark.parametrize(
+    ("name", "features"),
+    [
+        ("platoons", ["platoons_ctl.ss, line 16: 5 platoons"]),
+        ("three_area_nomove", ["three_area_nomove_dat.ss, line 20: 3 areas"]),
+        ("two_morph_seas_areas", ["2 seasons", "2 areas", "2 growth patterns", "movement"]),
+    ],
+)
+def test_unsupported_folders_exit_with_2(reference, capsys, name, features):
+    from stock_models.cli import main
+
+    assert main(["validate", str(reference / "ss3_unsupported" / name)]) == 2
+    printed = " ".join("".join(capsys.readouterr()).split())
+    assert [feature for feature in features if feature not in printed] == []
