@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any, Literal
 
 from stock_models.errors import InputError
-from stock_models.io.notation import tidy
+from stock_models.io.notation import is_missing, tidy
 from stock_models.io.tables import Column, Table, TableOptions, heading, open_table
 from stock_models.spec.base import PlacedError, Positive
 
@@ -170,6 +170,14 @@ def has_sd(kind: str) -> bool:
     return _ERRORS[0] in COLUMNS.get(kind, ())
 
 
+def _own_error_first(table: Table, i: int, row: dict[str, Any]) -> dict[str, Any]:
+    """The row without any default error, if it states an error of its own."""
+    names = {column.name for column in _ERRORS}
+    cells = {name: table.cell(i, table.positions[name]) for name in names & table.positions.keys()}
+    own = {name for name, cell in cells.items() if not is_missing(cell)}
+    return {key: value for key, value in row.items() if not own or key not in names - own}
+
+
 def read_rows(kind: str, options: StockTableOptions, context: Context, logged: bool) -> Rows:
     """Read one of the kinds of table in `COLUMNS`. A row with no value is no observation."""
     table = open_rows(COLUMNS[kind], options, context)
@@ -192,6 +200,8 @@ def read_rows(kind: str, options: StockTableOptions, context: Context, logged: b
                 raise table.error(cause, i, measured)
             table.note(f"{row['year']} has no {measured}, and is left out", i)
             continue
+        if has_sd(kind):
+            row = _own_error_first(table, i, row)
         row = row | {name: row[name] * options.scale for name in scaled & row.keys()}
         try:
             result.add(with_sd(row, logged) if has_sd(kind) else row, i)

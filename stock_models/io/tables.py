@@ -14,6 +14,7 @@ from stock_models.io.notation import is_missing, possible_marks, tidy, to_value
 from stock_models.spec.base import Spec
 
 _TITLE_ROWS = 200
+_SPLIT = re.compile(r"(?:^|,)([1-9]\d{0,2},\d{3})[.,]")
 _UNITS = {"", "t", "mt", "tonnes", "yr", "year", "years", "cm"}
 
 
@@ -244,7 +245,18 @@ def _data_lines(table: Table, lines: Iterable[Line], numeric: list[int]) -> list
             raise InputError(cause + hint, table.name, where)
         else:
             kept.append((number, cells))
+    if table.delimiter == ",":
+        _refuse_split_numbers(table, kept)
     return kept
+
+
+def _refuse_split_numbers(table: Table, lines: list[Line]) -> None:
+    """An unquoted 1,234 can spill into an empty column, and shows only as a longer line."""
+    usual = max(min((len(cells) for _, cells in lines), default=0), len(table.header))
+    for number, cells in lines:
+        if len(cells) > usual and (split := _SPLIT.search(",".join(cells))):
+            cause = f"has more cells than other lines. If {split[1]} is one number, drop its comma"
+            raise InputError(cause, table.name, f"line {number}")
 
 
 def open_table(source: Any, columns: Sequence[Column], options: TableOptions) -> Table:

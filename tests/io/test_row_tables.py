@@ -44,6 +44,14 @@ def test_an_index_takes_any_kind_of_error(read, column, given, distribution, sd)
     assert (row.year, row.value, row.sd) == (2001, 200, pytest.approx(sd))
 
 
+def test_a_default_error_yields_to_a_row_with_its_own(read):
+    text, options = "year,index,se\n2001,200,30\n2002,200,", {"defaults": {"cv": 0.5}}
+    assert [row.sd for row in read("index", text, options, distribution="normal").observations] == [
+        30,
+        100,
+    ]
+
+
 def test_scale_applies_to_a_value_and_its_standard_error(read):
     [row] = read("index", "year,index,se\n2001,2000,1000", {"scale": 0.001}).observations
     assert (row.value, row.sd) == (2, pytest.approx(math.sqrt(math.log(1.25))))

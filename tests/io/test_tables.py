@@ -97,6 +97,7 @@ def test_another_cell_settles_the_decimal_mark(read):
     [
         ("year,port\n2001,a", "line 1: column 'catch' is missing"),
         ("year,catch,Catch\n2001,1,2", "could both be catch"),
+        ("year,catch,port\n2001,1,234,\n2002,7,", "line 2: .*If 1,234 is one number"),
         ("year,catch\n2001,1,5", "line 2: has 3 cells"),
         ("year,catch\n2001,1\n2002,about 3", "line 3, column 'catch': must be a number"),
         ("year,catch\n2001,12\u00b9", "line 2, column 'catch': must be a number"),
