@@ -1,0 +1,1 @@
+"""Growth, maturity, selectivity and ageing error: small pure functions of PyTensor values."""

@@ -1,0 +1,31 @@
+"""Equilibrium recruitment and the ramp of bias correction."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+
+def survivorship(z: Any) -> Any:
+    """Numbers per recruit at equilibrium, given Z by sex and age; the last age is a plus group."""
+    alive = pt.exp(z - z.cumsum(axis=1))
+    return pt.concatenate([alive[:, :-1], alive[:, -1:] / -pt.expm1(-z[:, -1:])], axis=1)
+
+
+def equilibrium_recruitment(curve: str, steepness: Any, spr: Any) -> Any:
+    """Recruits as a share of unfished, when spawning per recruit is `spr` of its unfished level."""
+    if curve == "beverton_holt":
+        share = (4 * steepness * spr - (1 - steepness)) / ((5 * steepness - 1) * spr)
+    elif curve == "ricker":
+        share = (1 + pt.log(spr) / steepness) / spr
+    else:
+        return 1.0
+    return pt.maximum(share, 1e-6)
+
+
+def ramp(years: np.ndarray, corners: Any, maximum: float) -> np.ndarray:
+    """0 up to the first corner, `maximum` from the second to the third, and 0 after the fourth."""
+    start, full, last_full, end = corners
+    rising = np.where(years >= full, 1, (years - start) / max(full - start, 1e-9))
+    falling = np.where(years <= last_full, 1, (end - years) / max(end - last_full, 1e-9))
+    return maximum * np.where(years <= start, 0, np.clip(np.minimum(rising, falling), 0, 1))

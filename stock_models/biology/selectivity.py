@@ -1,0 +1,155 @@
+"""Selectivity and retention curves.
+
+A parameter is a scalar, or a column with one row for each period, so a curve is a vector over
+`x` or a matrix of periods by `x`.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from stock_models.biology import bins
+
+_LOG_19 = np.log(19)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """What a curve runs along: ages, or the midpoints of length bins."""
+
+    x: np.ndarray
+    by_length: bool = False
+    step: float = 1.0
+
+    @classmethod
+    def of_lengths(cls, lower_edges: np.ndarray) -> "Axis":
+        typical_width = bins.widths(lower_edges)[len(lower_edges) // 2 - 1]
+        return cls(bins.midpoints(lower_edges), True, typical_width)
+
+
+def _offset(curve: Any, offsets: Any, name: str) -> Any:
+    extra = getattr(offsets, name, None)
+    return getattr(curve, name) if extra is None else getattr(curve, name) + extra
+
+
+def logistic(curve: Any, axis: Axis, offsets: Any) -> Any:
+    slope = _LOG_19 / _offset(curve, offsets, "width") if curve.slope is None else curve.slope
+    height = 1.0 if offsets is None else offsets.scale
+    return height * pt.sigmoid(slope * (axis.x - _offset(curve, offsets, "inflection")))
+
+
+def double_normal(curve: Any, axis: Axis, offsets: Any) -> Any:
+    """Two half-normal limbs and a plateau, joined by steep logistic curves."""
+    peak, up, down = (_offset(curve, offsets, name) for name in ("peak", "ascending", "descending"))
+    height = 1.0 if offsets is None else offsets.scale
+    first = axis.x[np.argmax(axis.x >= (curve.first or 0))]
+    last = axis.x[-1] if curve.last is None else axis.x[axis.x <= curve.last][-1]
+    x = np.clip(axis.x, first if curve.floor_below is None else None, last)
+    shoulder = peak + axis.step + (0.99 * last - peak - axis.step) * pt.sigmoid(curve.top)
+
+    def limb(at: Any, centre: Any, log_width: Any) -> Any:
+        return pt.exp(-((at - centre) ** 2) / pt.exp(log_width))
+
+    def past(point: Any) -> Any:
+        return pt.sigmoid(20 * (x - point) / (1 + abs(x - point)))
+
+    rise, fall = height * limb(x, peak, up), height * limb(x, shoulder, down)
+    if curve.start is not None:
+        start, lowest = pt.sigmoid(curve.start), limb(first, peak, up)
+        rise = start + (height - start) * (limb(x, peak, up) - lowest) / (1 - lowest)
+    if curve.end is not None:
+        # SS3 scales the end by the height, and pins it at `last`, for lengths only.
+        end = pt.sigmoid(_offset(curve, offsets, "end")) * (height if axis.by_length else 1.0)
+        lowest = limb(last if axis.by_length else axis.x[-1], shoulder, down)
+        fall = height + (end - height) * (limb(x, shoulder, down) - 1) / (lowest - 1)
+    joined = rise + past(peak) * (height + past(shoulder) * (fall - height) - rise)
+    if curve.floor_below is not None:
+        return pt.where(axis.x < curve.floor_below, 1e-6, joined)
+    return joined * np.minimum(axis.x / first, 1) ** 2 if first > 0 else joined
+
+
+def random_walk(curve: Any, axis: Axis, offsets: Any) -> Any:
+    steps = pt.broadcast_arrays(*(pt.atleast_2d(step) for step in curve.steps))
+    walk = pt.concatenate([pt.zeros_like(steps[0]), *steps], axis=1).cumsum(axis=1)
+    if curve.reference is None:
+        level = walk.max(axis=1, keepdims=True)
+    else:
+        walked = axis.x[: len(steps) + 1]
+        inside = np.flatnonzero((walked >= curve.reference[0]) & (walked <= curve.reference[1]))
+        level = walk[:, inside].sum(axis=1, keepdims=True) / len(inside)
+    return pt.exp(walk - level)[:, np.minimum(np.arange(len(axis.x)), len(steps))]
+
+
+def flat(curve: Any, axis: Axis, offsets: Any) -> Any:
+    return pt.ones(len(axis.x))
+
+
+FORMS = {form.__name__: form for form in (flat, logistic, double_normal, random_walk)}
+
+
+def by_sex(curves: list[Any]) -> Any:
+    """One curve for each sex, as an array of periods by sex by `x`."""
+    return pt.stack(pt.broadcast_arrays(*map(pt.atleast_2d, curves)), axis=1)
+
+
+def _with_sex_ratio(curves: Any, ratio: Any, axis: Axis) -> Any:
+    x, start = axis.x, axis.x[0] if axis.by_length else 0
+    knot = ratio.knot if axis.by_length else ratio.knot - 1e-5
+    log_ratio = pt.where(
+        x <= knot,
+        ratio.at_start + (ratio.at_knot - ratio.at_start) * (x - start) / (knot - start),
+        ratio.at_knot + (ratio.at_end - ratio.at_knot) * (x - knot) / (x[-1] - knot),
+    )
+    factors = [pt.ones(len(x)), pt.exp(log_ratio)]
+    scaled = curves * by_sex(factors if ratio.sex == "male" else factors[::-1])
+    return scaled / scaled.max(axis=(1, 2), keepdims=True)
+
+
+def selectivity(curve: Any, axis: Axis, sexes: int, mirrored: Any = None) -> Any:
+    """Periods by sex by `x`. A mirror is given the array that it follows."""
+    if curve.form == "mirror":
+        curves = mirrored
+    else:
+        form, offsets = FORMS[curve.form], getattr(curve, "sex_offsets", None)
+        plain = form(curve, axis, None)
+        curves = by_sex(
+            [
+                form(curve, axis, offsets) if offsets is not None and offsets.sex == sex else plain
+                for sex in ("female", "male")[:sexes]
+            ]
+        )
+    low = -np.inf if curve.lower is None else curve.lower
+    high = np.inf if curve.upper is None else curve.upper
+    curves = curves * ((axis.x >= low) & (axis.x <= high)).astype(float)
+    return curves if curve.sex_ratio is None else _with_sex_ratio(curves, curve.sex_ratio, axis)
+
+
+def _ogive(x: np.ndarray, inflection: Any, width: Any, male_offset: Any, sexes: int) -> Any:
+    shifts = [0.0, 0.0 if male_offset is None else male_offset][:sexes]
+    return by_sex([pt.sigmoid((x - inflection - shift) / width) for shift in shifts])
+
+
+def _by_period(parameter: Any) -> Any:
+    return parameter[:, :, None] if parameter.ndim else parameter
+
+
+def retained(curve: Any, x: np.ndarray, sexes: int) -> Any:
+    """The share of the catch that is kept."""
+    kept = _ogive(x, curve.inflection, curve.width, curve.male_offset, sexes)
+    if curve.dome_inflection is not None:
+        kept *= 1 - _ogive(
+            x, curve.dome_inflection, curve.dome_width, curve.dome_male_offset, sexes
+        )
+    return kept if curve.asymptote is None else kept * pt.sigmoid(_by_period(curve.asymptote))
+
+
+def discards_dying(curve: Any, x: np.ndarray, sexes: int) -> Any:
+    """The share of discards that die: all, unless `curve` says otherwise."""
+    if curve is None:
+        return 1.0
+    level = _by_period(curve.level)
+    if curve.inflection is None:
+        return level
+    return 1 - (1 - level) * _ogive(x, curve.inflection, curve.width, curve.male_offset, sexes)

@@ -1,0 +1,1 @@
+"""The population recursion: a Numba kernel, its adjoint and their PyTensor Op."""

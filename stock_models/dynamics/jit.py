@@ -1,0 +1,62 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, cast
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+Array = np.ndarray[Any, np.dtype[np.float64]]
+
+# Sums may be reordered, so that loops vectorise; NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+
+
+def source_hash(*files: str) -> str:
+    """A digest of this package's kernels and of any further files."""
+    paths = [*sorted(Path(__file__).parent.glob("*.py")), *map(Path, files)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
+
+
+def inner[F: Callable[..., Any]](function: F) -> F:
+    """For code that only other kernels call. It allocates nothing, so counts no references."""
+    return cast(F, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def view[F: Callable[..., Any]](function: F) -> F:
+    """For an inner function that returns arrays, or calls one that does.
+
+    They must come from `numba.carray`, which owns nothing: its callers release no references.
+    """
+    return cast(F, numba.njit(function, _nrt=True, no_cpython_wrapper=True, **_OPTIONS))
+
+
+@intrinsic
+def pointer(typing_context: Any, array: Any) -> Any:
+    """The address of an array's first element, for `numba.carray`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return numba.types.CPointer(array.dtype)(array), generate
+
+
+def entry[F: Callable[..., Any]](*files: str) -> Callable[[F], F]:
+    """For code that Python calls. It is cached on disk and releases the GIL.
+
+    Numba notices a change to the function's own file only, so the cache is also keyed on the
+    kernels here and on `files`.
+    """
+
+    def decorate(function: F) -> F:
+        function.__qualname__ += f"_{source_hash(*files)}"
+        return cast(F, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
+
+    return decorate

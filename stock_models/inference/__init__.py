@@ -1,0 +1,1 @@
+"""NUTS, maximum likelihood, and their results."""

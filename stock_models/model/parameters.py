@@ -1,0 +1,111 @@
+"""The value of each parameter through time, set in its place in the specification."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from stock_models.spec.base import Path, Spec
+from stock_models.spec.paths import parameter_paths
+from stock_models.spec.stock import Stock
+
+# These scale a result directly, so they vary by year without splitting the rates into periods.
+_BY_YEAR = ("catchability", "log_catchability", "regime")
+
+
+def constant(value: Any) -> Any:
+    """PyTensor would store a plain Python number in single precision where it can."""
+    return pt.constant(np.asarray(value, dtype=float))
+
+
+class Parameters:
+    """`free` has a PyTensor value for each of the stock's unknowns.
+
+    Attributes:
+        period: For each year and the one after, the row of the rates that holds.
+        first_years: The position of each period's first year.
+        stock: A copy of the stock with a value in place of each parameter: a scalar, a column by
+            period, or (for catchability and the regime) a vector by year.
+    """
+
+    def __init__(self, stock: Stock, free: Mapping[str, Any]) -> None:
+        found = parameter_paths(stock)
+        self.free, self._specs = free, {name: parameter for name, _, parameter in found}
+        self._values: dict[str, Any] = {}
+        self.years = np.array([*stock.year_list, stock.years[1]])  # the last year's values persist
+
+        marks = [self._marks(name) for name, path, _ in found if path[-1] not in _BY_YEAR]
+        changes = sorted({row.year for row in stock.yearly_weights})
+        marks.append(np.searchsorted(changes, [*stock.year_list, stock.years[1] + 1], side="right"))
+        _, first, period = np.unique(marks, axis=1, return_index=True, return_inverse=True)
+        self.first_years = np.sort(first)
+        self.period = np.searchsorted(self.first_years, first[period.ravel()])
+
+        self.stock: Any = stock
+        for name, path, _ in found:
+            if "blocks" not in path and "deviations" not in path:
+                value = self.value(name)
+                if value.ndim and path[-1] not in _BY_YEAR:
+                    value = value[self.first_years, None]
+                self.stock = _placed(self.stock, path, value)
+
+    def _within(self, years: tuple[int, int]) -> np.ndarray:
+        return (self.years >= years[0]) & (self.years <= years[1])
+
+    def _marks(self, name: str) -> np.ndarray:
+        """Equal in years that share the parameter's own blocks and deviations."""
+        parameter, marks = self._specs[name], np.zeros(len(self.years), dtype=int)
+        for i, block in enumerate(parameter.blocks, start=1):
+            marks[self._within(block.years)] = i
+        if deviations := parameter.deviations:
+            inside = self._within(deviations.years)
+            marks[inside] = 100_000 + self.years[inside]
+            marks[self.years > deviations.years[1]] -= 1000 * deviations.persist
+        return marks
+
+    def value(self, name: str) -> Any:
+        """A scalar, or a vector by year where the parameter varies."""
+        if name not in self._values:
+            self._values[name] = self._compute(name)
+        return self._values[name]
+
+    def _compute(self, name: str) -> Any:
+        parameter = self._specs[name]
+        if parameter.same_as is not None:
+            base = self.value(parameter.same_as)
+        else:
+            base = self.free[name] if parameter.estimated else constant(parameter.value)
+        value = level = base
+        for i, block in enumerate(parameter.blocks, start=1):
+            change = self.value(f"{name}.blocks.{i}")
+            if block.effect == "scale":
+                level = base * pt.exp(change)
+            else:
+                level = change + {"replace": 0.0, "add": base, "step": level}[block.effect]
+            value = pt.where(self._within(block.years), level, value)
+        if deviations := parameter.deviations:
+            first, last = deviations.years
+            steps = self.free[f"{name}.deviations"] * self.value(f"{name}.deviations.sd")
+            steps = steps.cumsum() if deviations.effect == "walk" else steps
+            active = self._within((first, self.years[-1] if deviations.persist else last))
+            steps = pt.where(active, steps[np.clip(self.years, first, last) - first], 0.0)
+            value = value * pt.exp(steps) if deviations.effect == "scale" else value + steps
+        if parameter.relative_to is not None:
+            value = self.value(parameter.relative_to) * pt.exp(value)
+        return value
+
+    def in_years(self, rate: Any, positions: Any) -> Any:
+        """The rows of a rate for the years at `positions`. A constant rate keeps its one row."""
+        if rate.type.shape[0] == 1:
+            return rate
+        return rate[pt.minimum(self.period[positions], rate.shape[0] - 1)]
+
+
+def _placed(part: Any, path: Path, value: Any) -> Any:
+    if not path:
+        return value
+    key, rest = path[0], path[1:]
+    if isinstance(part, Spec):
+        return part.model_copy(update={str(key): _placed(getattr(part, str(key)), rest, value)})
+    return tuple(_placed(item, rest, value) if i == key else item for i, item in enumerate(part))

@@ -1,0 +1,76 @@
+"""The fish that a fleet's samples are drawn from."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from stock_models.biology.ageing import ageing_matrix
+from stock_models.model.gear import Gear, Part
+from stock_models.model.population import Population
+
+
+class Sampled:
+    """Rows of one fleet's data that share a time of year and a part of the catch.
+
+    Every array is rows by sex by age or length.
+    """
+
+    def __init__(self, population: Population, gear: Gear, rows: Sequence[Any], part: Part) -> None:
+        self.population, self.gear, self.rows, self.part = population, gear, rows, part
+        self.life = population.life
+        self.timing, averaged = gear.fleet.when(rows[0])
+        self.positions = np.array([row.year for row in rows]) - population.stock.years[0]
+        self.present = population.present(self.positions, self.timing, averaged)
+
+    def _in_years(self, rate: Any) -> Any:
+        return self.population.parameters.in_years(rate, self.positions)
+
+    def at_age(self, weighed: bool = False) -> Any:
+        return self.present * self._in_years(self.gear.at_age(self.part, weighed, self.timing))
+
+    def at_length(self) -> Any:
+        by_age, by_length = map(self._in_years, self.gear.curves(self.part))
+        # With constant selectivity, it is cheaper to scale the key than every row.
+        if by_age.type.shape[0] == 1:
+            numbers, key = self.present, by_age[0][:, :, None] * self.life.key(self.timing)
+        else:
+            numbers, key = self.present * by_age, self.life.key(self.timing)
+        return (numbers.transpose(1, 0, 2) @ key).transpose(1, 0, 2) * by_length
+
+    def at_age_weighted(self, per_length: Any) -> Any:
+        """Numbers at age, each fish counted by `per_length` of its length."""
+        by_age, by_length = map(self._in_years, self.gear.curves(self.part))
+        return self.present * by_age * self.life.at_age(by_length * per_length, self.timing)
+
+    def read(self, at_age: Any, bins: Sequence[float], default_error: str | None = None) -> Any:
+        """From true ages to the bins that they are read into."""
+        errors = {error.name: error for error in self.life.stock.ageing_errors}
+        error = errors.get(self.rows[0].ageing_error or default_error)
+        matrix = ageing_matrix(error, self.life.ages, np.array(bins))
+        read = at_age.reshape((-1, len(self.life.ages))) @ matrix
+        return read.reshape((len(self.rows), self.life.sexes, len(bins)))
+
+
+def for_each_row(
+    population: Population,
+    gear: Gear,
+    rows: Sequence[Any],
+    compute: Callable[[Sampled], Any],
+    part: Part = "all",
+) -> Any:
+    """Apply `compute` to each group of like rows, and return the results in the rows' order."""
+    groups: dict[Any, list[int]] = {}
+    for i, row in enumerate(rows):
+        kind = [getattr(row, field, None) for field in ("ageing_error", "measures")]
+        conditional = getattr(row, "lengths", None) is not None
+        key = (getattr(row, "partition", part), *gear.fleet.when(row), *kind, conditional)
+        groups.setdefault(key, []).append(i)
+    results = [
+        compute(Sampled(population, gear, [rows[i] for i in members], key[0]))
+        for key, members in groups.items()
+    ]
+    if len(results) == 1:
+        return results[0]
+    return pt.concatenate(results)[np.argsort(np.concatenate(list(groups.values())))]

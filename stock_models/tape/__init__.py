@@ -1,0 +1,1 @@
+"""Runs a PyTensor graph and its gradient on one precompiled kernel, so no stock compiles."""
