@@ -41,9 +41,9 @@ def _grow(growth: Any, length: Any, years: Any) -> Any:
     return (limit + (length**power - limit) * pt.exp(-growth.k * years)) ** (1 / power)
 
 
-def _plus_group(growth: Any, plus_age: int) -> Any:
+def _plus_group(growth: Any, plus_age: int, delay: float) -> Any:
     """Mean length of the plus group at the start of the year."""
-    length = _grow(growth, _anchors(growth)[0], np.float64(plus_age - growth.age_young))
+    length = _grow(growth, _anchors(growth)[0], np.float64(plus_age - delay - growth.age_young))
     if growth.plus_group == "none":
         return length
     if growth.plus_group == "linear":
@@ -56,21 +56,23 @@ def _plus_group(growth: Any, plus_age: int) -> Any:
     return length + (asymptote(growth) - length) * gained
 
 
-def mean_length(growth: Any, ages: np.ndarray, timing: float, smallest: float) -> Any:
-    """Mean length in cm, `timing` into the year. It starts from `smallest` at age 0."""
-    young, exact = _anchors(growth)[0], ages[:-1] + timing
+def mean_length(
+    growth: Any, ages: np.ndarray, timing: float, smallest: float, delay: float = 0.0
+) -> Any:
+    """Mean length in cm, `timing` into the year. It starts from `smallest`, at the age `delay`."""
+    young, exact = _anchors(growth)[0], np.maximum(ages[:-1] + timing - delay, 0)
     curve = _grow(growth, young, np.maximum(exact - growth.age_young, 0))
     if growth.age_young > 0:
         line = smallest + (young - smallest) * (exact / growth.age_young)
         curve = pt.where(exact < growth.age_young, line, curve)
-    oldest = _grow(growth, _plus_group(growth, int(ages[-1])), np.float64(timing))
+    oldest = _grow(growth, _plus_group(growth, int(ages[-1]), delay), np.float64(timing))
     return pt.concatenate([curve, oldest[None]])
 
 
-def length_sd(growth: Any, ages: np.ndarray, timing: float, length: Any) -> Any:
+def length_sd(growth: Any, ages: np.ndarray, timing: float, length: Any, delay: float = 0.0) -> Any:
     """The sd of length in cm, or of its log where the spread is lognormal."""
     young, old, _ = _anchors(growth)
-    exact, age_old = ages + timing, min(growth.age_old or np.inf, ages[-1])
+    exact, age_old = np.maximum(ages + timing - delay, 0), min(growth.age_old or np.inf, ages[-1])
     if growth.spread.endswith("by_length"):
         progress = (length - young) / (old - young)
     else:
@@ -88,10 +90,12 @@ def binned_normal(mean: Any, sd: Any, lower_edges: np.ndarray) -> Any:
     return cumulative[:, 1:] - cumulative[:, :-1]
 
 
-def age_length_key(growth: Any, ages: np.ndarray, timing: float, bins: np.ndarray) -> Any:
+def age_length_key(
+    growth: Any, ages: np.ndarray, timing: float, bins: np.ndarray, delay: float = 0.0
+) -> Any:
     """The share of each age in each length bin."""
-    length = mean_length(growth, ages, timing, bins[0])
-    sd = length_sd(growth, ages, timing, length)
+    length = mean_length(growth, ages, timing, bins[0], delay)
+    sd = length_sd(growth, ages, timing, length, delay)
     if growth.spread == "lognormal":
         return binned_normal(pt.log(length) - sd**2 / 2, sd, np.log(np.maximum(bins, 1e-9)))
     return binned_normal(length, sd, bins)

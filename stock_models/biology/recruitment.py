@@ -26,6 +26,7 @@ def equilibrium_recruitment(curve: str, steepness: Any, spr: Any) -> Any:
 def ramp(years: np.ndarray, corners: Any, maximum: float) -> np.ndarray:
     """0 up to the first corner, `maximum` from the second to the third, and 0 after the fourth."""
     start, full, last_full, end = corners
-    rising = np.where(years >= full, 1, (years - start) / max(full - start, 1e-9))
-    falling = np.where(years <= last_full, 1, (end - years) / max(end - last_full, 1e-9))
-    return maximum * np.where(years <= start, 0, np.clip(np.minimum(rising, falling), 0, 1))
+    rising = (years - start) / max(full - start, 1e-9)
+    falling = (end - years) / max(end - last_full, 1e-9)
+    # The first corner that is not yet passed decides, even where they are out of order.
+    return maximum * np.select([years <= corner for corner in corners], [0, rising, 1, falling])

@@ -61,7 +61,8 @@ def double_normal(curve: Any, axis: Axis, offsets: Any) -> Any:
         rise = start + (height - start) * (limb(x, peak, up) - lowest) / (1 - lowest)
     if curve.end is not None:
         # SS3 scales the end by the height, and pins it at `last`, for lengths only.
-        end = pt.sigmoid(_offset(curve, offsets, "end")) * (height if axis.by_length else 1.0)
+        scaled = axis.by_length and offsets is not None and offsets.scales_end
+        end = pt.sigmoid(_offset(curve, offsets, "end")) * (height if scaled else 1.0)
         lowest = limb(last if axis.by_length else axis.x[-1], shoulder, down)
         fall = height + (end - height) * (limb(x, shoulder, down) - 1) / (lowest - 1)
     joined = rise + past(peak) * (height + past(shoulder) * (fall - height) - rise)
@@ -70,23 +71,82 @@ def double_normal(curve: Any, axis: Axis, offsets: Any) -> Any:
     return joined * np.minimum(axis.x / first, 1) ** 2 if first > 0 else joined
 
 
+def _side_by_side(parameters: Any) -> Any:
+    """Periods by parameters."""
+    return pt.concatenate(pt.broadcast_arrays(*map(pt.atleast_2d, parameters)), axis=1)
+
+
+def _level_after(curve: Any, count: int, axis: Axis) -> Any:
+    """A curve over the first `count` of the axis, whose last value holds for the rest."""
+    return curve[:, np.minimum(np.arange(len(axis.x)), count - 1)]
+
+
+def _scaled(log_curve: Any, x: np.ndarray, reference: Any) -> Any:
+    """So that its highest value is 1, or its mean log over `reference` is 0."""
+    if reference is None:
+        return pt.exp(log_curve - log_curve.max(axis=1, keepdims=True))
+    inside = np.flatnonzero((x >= reference[0]) & (x <= reference[1]))
+    return pt.exp(log_curve - log_curve[:, inside].sum(axis=1, keepdims=True) / len(inside))
+
+
 def random_walk(curve: Any, axis: Axis, offsets: Any) -> Any:
-    steps = pt.broadcast_arrays(*(pt.atleast_2d(step) for step in curve.steps))
-    walk = pt.concatenate([pt.zeros_like(steps[0]), *steps], axis=1).cumsum(axis=1)
-    if curve.reference is None:
-        level = walk.max(axis=1, keepdims=True)
-    else:
-        walked = axis.x[: len(steps) + 1]
-        inside = np.flatnonzero((walked >= curve.reference[0]) & (walked <= curve.reference[1]))
-        level = walk[:, inside].sum(axis=1, keepdims=True) / len(inside)
-    return pt.exp(walk - level)[:, np.minimum(np.arange(len(axis.x)), len(steps))]
+    steps, count = _side_by_side(curve.steps), len(curve.steps) + 1
+    walk = pt.concatenate([pt.zeros_like(steps[:, :1]), steps], axis=1).cumsum(axis=1)
+    return _level_after(_scaled(walk, axis.x[:count], curve.reference), count, axis)
+
+
+def _spline_basis(curve: Any, x: np.ndarray) -> np.ndarray:
+    """What each of the values, and then each end slope, adds to the spline at `x`."""
+    count = len(curve.knots)
+    if curve.degree == 1:
+        return np.array([np.interp(x, curve.knots, row) for row in np.eye(count)])
+    from scipy.interpolate import CubicSpline
+
+    unit = np.eye(count + 2)
+    slopes = zip((curve.start_slope, curve.end_slope), unit[count:], strict=True)
+    ends = tuple((2, 0 * row) if slope is None else (1, row) for slope, row in slopes)
+    basis = CubicSpline(curve.knots, unit[:count], bc_type=ends)(x).T
+    return basis[[True] * count + [order == 1 for order, _ in ends]]
+
+
+def spline(curve: Any, axis: Axis, offsets: Any) -> Any:
+    """As in SS3, it runs on to the first age or bin beyond each end knot."""
+    first = max(np.searchsorted(axis.x, curve.knots[0]) - 1, 0) * curve.zero_below
+    last = min(np.searchsorted(axis.x, curve.knots[-1], side="right"), len(axis.x) - 1)
+    x = axis.x if curve.reference else axis.x.clip(axis.x[first], axis.x[last])
+    slopes = [slope for slope in (curve.start_slope, curve.end_slope) if slope is not None]
+    log_curve = _side_by_side([*curve.values, *slopes]) @ _spline_basis(curve, x)
+    scaled = _level_after(_scaled(log_curve, x, curve.reference), int(last) + 1, axis)
+    return scaled * (axis.x >= curve.knots[0]).astype(float) if curve.zero_below else scaled
+
+
+def double_logistic(curve: Any, axis: Axis, offsets: Any) -> Any:
+    falls_at = curve.falling_inflection + (curve.inflection if curve.from_inflection else 0.0)
+    rise = pt.sigmoid(curve.slope * (axis.x - curve.inflection))
+    fall = pt.sigmoid(curve.falling_slope * (falls_at - axis.x))
+    dome = pt.where(axis.x < (curve.floor_below or 0), 0.0, rise * fall) + 1e-6 * axis.by_length
+    dome /= dome.max(axis=-1, keepdims=True)
+    return dome if axis.by_length else pt.where(axis.x < (curve.floor_below or 0), 1e-6, dome)
+
+
+def exponential_logistic(curve: Any, axis: Axis, offsets: Any) -> Any:
+    start = axis.x[0] if axis.by_length else 0.0
+    below = curve.slope * (start + curve.peak * (axis.x[-1] - start) - axis.x)
+    return pt.exp(curve.dome * below) / (1 + curve.dome * pt.expm1(below))
+
+
+def logits(curve: Any, axis: Axis, offsets: Any) -> Any:
+    values = _side_by_side(curve.values)
+    shifted = pt.sigmoid(values + 9 - values.max(axis=1, keepdims=True))
+    return _level_after(shifted, len(curve.values), axis)
 
 
 def flat(curve: Any, axis: Axis, offsets: Any) -> Any:
     return pt.ones(len(axis.x))
 
 
-FORMS = {form.__name__: form for form in (flat, logistic, double_normal, random_walk)}
+_FORMS = (flat, logistic, double_normal, double_logistic, exponential_logistic)
+FORMS = {form.__name__: form for form in (*_FORMS, random_walk, spline, logits)}
 
 
 def by_sex(curves: list[Any]) -> Any:

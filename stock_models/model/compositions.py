@@ -1,5 +1,6 @@
 """Expected length and age compositions, pooled and padded as the observed ones are."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,23 @@ from stock_models.biology.bins import rebinning
 from stock_models.model.gear import Gear
 from stock_models.model.likelihoods import Proportions
 from stock_models.model.population import Population
-from stock_models.model.sampled import Sampled, for_each_row
+from stock_models.model.sampled import Sampled, for_each_row, over_periods
 from stock_models.spec.observations import Sample
 
 _DROPPED = -1
 
 
-def _tails(share: np.ndarray, first: int, threshold: float | None) -> tuple[int, int]:
+def _tails(share: np.ndarray, first: int, data: Any) -> tuple[int, int]:
     """The bins that a sex's tails pool into. One with a single filled bin is left whole."""
-    last = len(share) - 1
-    if threshold is None or np.count_nonzero(share) < 2:
+    last, threshold = len(share) - 1, data.tail_compression
+    if np.count_nonzero(share) < 2:
         return first, last
-    low = max(first, min(int(np.searchsorted(share.cumsum(), threshold, side="right")), last))
-    return low, max(low, last - int(np.searchsorted(share[::-1].cumsum(), threshold, side="right")))
+    below, above = (
+        0 if threshold is None else int(np.searchsorted(side.cumsum(), threshold, side="right"))
+        for side in (share, share[::-1])
+    )
+    low = max(first, min(below, last))
+    return low, max(low, last - max(above, data.pooled_last_bins))
 
 
 def _layout(sample: Sample, data: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -39,8 +44,8 @@ def _layout(sample: Sample, data: Any) -> tuple[np.ndarray, np.ndarray]:
     values = np.array(sample.values) / sum(sample.values)
     source = target[bins:] if sample.sex == "male" else target[: len(values)]
     share = np.bincount(source, values, minlength=2 * bins)
-    low, high = _tails(share[:bins], 0, data.tail_compression)
-    male_low, male_high = _tails(share[bins:], pooled, data.tail_compression)
+    low, high = _tails(share[:bins], 0, data)
+    male_low, male_high = _tails(share[bins:], pooled, data)
     pool = np.concatenate([own.clip(low, high), bins + own.clip(male_low, male_high)])
     return np.where(target < 0, _DROPPED, pool[target]), np.bincount(pool, share, 2 * bins)
 
@@ -78,7 +83,8 @@ def compositions(population: Population, gear: Gear, kind: str) -> Proportions:
         numbers = (_lengths if kind == "lengths" else _ages)(sampled, data)
         return numbers.reshape((len(sampled.rows), sexes * bins))
 
-    numbers = for_each_row(population, gear, samples, by_bin)
+    in_rows = partial(for_each_row, population, gear, compute=by_bin)
+    numbers = over_periods(data, samples, population.stock.years[1], in_rows)
     if not np.array_equal(target, np.broadcast_to(np.arange(width), mask.shape)):
         places = rows * width + target[rows, cells]
         numbers = pt.zeros(mask.size)[places].inc(numbers[rows, cells]).reshape(mask.shape)

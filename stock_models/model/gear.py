@@ -17,7 +17,7 @@ class Gear:
 
     def __init__(self, life: LifeHistory, name: str) -> None:
         self.life, self.fleet = life, life.stock.fleet(name)
-        self.by_age = self._curve(name, "age_selectivity")
+        self.by_age = life.settled(self._curve(name, "age_selectivity"))
         self.by_length = self._curve(name, "length_selectivity") if len(life.bins) else None
         self._at_age: dict[tuple[Part, bool, float], Any] = {}
 

@@ -9,6 +9,9 @@ import pytensor.tensor as pt
 from stock_models.biology import bins, growth, mortality, reproduction
 from stock_models.biology.selectivity import by_sex
 from stock_models.model.parameters import Parameters, constant
+from stock_models.spec.recruitment import Settlement
+
+_NO_DEATHS = 1e-8  # stands in for a rate of 0, by which the recursion would divide
 
 
 class LifeHistory:
@@ -18,6 +21,8 @@ class LifeHistory:
         self.bins = np.array(self.stock.length_bins or (), dtype=float)
         self.lengths = bins.midpoints(self.bins) if len(self.bins) else self.bins
         self._keys: dict[float, Any] = {}
+        self._settlement = self.stock.recruitment.settlement or Settlement()
+        self._delay = self._settlement.age + self._settlement.timing
 
     def _each_sex(self, field: str, female: Any) -> list[Any]:
         male = getattr(self.stock.male, field, None)
@@ -31,21 +36,33 @@ class LifeHistory:
         return [female, female.model_copy(update=own) if own else female][: self.sexes]
 
     def _growth_timing(self, timing: float) -> float:
-        steps = self.stock.growth.steps_per_year
+        steps = getattr(self.stock.growth, "steps_per_year", None)
         return timing if steps is None else min(int(timing * steps + 1e-9), steps - 1) / steps
+
+    def settled(self, by_age: Any, timing: float = 1.0) -> Any:
+        """`by_age`, with 0 for the fish that have yet to settle `timing` into the year."""
+        reached = 1.0 if timing == 1 else self._growth_timing(timing)
+        present = (self.ages >= self._settlement.age) & (self.ages + reached >= self._delay - 1e-9)
+        return by_age if present.all() else by_age * present.astype(float)
 
     def mean_length(self, timing: float) -> Any:
         """Sex by age, in cm."""
         timing = self._growth_timing(timing)
         return pt.stack(
-            [growth.mean_length(g, self.ages, timing, self.bins[0]) for g in self.growth]
+            [
+                growth.mean_length(g, self.ages, timing, self.bins[0], self._delay)
+                for g in self.growth
+            ]
         )
 
     def key(self, timing: float) -> Any:
         """Sex by age by length: the share of each age in each bin, `timing` into the year."""
         timing = self._growth_timing(timing)
         if timing not in self._keys:
-            keys = [growth.age_length_key(g, self.ages, timing, self.bins) for g in self.growth]
+            keys = [
+                growth.age_length_key(g, self.ages, timing, self.bins, self._delay)
+                for g in self.growth
+            ]
             self._keys[timing] = pt.stack(keys)
         return self._keys[timing]
 
@@ -85,9 +102,15 @@ class LifeHistory:
 
     @cached_property
     def sex_share(self) -> Any:
-        """Of recruits."""
+        """Numbers at the youngest age for each recruit.
+
+        Late settlers are counted from the start of the year, with those that would die before.
+        """
         female = self.stock.fraction_female
-        return pt.stack([female, 1 - female]) if self.sexes == 2 else constant([1.0])
+        share = pt.stack([female, 1 - female]) if self.sexes == 2 else constant([1.0])
+        if self._settlement.age == 0 and self._delay > 0:
+            share *= pt.exp(self.natural_mortality[0, :, 0] * self._delay)
+        return share
 
     def _spawning_per_female(self) -> Any:
         stock, timing = self.stock, self.stock.spawning_timing
@@ -112,14 +135,21 @@ class LifeHistory:
     @cached_property
     def fecundity(self) -> Any:
         """Spawning output per fish: none for males, and the females' share in a one-sex model."""
-        female = self._spawning_per_female()
+        female = self.settled(self._spawning_per_female())
         if self.sexes == 1:
             return by_sex([female * self.stock.fraction_female])
         return by_sex([female, pt.zeros(len(self.ages))])
 
     @cached_property
     def natural_mortality(self) -> Any:
-        """Per year."""
+        """Per year. Where recruits settle at age 1, age 0 only carries them into that year."""
+        rates = self._mortality_at_age()
+        if self._settlement.age == 0:
+            return rates
+        before_settling = _NO_DEATHS - rates[:, :, 1:2] * self._settlement.timing
+        return pt.concatenate([before_settling, rates[:, :, 1:]], axis=2)
+
+    def _mortality_at_age(self) -> Any:
         rates = self._each_sex("natural_mortality", self.stock.natural_mortality)
         shape = self.stock.mortality_at_age
         if shape is None:

@@ -1,6 +1,7 @@
 """Expected indices, discards and mean sizes."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from stock_models.errors import InputError
 from stock_models.model.gear import Gear, Part
 from stock_models.model.likelihoods import Measurements
 from stock_models.model.population import Population
-from stock_models.model.sampled import Sampled, for_each_row
+from stock_models.model.sampled import Sampled, for_each_row, over_periods
 
 _SMALL = 1e-6  # as in SS3, keeps logs and ratios finite in a stock that has crashed
 
@@ -79,10 +80,13 @@ def expected_index(population: Population, gear: Gear, rows: Sequence[Any]) -> A
         fitted = used(gear, "index")
         precision = 1 / _index_sd(gear, fitted) ** 2
         log_ratio = np.log(_column(fitted, "value")) - pt.log(_abundance(population, gear, fitted))
-        median = abundance * pt.exp((precision * log_ratio).sum() / precision.sum())
+        total = (precision * log_ratio).sum() + len(fitted) / 2 * fleet.float_bias_adjusted
+        median = abundance * pt.exp(total / precision.sum())
     else:
         q = pt.exp(fleet.log_catchability) if fleet.catchability is None else fleet.catchability
         q = q[_column(rows, "year") - population.stock.years[0]] if q.ndim else q
+        if fleet.catchability_offset is not None:
+            abundance += fleet.catchability_offset
         if fleet.catchability_power is not None:
             abundance **= 1 + fleet.catchability_power
         median = q * (abundance if fleet.index.distribution == "normal" else abundance + _SMALL)
@@ -92,13 +96,21 @@ def expected_index(population: Population, gear: Gear, rows: Sequence[Any]) -> A
 
 
 def index(population: Population, gear: Gear) -> Measurements:
-    rows = used(gear, "index")
-    expected = expected_index(population, gear, rows)
+    data, rows = gear.fleet.index, used(gear, "index")
+    # A period's mean is taken on the scale of the likelihood.
+    logged = bool(data.periods) and data.distribution != "normal"
+
+    def in_rows(members: Sequence[Any]) -> Any:
+        median = expected_index(population, gear, members)
+        return pt.log(median) if logged else median
+
+    expected = over_periods(data, rows, population.stock.years[1], in_rows)
+    expected = pt.exp(expected) if logged else expected
     return _measurements(gear, "index", "index", expected, _index_sd(gear, rows))
 
 
-def discards(population: Population, gear: Gear) -> Measurements:
-    rows, measures = used(gear, "discards"), gear.fleet.discards.measures
+def _discarded(population: Population, gear: Gear, rows: Sequence[Any]) -> Any:
+    measures = gear.fleet.discards.measures
     positions = _column(rows, "year") - population.stock.years[0]
     average, f = population.present(positions, 0.5, True), _fishing(population, gear, positions)
 
@@ -106,7 +118,12 @@ def discards(population: Population, gear: Gear) -> Measurements:
         rate = gear.at_age(part) if measures == "numbers" else gear.in_catch_unit(part)
         return f * (average * population.parameters.in_years(rate, positions)).sum(axis=(1, 2))
 
-    expected = caught("discarded") / (caught("all") + 1e-7 if measures == "fraction" else 1.0)
+    return caught("discarded") / (caught("all") + 1e-7 if measures == "fraction" else 1.0)
+
+
+def discards(population: Population, gear: Gear) -> Measurements:
+    rows, in_rows = used(gear, "discards"), partial(_discarded, population, gear)
+    expected = over_periods(gear.fleet.discards, rows, population.stock.years[1], in_rows)
     return _measurements(gear, "discards", "discard", expected, _column(rows, "sd"))
 
 

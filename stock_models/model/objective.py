@@ -90,7 +90,8 @@ def _deviations(population: Population) -> Penalties:
     if spec.deviation_years or spec.fixed_deviations:
         sigma, late = population.recruitment.sigma_r, late_cohorts(stock, population.cohorts)
         misfit = (population.deviation / sigma) ** 2 / 2
-        counted = population.bias_share.sum() * conventions.log_sd_terms
+        later = spec.bias_ramp.later_years if spec.bias_ramp else 0
+        counted = (population.bias_share.sum() + later) * conventions.log_sd_terms
         if not spec.bias_correction and spec.sigma_r and spec.sigma_r.estimated:
             counted = len(spec.estimated_years)  # or nothing would hold sigma down
         main = misfit @ (~late).astype(float) + counted * pt.log(sigma)

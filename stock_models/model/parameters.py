@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.biology import variation
 from stock_models.spec.base import Path, Spec
+from stock_models.spec.parameter import VARIATIONS
 from stock_models.spec.paths import parameter_paths
 from stock_models.spec.stock import Stock
 
@@ -44,7 +46,7 @@ class Parameters:
 
         self.stock: Any = stock
         for name, path, _ in found:
-            if "blocks" not in path and "deviations" not in path:
+            if VARIATIONS.isdisjoint(path):
                 value = self.value(name)
                 if value.ndim and path[-1] not in _BY_YEAR:
                     value = value[self.first_years, None]
@@ -58,6 +60,8 @@ class Parameters:
         parameter, marks = self._specs[name], np.zeros(len(self.years), dtype=int)
         for i, block in enumerate(parameter.blocks, start=1):
             marks[self._within(block.years)] = i
+        if parameter.trend or parameter.covariate:
+            return self.years
         if deviations := parameter.deviations:
             inside = self._within(deviations.years)
             marks[inside] = 100_000 + self.years[inside]
@@ -84,13 +88,22 @@ class Parameters:
             else:
                 level = change + {"replace": 0.0, "add": base, "step": level}[block.effect]
             value = pt.where(self._within(block.years), level, value)
+        if trend := parameter.trend:
+            shape = {key: self.value(f"{name}.trend.{key}") for key in ("final", "year", "width")}
+            value = variation.trend(base, trend.model_copy(update=shape), self.years)
+        if covariate := parameter.covariate:
+            series = constant(variation.covariate_series(covariate, self.years))
+            if covariate.centre is not None:
+                series -= self.value(f"{name}.covariate.centre")
+            change = series * self.value(f"{name}.covariate.slope")
+            value = variation.shifted(value, change, covariate.effect, covariate.within)
         if deviations := parameter.deviations:
             first, last = deviations.years
             steps = self.free[f"{name}.deviations"] * self.value(f"{name}.deviations.sd")
             steps = steps.cumsum() if deviations.effect == "walk" else steps
             active = self._within((first, self.years[-1] if deviations.persist else last))
             steps = pt.where(active, steps[np.clip(self.years, first, last) - first], 0.0)
-            value = value * pt.exp(steps) if deviations.effect == "scale" else value + steps
+            value = variation.shifted(value, steps, deviations.effect, deviations.within)
         if parameter.relative_to is not None:
             value = self.value(parameter.relative_to) * pt.exp(value)
         return value

@@ -56,7 +56,8 @@ class Population:
         if years := spec.estimated_years:
             positions = np.array(years) - self.cohorts[0]
             deviation = deviation[positions].set(self.free[RECRUITMENT_DEVIATION])
-        share = np.isin(self.cohorts, [*years, *held]) * float(spec.bias_correction)
+        corrected = [*years, *(held.keys() - spec.uncorrected_years)]
+        share = np.isin(self.cohorts, corrected) * float(spec.bias_correction)
         if spec.bias_ramp and not self.sampling:
             share *= curves.ramp(self.cohorts, spec.bias_ramp.years, spec.bias_ramp.maximum)
         return deviation, share
@@ -164,7 +165,8 @@ class Population:
 
     @cached_property
     def recruits(self) -> Any:
-        return self.history.numbers[:, :: self.shape[1]].sum(axis=1)
+        youngest = self.history.numbers[:, :: self.shape[1]].sum(axis=1)
+        return youngest / self.life.sex_share.sum() if self.recruitment.settlement else youngest
 
     @cached_property
     def unfished_recruitment(self) -> Any:
@@ -180,7 +182,9 @@ class Population:
     def quantities(self) -> dict[str, Any]:
         """What a fit reports; `DIMENSIONS` names their axes."""
         history, every_year = self.history, np.arange(len(self.stock.year_list) + 1)
-        weight = self._cells(self.parameters.in_years(self.life.weight(), every_year))
+        weight = self._cells(
+            self.parameters.in_years(self.life.settled(self.life.weight()), every_year)
+        )
         unfished = self.inputs.stock_recruit[1] * self.unfished_recruitment / pt.exp(self.log_r0)
         return {
             "spawning_biomass": history.spawning,

@@ -22,7 +22,8 @@ class Sampled:
         self.life = population.life
         self.timing, averaged = gear.fleet.when(rows[0])
         self.positions = np.array([row.year for row in rows]) - population.stock.years[0]
-        self.present = population.present(self.positions, self.timing, averaged)
+        present = population.present(self.positions, self.timing, averaged)
+        self.present = self.life.settled(present, self.timing)
 
     def _in_years(self, rate: Any) -> Any:
         return self.population.parameters.in_years(rate, self.positions)
@@ -51,6 +52,26 @@ class Sampled:
         matrix = ageing_matrix(error, self.life.ages, np.array(bins))
         read = at_age.reshape((-1, len(self.life.ages))) @ matrix
         return read.reshape((len(self.rows), self.life.sexes, len(bins)))
+
+
+def over_periods(
+    data: Any, rows: Sequence[Any], last_year: int, compute: Callable[[Sequence[Any]], Any]
+) -> Any:
+    """What `compute` gives for each row, or its weighted mean over the row's period."""
+    periods = {period.year: period for period in data.periods}
+    if not periods:
+        return compute(rows)
+    members, owners, weights = [], [], []
+    for i, row in enumerate(rows):
+        period = periods.get(row.year)
+        pairs = zip(period.years, period.weights, strict=True) if period else [(row.year, 1.0)]
+        for year, weight in pairs:
+            if year <= last_year:
+                members.append(row.model_copy(update={"year": year}))
+                owners.append(i)
+                weights.append(weight)
+    shares = np.equal.outer(np.arange(len(rows)), owners) * np.array(weights)
+    return pt.as_tensor(shares / shares.sum(axis=1, keepdims=True)) @ compute(members)
 
 
 def for_each_row(

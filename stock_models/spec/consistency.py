@@ -7,6 +7,7 @@ from priors.distributions import LogNormal, Normal
 from stock_models.errors import unknown
 from stock_models.spec.base import MAX_CELLS, MAX_YEARS, Path, require
 from stock_models.spec.fleet import DATA_ROWS, Fleet
+from stock_models.spec.parameter import VARIATIONS
 from stock_models.spec.paths import parameter_paths
 from stock_models.spec.selectivity import Mirror, RandomWalk
 
@@ -132,6 +133,12 @@ def _check_recruitment(stock: "Stock") -> None:
         require(fished, "must follow a year with catch", *path)
         solved = all(fleet.fishing_mortality == "solved" for fleet in stock.fleets)
         require(solved, "needs fishing mortality to be solved from the catch", *path[:2])
+    if settlement := recruitment.settlement:
+        require(stock.ages[0] == 0, "needs ages that start at 0", "recruitment", "settlement")
+        after = settlement.age == 1 or settlement.timing >= stock.spawning_timing == 0
+        require(
+            after, "at age 0 needs spawning at the start of the year", "recruitment", "settlement"
+        )
     if ballpark := stock.conventions.ballpark_f:
         inside = first <= ballpark.year <= last
         inside = inside and stock.ages[0] <= ballpark.ages[0] <= ballpark.ages[1] < stock.ages[1]
@@ -163,6 +170,10 @@ def _check_fleet(stock: "Stock", fleet: Fleet, path: Path) -> None:
 def _check_data(stock: "Stock", fleet: Fleet, path: Path) -> None:
     first, last = stock.years
     errors = [error.name for error in stock.ageing_errors]
+    for kind in DATA_ROWS:
+        for i, period in enumerate(getattr(getattr(fleet, kind), "periods", ())):
+            inside = period.year > last or all(year >= first for year in period.years)
+            require(inside, f"must not lie before {first}", *path, kind, "periods", i, "years")
     for i, catch in enumerate(fleet.catch):
         cause = f"year {catch.year} is outside the model's years, {first}-{last}"
         require(first <= catch.year <= last, cause, *path, "catch", i, "year")
@@ -189,7 +200,7 @@ def _check_parameters(stock: "Stock") -> None:
     counts = Counter(name for name, _, _ in found)
     for name, path, parameter in found:
         require(counts[name] == 1, f"two parameters are named {name!r}: rename the fleet", *path)
-        nested = "blocks" in path or "deviations" in path
+        nested = VARIATIONS.intersection(path)
         may_vary = _MAY_VARY.intersection(path) and not nested
         require(may_vary or not parameter.varies, f"{name} cannot vary through time", *path)
         if deviations := parameter.deviations:

@@ -52,6 +52,8 @@ class Fleet(Spec):
         catchability: The index is `catchability * abundance ** (1 + catchability_power)`.
         log_catchability: Its log, for a prior or deviations on that scale.
         float_catchability: Takes the catchability that best fits the index, with no parameter.
+        float_bias_adjusted: Adds SS3's half of the mean variance to its log.
+        catchability_offset: Added to the abundance.
         extra_sd: Added to the index's sd.
     """
 
@@ -72,6 +74,8 @@ class Fleet(Spec):
     catchability: PositiveValue | None = None
     log_catchability: Value | None = None
     float_catchability: bool = False
+    float_bias_adjusted: bool = False
+    catchability_offset: Value | None = None
     catchability_power: Value | None = None
     extra_sd: Value | None = None
     index: Index | None = None
@@ -91,7 +95,9 @@ class Fleet(Spec):
         )
         if self.float_catchability and self.index:
             plain = self.index.distribution != "normal" and self.catchability_power is None
-            require(plain, "needs an index on the log scale, with no power", "float_catchability")
+            plain = plain and self.catchability_offset is None and not self.index.periods
+            cause = "needs an index on the log scale, with no power, offset or periods"
+            require(plain, cause, "float_catchability")
         require(self.retention or not self.discards, "need a retention curve", "discards")
         require(
             self.retention or not self.discard_mortality, "needs retention", "discard_mortality"

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from stock_models.spec.base import (
     MAX_SAMPLES,
+    MAX_YEARS,
     Fraction,
     Name,
     NonNegative,
@@ -64,8 +65,24 @@ class DataSet(Spec):
     emphasis: NonNegative = 1.0
 
 
+class Period(Spec):
+    """The rows of `year` stand for a weighted mean over `years`: SS3's super-period."""
+
+    year: Year
+    years: Annotated[tuple[Year, ...], Field(min_length=1, max_length=MAX_YEARS)]
+    weights: tuple[NonNegative, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(len(self.weights) == len(self.years), "needs one for each year", "weights")
+        own = dict(zip(self.years, self.weights, strict=True)).get(self.year, 0)
+        require(own > 0, "must be among the years, with a weight above 0", "year")
+        return self
+
+
 class Series(DataSet):
     observations: Rows[Observation]
+    periods: Rows[Period] = ()
     distribution: str
     degrees_of_freedom: Positive | None = None
 
@@ -179,6 +196,7 @@ class Compositions(DataSet):
         constant: Added to observed and expected proportions, which are then renormalised.
         tail_compression: Each tail is pooled until it holds more than this share.
         pooled_sex_bins: Males in this many of the first bins count as females.
+        pooled_last_bins: This many of the last bins are pooled into the one before them.
         ageing_error: The name of the ageing error of samples that name none.
     """
 
@@ -191,13 +209,16 @@ class Compositions(DataSet):
     constant: NonNegative = 1e-4
     tail_compression: Annotated[float, Field(ge=0, lt=0.5)] | None = None
     pooled_sex_bins: Annotated[int, Field(ge=0)] = 0
+    pooled_last_bins: Annotated[int, Field(ge=0)] = 0
     ageing_error: Name | None = None
+    periods: Rows[Period] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         paired = (self.likelihood == "multinomial") == (self.log_theta is None)
         require(paired, "log_theta goes with a Dirichlet likelihood")
-        require(self.pooled_sex_bins < len(self.bins), "must leave a bin", "pooled_sex_bins")
+        for field in ("pooled_sex_bins", "pooled_last_bins"):
+            require(getattr(self, field) < len(self.bins), "must leave a bin", field)
         for i, sample in enumerate(self.samples):
             wanted = len(self.bins) * (2 if sample.sex == "both" else 1)
             cause = f"has {len(sample.values)} values for {wanted} bins"

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
+    Field,
     PlainSerializer,
     PlainValidator,
     model_serializer,
@@ -15,7 +16,7 @@ from pydantic import (
 
 import priors
 from priors import Prior
-from stock_models.spec.base import Range, Spec, Years, require
+from stock_models.spec.base import MAX_YEARS, Range, Spec, Year, Years, require
 
 
 def _as_prior(value: Any) -> Prior:
@@ -49,6 +50,8 @@ class Parameter(Spec):
         same_as: The name of a parameter whose value this one takes.
         relative_to: The name of a parameter that this one multiplies by `exp(itself)`.
         blocks: Other values for ranges of years.
+        trend: A smooth change through time, in place of blocks.
+        covariate: A link to a measured series, such as temperature.
         deviations: Annual departures.
     """
 
@@ -59,6 +62,8 @@ class Parameter(Spec):
     same_as: str | None = None
     relative_to: str | None = None
     blocks: tuple[Block, ...] = ()
+    trend: Trend | None = None
+    covariate: Covariate | None = None
     deviations: Deviations | None = None
 
     @model_validator(mode="after")
@@ -66,6 +71,7 @@ class Parameter(Spec):
         if self.same_as is not None:
             alone = self.value is None and self.prior is None and self.relative_to is None
             require(alone, "same_as cannot be combined with a value, a prior or relative_to")
+        require(not (self.blocks and self.trend), "cannot be combined with blocks", "trend")
         if self.estimated:
             require(self.prior or self.bounds, "needs a value, a prior or bounds")
             low, high = self.limits
@@ -89,7 +95,7 @@ class Parameter(Spec):
     @property
     def varies(self) -> bool:
         """Whether the value depends on the year."""
-        return bool(self.blocks or self.deviations)
+        return bool(self.blocks or self.trend or self.covariate or self.deviations)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -125,16 +131,74 @@ class Block(Spec):
     effect: Literal["replace", "add", "scale", "step"] = "replace"
 
 
-class Deviations(Spec):
+class Variation(Spec):
+    """A change through time. Those made on a logit scale stay `within` a range."""
+
+    within: Range | None = None
+
+    def _needs_range(self, needed: bool) -> None:
+        require(needed == (self.within is not None), "goes with a logit or a share", "within")
+        require(not self.within or self.within[0] < self.within[1], "is empty", "within")
+
+
+class Trend(Variation):
+    """From the parameter in the first year to `final` in the last, along a normal ogive.
+
+    The ogive is centred on `year`, with sd `width`. `final` and `year` are given as they are, as
+    a `share` of `within` and of the model's years, or as SS3's `logit` offsets on those ranges.
+    """
+
+    final: Value
+    year: Value
+    width: Value
+    scale: Literal["direct", "share", "logit"] = "direct"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._needs_range(self.scale != "direct")
+        return self
+
+
+class Covariate(Variation):
+    """`slope` times a series: added, as a factor `exp(...)`, or added to the logit.
+
+    `logistic` multiplies by `2 / (1 + exp(-slope (x - centre)))`. The series runs from
+    `first_year`, and is 0 in other years.
+    """
+
+    first_year: Year
+    values: Annotated[tuple[float, ...], Field(min_length=1, max_length=MAX_YEARS)]
+    slope: Value
+    effect: Literal["add", "scale", "logit", "logistic"] = "add"
+    centre: Value | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._needs_range(self.effect == "logit")
+        paired = (self.effect == "logistic") == (self.centre is not None)
+        require(paired, "goes with the logistic effect", "centre")
+        return self
+
+
+class Deviations(Variation):
     """Annual departures of size `sd`: added, as a factor `exp(departure)`, or as a random walk.
 
-    With `persist`, the years after the last keep its value.
+    `logit` adds them to the logit. With `persist`, the years after the last keep its value.
     """
 
     years: Years
     sd: Value
-    effect: Literal["add", "scale", "walk"] = "add"
+    effect: Literal["add", "scale", "walk", "logit"] = "add"
     persist: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._needs_range(self.effect == "logit")
+        return self
+
+
+# The fields of a parameter that hold further parameters.
+VARIATIONS = frozenset({"blocks", "trend", "covariate", "deviations"})
 
 
 def fixed(value: float) -> Parameter:

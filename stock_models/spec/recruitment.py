@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from stock_models.spec.base import NonNegative, Spec, Year, Years, require
 from stock_models.spec.parameter import Domain, PriorField, Value
@@ -12,11 +12,27 @@ class BiasRamp(Spec):
     """The share of `sigma_r^2 / 2` taken off under maximum likelihood (Methot and Taylor 2011).
 
     It rises from 0 at the first of `years` to `maximum` at the second, and falls from the third to
-    0 at the fourth.
+    0 at the fourth. `later_years` counts years beyond the model's that SS3 corrects in full; they
+    only add to the likelihood's term in `log(sigma_r)`.
     """
 
     years: tuple[float, float, float, float]
     maximum: NonNegative
+    later_years: NonNegative = 0
+
+
+class Settlement(Spec):
+    """When recruits join the stock, if not at the start of the year in which they are spawned.
+
+    Growth counts its ages from then, and natural mortality starts then.
+
+    Attributes:
+        timing: When in the year.
+        age: 1 if that is in the year after spawning.
+    """
+
+    timing: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    age: Literal[0, 1] = 0
 
 
 class FixedDeviation(Spec):
@@ -46,6 +62,7 @@ class Recruitment(Spec):
         steepness: For `ricker`, the exponent in `R0 s exp(steepness (1 - s))`.
         deviation_years: Those before the first year shape the initial ages.
         bias_correction: Whether deviations keep mean recruitment on the curve.
+        uncorrected_years: Those of `fixed_deviations` that take no bias correction.
         bias_ramp: Under maximum likelihood only.
         sum_to_zero: Years whose deviations sum to zero, under maximum likelihood only.
         late_from: The first year that SS3 counts under forecast recruitment.
@@ -63,6 +80,7 @@ class Recruitment(Spec):
     deviation_years: Years | None = None
     fixed_deviations: tuple[FixedDeviation, ...] = ()
     bias_correction: bool = True
+    uncorrected_years: tuple[Year, ...] = ()
     bias_ramp: BiasRamp | None = None
     sum_to_zero: Years | None = None
     late_from: Year | None = None
@@ -70,6 +88,7 @@ class Recruitment(Spec):
     initial_offset: Value | None = None
     initial_on_curve: bool = False
     mean_years: Years | None = None
+    settlement: Settlement | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

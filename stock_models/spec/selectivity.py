@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from stock_models.spec.base import Name, Range, Spec, require
+from stock_models.spec.base import Name, Range, Rising, Spec, require
 from stock_models.spec.biology import exactly_one
 from stock_models.spec.parameter import Value, fixed
 
@@ -23,7 +23,10 @@ class SexRatio(Spec):
 
 
 class SexOffsets(Spec):
-    """Added to the like-named parameters for one sex, whose curve then peaks at `scale`."""
+    """Added to the like-named parameters for one sex, whose curve then peaks at `scale`.
+
+    Without `scales_end`, a double normal in length ends at `end` whatever its peak.
+    """
 
     sex: Literal["male", "female"] = "male"
     inflection: Value | None = None
@@ -33,6 +36,7 @@ class SexOffsets(Spec):
     descending: Value | None = None
     end: Value | None = None
     scale: Value = fixed(1.0)
+    scales_end: bool = True
 
 
 class Curve(Spec):
@@ -121,6 +125,71 @@ class RandomWalk(Curve):
     reference: Range | None = None
 
 
+class Spline(Curve):
+    """Log selectivity passes through `values` at `knots`, and is level after the last.
+
+    It is scaled so that its highest value is 1, or its mean log over `reference` is 0.
+
+    Attributes:
+        degree: 3 for a cubic spline, or 1 for straight lines.
+        start_slope: A cubic's slope at the first knot; it has no curvature there if left out.
+        end_slope: The same at the last knot.
+        zero_below: Whether selectivity is 0 below the first knot.
+    """
+
+    form: Literal["spline"]
+    knots: Rising
+    values: tuple[Value, ...]
+    degree: Literal[1, 3] = 3
+    start_slope: Value | None = None
+    end_slope: Value | None = None
+    zero_below: bool = False
+    reference: Range | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(len(self.knots) > 1, "needs at least two", "knots")
+        require(len(self.values) == len(self.knots), "needs one for each knot", "values")
+        sloped = self.start_slope or self.end_slope
+        require(self.degree == 3 or not sloped, "straight lines take no slopes", "degree")
+        return self
+
+
+class DoubleLogistic(Curve):
+    """A rising logistic curve times a falling one, scaled so that its highest value is 1.
+
+    With `from_inflection`, `falling_inflection` is counted from `inflection`. Selectivity is
+    about 1e-6 below `floor_below`.
+    """
+
+    form: Literal["double_logistic"]
+    inflection: Value
+    slope: Value
+    falling_inflection: Value
+    falling_slope: Value
+    from_inflection: bool = False
+    floor_below: float | None = None
+
+
+class ExponentialLogistic(Curve):
+    """`exp(dome d) / (1 - dome (1 - exp(d)))`, with `d = slope (top - x)`.
+
+    `peak` places `top`, as a share of the way along the ages or lengths.
+    """
+
+    form: Literal["exponential_logistic"]
+    slope: Value
+    peak: Value
+    dome: Value
+
+
+class Logits(Curve):
+    """A logit for each age or bin, all shifted so that the highest is 9. The last one holds on."""
+
+    form: Literal["logits"]
+    values: Annotated[tuple[Value, ...], Field(min_length=1)]
+
+
 def _form(value: Any) -> str:
     return f"form={value.get('form') if isinstance(value, dict) else getattr(value, 'form', None)}"
 
@@ -130,11 +199,16 @@ Selectivity = Annotated[
     | Annotated[Mirror, Tag("form=mirror")]
     | Annotated[Logistic, Tag("form=logistic")]
     | Annotated[DoubleNormal, Tag("form=double_normal")]
-    | Annotated[RandomWalk, Tag("form=random_walk")],
+    | Annotated[RandomWalk, Tag("form=random_walk")]
+    | Annotated[Spline, Tag("form=spline")]
+    | Annotated[DoubleLogistic, Tag("form=double_logistic")]
+    | Annotated[ExponentialLogistic, Tag("form=exponential_logistic")]
+    | Annotated[Logits, Tag("form=logits")],
     Discriminator(
         _form,
         custom_error_type="form",
-        custom_error_message="needs a form: flat, mirror, logistic, double_normal or random_walk",
+        custom_error_message="needs a form: flat, mirror, logistic, double_normal, random_walk, "
+        "spline, double_logistic, exponential_logistic or logits",
     ),
 ]
 

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from stock_models.spec.base import NonNegative, Positive, Spec, Year, Years, require
+from stock_models.spec.parameter import Value
 
 
 class PublishedStatus(Spec):
@@ -46,6 +47,13 @@ class BallparkF(Spec):
     emphasis: NonNegative = 1.0
 
 
+class UnusedParameter(Spec):
+    """A parameter that affects nothing, but whose prior SS3 counts."""
+
+    label: str
+    value: Value
+
+
 class Conventions(Spec):
     """Options that reproduce Stock Synthesis. The defaults suit a new model.
 
@@ -67,6 +75,7 @@ class Conventions(Spec):
     initial_offset_emphasis: NonNegative = 1.0
     deviation_emphasis: Positive = 1.0
     ballpark_f: BallparkF | None = None
+    unused_parameters: tuple[UnusedParameter, ...] = ()
 
 
 class Correlation(Spec):

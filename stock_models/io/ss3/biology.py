@@ -1,5 +1,6 @@
 """Map SS3's biology onto a stock's settings."""
 
+from itertools import pairwise
 from typing import Any
 
 from stock_models.io.ss3.parameter_lines import Line
@@ -27,7 +28,10 @@ def _rates(run: Run, sex: int) -> list[Any]:
     biology = run.control.biology
     if biology.mortality_by_age:
         row = biology.mortality_by_age[sex]
-        return [Placed(row.place, value=value) for value in row.values]
+        # Option 4 reads each age's rate at the time since settlement.
+        lag = (biology.settlement[1] - 1) / 12 * (biology.mortality == 4)
+        values = [a - lag * (b - a) for a, b in pairwise(row.values)] + row.values[-1:]
+        return [Placed(row.place, value=value) for value in values]
     count = biology.mortality_count
     own, females = _rate_names(count, sex), _rate_names(count, 0)
     rates: list[Any] = []
@@ -54,7 +58,8 @@ def _mortality(run: Run) -> dict[str, Any]:
             run.refuse("Lorenzen M averaged over ages beyond the plus group", place)
         shape = Placed(place, form="lorenzen", ages=sorted({int(age) for age in ages}))
     elif later:
-        shape = Placed(place, form="breakpoints", ages=list(ages), later_rates=later)
+        lag = (biology.settlement[1] - 1) / 12 * (biology.mortality == 1)
+        shape = Placed(place, form="breakpoints", ages=[a + lag for a in ages], later_rates=later)
     return {"natural_mortality": first, "mortality_at_age": shape}
 
 
@@ -129,20 +134,32 @@ def _spawning(run: Run) -> dict[str, Any]:
     }
 
 
-def _check_settlement(run: Run) -> None:
-    event = run.control.biology.settlement
-    if event[1] != 1 or event[3] != 0:
-        run.refuse(f"settlement in month {event[1]:g} at age {event[3]:g}", event.place)
-    if run.data.spawning_month != 1:
-        run.refuse("spawning after January", run.data.places["spawning_timing"])
+def settlement(run: Run) -> Placed | None:
+    event, spawning = run.control.biology.settlement, run.data.spawning_month
+    month, age = event[1], event.code(3, "the age at settlement", 0, run.data.plus_age)
+    if age > 1:
+        run.refuse(f"settlement at age {age}", event.place)
+    elif age == 0 and spawning > 1:
+        feature = "settlement at age 0 after spawning later than January (age 1 is supported)"
+        run.refuse(feature, event.place)
+    elif age == 0 and month > 1:
+        rates = [
+            line
+            for lines in run.control.biology.by_sex
+            for key, line in lines.items()
+            if "mortality" in key
+        ]
+        if any(line.varies for line in rates):
+            run.refuse("time-varying M with settlement at age 0 after January", event.place)
+    return Placed(event.place, timing=(month - 1) / 12, age=age) if (month, age) != (1, 0) else None
 
 
 def biology_settings(run: Run, uses_lengths: bool) -> dict[str, Any]:
-    """With empirical weights, growth is kept only where `uses_lengths` or M needs it."""
+    """With empirical weights, growth is kept only if `uses_lengths`, M or settlement needs it."""
     biology, data = run.control.biology, run.data
-    _check_settlement(run)
     settings = _mortality(run) | {"spawning_timing": (data.spawning_month - 1) / 12}
-    grows = uses_lengths or not biology.empirical_weights or biology.mortality in (2, 6)
+    needed = uses_lengths or biology.mortality in (2, 6) or biology.settlement[1] != 1
+    grows = needed or not biology.empirical_weights
     if grows:
         settings |= {"length_bins": data.edges, "growth": _growth(run), "weight": _weight(run, 0)}
     if not biology.empirical_weights:

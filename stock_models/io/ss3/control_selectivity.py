@@ -100,6 +100,8 @@ def read_selectivity(
             controls.append(SelectivityControl(fleet, by, reader.place, *codes))
     for control in controls:
         _read_lines(control, section, data)
+        for line in control.shape if control.pattern in (5, 11) else ():
+            line.prior_type, line.phase = 0, -99  # SS3 never estimates a range
     dispersions = []
     for number, likelihood in enumerate(data.dispersions, 1):
         dispersions.append(section.read(f"overdispersion {number}"))

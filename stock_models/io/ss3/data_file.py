@@ -98,8 +98,6 @@ class DataFile:
             kind = row.code(0, "the type of a fleet", CATCH, PREDATOR)
             if kind == PREDATOR:
                 reader.refuse(f"a predator fleet ({name})")
-            if kind == BYCATCH:
-                reader.refuse(f"a bycatch fleet ({name})")
             in_numbers = kind <= BYCATCH and row.code(3, "the unit of catch", 1, 2) == 2
             fleet = DataFleet(number, name, row.place, kind, row[1] < 0, in_numbers, row[4] == 1)
             self.fleets.append(fleet)
@@ -134,8 +132,6 @@ class DataFile:
         for row in self._reader.records(width, what):
             if row[0] >= self.first:
                 self.fleet_of(row, 2).rows.setdefault(kind, []).append(row)
-                if row[1] < 0:
-                    self._reader.refusals.add(f"super-periods in {what}", row.place)
 
     def _series(self) -> None:
         reader = self._reader

@@ -3,11 +3,11 @@
 from typing import Any
 
 from stock_models.io.ss3.control_file import HYBRID
-from stock_models.io.ss3.data_file import DataFleet
-from stock_models.io.ss3.observations import Observations, ageing_error_name
-from stock_models.io.ss3.parameters import POSITIVE, code, counts_prior, parameter, varying
+from stock_models.io.ss3.data_file import BYCATCH, DataFleet
+from stock_models.io.ss3.gear import gear_settings
+from stock_models.io.ss3.observations import Observations
+from stock_models.io.ss3.parameters import POSITIVE, counts_prior, parameter, varying
 from stock_models.io.ss3.run import DEPLETION, Run
-from stock_models.io.ss3.selectivity import selectivity_settings
 from stock_models.io.ss3.tokens import Placed
 
 _CATCH, _INITIAL_CATCH = 8, 9  # their numbers among the lambdas
@@ -20,7 +20,10 @@ def fished_years(fleet: DataFleet) -> list[int]:
 def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
     control, years = run.control, fished_years(fleet)
     sds = {year: fleet.catch[year][1] for year in years}
-    phases = dict.fromkeys(years, float(control.f_phases[fleet.number]))
+    bycatch = fleet.kind == BYCATCH  # whose catch only marks the years in which it has an F
+    if bycatch and control.f_method not in (2, 4):
+        fleet.place.fail(f"the bycatch fleet {fleet.name} needs F method 2 or 4")
+    phases = dict.fromkeys(years, 1.0 if bycatch else float(control.f_phases[fleet.number]))
     for row in control.f_details:
         for year in years if row[0] == fleet.number else ():
             if year == row[1] or 0 <= -row[1] <= year:
@@ -49,7 +52,7 @@ def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
         "catch": rows,
         "catch_unit": "numbers" if fleet.catch_in_numbers else "weight",
         "catch_sd": usual or None,
-        "catch_emphasis": run.emphasis(_CATCH, fleet.number),
+        "catch_emphasis": 0 if bycatch else run.emphasis(_CATCH, fleet.number),
         "fishing_mortality": "estimated" if kinds == {"estimated"} else "solved",
     }
 
@@ -58,7 +61,7 @@ def _initial_state(run: Run, fleet: DataFleet) -> dict[str, Any]:
     row, line = fleet.initial_catch, run.control.initial_f.get(fleet.number)
     if row is None or line is None or row[0] <= 0:
         return {}
-    emphasis = run.emphasis(_INITIAL_CATCH, fleet.number)
+    emphasis = run.emphasis(_INITIAL_CATCH, fleet.number) * (fleet.kind != BYCATCH)
     catch = Placed(row.place, catch=row[0], sd=row[1], emphasis=emphasis) if emphasis else None
     return {"initial_f": parameter(run, line, POSITIVE), "initial_catch": catch}
 
@@ -68,13 +71,13 @@ def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
     (_, link, other, _, unbiased, floats), lines = control.setup.values, control.lines
     line, place = lines["catchability"], control.setup.place
     name = "catchability" if index["distribution"] == "normal" else "log_catchability"
-    settings = {}
+    settings: dict[str, Any] = {}
     if "extra_sd" in lines:
         settings["extra_sd"] = parameter(run, lines["extra_sd"])
     if "power" in lines:
         settings["catchability_power"] = parameter(run, lines["power"])
-    if link >= 4:
-        run.refuse(f"catchability link {link:g} of {fleet.name}", place)
+    if "offset" in lines:
+        settings["catchability_offset"] = parameter(run, lines["offset"])
     if fleet.index_setup and fleet.index_setup[1] == DEPLETION:
         floats, line.phase = 0, -1
         if other == 1:
@@ -83,12 +86,12 @@ def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
         line.phase = -1
         if counts_prior(run, line):
             run.refuse(f"a prior on the floating catchability of {fleet.name}", line.place)
-        if unbiased:
-            run.refuse(f"the bias adjustment of {fleet.name}'s floating catchability", place)
-        if link > 1:
-            run.refuse(f"a floating catchability with link {link:g} ({fleet.name})", place)
-        return settings | {"float_catchability": True}
-    if link != 2:
+        if link > 1 or index.get("periods"):
+            run.refuse(
+                f"a floating catchability with a link or super-periods ({fleet.name})", place
+            )
+        return settings | {"float_catchability": True, "float_bias_adjusted": bool(unbiased)}
+    if link not in (2, 4):
         domain = [POSITIVE] * (name == "catchability")
         return settings | {name: varying(run, line, *domain)}
     source = run.control.catchability.get(int(other))
@@ -96,7 +99,11 @@ def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
         place.fail(f"{fleet.name} must mirror the catchability of an earlier, non-floating index")
     if source.lines["catchability"].varies or counts_prior(run, line):
         run.refuse(f"a mirrored catchability that varies or has a prior ({fleet.name})", place)
-    return settings | {name: {"same_as": f"{run.data.fleets[int(other) - 1].name}.{name}"}}
+    mirror = Placed(place, same_as=f"{run.data.fleets[int(other) - 1].name}.{name}")
+    if "ratio" in lines:
+        years, ratio = (run.data.first, run.data.last), parameter(run, lines["ratio"])
+        mirror["blocks"] = [{"years": years, "value": ratio, "effect": "add"}]
+    return settings | {name: mirror}
 
 
 def fleet_settings(run: Run) -> list[Placed]:
@@ -104,7 +111,7 @@ def fleet_settings(run: Run) -> list[Placed]:
     owners: dict[int, str] = {}  # the name of the first parameter made from each line of theta
     for fleet in run.data.fleets:
         settings = Placed(fleet.place, name=fleet.name, **_catch(run, fleet))
-        settings |= _initial_state(run, fleet) | selectivity_settings(run, fleet)
+        settings |= _initial_state(run, fleet) | gear_settings(run, fleet)
         rows = Observations(run, fleet, "retention" in settings)
         fishes = bool(settings["catch"] or settings.get("initial_f"))
         settings["timing"] = rows.timing
@@ -124,34 +131,3 @@ def fleet_settings(run: Run) -> list[Placed]:
                 owners.setdefault(number, f"{fleet.name}.{kind}.log_theta")
         fleets.append(settings)
     return fleets
-
-
-def _ageing_curve(run: Run) -> dict[str, Any]:
-    lines = dict(run.control.biology.ageing)
-    settings: dict[str, Any] = {"age_young": code(run, lines.pop("age_young"))}
-    for name, line in lines.items():
-        # SS3 keeps a straight line wherever a curvature starts at zero.
-        straight = name.endswith("curvature") and line.value == 0 and not line.varies
-        if not straight and not (name.startswith("bias") and run.is_fixed_at(line, 0)):
-            domain = [POSITIVE] * (name in ("sd_young", "sd_old"))
-            settings[name] = parameter(run, line, *domain)
-    return settings
-
-
-def ageing_errors(run: Run) -> list[Placed]:
-    """The ageing errors that some row uses. SS3's mean for an unbiased age a is a + 0.5."""
-    kinds = ("ages", "sizes_at_age")
-    used = {int(abs(row[5])) for f in run.data.fleets for k in kinds for row in f.rows.get(k, ())}
-    errors = []
-    for number, (means, sds) in enumerate(run.data.ageing_errors, 1):
-        if number not in used:
-            continue
-        errors.append(Placed(sds.place, name=ageing_error_name(number)))
-        if sds[0] < 0:
-            errors[-1] |= _ageing_curve(run)
-            continue
-        bias = [
-            0 if mean <= -1 else round(mean - a - 0.5, 12) for a, mean in enumerate(means.values)
-        ]
-        errors[-1] |= {"sd": [sd or 1e-6 for sd in sds.values], "bias": bias if any(bias) else None}
-    return errors

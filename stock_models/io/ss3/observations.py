@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any
 
+from stock_models.io.ss3.ageing import ageing_error_name
 from stock_models.io.ss3.data_file import DataFleet
 from stock_models.io.ss3.run import Run
 from stock_models.io.ss3.tokens import Placed, Record
@@ -22,6 +23,8 @@ _DISCARD_ERRORS = {0: "normal", -1: "normal", -2: "lognormal", -3: "truncated_no
 _PARTITIONS = ("all", "discarded", "retained")
 _SEXES = ("unsexed", "female", "male", "both")
 _LEAST_SD = 0.001
+# The column that weighs the other rows of a super-period.
+_PERIOD_WEIGHTS = {"index": 4, "discards": 4, "lengths": 5, "ages": 8}
 # SS3's numbers for each kind of data, among the lambdas and among the variance adjustments.
 _COMPONENTS = {
     "index": (1, 1),
@@ -31,10 +34,6 @@ _COMPONENTS = {
     "ages": (5, 5),
     "sizes_at_age": (7, 6),
 }
-
-
-def ageing_error_name(number: int) -> str:
-    return f"error_{number}"
 
 
 class Observations:
@@ -76,16 +75,49 @@ class Observations:
         partition = _PARTITIONS[row.code(column, "the partition", 0, 2)]
         return "all" if partition == "retained" and not self._retains else partition
 
-    def _ageing_error(self, row: Record) -> str:
-        count = len(self._run.data.ageing_errors)
-        return ageing_error_name(row.code(5, "the ageing error", 1, count, signed=True))
+    def _periods(self, kind: str) -> list[Placed] | None:
+        """A negative month opens a super-period, and the next one closes it."""
+        rows, periods = self._rows(kind), []
+        marks = [i for i, row in enumerate(rows) if row[1] < 0]
+        if len(marks) % 2:
+            rows[marks[-1]].place.fail("this super-period is not closed within the model's years")
+        for first, last in zip(marks[::2], marks[1::2], strict=True):
+            members = rows[first : last + 1]
+            if len(real := [row for row in members if row[2] > 0]) != 1:
+                rows[first].place.fail("a super-period needs exactly one row with a positive fleet")
+            # What sets the rows apart, besides their years: partition, ageing error and lengths.
+            columns = {"lengths": slice(4, 5), "ages": slice(4, 8)}.get(kind, slice(0))
+            kinds = {(self._time(row), *row.values[columns]) for row in members}
+            alone = sum(row[0] == real[0][0] and row[2] > 0 for row in rows) == 1
+            if len(kinds) > 1 or not alone or kind not in _PERIOD_WEIGHTS:
+                what = kind.replace("_", " ")
+                self._run.refuse(f"this kind of super-period in the {what}", rows[first].place)
+                continue
+            weights = [row[_PERIOD_WEIGHTS[kind]] for row in members]
+            if kind == "lengths":  # SS3 has by then adjusted their sample sizes
+                least = self._least_size(kind)
+                weights = [max(weight * self.adjustment(kind), least) for weight in weights]
+            weights[members.index(real[0])] = 1.0
+            years = [int(row[0]) for row in members]
+            periods.append(
+                Placed(real[0].place, year=int(real[0][0]), years=years, weights=weights)
+            )
+        return periods or None
+
+    def _least_size(self, kind: str) -> float:
+        """SS3 sets no least size for lengths with a Dirichlet likelihood."""
+        controls = self.controls(kind)
+        if controls is None or (controls[4] and kind == "lengths"):
+            return 0.0
+        return max(controls[6], 0.001)
 
     def adjustment(self, kind: str) -> float:
         return self._run.adjustment(_COMPONENTS[kind][1], self._fleet.number)
 
     def _data_set(self, kind: str, **settings: Any) -> Placed:
         emphasis = self._run.emphasis(_COMPONENTS[kind][0], self._fleet.number)
-        return Placed(self._fleet.rows[kind][0].place, emphasis=emphasis, **settings)
+        place, periods = self._fleet.rows[kind][0].place, self._periods(kind)
+        return Placed(place, emphasis=emphasis, periods=periods, **settings)
 
     def index(self) -> Placed | None:
         setup, name = self._fleet.index_setup, self._fleet.name
@@ -94,6 +126,8 @@ class Observations:
         unit, error = int(setup[1]), int(setup[2])
         if unit not in _INDEX_UNITS:
             self._run.refuse(f"index unit {unit} of {name}", setup.place)
+        if error == 1 and any(row[1] < 0 for row in rows):
+            self._run.refuse(f"super-periods in the mean-unbiased index of {name}", setup.place)
         if error < -1:
             self._run.refuse(f"index error type {error} of {name}", setup.place)
         slots = Counter(self._slot(row)[0] for row in rows)
@@ -154,7 +188,10 @@ class Observations:
         bins, observations = self._run.data.age_bins, []
         size = len(bins) * self._run.data.sexes
         for row in self._rows("sizes_at_age"):
-            shared = {"partition": self._partition(row, 4), "ageing_error": self._ageing_error(row)}
+            shared = {
+                "partition": self._partition(row, 4),
+                "ageing_error": ageing_error_name(self._run, row),
+            }
             shared["measures"] = "length" if row[5] > 0 else "weight"
             for i in range(size):  # SS3 goes by the column, whatever the row's sex code
                 if (value := row[7 + i]) > 0 and (count := row[7 + size + i]) > 0:
@@ -193,13 +230,16 @@ class Observations:
         start = 6 if kind == "lengths" else 9
         sex = row.code(3, "the sex", 0, 3) if self._run.data.sexes == 2 else 0
         values = row.values[start + bins * (sex == 2) : start + bins * (1 + (sex >= 2))]
-        if sum(values) <= 0:
+        if sum(values) <= 0 < row[2]:
             what = f"the {kind[:-1]} composition of fleet {self._fleet.name!r} in {row[0]:g}"
             row.place.fail(f"{what} is all zeros")
         sample = self._row(row, sex=_SEXES[sex], partition=self._partition(row, 4), values=values)
         sample["size"] = row[start - 1] * (self.adjustment(kind) != 0)
         if kind == "ages":
-            sample |= {"ageing_error": self._ageing_error(row), "lengths": self._length_range(row)}
+            sample |= {
+                "ageing_error": ageing_error_name(self._run, row),
+                "lengths": self._length_range(row),
+            }
         return sample
 
     def controls(self, kind: str) -> Record | None:
@@ -221,12 +261,10 @@ class Observations:
             return None
         data = self._run.data
         bins = data.length_bins if kind == "lengths" else data.age_bins
-        tail, constant, pooled_sexes, pooled_last, likelihood, _, least = controls.values
+        tail, constant, pooled_sexes, pooled_last, likelihood = controls.values[:5]
         if likelihood not in (0, 1, 2):
             self._run.refuse(f"composition likelihood {likelihood:g}", controls.place)
             likelihood = 0
-        if pooled_last > 0:
-            self._run.refuse("compressed last bins", controls.place)
         samples = [self._sample(row, kind, len(bins)) for row in self._rows(kind)]
         errors = {sample.get("ageing_error") for sample in samples}
         for sample in samples if len(errors) == 1 else ():
@@ -236,7 +274,8 @@ class Observations:
             bins=bins,
             samples=samples,
             weight=self.adjustment(kind) or 1.0,
-            min_size=0 if likelihood and kind == "lengths" else max(least, 0.001),
+            min_size=self._least_size(kind),
+            pooled_last_bins=max(int(pooled_last), 0),
             likelihood=("multinomial", "dirichlet", "dirichlet_saturating")[int(likelihood)],
             constant=constant,
             tail_compression=tail if tail >= 0 else None,

@@ -8,6 +8,7 @@ from stock_models.errors import InputError
 from stock_models.io.ss3.tokens import Place, read_text
 
 NAMES = ("ss3.par", "ss.par")
+_OBJECTIVE = re.compile(r"Objective function value = *(-?[0-9]+\.?[0-9]*(e[-+][0-9]+)?)")
 _HEADER = re.compile(r"#\s*(\w+)(\[\d+\])?\s*:")
 
 
@@ -18,7 +19,10 @@ class ParameterFile:
         self.path = path
         self._blocks: dict[str, list[float]] = {}
         block: list[float] = []
-        for number, line in enumerate(read_text(path).splitlines(), 1):
+        text = read_text(path)
+        objective = _OBJECTIVE.search(text[:500])
+        self.objective = float(objective[1]) if objective else None
+        for number, line in enumerate(text.splitlines(), 1):
             if header := _HEADER.match(line):
                 name = header[1].replace("SR_parm", "SRparm")
                 block = self._blocks.setdefault(name + (header[2] or "") * (name == "parm_dev"), [])

@@ -31,6 +31,7 @@ class Line:
     block_pattern: float = 0
     block_effect: float = 0
     blocks: list[tuple[Span, "Line"]] = field(default_factory=list)
+    trend: list["Line"] = field(default_factory=list)
     environment: list["Line"] = field(default_factory=list)
     deviation_sd: "Line | None" = None
     deviation_correlation: "Line | None" = None
@@ -89,8 +90,11 @@ class Section:
                 line.place.fail(f"the block type of {line.label} must be from 0 to 3")
             for years in self._patterns[pattern - 1] if pattern > 0 else ():
                 line.blocks.append((years, self._block(line, years)))
-            for _ in range(3 * (pattern < 0)):
-                self._short(line, "the trend", 0, 1, 0, 0, 0, 0, -1)
+            if pattern < 0:
+                if self._generate != 1:
+                    self._reader.refusals.add(f"a generated trend in {line.label}", line.place)
+                unknown = (0, 1, 1, 0, 0, 0, -1)
+                line.trend = [self._short(line, "the trend", *unknown) for _ in range(3)]
             link = int(abs(line.environment_link)) // 100
             if line.environment_link and link not in range(1, 5):
                 line.place.fail(f"the environmental link of {line.label} must be from 101 to 499")

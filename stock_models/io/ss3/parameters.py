@@ -12,7 +12,9 @@ from stock_models.io.ss3.tokens import Placed
 POSITIVE = (0.0, math.inf)
 _ANY = (-math.inf, math.inf)
 _BLOCK_EFFECTS = ("scale", "add", "replace", "step")
-_DEVIATION_EFFECTS = {1: "scale", 2: "add", 3: "walk"}
+_DEVIATION_EFFECTS = {1: "scale", 2: "add", 3: "walk", 4: "add", 5: "logit"}
+_TREND_SCALES = {-1: "logit", -2: "direct", -3: "share"}
+_COVARIATE_EFFECTS = {1: "scale", 2: "add", 3: "logit", 4: "logistic"}
 
 
 class Setting(Placed):
@@ -99,25 +101,68 @@ def _deviations(run: Run, line: Line) -> Placed | None:
         return None
     if not run.estimates(line.deviation_phase):
         return None
+    if link > 3 and not (
+        line.deviation_correlation and run.is_fixed_at(line.deviation_correlation, 0)
+    ):
+        run.refuse(f"autocorrelated deviations of {line.label}", line.place)
     beyond = years[-1] > run.data.last
     return Placed(
         line.place,
         years=(years[0], min(years[-1], run.data.last)),
         sd=constant(run, line.deviation_sd, POSITIVE),
         effect=_DEVIATION_EFFECTS[link],
+        within=(line.low, line.high) if link == 5 else None,
         # Deviations in the forecast stay at zero, so only a walk carries on through them.
         persist=link == 3 if beyond else bool(persists),
     )
 
 
+def _trend(run: Run, line: Line) -> Placed | None:
+    if not line.trend:
+        return None
+    final, year, width = (constant(run, part) for part in line.trend)
+    scale = _TREND_SCALES[int(line.block_pattern)]
+    within = None if scale == "direct" else (line.low, line.high)
+    return Placed(line.place, final=final, year=year, width=width, scale=scale, within=within)
+
+
+def environment(run: Run, line: Line) -> dict[int, float]:
+    """The series that a parameter is linked to, centred or standardised if its rows ask for it."""
+    rows = [row for row in run.data.environment if row[1] == line.environment_link % 100]
+    series = {int(row[0]): row[2] for row in rows if run.data.first - 1 <= row[0] <= run.horizon}
+    if not series:
+        line.place.fail(f"{line.label} is linked to an environmental variable that has no data")
+    flags, count = {row[0] for row in rows if row[0] <= -1}, len(series)
+    mean, sd = sum(series.values()) / count if flags else 0, 1.0
+    if -1 in flags:  # SS3's own formula, which is not quite the sample sd
+        sd = max(sum(x * x for x in series.values()) / max(count - 1, 1) - mean**2, 0) ** 0.5
+    if sd == 0:
+        rows[0].place.fail("an environmental variable that is constant cannot be standardised")
+    return {year: (value - mean) / sd for year, value in series.items()}
+
+
+def _covariate(run: Run, line: Line) -> Placed | None:
+    if line.environment_link < 0:
+        run.refuse(f"density dependence in {line.label}", line.place)
+    if line.environment_link <= 0:
+        return None
+    series, effect = environment(run, line), _COVARIATE_EFFECTS[int(line.environment_link) // 100]
+    *centre, slope = (constant(run, part) for part in line.environment)
+    return Placed(
+        line.place,
+        first_year=min(series),
+        values=[series.get(year, 0.0) for year in range(min(series), max(series) + 1)],
+        slope=slope,
+        centre=centre[0] if centre else None,
+        effect=effect,
+        within=(line.low, line.high) if effect == "logit" else None,
+    )
+
+
 def varying(run: Run, line: Line, domain: tuple[float, float] = _ANY) -> Setting:
-    """A parameter with its blocks and deviations."""
+    """A parameter with all its changes through time."""
     setting = constant(run, line, domain)
-    if line.block_pattern < 0:
-        run.refuse(f"a trend in {line.label}", line.place)
-    if line.environment_link:
-        kind = "an environmental link" if line.environment_link > 0 else "density dependence"
-        run.refuse(f"{kind} on {line.label}", line.place)
+    setting |= {"trend": _trend(run, line), "covariate": _covariate(run, line)}
     setting["blocks"] = [
         Placed(
             block.place,
@@ -135,6 +180,8 @@ def code(run: Run, line: Line) -> float:
     """A line that holds a setting rather than a parameter."""
     if line.varies and any(block.value != line.value for _, block in line.blocks):
         run.refuse(f"a special code that changes through time, in {line.label}", line.place)
-    elif line.varies and (line.block_effect != REPLACE or line.deviation_sd or line.environment):
+    elif line.varies and (
+        line.block_effect != REPLACE or line.deviation_sd or line.environment or line.trend
+    ):
         run.refuse(f"time-varying {line.label}, which holds a special code", line.place)
     return line.value

@@ -9,10 +9,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from stock_models.errors import InputError
+from stock_models.io.ss3.ageing import ageing_errors
 from stock_models.io.ss3.biology import biology_settings
-from stock_models.io.ss3.fleets import ageing_errors, fleet_settings
+from stock_models.io.ss3.fleets import fleet_settings
 from stock_models.io.ss3.parameter_lines import Line
-from stock_models.io.ss3.parameters import Setting
+from stock_models.io.ss3.parameters import Setting, constant, counts_prior
 from stock_models.io.ss3.recruitment import recruitment_settings
 from stock_models.io.ss3.run import Run
 from stock_models.io.ss3.tokens import Place, Placed, Refusals
@@ -100,6 +101,29 @@ def _settings(run: Run) -> dict[str, Any]:
     }
 
 
+def _lines_used(settings: Any) -> Iterator[Line]:
+    if isinstance(settings, Setting):
+        yield settings.line
+    for part in settings.values() if isinstance(settings, dict) else settings:
+        if isinstance(part, dict) or (
+            isinstance(part, list) and part and not isinstance(part[0], float)
+        ):
+            yield from _lines_used(part)
+
+
+def _unused_parameters(run: Run, settings: dict[str, Any]) -> list[dict[str, Any]]:
+    """The lines that have no place in our model, but whose priors add to SS3's objective."""
+    used = set(_lines_used(settings))
+    return [
+        {"label": line.label, "value": constant(run, line)}
+        for line in run.control.lines
+        if line not in used and counts_prior(run, line)
+        if not (
+            line.prior_type == 6 and line.value == line.prior_mean and not run.is_estimated(line)
+        )
+    ]
+
+
 def _along(settings: Any, path: base.Path) -> Iterator[Any]:
     """The parts of the settings on the way to `path`, as far as it leads."""
     for key in path:
@@ -129,6 +153,7 @@ def translate(folder: str | PathLike[str]) -> Translation:
     try:
         run = Run(folder, refusals)
         settings = _settings(run)
+        settings["conventions"]["unused_parameters"] = _unused_parameters(run, settings)
     except InputError as error:
         if refusals.found:
             raise refusals.error(folder, error) from None

@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from stock_models.io.ss3.biology import settlement
 from stock_models.io.ss3.parameter_file import ParameterFile
 from stock_models.io.ss3.parameter_lines import REPLACE, SCALE
-from stock_models.io.ss3.parameters import POSITIVE, parameter, varying
+from stock_models.io.ss3.parameters import POSITIVE, environment, parameter, varying
 from stock_models.io.ss3.run import Run
 from stock_models.io.ss3.tokens import Placed
+from stock_models.spec.parameter import VARIATIONS
 
 _CURVES = {2: "ricker", 3: "beverton_holt", 4: "mean"}
 
@@ -30,31 +32,44 @@ def deviations_in(run: Run, values: ParameterFile) -> dict[int, float]:
 def _ramp(run: Run, first: int) -> dict[str, Any]:
     *years, maximum = run.control.deviations.ramp
     if maximum in (-1, -2, -3):  # in full wherever there is a deviation, or not at all
-        last = run.data.last
-        return {"years": (first - 2, first - 1, last, last + 1), "maximum": float(maximum != -3)}
+        last, late = run.data.last, run.control.deviations.phases[2] >= 0
+        return {
+            "years": (first - 2, first - 1, last, last + 1),
+            "maximum": float(maximum != -3),
+            "later_years": run.forecast.years * (maximum == -1 and late),
+        }
     return {"years": years, "maximum": maximum}
 
 
 def _deviations(run: Run) -> dict[str, Any]:
     control, last = run.control.deviations, run.data.last
-    periods = zip((control.early, control.main, control.late), control.phases, strict=True)
-    estimated = [y for years, phase in periods if run.estimates(phase) for y in years if y <= last]
+    periods = [
+        (year, phase, years is control.late)
+        for years, phase in zip(
+            (control.early, control.main, control.late), control.phases, strict=True
+        )
+        for year in years
+        if year <= last
+    ]
+    # Phase 0 puts the late deviations after all the others, whatever the starter's last phase.
+    estimated = [y for y, phase, late in periods if run.estimates(phase) or (late and phase == 0)]
     given = deviations_in(run, run.initial_values) if run.initial_values else control.given
     if not control.method:
         if any(given.values()):
             run.refuse("recruitment deviations that are given while do_recdev is 0", control.place)
         return {}
-    held = dict.fromkeys(range(estimated[0], estimated[-1]), 0.0) if estimated else {}
-    held |= {year: value for year, value in given.items() if value or year in control.given}
-    held = {year: value for year, value in held.items() if year not in estimated and year <= last}
-    if any(year not in control.given for year in held):
-        run.refuse("recruitment deviations held without a bias adjustment", control.place)
+    # SS3 corrects the bias of those that are listed, or whose phase is not negative.
+    corrected = {year for year, phase, _ in periods if phase >= 0} | control.given.keys()
+    years = {*corrected, *(range(estimated[0], estimated[-1]) if estimated else ())}
+    years |= {year for year, value in given.items() if value}
+    held = {year: given.get(year, 0.0) for year in years.difference(estimated) if year <= last}
     if not estimated and not held:
         return {}
     centred = control.method == 1 and run.estimates(control.phases[1])
     return {
         "deviation_years": (estimated[0], estimated[-1]) if estimated else None,
         "fixed_deviations": [{"year": year, "value": held[year]} for year in sorted(held)],
+        "uncorrected_years": sorted(held.keys() - corrected),
         "bias_ramp": _ramp(run, min([*estimated, *held])) if run.control.curve != 4 else None,
         "sum_to_zero": (control.main[0], control.main[-1]) if centred else None,
         "late_from": control.late[0] if control.late else None,
@@ -70,14 +85,16 @@ def _regime(run: Run) -> dict[str, Any]:
     zero = line.value == 0 and not run.is_estimated(line)
     initial = [block for block in regime["blocks"] if block["years"][0] == before]
     plain = zero or (initial and line.block_effect == REPLACE)
-    if line.varies and (not plain or len(initial) > 1 or line.block_effect == SCALE):
+    if line.varies and (not plain or len(initial) > 1 or (initial and line.block_effect == SCALE)):
         run.refuse("a time-varying regime whose base is not fixed at zero", line.place)
+    elif line.environment_link > 0 and environment(run, line).get(before):
+        run.refuse("an environmental link on the regime before the first year", line.place)
     elif initial:
         block = initial[0]
         offset, block["value"] = block["value"], {"same_as": "initial_offset"}
         if block["years"][1] == before and block["effect"] != "step":
             regime["blocks"].remove(block)
-    idle = zero and not regime["blocks"] and not regime["deviations"]
+    idle = zero and not any(regime[variation] for variation in VARIATIONS)
     return {"regime": None if idle else regime, "initial_offset": offset}
 
 
@@ -107,6 +124,7 @@ def recruitment_settings(run: Run) -> Placed:
         sigma_r=parameter(run, lines["sigma_R"], POSITIVE),
         bias_correction=curve != "mean",
         initial_on_curve=control.initial_on_curve and curve != "mean",
+        settlement=settlement(run),
         **_deviations(run),
         **_regime(run),
     )

@@ -31,7 +31,7 @@ COMPONENTS = {
     "catch": "catch",
     "equil_catch": "initial_catch",
     "survey": "index",
-    "discard": "discards",
+    "discard": "discard",
     "mean_body_wt": "mean_size",
     "length_comp": "length",
     "age_comp": "age",
@@ -41,7 +41,7 @@ COMPONENTS = {
     "forecast_recruitment": "late_recruitment",
     "parm_priors": "priors",
     "parm_softbounds": "soft_bounds",
-    "parm_devs": "deviations",
+    "parm_devs": "parameter_deviations",
     "f_ballpark": "ballpark_f",
     "crash_pen": "crash_penalty",
 }
@@ -54,7 +54,7 @@ class SS3Results:
 
     Attributes:
         values: SS3's estimates under our names, as `inference.evaluation.evaluate` takes them.
-        changed: Fixed parameters whose value in the results differs from the input files'.
+        stale: Why the results cannot be those of today's input files, if that shows.
         likelihoods: SS3's negative log-likelihoods times their lambdas, under our names.
         spawning_biomass: By year.
         derived: SS3's derived quantities by its own labels, such as `Dead_Catch_MSY`.
@@ -63,7 +63,7 @@ class SS3Results:
 
     stock: Stock
     values: dict[str, Any]
-    changed: tuple[str, ...]
+    stale: str | None
     likelihoods: dict[str, float]
     spawning_biomass: dict[int, float]
     derived: dict[str, float]
@@ -142,10 +142,16 @@ def read_ss3_results(folder: str | PathLike[str]) -> SS3Results | None:
     if (parameters := find(folder, *parameter_file.NAMES)) is None:
         return None
     model = translate(folder)
-    values, changed = _estimates(model, ParameterFile(parameters))
+    file = ParameterFile(parameters)
+    values, changed = _estimates(model, file)
     report = find(folder, *_REPORTS)
     likelihoods, derived = _report(report) if report else ({}, {})
     # A summary written without a Hessian has zeros here.
     biomass = {y: b for y in model.stock.year_list if (b := derived.get(f"SSB_{y}", 0)) > 0}
     files = (parameters, report) if report else (parameters,)
-    return SS3Results(model.stock, values, changed, likelihoods, biomass, derived, files)
+    stale, total = None, likelihoods.get("total")
+    if changed:
+        stale = f"{parameters.name} has another value for the fixed {', '.join(changed[:3])}"
+    elif report and file.objective and not np.isclose(file.objective, total or 0, 1e-4, 0.01):
+        stale = f"{parameters.name} and {report.name} come from different runs"
+    return SS3Results(model.stock, values, stale, likelihoods, biomass, derived, files)

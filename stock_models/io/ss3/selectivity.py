@@ -1,16 +1,17 @@
-"""Map SS3's selectivity and retention onto a fleet's settings."""
+"""Map SS3's selectivity patterns onto our curves."""
 
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 from typing import Any
 
 from stock_models.io.ss3.control_selectivity import SelectivityControl
 from stock_models.io.ss3.data_file import DataFleet
+from stock_models.io.ss3.parameter_lines import Line
 from stock_models.io.ss3.parameters import code, varying
 from stock_models.io.ss3.run import Run
 from stock_models.io.ss3.tokens import Placed
 
 Curve = dict[str, Any]
-_MALE_ONLY = ("male_offset", "dome_male_offset")
 
 
 def _midpoint(run: Run, control: SelectivityControl, number: float) -> float:
@@ -49,22 +50,20 @@ def _mirror(run: Run, control: SelectivityControl) -> Curve:
         control.place.fail(f"the {control} must mirror an earlier fleet, not {control.special}")
     if control.male:
         run.refuse(f"a male option on the mirrored {control}", control.place)
-    other = _control(run, run.data.fleets[control.special - 1], control.by)
+    other = control_of(run, run.data.fleets[control.special - 1], control.by)
     limits = _range(run, control) if control.shape else {"form": "flat"}
-    if _curve(run, other) is None:
+    if curve_settings(run, other) is None:
         return limits
     return limits | {"form": "mirror", "fleet": other.fleet.name}
 
 
 def _logistic(run: Run, control: SelectivityControl) -> Curve:
-    inflection, width = (varying(run, line) for line in control.shape)
-    return {"form": "logistic", "inflection": inflection, "width": width}
+    return _named(run, control, "inflection", "width") | {"form": "logistic"}
 
 
 def _double_normal(run: Run, control: SelectivityControl) -> Curve:
-    *limbs, start, end = control.shape
-    names = ("peak", "top", "ascending", "descending")
-    curve: Curve = {name: varying(run, line) for name, line in zip(names, limbs, strict=True)}
+    start, end = control.shape[4:]
+    curve = _named(run, control, "peak", "top", "ascending", "descending")
     by_length, data = control.by == "length", run.data
     for name, line in (("start", start), ("end", end)):
         if line.value > -999:
@@ -89,6 +88,8 @@ def _random_walk(run: Run, control: SelectivityControl) -> Curve:
     if control.pattern == 41:
         low, high = (min(max(int(code(run, line)), 0), run.data.plus_age) for line in lines[:2])
         lines, reference = lines[2:], (low, max(low, high))
+        if reference[1] >= len(lines):
+            control.place.fail(f"the {control} is scaled by ages beyond its last parameter")
     steps: list[Any] = []
     for line in lines[1:]:
         if line.value > -999:
@@ -105,82 +106,150 @@ def _random_walk(run: Run, control: SelectivityControl) -> Curve:
     return curve | {"lower": unselected or None}
 
 
+def _reference(run: Run, control: SelectivityControl) -> tuple[float, float]:
+    """The ages or lengths whose mean scales a curve, from its first two parameters."""
+    by_age = control.by == "age"
+    least, most = (control.youngest, run.data.plus_age) if by_age else (1, len(run.data.edges))
+    low, high = sorted(min(max(int(code(run, line)), least), most) for line in control.shape[:2])
+    return (low, high) if by_age else (_midpoint(run, control, low), _midpoint(run, control, high))
+
+
+def _setting(run: Run, line: Line) -> float:
+    """A line that SS3 could estimate, but that we take as given."""
+    if run.is_estimated(line):
+        run.refuse(f"an estimated {line.label}", line.place)
+    return code(run, line)
+
+
+def _spline(run: Run, control: SelectivityControl) -> Curve:
+    scaled = control.pattern == 42
+    if control.special < 2:
+        control.place.fail(f"the {control} needs at least two knots")
+    option, *lines = control.shape[2 * scaled :]
+    if option.value % 10:
+        feature = f"knots that SS3 chooses for the {control} (its control.ss_new states them)"
+        run.refuse(feature, option.place)
+    # A huge slope asks for a natural end.
+    start, end = (varying(run, line) if line.value < 0.99e30 else None for line in lines[:2])
+    return {
+        "form": "spline",
+        "knots": [_setting(run, line) for line in lines[2 : 2 + control.special]],
+        "values": [varying(run, line) for line in lines[2 + control.special :]],
+        "start_slope": start,
+        "end_slope": end,
+        "zero_below": option.value >= 10,
+        "reference": _reference(run, control) if scaled else None,
+    }
+
+
+def _segments(run: Run, control: SelectivityControl) -> Curve:
+    """Evenly spaced knots, after one at the first bin where log selectivity is -10."""
+    scaled, midpoints = control.pattern == 43, run.data.midpoints
+    if control.special < 2 or not midpoints:
+        control.place.fail(f"the {control} needs length bins and at least two knots")
+    lines = control.shape[2 * scaled :]
+    first, last = (code(run, line) for line in lines[:2])
+    step = (last - first) / (control.special - 1)
+    knots = list(accumulate([first] + [step] * (control.special - 1)))
+    values: list[Any] = [varying(run, line) for line in lines[2:]]
+    if step < max(b - a for a, b in pairwise(midpoints)) or knots[1] < midpoints[0]:
+        run.refuse(f"knots that are closer than the bins in the {control}", control.place)
+    if knots[-1] > last:  # rounding carries SS3's last knot too far, and it is never reached
+        knots, values = knots[:-1], values[:-1]
+    if first > midpoints[0]:
+        knots, values = [midpoints[0], *knots], [-10, *values]
+    reference = _reference(run, control) if scaled else None
+    return {"form": "spline", "degree": 1, "knots": knots, "values": values, "reference": reference}
+
+
+def _named(run: Run, control: SelectivityControl, *names: str) -> Curve:
+    return {name: varying(run, line) for name, line in zip(names, control.shape, strict=False)}
+
+
+def _double_logistic(run: Run, control: SelectivityControl) -> Curve:
+    curve = _named(run, control, "inflection", "slope", "falling_inflection", "falling_slope")
+    first, relative = int(code(run, control.shape[4])), _setting(run, control.shape[5])
+    if relative not in (0, 1):
+        control.shape[5].place.fail(f"{control.shape[5].label} must be 0 or 1")
+    floor = first if control.by == "age" else _midpoint(run, control, max(first, 1))
+    return curve | {
+        "form": "double_logistic",
+        "from_inflection": relative == 1,
+        "floor_below": floor,
+    }
+
+
+def _exponential_logistic(run: Run, control: SelectivityControl) -> Curve:
+    return _named(run, control, "slope", "peak", "dome") | {"form": "exponential_logistic"}
+
+
+def _logits(run: Run, control: SelectivityControl) -> Curve:
+    values: list[Any] = []
+    for age, line in enumerate(control.shape):
+        if line.value > -999:
+            values.append(varying(run, line))
+        elif code(run, line) and age <= control.youngest:
+            line.place.fail(f"{line.label} cannot repeat the age before it")
+        else:
+            values.append({"same_as": f"{control.fleet.name}.age_selectivity.values.{age}"})
+    while "same_as" in values[-1]:
+        values.pop()
+    return {"form": "logits", "values": values}
+
+
 _PATTERNS: dict[str, dict[int, Callable[[Run, SelectivityControl], Curve]]] = {
     "length": {
         0: _flat,
         1: _logistic,
         2: _double_normal,
         5: _mirror,
+        6: _segments,
+        9: _double_logistic,
         11: _range,
         15: _mirror,
         24: _double_normal,
+        25: _exponential_logistic,
+        27: _spline,
+        42: _spline,
+        43: _segments,
     },
     "age": {
         0: _flat,
         10: _from_age_one,
         11: _range,
         12: _logistic,
+        14: _logits,
         15: _mirror,
         17: _random_walk,
+        19: _double_logistic,
         20: _double_normal,
+        26: _exponential_logistic,
+        27: _spline,
         41: _random_walk,
+        42: _spline,
     },
 }
 
 
-def _control(run: Run, fleet: DataFleet, by: str) -> SelectivityControl:
+def control_of(run: Run, fleet: DataFleet, by: str) -> SelectivityControl:
     return run.control.selectivity[fleet.number - 1 + len(run.data.fleets) * (by == "age")]
 
 
-def _curve(run: Run, control: SelectivityControl) -> Placed | None:
+def curve_settings(run: Run, control: SelectivityControl) -> Placed | None:
     if (build := _PATTERNS[control.by].get(control.pattern)) is None:
         run.refuse(f"pattern {control.pattern} for the {control}", control.place)
         return None
     curve = Placed(control.place, **build(run, control))
-    if control.youngest and control.pattern in (12, 20) and "floor_below" not in curve:
+    if (
+        control.youngest
+        and control.pattern in (12, 14, 20, 26, 27, 42)
+        and "floor_below" not in curve
+    ):
         curve["lower"] = control.youngest
     if control.sex:
         lines = {name: varying(run, line) for name, line in control.sex.items()}
         kind = "sex_ratio" if control.male <= 2 else "sex_offsets"
         curve[kind] = {"sex": "male" if control.male % 2 else "female", **lines}
+        if control.pattern == 2 and kind == "sex_offsets":
+            curve[kind]["scales_end"] = False
     return None if curve == {"form": "flat"} else curve
-
-
-def _retention(run: Run, control: SelectivityControl) -> dict[str, Any]:
-    source = control
-    if control.discard < 0:
-        if -control.discard >= control.fleet.number:
-            control.place.fail(f"{control.fleet.name} must mirror an earlier fleet's retention")
-        source = _control(run, run.data.fleets[-control.discard - 1], control.by)
-    if not source.retention:
-        run.refuse(f"discard option {control.discard} of {control.fleet.name}", control.place)
-        return {}
-    settings = {"retention": Placed(control.place, by=control.by)}
-    for part in ("retention", "discard_mortality"):
-        for name, line in getattr(source, part).items():
-            unused = name in _MALE_ONLY and (run.data.sexes == 1 or run.is_fixed_at(line, 0))
-            if unused or (name == "asymptote" and line.value == 999 and not line.varies):
-                continue
-            mirrored = {"same_as": f"{source.fleet.name}.{part}.{name}"}
-            setting = varying(run, line) if source is control else mirrored
-            settings.setdefault(part, Placed(control.place))[name] = setting
-    return settings
-
-
-def selectivity_settings(run: Run, fleet: DataFleet) -> dict[str, Any]:
-    length, age = _control(run, fleet, "length"), _control(run, fleet, "age")
-    settings = {"length_selectivity": _curve(run, length), "age_selectivity": _curve(run, age)}
-    empirical = run.control.biology.empirical_weights
-    # In these cases SS3 applies a curve to the fleet's samples, but not to its catch.
-    if empirical and fleet.catch and (settings["length_selectivity"] or length.discard):
-        run.refuse(f"{length} beside empirical weights", length.place)
-    if age.discard and (length.discard or (length.pattern and not empirical)):
-        run.refuse(f"retention by age beside the {length}", age.place)
-    if age.discard == 4:
-        run.refuse(f"dome-shaped retention by age in {fleet.name}", age.place)
-    special_index = fleet.index_setup is not None and fleet.index_setup[1] >= 30
-    if special_index and settings["length_selectivity"] and set(fleet.rows) - {"index"}:
-        run.refuse(f"samples through the {length}, whose index has special units", length.place)
-    for control in (length, age):
-        settings |= _retention(run, control) if control.discard else {}
-    return settings

@@ -21,7 +21,7 @@ AGE_DOME = free(4.5, 1, 10) + lines(-2, 1.2, 2.5, -4, -1)
 LIMB_OFFSETS = lines(1.5, 0.3, -0.4, 0.5, 0.8)
 RETENTION = free(34, 20, 60) + line(3) + line(2, -10, 10) + line(1.5)
 SURVIVAL = lines(30, 4, 0.4, 2)
-DEVIATION_SD = short(0.3, 0.01, 2) + short(0.4, -0.99, 0.99)
+DEVIATION_SD = short(0.3, 0.01, 2) + short(0, -0.99, 0.99)
 ENVIRONMENT = "1\n" + "".join(joined([y, 1, (y % 5 - 2) / 4]) for y in YEARS[2:]) + closing(3)
 INITIAL = {"initial_catch": "-999 1 1 200 0.2\n", "initial_f": short(0.05, 0, 1, phase=1)}
 
@@ -153,7 +153,14 @@ BIOLOGY = {
     "empirical weights": weights_at_age(2),
     "empirical weights, one sex": weights_at_age(1) | {"maturity": "5", "lengths": ""},
     "spawning in April, settling at age 1": {"spawning_month": 4, "settlement": "1 1 1 1"},
-    "spawning in July, settling at age 0": {"spawning_month": 7, "settlement": "1 1 1 0"},
+    "spawning in July, settling in March": {"spawning_month": 7, "settlement": "1 3 1 1"},
+    "settling in June, M at age": {
+        "settlement": "1 6 1 0",
+        "mortality": "4\n" + M_AT_AGE,
+        "female_m": "",
+        "male_m": "",
+    },
+    "settling at age 1, initial F": INITIAL | {"settlement": "1 2 1 1", "spawning_month": 3},
     "settling at age 1": {"settlement": "1 1 1 1"},
     "settling in May": {"settlement": "1 5 1 0", "age_patterns": "0 0 0 0\n" * 3},
     "settling in September": {"settlement": "1 9 1 0", "age_patterns": "0 0 0 0\n" * 3},
@@ -180,7 +187,12 @@ RECRUITMENT = {
     "Ricker": {"curve": "2 0", "steepness": free(1.2, 0.1, 3)},
     "no curve": {"curve": "4 0", "steepness": line(0.7)},
     "estimated sigma R": {"sigma_r": free(0.5, 0.1, 2)},
-    "autocorrelation": {"autocorrelation": line(0.4)},
+    "ramp out of order": {"ramp": "2005 2000 2012 2010 0.7"},
+    "M and a standardised covariate": {
+        "female_m": line(0.2, env=101),
+        "biology_variation": short(0.1, phase=2),
+        "environment": ENVIRONMENT.replace("1\n", "1\n-1 1 5\n2001 1 2\n", 1),
+    },
     "initial F": INITIAL,
     "initial F on the curve": INITIAL | {"curve": "3 1"},
     "initial F on a Ricker curve": INITIAL | {"curve": "2 1", "steepness": free(1.2, 0.1, 3)},
@@ -216,12 +228,20 @@ SELECTIVITY = {
     "random walk": by_age(
         "17 0 0 -7", lines(-1000, 1) + free(1.2) + lines(-999, 0.3, 0, -0.2, -999)
     ),
-    "random walk, scaled": by_age("41 0 0 5", lines(3, 6, 0, 1, 1.2, 0.4, 0.2, -0.3)),
+    "random walk, scaled": by_age("41 0 0 5", lines(3, 5, 0, 1, 1.2, 0.4, 0.2, -0.3)),
     "age mirror": by_age("12 0 0 0", lines(3, 2), age_patterns="12 0 0 0\n15 0 0 1\n15 0 0 2"),
     "spline": by_length("27 0 0 4", SPLINE),
     "spline, zero below": by_length("27 0 0 4", SPLINE.replace(line(0), line(10), 1)),
     "spline, scaled": by_length("42 0 0 4", lines(18, 22) + SPLINE),
-    "spline, automatic knots": by_length("27 0 0 4", SPLINE.replace(line(0), line(1), 1)),
+    "spline, natural ends": by_length(
+        "27 0 0 4", SPLINE.replace(lines(0.2, -0.05), lines(1e30, 1e30))
+    ),
+    "age spline, scaled, from age 1": by_age(
+        "142 0 0 3", lines(4, 6, 10, 1, 0, 2.5, 4, 9, -2, 0, -0.5)
+    ),
+    "log-linear segments, scaled": by_length(
+        "43 0 0 4", lines(18, 22, 20.1, 60.7, -4, -1, 0, -0.4)
+    ),
     "age spline": by_age("27 0 0 3", lines(0, 1, 0, 1, 4, 9.5, -3, 0, -0.5)),
     "log-linear segments": by_length("6 0 0 4", lines(21, 60, -4, -1, 0, -0.4)),
     "double logistic": by_length("9 0 0 0", lines(36, 0.3, 20, 0.2, 4, 1)),
@@ -337,6 +357,21 @@ DATA = {
     | {"other_biology": lines(2, 0.1) + free(-1) + lines(0, 0.3) + free(1.5, 0.1, 4) + line(0)},
     "curved ageing error": {"ageing_error": ESTIMATED_ERROR}
     | {"other_biology": lines(1, 0.1, -1, 0.2, 0.3, 1.5, -0.1)},
+    "ageing error in blocks": {
+        "ageing_error": ESTIMATED_ERROR,
+        "biology_variation": short(0.5, phase=2) + short(0.8),
+    }
+    | {
+        "other_biology": lines(1, 0.1)
+        + free(-1, block=(1, 2))
+        + lines(0, 0.3)
+        + free(1.5, 0.1, 4)
+        + line(0)
+    },
+    "super-periods of ages and discards": discards(
+        1, -2, 40, more_ages=age_row(2002, 1, -7) + age_row(2003, -1) + age_row(2005, -1, -7)
+    )
+    | {"discards": "1\n1 1 -2\n2004 -7 -1 1 0.5\n2005 7 1 50 0.2\n2006 -7 -1 1 2\n" + closing(5)},
     "length at age": sizes_at_age(1),
     "weight at age": sizes_at_age(-1),
     "mean sizes": {
