@@ -30,6 +30,12 @@ def inner[F: Callable[..., Any]](function: F) -> F:
     return cast(F, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS))
 
 
+def inlined[F: Callable[..., Any]](function: F) -> F:
+    """For an inner function so small that a call would cost more, or keep a loop from vectorising."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    return cast(F, numba.njit(function, **options))
+
+
 def view[F: Callable[..., Any]](function: F) -> F:
     """For an inner function that returns arrays, or calls one that does.
 

@@ -202,3 +202,8 @@ class Stock(Spec):
         return f"<Stock {self.name}: {self.years[0]}-{self.years[1]}; fleets {fleets}>"
 
     __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from stock_models.report.display import stock_html
+
+        return stock_html(self)

@@ -5,6 +5,7 @@ instruction is a row of integers: its code, the address and size of its result, 
 three operands, and which of those need a gradient. Longer lists of addresses are kept in `table`.
 """
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -186,3 +187,10 @@ def run(
             d_memory[outputs[0]] = 1.0
             _backwards(program, table, memory, d_memory)
             copy(gradients[k], d_memory)
+
+
+def is_compiled() -> bool:
+    """Whether `run` is in memory or in Numba's cache on disk."""
+    dispatcher: Any = run
+    cached = Path(dispatcher.stats.cache_path).glob(f"*{dispatcher.__qualname__}*.nbc")
+    return bool(dispatcher.signatures or any(cached))

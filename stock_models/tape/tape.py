@@ -1,7 +1,7 @@
 """A PyTensor graph, ready to evaluate and differentiate."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ class Tape:
     Raises `UnsupportedGraphError` for a graph that it cannot run. One tape serves one thread.
     """
 
-    def __init__(self, inputs: Mapping[Any, tuple[int, ...]], outputs: Mapping[str, Any]) -> None:
+    def __init__(self, inputs: Mapping[Any, tuple[int, ...]], outputs: Mapping[Any, Any]) -> None:
         known, self.size = {}, 0
         for variable, shape in inputs.items():
             count = int(np.prod(shape, dtype=int))
@@ -27,7 +27,9 @@ class Tape:
         recorder = Recorder(self.size)
         values = Translator(recorder).translate(known, list(outputs.values()))
         self.shapes = {name: value.shape for name, value in zip(outputs, values, strict=True)}
-        self._outputs = np.concatenate([recorder.addresses(value).ravel() for value in values])
+        self._outputs = np.concatenate(
+            [np.empty(0, np.int64), *(recorder.addresses(value).ravel() for value in values)]
+        )
         self._program, self._table, self._memory = recorder.finish(self._outputs)
         self._d_memory = np.zeros_like(self._memory)
 
@@ -47,7 +49,7 @@ class Tape:
         machine.run(*state, outputs, points, results, gradients)
         return results, gradients
 
-    def evaluate(self, points: Array) -> dict[str, Array]:
+    def evaluate(self, points: Array) -> dict[Any, Array]:
         """Every output at each row of `points`, which is their first axis."""
         results, _ = self._run(points, self._outputs, differentiate=False)
         sizes = [int(np.prod(shape, dtype=int)) for shape in self.shapes.values()]
@@ -66,3 +68,16 @@ class Tape:
         """The same at one point."""
         results, gradients = self._run(point, self._outputs[:1], differentiate=True)
         return results[0, 0], gradients[0]
+
+    def in_basis(self, centre: Array, basis: Array) -> Callable[[Array], tuple[float, Array]]:
+        """`gradient` as a function of `z` in `centre + basis @ z`, for a sampler's own thread."""
+        own = self.clone()
+        state = own._program, own._table, own._memory, own._d_memory, own._outputs[:1]
+        point, value, slope = np.empty((1, self.size)), np.empty((1, 1)), np.empty((1, self.size))
+
+        def gradient(z: Array) -> tuple[float, Array]:
+            np.add(centre, basis.dot(z), point[0])
+            machine.run(*state, point, value, slope)
+            return value.item(), slope[0].dot(basis)
+
+        return gradient

@@ -1,0 +1,70 @@
+"""Printing that several commands share. Nothing here reads users' text as markup."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from stock_models.cli.options import DONE, UNCONVERGED
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from stock_models.inference.results import Result
+
+
+def console(stderr: bool = False) -> Console:
+    # A pipe has no width of its own, and a table squeezed into 80 columns loses digits.
+    width = None if sys.stdout.isatty() else 200
+    return Console(markup=False, highlight=False, emoji=False, stderr=stderr, width=width)
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        console().print(line, soft_wrap=True)
+
+
+def warn(lines: Iterable[str]) -> None:
+    for line in lines:
+        console(stderr=True).print(f"Warning: {line}", style="yellow", soft_wrap=True)
+
+
+def number(value: Any) -> str:
+    """Three significant figures, or every whole digit."""
+    if not isinstance(value, float):
+        return "" if str(value) in ("<NA>", "None") else str(value)
+    if not math.isfinite(value):
+        return ""
+    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
+
+
+def show_rows(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for i, name in enumerate(header):
+        table.add_column(name, justify="right" if i else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(number, row))
+    say("", title)
+    console().print(table)
+
+
+def show_table(title: str, table: pd.DataFrame) -> None:
+    """A table's `note` column moves into its title."""
+    notes = table["note"].dropna().unique() if "note" in table else []
+    table = table.drop(columns="note", errors="ignore")
+    title = " ".join([title, *(f"[{note}]" for note in notes if note)])
+    show_rows(title, [str(name) for name in table], table.itertuples(index=False))
+
+
+def marked(title: str, result: Result) -> str:
+    return f"{title} [{'; '.join(result.marks)}]" if result.marks else title
+
+
+def exit_status(converged: bool) -> int:
+    return DONE if converged else UNCONVERGED

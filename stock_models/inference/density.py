@@ -1,0 +1,77 @@
+"""Any PyMC model's log density and variables, on the tape."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from pymc.initial_point import make_initial_point_expression
+
+from stock_models.dynamics.jit import Array
+from stock_models.tape.tape import Tape
+from stock_models.tape.translation import fold
+
+
+class Density:
+    """A function of the model's free variables, unconstrained and end to end.
+
+    Attributes:
+        start: The point that `start` gives, with PyMC's choices for the variables it leaves out.
+        tape: The log density, with the Jacobians of the transforms.
+    """
+
+    def __init__(self, model: pm.Model, start: Mapping[str, Any] | None = None) -> None:
+        self.model = model
+        given = {model[name]: np.asarray(value) for name, value in (start or {}).items()}
+        initial = fold(
+            make_initial_point_expression(
+                free_rvs=model.free_RVs,
+                rvs_to_transforms=model.rvs_to_transforms,
+                initval_strategies={**model.rvs_to_initial_values, **given},
+                return_transformed=True,
+            )
+        )
+        pairs = zip(model.free_RVs, initial, strict=True)
+        self._inputs = {model.rvs_to_values[rv]: value.shape for rv, value in pairs}
+        self.start: Array = np.concatenate([value.ravel() for value in initial])
+        self.tape = Tape(self._inputs, {"log_density": model.logp()})
+
+    def _group(self, outputs: Mapping[str, Any], points: Array) -> xr.Dataset:
+        """`points` is chains by draws by parameters."""
+        model, (chains, draws, _) = self.model, points.shape
+        values = Tape(self._inputs, outputs).evaluate(points.reshape(chains * draws, -1))
+        variables = {}
+        for name, value in values.items():
+            named = model.named_vars_to_dims.get(name) or [None] * value.ndim
+            dims = [named[i] or f"{name}_dim_{i}" for i in range(value.ndim - 1)]
+            variables[name] = (
+                ["chain", "draw", *dims],
+                value.reshape(chains, draws, *value.shape[1:]),
+            )
+        return self._labelled(xr.Dataset(variables, {"chain": range(chains), "draw": range(draws)}))
+
+    def _labelled(self, group: xr.Dataset) -> xr.Dataset:
+        coords = {d: list(c) for d, c in self.model.coords.items() if d in group.dims and c}
+        return group.assign_coords(coords)
+
+    def posterior(self, points: Array) -> xr.Dataset:
+        """The free variables on their own scales, and the deterministics."""
+        variables = [*self.model.free_RVs, *self.model.deterministics]
+        values = self.model.replace_rvs_by_values(variables)
+        return self._group(dict(zip((v.name for v in variables), values, strict=True)), points)
+
+    def densities(self, points: Array) -> dict[str, xr.Dataset]:
+        """The ArviZ groups of the log priors, the log-likelihoods and the data."""
+        model, groups = self.model, {}
+        for group, members in [
+            ("log_prior", model.free_RVs),
+            ("log_likelihood", model.observed_RVs),
+        ]:
+            if members:
+                terms = zip(members, model.logp(members, jacobian=False, sum=False), strict=True)
+                groups[group] = self._group({rv.name: term for rv, term in terms}, points)
+        if observed := {rv.name: model.rvs_to_values[rv] for rv in model.observed_RVs}:
+            data = self._group(observed, points[:1, :1])
+            groups["observed_data"] = data.isel(chain=0, draw=0, drop=True)
+        return groups

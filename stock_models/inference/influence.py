@@ -1,0 +1,76 @@
+"""Which priors a posterior leans on (power-scaling), and which it only repeats."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stock_models.model.unknowns import unknowns, variable_name
+from stock_models.spec.stock import Stock
+
+LEANS = 0.05  # the usual threshold of the cumulative Jensen-Shannon sensitivity
+_REPEATS = 0.1  # the largest gap between the posterior's and the prior's distribution functions
+
+
+def final_status(idata: xr.DataTree) -> xr.Dataset:
+    """The last year's spawning biomass and depletion."""
+    return (
+        idata["posterior"].to_dataset()[["spawning_biomass", "depletion"]].isel(year=-1, drop=True)
+    )
+
+
+def power_scaling(idata: xr.DataTree, targets: xr.Dataset, group: str, names: Any) -> pd.Series:
+    """How far each of `targets` moves when the named densities of `group` are raised to a power.
+
+    `group` is `prior` or `likelihood`.
+    """
+    from arviz_stats import psense
+
+    densities = idata[f"log_{group}"].to_dataset()[list(names)]
+    tree = xr.DataTree.from_dict({"posterior": targets, f"log_{group}": densities})
+    return pd.Series({name: float(x) for name, x in psense(tree, group=group).data_vars.items()})
+
+
+def prior_sensitivity(stock: Stock, idata: xr.DataTree) -> pd.DataFrame:
+    """The sensitivity of final biomass and depletion (columns) to each prior in turn (rows)."""
+    labels = {variable_name(u.name): u.name for u in unknowns(stock) if u.parameter}
+    labels |= {
+        f"correlated_{i}": " and ".join(group.parameters)
+        for i, group in enumerate(stock.correlations, start=1)
+    }
+    log_prior, targets = idata["log_prior"], final_status(idata)
+    rows = {
+        label: power_scaling(idata, targets, "prior", [name])
+        for name, label in labels.items()
+        if name in log_prior and np.ptp(log_prior[name].to_numpy()) > 1e-9  # a flat one has no pull
+    }
+    return pd.DataFrame(rows, index=list(targets)).T
+
+
+def _repeats(stock: Stock, idata: xr.DataTree) -> Iterator[str]:
+    for unknown in unknowns(stock):
+        if unknown.parameter:
+            cdf = unknown.parameter.distribution.to_scipy().cdf
+            low, high = cdf(unknown.limits)
+            draws = np.sort(idata["posterior"][variable_name(unknown.name)].to_numpy().ravel())
+            gap = (cdf(draws) - low) / (high - low) - (np.arange(len(draws)) + 0.5) / len(draws)
+            if np.abs(gap).max() < _REPEATS:
+                yield unknown.name
+
+
+def prior_warnings(stock: Stock, idata: xr.DataTree) -> list[str]:
+    found, sensitivity = [], prior_sensitivity(stock, idata)
+    for quantity, label in [("depletion", "depletion"), ("spawning_biomass", "spawning biomass")]:
+        scores = sensitivity[quantity].sort_values(ascending=False)
+        if leant := [f"{name} ({x:.2f})" for name, x in scores.items() if x > LEANS]:
+            found.append(
+                f"Final {label} leans on the prior{'s' * (len(leant) > 1)} of {', '.join(leant)}: "
+                f"a power-scaling sensitivity above {LEANS} means that another prior would move it."
+            )
+    if repeated := list(_repeats(stock, idata)):
+        found.append(
+            f"These only repeat their priors, as the data say little of them: {', '.join(repeated)}."
+        )
+    return found

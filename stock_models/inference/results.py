@@ -1,0 +1,207 @@
+"""What a fit returns: a posterior (`Fit`) or a maximum-likelihood estimate (`Optimum`)."""
+
+from __future__ import annotations
+
+import hashlib
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from stock_models.errors import InputError, unknown
+from stock_models.inference import cautions, tables
+from stock_models.inference.evaluation import Calculator, Outputs
+from stock_models.inference.provenance import Provenance
+from stock_models.model.unknowns import unknowns, variable_name
+from stock_models.spec.recruitment import BiasRamp
+from stock_models.spec.stock import Stock
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from stock_models.inference.diagnostics import Diagnostics
+
+NOT_CONVERGED = "NOT CONVERGED"
+SIMULATED = "SIMULATED DATA"
+FROM_PRIOR = "Status comes from the prior on depletion"
+NOT_PUBLISHED = "Not the published assessment"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(ABC):
+    stock: Stock
+    provenance: Provenance
+    converged: bool
+    warnings: tuple[str, ...]
+
+    @abstractmethod
+    def draws(self, name: str) -> np.ndarray:
+        """An estimated parameter or a reported quantity, with the draws as its first axis."""
+
+    @abstractmethod
+    def parameters(self) -> pd.DataFrame:
+        """The estimated parameters beside their priors."""
+
+    def values(self) -> dict[str, np.ndarray]:
+        """The draws of everything that was estimated."""
+        return {found.name: self.draws(found.name) for found in unknowns(self.stock)}
+
+    def compute(self, outputs: Outputs) -> dict[Any, np.ndarray]:
+        """Any part of the model for every draw: `outputs` picks it from the `Population`."""
+        return Calculator(self.stock, outputs, isinstance(self, Fit))(self.values())
+
+    @property
+    def identity(self) -> str:
+        """A digest that tells this result from any other."""
+        digest = hashlib.sha256(self.stock.model_dump_json(exclude_defaults=True).encode())
+        digest.update(np.ascontiguousarray(self.draws("spawning_biomass")).tobytes())
+        return digest.hexdigest()[:16]
+
+    @property
+    def marks(self) -> list[str]:
+        """What must be said wherever the numbers appear."""
+        about, from_prior = self.stock.about, self.stock.recruitment.depletion_prior is not None
+        applies = {
+            NOT_CONVERGED: not self.converged,
+            SIMULATED: about.data == "simulated",
+            NOT_PUBLISHED: from_prior and about.data in ("printed", "full"),
+            FROM_PRIOR: from_prior,
+        }
+        return [mark for mark, needed in applies.items() if needed]
+
+    def mark(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table, with any marks in a last column, `note`."""
+        return table.assign(note="; ".join(self.marks)) if self.marks else table
+
+    @property
+    def notices(self) -> list[str]:
+        """Which data and settings were used, and the stock's caveats."""
+        about, found = self.stock.about, []
+        if about.data != "own":
+            found.append(f"Data: {about.data}.")
+        if about.priors != "own":
+            found.append(f"Priors: {about.priors}.")
+        found = [" ".join(found)] if found else []
+        if about.freed:
+            found.append(f"Freed or changed: {'; '.join(x.rstrip('.') for x in about.freed)}.")
+        sampling = cautions.sampling_changes(self.stock) if isinstance(self, Fit) else []
+        return [*found, *about.caveats, *sampling]
+
+    def save(self, folder: Path | str) -> None:
+        """Write the result and its tables. An interrupted save leaves earlier ones whole."""
+        from stock_models.inference.storage import save
+
+        save(self, Path(folder))
+
+    def advise(self, **options: Any) -> Any:
+        """Reference points, projections and decision tables: see `management.advise`."""
+        from stock_models.management import advise
+
+        return advise(self, **options)
+
+    def project(self, years: int | None = None, **options: Any) -> pd.DataFrame:
+        """The stock and its catch under the harvest rule: see `management.project`."""
+        from stock_models.management import project
+
+        return project(self, years=years, **options)
+
+    def report(self, path: Path | str) -> None:
+        """Write the report, as one HTML file."""
+        from stock_models.report.html import write_report
+
+        write_report(self, Path(path))
+
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} of {self.stock.name}: {'; '.join(self.marks) or 'converged'}>"
+        )
+
+    def _repr_html_(self) -> str:
+        from stock_models.report.display import result_html
+
+        return result_html(self)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Fit(Result):
+    """A posterior. `idata` is an ArviZ `DataTree`."""
+
+    idata: xr.DataTree
+    diagnostics: Diagnostics
+
+    def _chains(self, name: str) -> np.ndarray:
+        posterior = self.idata["posterior"]
+        if variable_name(name) not in posterior.data_vars:
+            raise InputError(unknown("variable", name, map(str, posterior.data_vars)))
+        return posterior[variable_name(name)].to_numpy()
+
+    def draws(self, name: str) -> np.ndarray:
+        chains = self._chains(name)
+        return chains.reshape(-1, *chains.shape[2:])
+
+    def intervals(self, probability: float = 0.95) -> pd.DataFrame:
+        """Biomass, recruitment, depletion and F by year, with equal-tailed credible intervals."""
+        columns = {
+            q: tables.summarise(self.draws(q), probability) for q in tables.units(self.stock)
+        }
+        return self.mark(tables.series_table(self.stock, columns))
+
+    def parameters(self, probability: float = 0.95) -> pd.DataFrame:
+        from stock_models.inference.diagnostics import statistics
+
+        found = unknowns(self.stock)
+        columns = {
+            u.name: {
+                **tables.summarise(self.draws(u.name), probability),
+                "sd": self.draws(u.name).std(axis=0, ddof=1),
+                **statistics(np.moveaxis(self._chains(u.name), (0, 1), (-2, -1))),
+            }
+            for u in found
+        }
+        return self.mark(tables.parameter_table(found, columns))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Optimum(Result):
+    """A maximum-likelihood estimate. It counts as one draw.
+
+    Attributes:
+        estimates: Of the parameters and of the reported quantities.
+        standard_errors: The same by the delta method; empty where there are none.
+        likelihoods: Negative log-likelihoods on SS3's scale: `total` and its components.
+        by_fleet: The same for each component and fleet.
+        starts: The total that each start reached.
+    """
+
+    estimates: dict[str, np.ndarray]
+    standard_errors: dict[str, np.ndarray]
+    likelihoods: dict[str, float]
+    by_fleet: dict[tuple[str, str], float]
+    starts: tuple[float, ...]
+    suggested_ramp: BiasRamp | None = None
+
+    def draws(self, name: str) -> np.ndarray:
+        if name not in self.estimates:
+            raise InputError(unknown("variable", name, self.estimates))
+        return np.asarray(self.estimates[name])[None]
+
+    @property
+    def point(self) -> dict[str, np.ndarray]:
+        """The estimated parameters, as `mle(start=...)` and `evaluate` take them."""
+        return {name: value[0] for name, value in self.values().items()}
+
+    def _columns(self) -> dict[str, dict[str, Any]]:
+        return {
+            name: {"estimate": value, "se": self.standard_errors.get(name, value * np.nan)}
+            for name, value in self.estimates.items()
+        }
+
+    def series(self) -> pd.DataFrame:
+        """Biomass, recruitment, depletion and F by year, with standard errors."""
+        return self.mark(tables.series_table(self.stock, self._columns()))
+
+    def parameters(self) -> pd.DataFrame:
+        return self.mark(tables.parameter_table(unknowns(self.stock), self._columns()))
