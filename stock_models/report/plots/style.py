@@ -1,0 +1,252 @@
+"""The look that all plots share. Series differ in dashes, markers or hatching as well as colour."""
+
+import functools
+import math
+import textwrap
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.transforms import offset_copy
+
+from stock_models.errors import InputError
+
+# Okabe and Ito's palette, ordered so that neighbours differ in lightness too.
+COLOURS = ("#0072B2", "#E69F00", "#000000", "#56B4E9", "#D55E00", "#009E73", "#CC79A7")
+BLUE, ORANGE, INK, GREY, RED = COLOURS[0], COLOURS[1], "#1a1a1a", "#707070", "#A8201A"
+DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 1.2)))
+MARKERS = ("o", "s", "^", "D", "v", "P")
+HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----")
+SIZE, WIDE = (5.4, 3.6), 9.0  # inches
+_CHARACTER = 0.075  # the inches that a letter of a legend or title takes, generously
+
+_SETTINGS: dict[Any, Any] = {
+    "text.parse_math": False,  # a name such as $x_1$ stays text
+    "text.usetex": False,
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "xtick.labelsize": 9,
+    "ytick.labelsize": 9,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 4,
+    "hatch.linewidth": 0.5,
+}
+_OFFSCREEN = ContextVar("offscreen", default=False)
+
+
+def styled[**P, R](plot: Callable[P, R]) -> Callable[P, R]:
+    """Draw with our settings, and leave matplotlib's own as they were."""
+
+    @functools.wraps(plot)
+    def wrapper(*arguments: P.args, **options: P.kwargs) -> R:
+        with mpl.rc_context(_SETTINGS):
+            return plot(*arguments, **options)
+
+    return wrapper
+
+
+@contextmanager
+def offscreen() -> Iterator[None]:
+    """New figures bypass pyplot, so that no window opens and no notebook shows them."""
+    token = _OFFSCREEN.set(True)
+    try:
+        yield
+    finally:
+        _OFFSCREEN.reset(token)
+
+
+def _figure(size: tuple[float, float]) -> Figure:
+    if _OFFSCREEN.get():
+        return Figure(figsize=size, layout="constrained")
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
+    """The axes given, or those of a new figure."""
+    return _figure(size).add_subplot() if ax is None else ax
+
+
+def panels(ax: Any, count: int, columns: int = 4, height: float = 1.6) -> np.ndarray:
+    """`count` axes: those given, a division of the one given, or those of a new figure."""
+    if ax is not None and not isinstance(ax, Axes):
+        if np.size(ax) < count:
+            raise InputError(f"needs {count} axes, not {np.size(ax)}", place="ax")
+        return np.ravel(ax)[:count]
+    if ax is not None and count == 1:
+        return np.array([ax])
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    if ax is None:
+        figure: Any = _figure((WIDE if columns > 2 else SIZE[0], 0.9 + rows * height))
+        grid = figure.add_gridspec(rows, columns)
+    else:
+        figure, grid = ax.figure, ax.get_subplotspec().subgridspec(rows, columns)
+        ax.remove()
+    return np.array([figure.add_subplot(grid[i]) for i in range(count)])
+
+
+def line_style(i: int) -> dict[str, Any]:
+    """The colour and dashes of the `i`th series."""
+    return {"color": COLOURS[i % len(COLOURS)], "linestyle": DASHES[i % len(DASHES)]}
+
+
+def band(
+    ax: Axes, x: Any, centre: Any, lower: Any, upper: Any, label: str | None = None, i: int = 0
+) -> None:
+    """A line in its interval, as the `i`th series. An empty or unknown interval is left out."""
+    look = line_style(i)
+    if np.any(np.asarray(upper, dtype=float) > np.asarray(lower, dtype=float)):
+        ax.fill_between(x, lower, upper, color=look["color"], alpha=0.2, linewidth=0)
+    ax.plot(x, centre, label=label, **look)
+
+
+def points(
+    ax: Axes, x: Any, y: Any, lower: Any, upper: Any, label: str | None = None, **look: Any
+) -> None:
+    """Observations or estimates, each with its interval."""
+    look = {"color": INK, "marker": "o"} | look
+    ax.vlines(x, lower, upper, color=look["color"], linewidth=0.8, alpha=0.7)
+    ax.plot(x, y, linestyle="none", label=label, **look)
+
+
+def level(ax: Axes, value: float, label: str | None = None, i: int = 0) -> None:
+    """A horizontal reference, such as a target (`i` 0) or a limit (`i` 1)."""
+    ax.axhline(value, color=(GREY, RED)[i % 2], linestyle=DASHES[1 + i % 4], lw=1.1, label=label)
+
+
+def wrapped(text: str, inches: float) -> str:
+    width = max(int(inches / _CHARACTER), 12)
+    return "\n".join(textwrap.wrap(text, width, max_lines=4, placeholder="…"))
+
+
+def _width(ax: Axes) -> float:
+    figure: Any = ax.figure
+    return ax.get_position().width * figure.bbox.width / figure.dpi
+
+
+def _labelled(ax: Axes) -> dict[str, Any]:
+    """Unlike matplotlib's own search, this keeps a name that starts with an underscore."""
+    found = {str(a.get_label()): a for a in [*ax.lines, *ax.collections, *ax.patches]}
+    unnamed = ("_child", "_nolegend", "_container")
+    return {name: a for name, a in found.items() if name and not name.startswith(unnamed)}
+
+
+def legend(ax: Any) -> None:
+    """Below the axes, or below all the panels, where it can hide nothing."""
+    every = np.ravel(ax)
+    named = {name: artist for one in every for name, artist in _labelled(one).items()}
+    if not named:
+        return
+    first = every[0]
+    width = _width(first) if len(every) == 1 else 0.9 * first.figure.bbox.width / first.figure.dpi
+    labels = [wrapped(name, width - 0.6) for name in named]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    columns = min(len(labels), max(int(width / (longest * _CHARACTER * 0.85 + 0.5)), 1))
+    look = {"ncols": columns, "handlelength": 2.2, "columnspacing": 1.2, "borderaxespad": 0}
+    if len(every) > 1:
+        first.figure.legend(named.values(), labels, loc="outside lower center", **look)
+        return
+    below = offset_copy(first.transAxes, first.figure, y=-34, units="points")
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    first.legend(named.values(), labels, **place, **look)
+
+
+def marks_of(subject: Any) -> list[str]:
+    """What a figure of a result or a stock must say; a list of marks is taken as it is."""
+    if isinstance(subject, list | tuple):
+        return list(subject)
+    about = getattr(getattr(subject, "stock", subject), "about", None)
+    found = list(getattr(subject, "marks", []))
+    if data := getattr(about, "data", None):
+        found += {"printed": ["PRINTED DATA ONLY"], "simulated": ["SIMULATED DATA"]}.get(data, [])
+    return list(dict.fromkeys(found))
+
+
+def stamp(ax: Any, marks: Iterable[str]) -> None:
+    """Write marks above the axes or the panels, beside any that are there already."""
+    every = np.ravel(ax)
+    first = every[0]
+    holder = first if len(every) == 1 else first.figure
+    earlier = [text for text in holder.texts if text.get_gid() == "marks"]
+    said = [mark for text in earlier for mark in text.get_label().split("; ")]
+    if not (text := "; ".join(dict.fromkeys([*said, *marks]))):
+        return
+    look = {"color": RED, "fontsize": 8.5, "fontweight": "bold", "gid": "marks", "label": text}
+    if len(every) > 1:
+        holder.suptitle(wrapped(text, 0.9 * holder.bbox.width / holder.dpi), **look)
+        return
+    for old in earlier:
+        old.remove()
+    title = first.get_title("left")
+    above = (0, 6 + 13 * len(title.splitlines()))
+    place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
+    first.annotate(wrapped(text, _width(first)), (0, 1), above, **place, **look)
+
+
+class _Thousands(ScalarFormatter):
+    """Large numbers in full, with separators: a multiplier above the axis is easily missed."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_scientific(False)
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:,.0f}" if abs(x) >= 1000 and x == round(x) else super().__call__(x, pos)
+
+
+def whole_numbers(axis: Any, most: int = 7) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def finish(
+    ax: Axes,
+    subject: Any,
+    x: str,
+    y: str,
+    title: str = "",
+    *,
+    from_zero: bool = True,
+) -> Axes:
+    """Add the labels, the legend, and the marks of `subject`: a result, a stock or a list."""
+    figure: Any = ax.figure
+    height = ax.get_position().height * figure.bbox.height / figure.dpi
+    ax.set_xlabel(wrapped(x, _width(ax)))
+    ax.set_ylabel(wrapped(y, 0.85 * height))
+    if title:
+        ax.set_title(wrapped(title, _width(ax)))
+    for axis, label in [(ax.xaxis, x), (ax.yaxis, y)]:
+        if label.startswith(("Year", "Age")) and axis.isDefault_majloc:
+            whole_numbers(axis)
+        elif type(axis.get_major_formatter()) is ScalarFormatter:
+            axis.set_major_formatter(_Thousands())
+    if from_zero:
+        # Left to scale itself, so that a second plot on these axes is not cut off.
+        ax.update_datalim([(0, 0)], updatex=False)
+        for line in ax.lines:
+            line.sticky_edges.y.append(0)
+        ax.autoscale_view()
+    legend(ax)
+    stamp(ax, marks_of(subject))
+    return ax
+
+
+def name_rows(ax: Axes, names: Sequence[str], inches: float = 2.4) -> None:
+    """Label rows 0, 1, ... from the top down."""
+    labels = [wrapped(name, inches) for name in names]
+    ax.set_yticks(range(len(names)), labels, parse_math=False)
+    ax.set_ylim(len(names) - 0.4, -0.6)
