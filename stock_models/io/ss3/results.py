@@ -45,6 +45,7 @@ COMPONENTS = {
     "f_ballpark": "ballpark_f",
     "crash_pen": "crash_penalty",
 }
+_OLD_VERSION = re.compile(r"#V(3\.30\.(0\d|1[0-5]))")
 _ENTRY = re.compile(r"(\S+)\s+([-+]?\d+\.?\d*(?:e[-+]?\d{1,3})?)(?:\s|$)")
 
 
@@ -154,4 +155,6 @@ def read_ss3_results(folder: str | PathLike[str]) -> SS3Results | None:
         stale = f"{parameters.name} has another value for the fixed {', '.join(changed[:3])}"
     elif report and file.objective and not np.isclose(file.objective, total or 0, 1e-4, 0.01):
         stale = f"{parameters.name} and {report.name} come from different runs"
+    elif report and (old := _OLD_VERSION.match(next(_lines(report)))):
+        stale = f"they come from SS3 {old[1]}, whose equations have since changed"
     return SS3Results(model.stock, values, stale, likelihoods, biomass, derived, files)
