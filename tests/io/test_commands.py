@@ -27,6 +27,12 @@ def test_convert_overwrites_only_when_asked(folder):
     assert load(folder) == load("ai-cod")
 
 
+def test_a_converted_ss3_folder_is_the_same_stock(reference, tmp_path):
+    for source in sorted((reference / "ss3").iterdir()):
+        assert main(["convert", str(source), "--out", str(tmp_path / source.name)]) == 0
+        assert load(tmp_path / source.name) == load(source)
+
+
 def test_validate_shows_what_was_passed_over(folder, edit, capsys):
     edit("survey.csv", "year,biomass,cv", "year,biomass,cv,timming")
     assert main(["validate", str(folder)]) == 0
@@ -52,9 +58,10 @@ def test_bad_input_gets_one_message_and_status_2(folder, edit, capsys, name, old
 
 
 @pytest.mark.slow
-def test_the_new_stock_fits_and_finds_the_simulated_truth(folder):
+def test_the_new_stock_fits_and_covers_the_simulated_biomass(folder):
     fit = load(folder).fit(seed=1)
     assert fit.converged
     intervals = fit.intervals().reset_index()
-    last = intervals.query("quantity == 'depletion' and year == 2025").iloc[0]
-    assert last["lower"] < 0.648 < last["upper"]
+    biomass = intervals.query("quantity == 'spawning_biomass'").set_index("year")
+    for year, truth in {1995: 9770, 2005: 5592, 2015: 3653, 2025: 6328}.items():
+        assert biomass.loc[year, "lower"] < truth < biomass.loc[year, "upper"]
