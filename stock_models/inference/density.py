@@ -1,10 +1,11 @@
 """Any PyMC model's log density and variables, on the tape."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 from pymc.initial_point import make_initial_point_expression
 
@@ -35,12 +36,26 @@ class Density:
         pairs = zip(model.free_RVs, initial, strict=True)
         self._inputs = {model.rvs_to_values[rv]: value.shape for rv, value in pairs}
         self.start: Array = np.concatenate([value.ravel() for value in initial])
-        self.tape = Tape(self._inputs, {"log_density": model.logp()})
+        terms = [*self._log_densities(model.basic_RVs).values(), *model.potentials]
+        for rv in model.free_RVs:
+            if (transform := model.rvs_to_transforms[rv]) is not None:
+                terms.append(transform.log_jac_det(model.rvs_to_values[rv], *rv.owner.inputs))
+        total = pt.add(*(term.sum() for term in terms))
+        self.tape = self._record({"log_density": total})
+
+    def _log_densities(self, variables: Sequence[Any]) -> dict[str, Any]:
+        """As `model.logp` gives them, but for its rewrites, which would repeat shared work."""
+        data = {rv: self.model.rvs_to_values[rv] for rv in self.model.observed_RVs}
+        return {rv.name: pm.logp(rv, data.get(rv, rv), warn_rvs=False) for rv in variables}
+
+    def _record(self, outputs: Mapping[str, Any]) -> Tape:
+        values = self.model.replace_rvs_by_values(list(outputs.values()))
+        return Tape(self._inputs, dict(zip(outputs, values, strict=True)))
 
     def _group(self, outputs: Mapping[str, Any], points: Array) -> xr.Dataset:
         """`points` is chains by draws by parameters."""
         model, (chains, draws, _) = self.model, points.shape
-        values = Tape(self._inputs, outputs).evaluate(points.reshape(chains * draws, -1))
+        values = self._record(outputs).evaluate(points.reshape(chains * draws, -1))
         variables = {}
         for name, value in values.items():
             named = model.named_vars_to_dims.get(name) or [None] * value.ndim
@@ -58,8 +73,7 @@ class Density:
     def posterior(self, points: Array) -> xr.Dataset:
         """The free variables on their own scales, and the deterministics."""
         variables = [*self.model.free_RVs, *self.model.deterministics]
-        values = self.model.replace_rvs_by_values(variables)
-        return self._group(dict(zip((v.name for v in variables), values, strict=True)), points)
+        return self._group({variable.name: variable for variable in variables}, points)
 
     def densities(self, points: Array) -> dict[str, xr.Dataset]:
         """The ArviZ groups of the log priors, the log-likelihoods and the data."""
@@ -69,8 +83,7 @@ class Density:
             ("log_likelihood", model.observed_RVs),
         ]:
             if members:
-                terms = zip(members, model.logp(members, jacobian=False, sum=False), strict=True)
-                groups[group] = self._group({rv.name: term for rv, term in terms}, points)
+                groups[group] = self._group(self._log_densities(members), points)
         if observed := {rv.name: model.rvs_to_values[rv] for rv in model.observed_RVs}:
             data = self._group(observed, points[:1, :1])
             groups["observed_data"] = data.isel(chain=0, draw=0, drop=True)

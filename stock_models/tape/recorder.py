@@ -54,9 +54,19 @@ class Recorder:
         return self.blocks[-1]
 
     def _table(self, entries: Any) -> int:
-        self.tables.append(np.ravel(entries).astype(np.int64))
-        self._table_size += len(self.tables[-1])
-        return self._table_size - len(self.tables[-1])
+        entries = np.ravel(entries).astype(np.int64)
+        key = ("table", entries.tobytes())
+        if key not in self._known:
+            self._known[key] = self._table_size
+            self.tables.append(entries)
+            self._table_size += len(entries)
+        return self._known[key]
+
+    def _once(self, key: Any, size: int) -> int:
+        """The same stretch of memory for the same key: PyMC repeats a graph for each of its terms."""
+        if key not in self._known:
+            self._known[key] = self._allocate(size).start
+        return self._known[key]
 
     @staticmethod
     def _at(start: int, shape: tuple[int, ...]) -> Live:
@@ -146,7 +156,8 @@ class Recorder:
         (rows, shared), columns = left.shape, right.shape[1]
         (a, left_reads), (b, right_reads) = self._span(left), self._span(right)
         wanted = isinstance(left, Live) + 2 * isinstance(right, Live)
-        spare = self._allocate(shared * max(rows * (wanted & 1), columns * (wanted >> 1))).start
+        room = shared * max(rows * (wanted & 1), columns * (wanted >> 1))
+        spare = self._once(("spare", room), room)
         sizes = self._table([rows, shared, columns, spare])
         reads = left_reads + right_reads
         return self._emit(op.MATMUL, (rows, columns), a, b, sizes, reads=reads, wanted=wanted)
@@ -157,18 +168,19 @@ class Recorder:
         (years, fleets), (cells,) = given.catch.shape, given.initial.shape
         shapes = history_shapes(years, fleets, cells)
         sizes = [2, *(np.prod(shape) for shape in shapes), SCRATCH_ROWS * max(cells, fleets)]
-        block = self._allocate(int(sum(sizes)))
-        outputs = block.start + np.cumsum(sizes)[:-1]
-        periods = [rate.shape[0] for rate in given[1:5]]
-        inputs = [start for start, _ in spans[: len(given)]]
-        table = self._table(
-            [*inputs, *outputs, years, fleets, cells, *given.sex_share.shape, *periods]
-        )
-        code = op.RECURSION if goal is None else op.SOLVE_SIZE
-        block.steps = [(code, block.start, 2, spans[-1][0], 0, table, 1)]
-        block.reads = [address for _, reads in spans for address in reads]
+        starts = [start for start, _ in spans]
+        new = (key := ("recursion", *starts)) not in self._known
+        first = self._once(key, int(sum(sizes)))
+        outputs = first + np.cumsum(sizes)[:-1]
+        if new:
+            counts = [years, fleets, cells, *given.sex_share.shape]
+            periods = [rate.shape[0] for rate in given[1:5]]
+            table = self._table([*starts[: len(given)], *outputs, *counts, *periods])
+            code = op.RECURSION if goal is None else op.SOLVE_SIZE
+            self.blocks[-1].steps = [(code, first, 2, starts[-1], 0, table, 1)]
+            self.blocks[-1].reads = [address for _, reads in spans for address in reads]
         if goal is not None:
-            return [self._at(block.start, (2,))]
+            return [self._at(first, (2,))]
         return [self._at(start, shape) for start, shape in zip(outputs, shapes, strict=False)]
 
     def finish(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
