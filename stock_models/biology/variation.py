@@ -25,15 +25,15 @@ def shifted(value: Any, change: Any, effect: str, within: Any = None) -> Any:
 
 def trend(first: Any, shape: Any, years: np.ndarray) -> Any:
     """From `first` to `shape.final`, along a normal ogive."""
-    final, centre, span = shape.final, shape.year, float(years[-1] - years[0])
+    (start, end), final, centre = map(float, shape.years), shape.final, shape.year
     if shape.scale == "share":
         final = shape.within[0] + (shape.within[1] - shape.within[0]) * final
-        centre = float(years[0]) + span * centre
+        centre = start + (end - start) * centre
     elif shape.scale == "logit":
         final = shifted(first, 2 * final, "logit", shape.within)
-        centre = float(years[0]) + span * pt.sigmoid(np.log(2) + 2 * centre)
-    passed = normal_cdf((years.astype(float) - centre) / shape.width)
-    return first + (final - first) * (passed - passed[0]) / (passed[-1] - passed[0])
+        centre = start + (end - start) * pt.sigmoid(np.log(2) + 2 * centre)
+    passed = normal_cdf((np.r_[start, end, years.clip(start, end)] - centre) / shape.width)
+    return first + (final - first) * (passed[2:] - passed[0]) / (passed[1] - passed[0])
 
 
 def covariate_series(covariate: Any, years: np.ndarray) -> np.ndarray:

@@ -72,7 +72,7 @@ class LifeHistory:
 
     @cached_property
     def weight_at_length(self) -> Any:
-        """In kg, with one period; None where weight is given by age."""
+        """In kg; None where weight is given by age."""
         if self.stock.weight is None or self.stock.weight.at_age is not None:
             return None
         weights = self._each_sex("weight", self.stock.weight)
@@ -123,14 +123,14 @@ class LifeHistory:
         if weight is None:  # so fecundity by weight goes by age too
             by_weight = stock.fecundity is None or "weight" in stock.fecundity.form
             if by_weight:
-                by_age *= reproduction.output(stock.fecundity, None, self.weight()[0, 0])
+                by_age = by_age * reproduction.output(stock.fecundity, None, self.weight()[0, 0])
             if stock.growth is None:
                 return by_age
             output = 1.0 if by_weight else reproduction.output(stock.fecundity, self.lengths, None)
         else:
-            output = reproduction.output(stock.fecundity, self.lengths, weight[0, 0])
+            output = reproduction.output(stock.fecundity, self.lengths, weight[:, 0])
         mature = reproduction.mature_at_length(stock.maturity, self.lengths)
-        return by_age * (self.key(timing)[0] @ (mature * output))
+        return by_age * ((mature * output) @ self.key(timing)[0].T)
 
     @cached_property
     def fecundity(self) -> Any:

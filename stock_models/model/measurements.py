@@ -133,7 +133,7 @@ def _size(sampled: Sampled) -> Any:
         return sampled.life.lengths
     if sampled.life.weight_at_length is None:
         raise InputError("mean weights need weight at length", place=sampled.gear.fleet.name)
-    return sampled.life.weight_at_length
+    return sampled.population.parameters.in_years(sampled.life.weight_at_length, sampled.positions)
 
 
 def mean_sizes(population: Population, gear: Gear) -> Measurements:

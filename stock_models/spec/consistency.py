@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 _MAY_VARY = {
     "natural_mortality",
     "later_rates",
+    "weight",
+    "maturity",
+    "fecundity",
     "regime",
     "length_selectivity",
     "age_selectivity",
@@ -36,6 +39,8 @@ def check(stock: "Stock") -> None:
         _check_fleet(stock, fleet, ("fleets", i))
         _check_data(stock, fleet, ("fleets", i))
     _check_parameters(stock)
+    if stock.management:
+        stock.management.check_fleets([fleet.name for fleet in stock.fleets])
 
 
 def _check_size(stock: "Stock") -> None:

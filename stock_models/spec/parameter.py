@@ -142,12 +142,13 @@ class Variation(Spec):
 
 
 class Trend(Variation):
-    """From the parameter in the first year to `final` in the last, along a normal ogive.
+    """From the parameter in the first of `years` to `final` in the last, along a normal ogive.
 
     The ogive is centred on `year`, with sd `width`. `final` and `year` are given as they are, as
-    a `share` of `within` and of the model's years, or as SS3's `logit` offsets on those ranges.
+    a `share` of `within` and of `years`, or as SS3's `logit` offsets on those ranges.
     """
 
+    years: Years
     final: Value
     year: Value
     width: Value
@@ -156,6 +157,7 @@ class Trend(Variation):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._needs_range(self.scale != "direct")
+        require(self.years[0] < self.years[1], "must span two years or more", "years")
         return self
 
 

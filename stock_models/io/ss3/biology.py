@@ -102,8 +102,8 @@ def _growth(run: Run) -> Placed:
 def _weight(run: Run, sex: int) -> dict[str, Any]:
     lines = run.control.biology.by_sex[sex]
     return {
-        "coefficient": parameter(run, lines["weight_coefficient"], POSITIVE),
-        "exponent": parameter(run, lines["weight_exponent"]),
+        "coefficient": varying(run, lines["weight_coefficient"], POSITIVE),
+        "exponent": varying(run, lines["weight_exponent"]),
     }
 
 
@@ -115,8 +115,8 @@ def _spawning(run: Run) -> dict[str, Any]:
     maturity = Placed(place, first_age=biology.first_mature_age)
     if biology.maturity <= 2:
         name = "length_50" if biology.maturity == 1 else "age_50"
-        maturity[name] = parameter(run, lines["maturity_inflection"])
-        maturity["slope"] = parameter(run, lines["maturity_slope"])
+        maturity[name] = varying(run, lines["maturity_inflection"])
+        maturity["slope"] = varying(run, lines["maturity_slope"])
     else:
         maturity["at_age" if biology.maturity == 3 else "at_length"] = biology.maturity_values
     a, b = lines["fecundity_a"], lines["fecundity_b"]
@@ -125,11 +125,14 @@ def _spawning(run: Run) -> dict[str, Any]:
     if as_weight and run.is_fixed_at(a, as_weight[0]) and run.is_fixed_at(b, as_weight[1]):
         return {"maturity": maturity}
     weight = lines["weight_coefficient"], lines["weight_exponent"]
-    same = all(run.is_fixed_at(x, w.value) for x, w in zip((a, b), weight, strict=True))
+    same = all(
+        run.is_fixed_at(x, w.value) and run.is_fixed_at(w, w.value)
+        for x, w in zip((a, b), weight, strict=True)
+    )
     form = _FECUNDITY[biology.fecundity - 1]
     return {
         "maturity": maturity,
-        "fecundity": {"form": form, "a": parameter(run, a), "b": parameter(run, b)},
+        "fecundity": {"form": form, "a": varying(run, a), "b": varying(run, b)},
         "spawning_unit": "t" if same and form == "length_power" else EGGS,
     }
 

@@ -159,10 +159,9 @@ class DataFile:
         return edges
 
     def _dispersion(self, likelihood: float, number: float, place: Place) -> None:
-        if number > len(self.dispersions) + 1:
-            place.fail("the parameters of overdispersion must be numbered in order from 1")
-        if number > len(self.dispersions):
-            self.dispersions.append(int(likelihood))
+        if number > 5 * len(self.fleets) + 100:
+            place.fail(f"there cannot be a parameter of overdispersion numbered {number:g}")
+        self.dispersions += [int(likelihood)] * (int(number) - len(self.dispersions))
 
     def _lengths(self) -> None:
         reader = self._reader

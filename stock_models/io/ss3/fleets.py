@@ -17,6 +17,19 @@ def fished_years(fleet: DataFleet) -> list[int]:
     return sorted(year for year, row in fleet.catch.items() if row[0] > 0)
 
 
+def _multiplier(run: Run, fleet: DataFleet, year: int) -> float:
+    """The reported catch over the true one. SS3 leaves the initial catch as it is."""
+    line = run.control.biology.catch_multipliers.get(fleet.number)
+    if line is None or year < run.data.first:
+        return 1.0
+    if not run.is_fixed_at(line, line.value) or line.value <= 0:
+        run.refuse(f"an estimated or time-varying catch multiplier for {fleet.name}", line.place)
+        return 1.0
+    note = f"The catch of {fleet.name} is SS3's over its catch multiplier, {line.value:g}."
+    run.notes += [note] * (line.value != 1 and note not in run.notes)
+    return line.value
+
+
 def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
     control, years = run.control, fished_years(fleet)
     sds = {year: fleet.catch[year][1] for year in years}
@@ -36,17 +49,18 @@ def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
     if len(kinds) > 1 or "" in kinds:
         feature = f"F that is fixed, or a parameter in only some years, for {fleet.name}"
         run.refuse(feature, control.places["f_method"])
-    if (line := control.biology.catch_multipliers.get(fleet.number)) and not run.is_fixed_at(
-        line, 1
-    ):
-        run.refuse(f"a catch multiplier for {fleet.name}", line.place)
     usual = max(set(sds.values()), key=list(sds.values()).count, default=0)
     rows = []
     for year, row in sorted(fleet.catch.items()):
         if (sd := sds.get(year, usual)) <= 0 < row[0]:
             row.place.fail(f"the error of {fleet.name}'s catch must be above 0, not {sd:g}")
         rows.append(
-            Placed(row.place, year=year, catch=max(row[0], 0), sd=None if sd == usual else sd)
+            Placed(
+                row.place,
+                year=year,
+                catch=max(row[0], 0) / _multiplier(run, fleet, year),
+                sd=None if sd == usual else sd,
+            )
         )
     return {
         "catch": rows,
@@ -62,7 +76,16 @@ def _initial_state(run: Run, fleet: DataFleet) -> dict[str, Any]:
     if row is None or line is None or row[0] <= 0:
         return {}
     emphasis = run.emphasis(_INITIAL_CATCH, fleet.number) * (fleet.kind != BYCATCH)
-    catch = Placed(row.place, catch=row[0], sd=row[1], emphasis=emphasis) if emphasis else None
+    catch = (
+        Placed(
+            row.place,
+            catch=row[0] / _multiplier(run, fleet, run.data.first - 1),
+            sd=row[1],
+            emphasis=emphasis,
+        )
+        if emphasis
+        else None
+    )
     return {"initial_f": parameter(run, line, POSITIVE), "initial_catch": catch}
 
 

@@ -34,6 +34,9 @@ class ParameterFile:
                 if not abs(block[-1]) < 1e100:
                     Place(path, number).fail(f"expected a number, but found {field[:40]!r}")
 
+    def count(self, name: str) -> int:
+        return len(self._blocks.get(name, []))
+
     def values(self, name: str, count: int, at_least: bool = False) -> list[float]:
         found = self._blocks.get(name, [])
         if count and (len(found) < count or (len(found) > count and not at_least)):

@@ -123,7 +123,8 @@ def _trend(run: Run, line: Line) -> Placed | None:
     final, year, width = (constant(run, part) for part in line.trend)
     scale = _TREND_SCALES[int(line.block_pattern)]
     within = None if scale == "direct" else (line.low, line.high)
-    return Placed(line.place, final=final, year=year, width=width, scale=scale, within=within)
+    shape = {"final": final, "year": year, "width": width, "scale": scale, "within": within}
+    return Placed(line.place, years=(run.data.first, run.data.last), **shape)
 
 
 def environment(run: Run, line: Line) -> dict[int, float]:

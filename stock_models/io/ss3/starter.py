@@ -24,6 +24,7 @@ class Starter:
     last_phase: int
     retrospective: int
     summary_age: int
+    depletion_basis: int
     f_reporting: int
     f_ages: tuple[int, int] | None
     compatibility: int
@@ -51,7 +52,8 @@ def read_starter(reader: Reader) -> Starter:
     reader.number("the convergence criterion")
     retrospective = reader.integer("the retrospective year", -9000, 0)
     summary_age = reader.integer("the summary age")
-    reader.numbers(3, "the depletion and SPR bases")
+    # Its tens ask for a running mean, and its decimals for a log.
+    depletion_basis = int(reader.numbers(3, "the depletion and SPR bases")[0]) % 10
     f_reporting = reader.integer("the unit of annual F", 0, 5)
     f_ages = None
     if f_reporting >= 4:
@@ -74,6 +76,7 @@ def read_starter(reader: Reader) -> Starter:
         last_phase,
         retrospective,
         summary_age,
+        depletion_basis,
         f_reporting,
         f_ages,
         int(extra[3]) if len(extra) == 4 else 0,

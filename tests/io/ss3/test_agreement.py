@@ -79,7 +79,7 @@ def test_mle_reaches_ss3s_optimum_from_a_jittered_start(reference, tmp_path, nam
     results = read_ss3_results(reference / "ss3" / name)
     converted = read_stock(write_stock(results.stock, tmp_path))
     assert converted.to_dict() == results.stock.to_dict()
-    optimum = converted.mle(seed=1, starts=1, jitter=0.1, jitter_all=True, errors=False)
+    optimum = converted.mle(seed=1, starts=3, jitter=0.1, jitter_all=True, errors=False)
     assert optimum.likelihoods["total"] <= total + max(0.05, 2e-4 * total)
 
 

@@ -98,20 +98,20 @@ def test_an_empty_composition_is_named_by_fleet_and_year(tmp_path, part, row, ki
 
 
 def test_all_unsupported_features_are_named_at_once(tmp_path):
-    weight = line(1e-5, 0, 1, block=(2, 2))
+    rate = line(0.2, 0, 1, block=(2, 2))
     folder = write(
         tmp_path,
         seasons="2 6 6",
         structure="1 3 0.7 -1 0 0",
-        female_weight=weight + line(3),
-        biology_variation=short(1e-5),
+        female_growth=lines(16, 60) + rate,
+        biology_variation=short(0.3),
         fishing="1 0.9",
     )
     text = message(folder)
     assert "data.ss, line 2: 2 seasons" in text
     assert "control.ss, line 1: 3 platoons" in text
     assert f"line {line_of(folder, 'control.ss', '1 0.9')}: Pope's approximation" in text
-    assert f"line {line_of(folder, 'control.ss', weight)}: time-varying weight coefficient" in text
+    assert f"line {line_of(folder, 'control.ss', rate)}: time-varying k" in text
 
 
 @pytest.mark.parametrize(

@@ -150,6 +150,22 @@ BIOLOGY = {
     "fecundity 3": {"fecundity": "2 3", "female_fecundity": lines(0.9, 1.2)},
     "fecundity 4": {"fecundity": "2 4", "female_fecundity": lines(-1.5, 0.05)},
     "fecundity 5": {"fecundity": "2 5", "female_fecundity": lines(-0.4, 1.3)},
+    "weight in blocks": sizes_at_age(-1)
+    | {
+        "female_weight": line(1e-5, 0, 1, block=(1, 0)) + line(3),
+        "biology_variation": short(0.1) + short(-0.15, phase=2),
+        "mean_sizes": "1 20\n2008 7 1 0 2 1.1 0.1\n2012 7 1 0 2 1 0.05\n" + closing(7),
+    },
+    "maturity and fecundity through time": {
+        "female_maturity": line(38, dev=(2, 2003, 2016)) + line(-0.3),
+        "female_fecundity": line(1, block=(1, 2)) + line(0.1),
+        "biology_variation": DEVIATION_SD + short(0.8) + short(1.2),
+    },
+    "maturity by age in blocks": {
+        "maturity": "2",
+        "female_maturity": line(4, block=(3, 1)) + line(-1.2),
+        "biology_variation": short(1),
+    },
     "empirical weights": weights_at_age(2),
     "empirical weights, one sex": weights_at_age(1) | {"maturity": "5", "lengths": ""},
     "spawning in April, settling at age 1": {"spawning_month": 4, "settlement": "1 1 1 1"},
@@ -273,6 +289,8 @@ FISHING = {
     "F method 2": {"fishing": "2 4 0.08 1 0"},
     "F method 2, with errors by year": {"fishing": "2 4 0.08 1 1\n1 -2015 1 0.1 0.2 1"},
     "F method 4": {"fishing": "4 4\n1 0.08 1\n2 0.05 99\n-9999 0 0\n6"},
+    "catch multiplier": INITIAL
+    | {"fleets": "1 -1 1 1 1 trawl\n1 -1 1 2 0 hook\n3 1 1 1 0 survey", "other_biology": line(0.8)},
     "ballpark F": {"ballpark": "0.3 2010", "f_reporting": "4 3 8"},
     "ballpark F, unweighted": {"ballpark": "0.3 2010", "f_reporting": "5 3 8"},
     "discards, normal by CV": discards(1, 0, 40),
