@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
@@ -66,3 +67,21 @@ def entry[F: Callable[..., Any]](*files: str) -> Callable[[F], F]:
         return cast(F, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
 
     return decorate
+
+
+class Callback:
+    """A function with a C signature, compiled on first use and cached as an `entry` is."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any, *files: str) -> None:
+        function.__qualname__ += f"_{source_hash(*files)}"
+        self._function, self._signature = function, signature
+
+    @cached_property
+    def compiled(self) -> Any:
+        options = {key: _OPTIONS[key] for key in ("fastmath", "error_model")}
+        return numba.cfunc(self._signature, cache=True, **options)(self._function)
+
+    @property
+    def is_cached(self) -> bool:
+        folder = Path(numba.njit(self._function, cache=True).stats.cache_path)
+        return any(folder.glob(f"*{self._function.__qualname__}*.nbc"))

@@ -52,8 +52,8 @@ def sample(
     density, free = Density(model, start), [variable.name for variable in model.free_RVs]
 
     def run(shape: nuts.Shape, **settings: Any) -> tuple[np.ndarray, xr.Dataset]:
-        seed = int(rng.integers(2**63))
-        return nuts.run(density.tape, shape, seed=seed, chains=chains, cores=cores, **settings)
+        label = "Sampling" if progress else None
+        return nuts.run(density.tape, shape, rng, chains, cores, label, **settings)
 
     with threadpool_limits(1):
         if not np.isfinite(density.tape.gradient(density.start)[0]):
@@ -61,7 +61,7 @@ def sample(
         shape = nuts.laplace(density.tape, density.start)
         settings = {"draws": draws or DRAWS, "target_accept": target_accept or _ACCEPTANCE[0]}
         while True:
-            points, stats = run(shape, tune=tune, progress_bar=progress, **settings)
+            points, stats = run(shape, tune=tune, **settings)
             posterior = density.posterior(points)
             diagnostics = diagnose(posterior.drop_vars(unchecked), stats["diverging"], free)
             if draws or diagnostics.converged or not (better := _retry(diagnostics, **settings)):

@@ -5,16 +5,16 @@ instruction is a row of integers: its code, the address and size of its result, 
 three operands, and which of those need a gradient. Longer lists of addresses are kept in `table`.
 """
 
-from pathlib import Path
+import math
 from typing import Any
 
 import numpy as np
-from numba import carray
+from numba import carray, types
 
 from stock_models.dynamics import adjoint, recursion
-from stock_models.dynamics.jit import Array, entry, inner, pointer, view
+from stock_models.dynamics.jit import Array, Callback, inner, pointer, view
 from stock_models.dynamics.layout import SCRATCH_ROWS, History, Inputs
-from stock_models.dynamics.vector_math import add_scaled, copy, fill
+from stock_models.dynamics.vector_math import add_scaled, copy, dot, fill
 from stock_models.tape import instructions as op
 
 Integers = np.ndarray[Any, np.dtype[np.int64]]
@@ -164,33 +164,60 @@ def _backwards(program: Integers, table: Integers, memory: Array, d_memory: Arra
             adjoint.run_backwards(given, history, d_given, d_history, scratch)
 
 
-@entry(op.__file__)
-def run(
-    program: Integers,
-    table: Integers,
-    memory: Array,
-    d_memory: Array,
-    outputs: Integers,
-    points: Array,
-    results: Array,
-    gradients: Array,
-) -> None:
-    """Fill a row of `results` for each point, and any rows of `gradients` for the first output."""
-    size = points.shape[1]
-    for k in range(len(points)):
-        copy(memory[:size], points[k])
+# A tape's state is one buffer: these integers, the program, the table, the outputs' addresses, and
+# then as floats a centre and a basis (if ROTATED), the memory and its gradient.
+LENGTH, STEPS, TABLE, OUTPUTS, MEMORY, ROTATED, POINTS, RETURNED, DIFFERENTIATE = range(9)
+HEADER = 9
+_NOT_FINITE = 3  # tells nutpie that the step diverged
+
+
+def _run(size: int, points_at: Any, gradients_at: Any, results_at: Any, state_at: Any) -> int:
+    """Fill a row of results for each point, and of gradients for the first output if asked.
+
+    This is the signature that nutpie calls, so a sampler's step never enters Python.
+    """
+    header = carray(state_at, (HEADER,), np.int64)
+    integers = carray(state_at, (header[LENGTH],), np.int64)[HEADER:]
+    n, count, returned = np.int64(size), header[POINTS], header[RETURNED]
+    program = carray(pointer(integers), (header[STEPS], 7))
+    table = integers[program.size :]
+    outputs = table[header[TABLE] :]
+    used = HEADER + program.size + header[TABLE] + header[OUTPUTS]
+    floats = carray(state_at, (header[LENGTH],), np.float64)[used:]
+    centre, basis = floats[:n], _at(floats, n, (n, n))
+    memory = floats[header[ROTATED] * (n + n * n) :]
+    d_memory = memory[header[MEMORY] :]
+    points, results = carray(points_at, (count, n)), carray(results_at, (count, returned))
+    gradients, finite = carray(gradients_at, (count, n)), True
+
+    for k in range(count):
+        for i in range(n):
+            memory[i] = centre[i] + dot(basis[i], points[k]) if header[ROTATED] else points[k, i]
         _forwards(program, table, memory)
-        for i in range(len(outputs)):
+        for i in range(returned):
             results[k, i] = memory[outputs[i]]
-        if k < len(gradients):
+        if header[DIFFERENTIATE]:
             fill(d_memory, 0.0)
             d_memory[outputs[0]] = 1.0
             _backwards(program, table, memory, d_memory)
-            copy(gradients[k], d_memory)
+            if header[ROTATED]:
+                fill(gradients[k], 0.0)
+                for i in range(n):
+                    add_scaled(gradients[k], d_memory[i], basis[i])
+            else:
+                copy(gradients[k], d_memory)
+            finite = finite and math.isfinite(results[k, 0] + _total(gradients[k]))
+    return 0 if finite else _NOT_FINITE
 
 
-def is_compiled() -> bool:
-    """Whether `run` is in memory or in Numba's cache on disk."""
-    dispatcher: Any = run
-    cached = Path(dispatcher.stats.cache_path).glob(f"*{dispatcher.__qualname__}*.nbc")
-    return bool(dispatcher.signatures or any(cached))
+def _keep(size: int, kept: int, point_at: Any, out_at: Any, state_at: Any) -> int:
+    """What nutpie stores of each draw: the point itself."""
+    copy(carray(out_at, (kept,)), carray(point_at, (size,)))
+    return 0
+
+
+_NUMBERS = types.CPointer(types.float64)
+run = Callback(
+    _run, types.int64(types.uint64, _NUMBERS, _NUMBERS, _NUMBERS, types.voidptr), op.__file__
+)
+keep = Callback(_keep, types.int64(types.uint64, types.uint64, _NUMBERS, _NUMBERS, types.voidptr))

@@ -1,7 +1,7 @@
 """A PyTensor graph, ready to evaluate and differentiate."""
 
-import copy
-from collections.abc import Callable, Mapping
+import ctypes
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from stock_models.dynamics.jit import Array
 from stock_models.tape import machine
 from stock_models.tape.recorder import Live, Recorder
 from stock_models.tape.translation import Translator
+
+_NUMBERS = ctypes.POINTER(ctypes.c_double)
 
 
 class Tape:
@@ -27,31 +29,38 @@ class Tape:
         recorder = Recorder(self.size)
         values = Translator(recorder).translate(known, list(outputs.values()))
         self.shapes = {name: value.shape for name, value in zip(outputs, values, strict=True)}
-        self._outputs = np.concatenate(
-            [np.empty(0, np.int64), *(recorder.addresses(value).ravel() for value in values)]
-        )
-        self._program, self._table, self._memory = recorder.finish(self._outputs)
-        self._d_memory = np.zeros_like(self._memory)
+        addresses = [recorder.addresses(value).ravel() for value in values]
+        self._outputs = np.concatenate([np.empty(0, np.int64), *addresses])
+        self._program, self._table, self._constants = recorder.finish(self._outputs)
+        self._state = self.state()
 
-    def clone(self) -> "Tape":
-        """A tape for another thread."""
-        other = copy.copy(self)
-        other._memory, other._d_memory = self._memory.copy(), self._d_memory.copy()
-        return other
+    def state(self, centre: Array | None = None, basis: Array | None = None) -> machine.Integers:
+        """A fresh buffer for `machine.run`, set to give one gradient a call.
 
-    def _run(self, points: Array, outputs: Any, differentiate: bool) -> tuple[Array, Array]:
+        With a basis, it takes the `z` of `centre + basis @ z`.
+        """
+        rotation = [] if centre is None or basis is None else [centre, basis.ravel()]
+        floats = np.concatenate([*rotation, self._constants, np.zeros_like(self._constants)])
+        parts = [self._program.ravel(), self._table, self._outputs, floats.view(np.int64)]
+        state = np.concatenate([np.ones(machine.HEADER, np.int64), *parts])
+        sizes = map(len, (state, self._program, self._table, self._outputs, self._constants))
+        state[: machine.POINTS] = [*sizes, bool(rotation)]
+        return state
+
+    def _run(self, points: Array, returned: int, differentiate: bool) -> tuple[Array, Array]:
         points = np.array(points, dtype=float, order="C", ndmin=2)
         if points.shape[1:] != (self.size,):
             raise ValueError(f"expected points of size {self.size}, not {points.shape[1:]}")
-        results = np.empty((len(points), len(outputs)))
+        results = np.empty((len(points), returned))
         gradients = np.empty((len(points) if differentiate else 0, self.size))
-        state = self._program, self._table, self._memory, self._d_memory
-        machine.run(*state, outputs, points, results, gradients)
+        self._state[machine.POINTS : machine.HEADER] = len(points), returned, differentiate
+        arrays = (array.ctypes.data_as(_NUMBERS) for array in (points, gradients, results))
+        machine.run.compiled.ctypes(self.size, *arrays, self._state.ctypes.data)
         return results, gradients
 
     def evaluate(self, points: Array) -> dict[Any, Array]:
         """Every output at each row of `points`, which is their first axis."""
-        results, _ = self._run(points, self._outputs, differentiate=False)
+        results, _ = self._run(points, len(self._outputs), differentiate=False)
         sizes = [int(np.prod(shape, dtype=int)) for shape in self.shapes.values()]
         parts = np.split(results, np.cumsum(sizes)[:-1], axis=1)
         return {
@@ -61,23 +70,10 @@ class Tape:
 
     def gradients(self, points: Array) -> tuple[Array, Array]:
         """The first output, a scalar, and its gradient at each row of `points`."""
-        results, gradients = self._run(points, self._outputs[:1], differentiate=True)
+        results, gradients = self._run(points, 1, differentiate=True)
         return results[:, 0], gradients
 
     def gradient(self, point: Array) -> tuple[float, Array]:
         """The same at one point."""
-        results, gradients = self._run(point, self._outputs[:1], differentiate=True)
+        results, gradients = self._run(point, 1, differentiate=True)
         return results[0, 0], gradients[0]
-
-    def in_basis(self, centre: Array, basis: Array) -> Callable[[Array], tuple[float, Array]]:
-        """`gradient` as a function of `z` in `centre + basis @ z`, for a sampler's own thread."""
-        own = self.clone()
-        state = own._program, own._table, own._memory, own._d_memory, own._outputs[:1]
-        point, value, slope = np.empty((1, self.size)), np.empty((1, 1)), np.empty((1, self.size))
-
-        def gradient(z: Array) -> tuple[float, Array]:
-            np.add(centre, basis.dot(z), point[0])
-            machine.run(*state, point, value, slope)
-            return value.item(), slope[0].dot(basis)
-
-        return gradient

@@ -32,7 +32,7 @@ def _prepare(
         from stock_models.tape import machine
 
         say(stock.about.title or stock.name)
-        if not machine.is_compiled():
+        if not machine.run.is_cached:
             say("Compiling the population kernel. This happens once, and serves every stock.")
     if is_ss3(name):
         from stock_models.cli.ss3_check import mismatch_warnings
