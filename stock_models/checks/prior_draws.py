@@ -1,0 +1,99 @@
+"""Draws from a stock's priors, among the histories in which its catch could have been taken."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from stock_models.errors import InputError
+from stock_models.inference.evaluation import Calculator, filled
+from stock_models.model.objective import correlated, late_cohorts
+from stock_models.model.observations import penalties
+from stock_models.model.population import Population
+from stock_models.model.unknowns import Unknown, unknowns
+from stock_models.spec.stock import Stock
+
+Draws = dict[str, np.ndarray]
+_MOST_ROUNDS = 100
+_FEWEST_A_ROUND = 50
+
+
+def with_solved_f(stock: Stock) -> Stock:
+    """The stock with each fleet's F solved from its catch."""
+    return stock.with_changes({f"{f.name}.fishing_mortality": "solved" for f in stock.fisheries})
+
+
+def _deviation_sd(stock: Stock, unknown: Unknown, drawn: Draws) -> Any:
+    conventions = stock.conventions
+    if unknown.kind == "deviations":
+        return conventions.deviation_emphasis**-0.5
+    emphasis = np.where(
+        late_cohorts(stock, unknown.years),
+        conventions.late_recruitment_emphasis,
+        conventions.recruitment_emphasis,
+    )
+    sigma = drawn.get("sigma_r", stock.parameters["sigma_r"].value)
+    return np.reshape(sigma, (-1, 1)) / np.sqrt(emphasis)  # type: ignore[arg-type]
+
+
+def _propose(stock: Stock, count: int, given: Draws, rng: np.random.Generator) -> Draws:
+    found, drawn = unknowns(stock), Draws()
+    places = {unknown.name: rng.random(count) for unknown in found if unknown.parameter}
+    for names, factor in correlated(stock):
+        z = factor @ rng.standard_normal((len(names), count))
+        places |= dict(zip(names, special.ndtr(z), strict=True))
+    for unknown in found:
+        name, shape = unknown.name, (count, *unknown.shape)
+        if name in given:
+            drawn[name] = np.broadcast_to(given[name], shape)
+        elif unknown.parameter:
+            prior = unknown.parameter.distribution.to_scipy()
+            low, high = prior.cdf(unknown.limits)
+            drawn[name] = prior.ppf(low + (high - low) * places[name])
+        else:
+            drawn[name] = _deviation_sd(stock, unknown, drawn) * rng.standard_normal(shape)
+    return drawn
+
+
+def draw_priors(
+    stock: Stock,
+    count: int,
+    rng: np.random.Generator,
+    values: Mapping[str, Any] | None = None,
+    sampling: bool = True,
+) -> Draws:
+    """`count` draws of every unknown, but for those that `values` holds.
+
+    The posterior counts the penalties on catch as part of the prior, so a proposal is kept with
+    probability `exp(-penalty)`. An estimated F has no prior to speak of, and takes the catch.
+    """
+    every = filled(stock, values)
+    given = {name: every[name] for name in values or {}}
+    if given.keys() == every.keys():
+        return {name: np.broadcast_to(x, (count, *x.shape)) for name, x in given.items()}
+    solved, rates = with_solved_f(stock), [u for u in unknowns(stock) if u.kind == "fishing"]
+
+    def outputs(population: Population) -> dict[str, Any]:
+        found = {"penalty": sum(penalties(population).values(), 0 * population.log_r0)}
+        names = [f"{fleet.name}.fishing_mortality" for fleet in stock.fisheries]
+        for rate in rates:
+            positions = np.array(rate.years) - stock.years[0]
+            found[rate.name] = population.history.fishing[positions, names.index(rate.name)]
+        return found
+
+    calculator, size = Calculator(solved, outputs, sampling), max(count, _FEWEST_A_ROUND)
+    rounds, total = [], 0
+    for _ in range(_MOST_ROUNDS):
+        drawn = _propose(solved, size, given, rng)
+        drawn = calculator(drawn) | drawn
+        kept = rng.exponential(size=len(drawn["penalty"])) > drawn["penalty"]
+        rounds.append({name: x[kept] for name, x in drawn.items()})
+        if (total := total + kept.sum()) >= count:
+            joined = {name: np.concatenate([r[name] for r in rounds])[:count] for name in every}
+            return joined | {n: np.broadcast_to(x, joined[n].shape) for n, x in given.items()}
+    raise InputError(
+        f"the catch could be taken in only {total} of {size * _MOST_ROUNDS:,} draws from the "
+        "priors. Check the prior on log_r0, and the units of the catch",
+        place=stock.name,
+    )
