@@ -5,7 +5,7 @@
 
 import math
 
-from stock_models.dynamics.jit import Array, inner
+from stock_models.dynamics.jit import Array, inlined, inner
 from stock_models.dynamics.layout import History, Inputs
 from stock_models.dynamics.vector_math import add_scaled, copy, dot, exp, fill
 from stock_models.dynamics.year import (
@@ -37,7 +37,7 @@ def _recruit(given: Inputs, d_given: Inputs, y: int, spawning: float, d_numbers:
     return d_share * by_depletion / unfished
 
 
-@inner
+@inlined
 def _fish(
     given: Inputs,
     history: History,
@@ -96,7 +96,7 @@ def _fish(
                 error += abs(residual[j])
                 size += abs(d_log_f[j]) + abs(d_caught[j] * history.caught[y, j])
                 echo += feedback[j] * residual[j]
-        if not error > TOLERANCE * size:
+        if not error > 10 * TOLERANCE * size:
             break
         leap = echo / headroom if error < best else 0.0
         best = min(best, error)

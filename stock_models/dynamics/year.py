@@ -10,11 +10,11 @@ import math
 
 from numba import carray
 
-from stock_models.dynamics.jit import Array, inner, pointer, view
+from stock_models.dynamics.jit import Array, inlined, inner, pointer, view
 from stock_models.dynamics.vector_math import add_scaled, copy, dot, exp
 
 KNEE = 0.9  # of max_f: below it, F takes the catch exactly
-TOLERANCE = 1e-11
+TOLERANCE = 1e-10
 MAX_STEPS = 500
 
 
@@ -24,7 +24,7 @@ def row(rates: Array, period: int) -> Array:
     return carray(pointer(rates[period if len(rates) > 1 else 0]), rates.shape[1:])
 
 
-@inner
+@inlined
 def level_off(needed: float, max_f: float) -> tuple[float, float]:
     """F as it levels off smoothly towards `max_f`, and its elasticity to the F that is needed."""
     knee = KNEE * max_f
@@ -37,7 +37,7 @@ def level_off(needed: float, max_f: float) -> tuple[float, float]:
     return f, (1 - bend * bend) * needed / f
 
 
-@inner
+@inlined
 def decay(z: Array, survival: Array, alive: Array) -> None:
     """The share that survives the year, and the share that is alive on average during it."""
     for i in range(len(z)):
@@ -45,7 +45,7 @@ def decay(z: Array, survival: Array, alive: Array) -> None:
         alive[i] = (1 - survival[i]) / z[i]
 
 
-@inner
+@inlined
 def fish(
     numbers: Array,
     natural_mortality: Array,
@@ -92,10 +92,9 @@ def fish(
             # The fall in average numbers if every solved F rose by one part.
             thinning[i] = (average[i] - numbers[i] * survival[i]) * per_z * (z[i] - unsolved_z[i])
 
-        worst = total_f = total_error = total_feedback = 0.0
+        worst = change = total_f = total_error = total_feedback = 0.0
         for j in range(fleets):
             available = dot(retained[j], average) if f[j] > 0 else 0.0
-            caught[j] = f[j] * available
             if catch[j] > 0:
                 wanted[j], elasticity = level_off(catch[j] / available, max_f)
                 feedback[j] = 0.0
@@ -103,10 +102,15 @@ def fish(
                     feedback[j] = elasticity * dot(retained[j], thinning) / available
                 error = 1 - f[j] / wanted[j]
                 worst = max(worst, abs(error))
+                change += abs(wanted[j] - f[j])
                 total_f += f[j]
                 total_error += f[j] * error
                 total_feedback += f[j] * feedback[j]
-        if not worst > TOLERANCE or step == MAX_STEPS - 1:
+            else:
+                wanted[j] = f[j]
+            caught[j] = wanted[j] * available
+        if not change > TOLERANCE or step == MAX_STEPS - 1:
+            copy(f, wanted)
             return
 
         leap = total_error / (total_f - total_feedback) if worst < best else 0.0
@@ -147,7 +151,7 @@ def stock_recruit(curve: int, steepness: float, depletion: float) -> tuple[float
     return 1.0, 0.0, 0.0
 
 
-@inner
+@inlined
 def settle(numbers: Array, sex_share: Array, recruits: float) -> None:
     ages = len(numbers) // len(sex_share)
     for sex in range(len(sex_share)):

@@ -3,7 +3,7 @@
 import math
 
 from stock_models.dynamics import vector_math
-from stock_models.dynamics.jit import Array, inner
+from stock_models.dynamics.jit import Array, inlined, inner
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MAXIMUM, LESS, EQUAL = range(8)
 EXP, LOG, LOG1P, EXPM1, SQRT, ERFC, GAMMALN = range(8, 15)
@@ -21,7 +21,7 @@ def _digamma(x: float) -> float:
     return total + math.log(x) - 0.5 / x - tail if x > 0 else math.nan
 
 
-@inner
+@inlined
 def apply(code: int, out: Array, a: Array, b: Array) -> None:
     """`out = f(a, b)`. Each instruction has a loop of its own, so that it vectorises."""
     n = len(out)
@@ -90,7 +90,7 @@ def _chain(d: float, slope: float) -> float:
     return d * slope if d != 0 else 0.0
 
 
-@inner
+@inlined
 def pull(code: int, first: bool, d_x: Array, d: Array, out: Array, a: Array, b: Array) -> None:
     """Add to `d_x` the gradient that `d` implies for the first operand, or for the second."""
     n = len(out)

@@ -15,6 +15,12 @@ from stock_models.tape import instructions as op
 
 _SHORTEST_RUN = 12  # below this, addressing each element beats copying runs of them
 
+LINE = 8  # numbers in a cache line; loops are faster on arrays that start at one
+
+
+def aligned(count: int) -> int:
+    return -(-int(count) // LINE) * LINE
+
 
 @dataclass(frozen=True, eq=False)
 class Live:
@@ -49,6 +55,7 @@ class Recorder:
         self._known: dict[Any, int] = {}
 
     def _allocate(self, size: int) -> _Block:
+        self.size = aligned(self.size) if size >= 4 * LINE else self.size
         self.blocks.append(_Block(self.size))
         self.size += max(size, 1)
         return self.blocks[-1]
@@ -168,6 +175,7 @@ class Recorder:
         (years, fleets), (cells,) = given.catch.shape, given.initial.shape
         shapes = history_shapes(years, fleets, cells)
         sizes = [2, *(np.prod(shape) for shape in shapes), SCRATCH_ROWS * max(cells, fleets)]
+        sizes = [aligned(size) for size in sizes]
         starts = [start for start, _ in spans]
         new = (key := ("recursion", *starts)) not in self._known
         first = self._once(key, int(sum(sizes)))
@@ -186,7 +194,7 @@ class Recorder:
     def finish(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The instructions that the outputs depend on, the table, and memory with its constants."""
         starts = np.array([block.start for block in self.blocks])
-        needed, memory = np.zeros(len(starts), dtype=bool), np.zeros(self.size)
+        needed, memory = np.zeros(len(starts), dtype=bool), np.zeros(aligned(self.size))
         needed[np.searchsorted(starts, outputs, side="right") - 1] = True
         for i, block in reversed(list(enumerate(self.blocks))):
             if needed[i]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stock_models.dynamics.jit import Array
 from stock_models.tape import machine
-from stock_models.tape.recorder import Live, Recorder
+from stock_models.tape.recorder import LINE, Live, Recorder
 from stock_models.tape.translation import Translator
 
 _NUMBERS = ctypes.POINTER(ctypes.c_double)
@@ -43,6 +43,11 @@ class Tape:
         floats = np.concatenate([*rotation, self._constants, np.zeros_like(self._constants)])
         parts = [self._program.ravel(), self._table, self._outputs, floats.view(np.int64)]
         state = np.concatenate([np.ones(machine.HEADER, np.int64), *parts])
+        # The memory comes last, so ending on a cache line makes it start on one.
+        room = np.empty(len(state) + LINE, np.int64)
+        skip = -(room.ctypes.data // room.itemsize + len(state)) % LINE
+        room[skip : skip + len(state)] = state
+        state = room[skip : skip + len(state)]
         sizes = map(len, (state, self._program, self._table, self._outputs, self._constants))
         state[: machine.POINTS] = [*sizes, bool(rotation)]
         return state
