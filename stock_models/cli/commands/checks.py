@@ -1,0 +1,126 @@
+"""`check`, which needs no refit, and the commands that simulate."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from stock_models.cli.check_options import LOADING, RUNNING, Running, prepare
+from stock_models.cli.display import exit_status, say, show_table, warn
+from stock_models.cli.options import DONE, UNCONVERGED, Loading, Quiet, Seed, StockName
+from stock_models.errors import InputError
+
+_SHOWN = {
+    "residuals": ("Runs tests", "runs"),
+    "prior_predictive": ("Prior predictive check", "data_sets"),
+    "posterior_predictive": ("Posterior predictive check", "data_sets"),
+    "loo": ("Leave-one-out cross-validation", "data_sets"),
+    "power_scaling": ("Power-scaling: above 0.05 is sensitive", "main"),
+}
+
+
+def check(
+    folder: Annotated[Path, Parameter(help="The output of fit or mle, which is written to.")],
+    /,
+    *,
+    seed: Annotated[int, Parameter(help="The same seed gives the same results.")] = 1,
+    quiet: Quiet = False,
+) -> int:
+    """Residuals and runs tests; for a posterior also predictive checks, LOO and power-scaling."""
+    from stock_models import checks
+    from stock_models.inference.provenance import checked_seed
+    from stock_models.inference.results import Fit
+    from stock_models.inference.storage import load_result
+
+    result, seed = load_result(folder), checked_seed(seed)
+    folder = folder if folder.is_dir() else folder.parent
+    found = [checks.residuals(result, seed)]
+    if isinstance(result, Fit):
+        if found[0].summary["data_sets"]:
+            found += [checks.posterior_predictive(result, seed), checks.loo(result)]
+        found.append(checks.power_scaling(result))
+        try:
+            found.append(checks.prior_predictive(result.stock, seed=seed))
+        except InputError as error:  # the other checks stand
+            warn([f"There is no prior predictive check: {error}"])
+    for one in found:
+        one.save(folder)
+        title, key = _SHOWN[one.kind]
+        if not quiet and len(one.tables[key]):
+            show_table(title, one.mark(one.tables[key].dropna(axis=1, how="all")))
+    if not quiet:
+        say(*result.notices, f"Results are in {folder}.")
+    if not found[0].summary["data_sets"]:
+        warn(["The stock has no index or compositions, so there are no residuals."])
+    warn([*result.marks, *(warning for one in found for warning in one.warnings)])
+    return exit_status(result.converged)
+
+
+def simulate(
+    stock: StockName,
+    out: Annotated[Path, Parameter(help="A new folder for the simulated stock and its truth.")],
+    /,
+    *,
+    from_priors: Annotated[
+        bool, Parameter(negative="", help="Draw the truth from the priors, not at the optimum.")
+    ] = False,
+    loading: Loading = LOADING,
+    seed: Seed = None,
+) -> int:
+    """Write a copy of a stock with simulated observations, and the truth behind them."""
+    from stock_models import checks
+    from stock_models.inference import tables
+    from stock_models.inference.evaluation import evaluate
+    from stock_models.inference.provenance import checked_seed
+    from stock_models.inference.results import SIMULATED
+    from stock_models.inference.storage import write_csv, write_json
+    from stock_models.io.stock_toml import write_stock
+
+    loaded, seed = loading.load(stock), checked_seed(seed)
+    if out.exists() and (out.is_file() or any(out.iterdir())):
+        raise InputError("is in use, so nothing was written. Choose a new folder", out)
+    optimum = None if from_priors else loaded.mle(seed)
+    truth = checks.true_values(loaded, optimum and optimum.point, seed)
+    path = write_stock(checks.simulate(loaded, truth, seed), out)
+    series = {name: {"truth": x} for name, x in evaluate(loaded, truth).quantities.items()}
+    write_csv(tables.series_table(loaded, series).assign(note=SIMULATED), out / "truth.csv")
+    write_json({"note": SIMULATED, "seed": seed, "parameters": truth}, out / "truth.json")
+    say(f"Simulated data are in {path}, and the truth beside them (seed {seed}).")
+    if optimum and not optimum.converged:
+        warn(["The optimum taken as the truth is NOT CONVERGED."])
+        return UNCONVERGED
+    return DONE
+
+
+def calibrate(
+    stock: Annotated[str | None, Parameter(help="Any stock; a small example by default.")] = None,
+    /,
+    *,
+    data_sets: Annotated[int, Parameter(help="How many to simulate and fit.")] = 200,
+    overweight: Annotated[
+        float,
+        Parameter(help="Fit with a wrong likelihood: each observation counts this many times."),
+    ] = 1.0,
+    draws: Annotated[int | None, Parameter(help="Draws kept from each chain.")] = None,
+    tune: Annotated[int | None, Parameter(help="Warm-up steps of each chain.")] = None,
+    chains: Annotated[int | None, Parameter(help="The number of chains.")] = None,
+    loading: Loading = LOADING,
+    running: Running = RUNNING,
+) -> int:
+    """Simulation-based calibration: do the intervals hold the truth as often as they claim?"""
+    from stock_models import checks
+    from stock_models.checks.calibration import overweighted
+
+    if stock is None:
+        options = running.options(loaded := checks.example_stock())
+    else:
+        loaded, options = prepare(stock, loading, running)
+    misfit = overweighted(loaded, overweight)
+    found = checks.calibrate(
+        loaded, data_sets, misfit, draws=draws, tune=tune, chains=chains, **options
+    )
+    verdict = "Calibrated: no test fails." if found.summary["passed"] else "NOT CALIBRATED."
+    return running.finish(found, options["folder"], list(found.table), verdict)
+
+
+COMMANDS = [check, simulate, calibrate]
