@@ -1,1 +1,113 @@
 """Plots. Each takes `ax`, or makes a figure, and returns the axes that it drew on."""
+
+from stock_models.report.plots.advice import (
+    decision_table,
+    fishing_intensity,
+    phase,
+    projection,
+    risk,
+    yield_curve,
+)
+from stock_models.report.plots.compositions import (
+    composition_fit,
+    composition_mean,
+    composition_residuals,
+    pooled_composition,
+)
+from stock_models.report.plots.inputs import catch, data_coverage
+from stock_models.report.plots.life_history import (
+    age_length_key,
+    fecundity,
+    growth,
+    maturity,
+    natural_mortality,
+    selectivity,
+    selectivity_by_year,
+    weight,
+)
+from stock_models.report.plots.measurements import (
+    discard_fit,
+    index_fit,
+    index_residuals,
+    mean_size_fit,
+    size_at_age_fit,
+)
+from stock_models.report.plots.posterior import pairs, priors, ranks, traces
+from stock_models.report.plots.predictive import (
+    calibration,
+    pareto_k,
+    power_scaling,
+    predictive_check,
+)
+from stock_models.report.plots.reruns import (
+    final_depletion,
+    hindcast,
+    jitter,
+    profile,
+    profile_series,
+    retrospective,
+    sensitivities,
+)
+from stock_models.report.plots.series import (
+    compare,
+    depletion,
+    fishing_mortality,
+    numbers_at_age,
+    recruitment,
+    recruitment_deviations,
+    spawning_biomass,
+    stock_recruit,
+    total_biomass,
+)
+
+__all__ = [
+    "age_length_key",
+    "calibration",
+    "catch",
+    "compare",
+    "composition_fit",
+    "composition_mean",
+    "composition_residuals",
+    "data_coverage",
+    "decision_table",
+    "depletion",
+    "discard_fit",
+    "fecundity",
+    "final_depletion",
+    "fishing_intensity",
+    "fishing_mortality",
+    "growth",
+    "hindcast",
+    "index_fit",
+    "index_residuals",
+    "jitter",
+    "maturity",
+    "mean_size_fit",
+    "natural_mortality",
+    "numbers_at_age",
+    "pairs",
+    "pareto_k",
+    "phase",
+    "pooled_composition",
+    "power_scaling",
+    "predictive_check",
+    "priors",
+    "profile",
+    "profile_series",
+    "projection",
+    "ranks",
+    "recruitment",
+    "recruitment_deviations",
+    "retrospective",
+    "risk",
+    "selectivity",
+    "selectivity_by_year",
+    "sensitivities",
+    "size_at_age_fit",
+    "spawning_biomass",
+    "stock_recruit",
+    "total_biomass",
+    "traces",
+    "weight",
+    "yield_curve",
+]

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import offset_copy
 
 from stock_models.errors import InputError
+from stock_models.spec.stock import Stock
 
 # Okabe and Ito's palette, ordered so that neighbours differ in lightness too.
 COLOURS = ("#0072B2", "#E69F00", "#000000", "#56B4E9", "#D55E00", "#009E73", "#CC79A7")
@@ -23,8 +24,9 @@ BLUE, ORANGE, INK, GREY, RED = COLOURS[0], COLOURS[1], "#1a1a1a", "#707070", "#A
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 1.2)))
 MARKERS = ("o", "s", "^", "D", "v", "P")
 HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----")
+PRINTED = "PRINTED DATA ONLY"
 SIZE, WIDE = (5.4, 3.6), 9.0  # inches
-_CHARACTER = 0.075  # the inches that a letter of a legend or title takes, generously
+CHARACTER = 0.075  # the inches that a letter of a legend or title takes, generously
 
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a name such as $x_1$ stays text
@@ -124,13 +126,16 @@ def points(
     ax.plot(x, y, linestyle="none", label=label, **look)
 
 
-def level(ax: Axes, value: float, label: str | None = None, i: int = 0) -> None:
-    """A horizontal reference, such as a target (`i` 0) or a limit (`i` 1)."""
-    ax.axhline(value, color=(GREY, RED)[i % 2], linestyle=DASHES[1 + i % 4], lw=1.1, label=label)
+def level(
+    ax: Axes, value: float, label: str | None = None, i: int = 0, upright: bool = False
+) -> None:
+    """A reference line, such as a target (`i` 0) or a limit (`i` 1)."""
+    line = ax.axvline if upright else ax.axhline
+    line(value, color=(GREY, RED)[i % 2], linestyle=DASHES[1 + i % 4], lw=1.1, label=label)
 
 
 def wrapped(text: str, inches: float) -> str:
-    width = max(int(inches / _CHARACTER), 12)
+    width = max(int(inches / CHARACTER), 12)
     return "\n".join(textwrap.wrap(text, width, max_lines=4, placeholder="…"))
 
 
@@ -155,8 +160,8 @@ def legend(ax: Any) -> None:
     first = every[0]
     width = _width(first) if len(every) == 1 else 0.9 * first.figure.bbox.width / first.figure.dpi
     labels = [wrapped(name, width - 0.6) for name in named]
-    longest = max(len(line) for label in labels for line in label.split("\n"))
-    columns = min(len(labels), max(int(width / (longest * _CHARACTER * 0.85 + 0.5)), 1))
+    longest = max(len(line) for text in labels for line in text.split("\n"))
+    columns = min(len(labels), max(int(width / (longest * CHARACTER * 0.85 + 0.5)), 1))
     look = {"ncols": columns, "handlelength": 2.2, "columnspacing": 1.2, "borderaxespad": 0}
     if len(every) > 1:
         first.figure.legend(named.values(), labels, loc="outside lower center", **look)
@@ -173,29 +178,48 @@ def marks_of(subject: Any) -> list[str]:
     about = getattr(getattr(subject, "stock", subject), "about", None)
     found = list(getattr(subject, "marks", []))
     if data := getattr(about, "data", None):
-        found += {"printed": ["PRINTED DATA ONLY"], "simulated": ["SIMULATED DATA"]}.get(data, [])
+        found += {"printed": [PRINTED], "simulated": ["SIMULATED DATA"]}.get(data, [])
     return list(dict.fromkeys(found))
 
 
-def stamp(ax: Any, marks: Iterable[str]) -> None:
-    """Write marks above the axes or the panels, beside any that are there already."""
+def name_of(subject: Any) -> str:
+    """The name of a stock, or of the stock behind a result or a check."""
+    stock = getattr(subject, "stock", subject)
+    return (
+        stock.name if isinstance(stock, Stock) else getattr(subject, "summary", {}).get("stock", "")
+    )
+
+
+def stamp(ax: Any, marks: Iterable[str], title: str = "") -> None:
+    """Write marks above the axes, beside any that are there already. Panels take a `title` too."""
     every = np.ravel(ax)
     first = every[0]
     holder = first if len(every) == 1 else first.figure
     earlier = [text for text in holder.texts if text.get_gid() == "marks"]
     said = [mark for text in earlier for mark in text.get_label().split("; ")]
-    if not (text := "; ".join(dict.fromkeys([*said, *marks]))):
-        return
-    look = {"color": RED, "fontsize": 8.5, "fontweight": "bold", "gid": "marks", "label": text}
-    if len(every) > 1:
-        holder.suptitle(wrapped(text, 0.9 * holder.bbox.width / holder.dpi), **look)
-        return
     for old in earlier:
         old.remove()
-    title = first.get_title("left")
-    above = (0, 6 + 13 * len(title.splitlines()))
-    place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
-    first.annotate(wrapped(text, _width(first)), (0, 1), above, **place, **look)
+    marked = "; ".join(dict.fromkeys([*said, *marks]))
+    width = _width(first) if len(every) == 1 else 0.9 * holder.bbox.width / holder.dpi
+    text = wrapped(marked, width)
+    look = {"color": RED, "fontsize": 8.5, "fontweight": "bold", "gid": "marks", "label": marked}
+    if len(every) > 1 and (text or title):
+        # The title's blank lines keep room for the marks.
+        title = holder.get_suptitle().strip() or wrapped(title, width) or " "
+        holder.suptitle("\n" * len(text.splitlines()) + title, x=0.01, ha="left", fontsize=10)
+        if text:
+            holder.text(0.01, 0.995, text, va="top", **look)
+    elif text:
+        above = (0, 6 + 13 * len(first.get_title("left").splitlines()))
+        place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "bottom"}
+        first.annotate(text, (0, 1), above, **place, **look)
+
+
+def finish_panels(every: Any, subject: Any) -> Any:
+    """Add one legend, one title and the marks for all of the panels."""
+    legend(every)
+    stamp(every, marks_of(subject), name_of(subject))
+    return every
 
 
 class _Thousands(ScalarFormatter):
@@ -213,27 +237,26 @@ def whole_numbers(axis: Any, most: int = 7) -> None:
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
-def finish(
-    ax: Axes,
-    subject: Any,
-    x: str,
-    y: str,
-    title: str = "",
-    *,
-    from_zero: bool = True,
-) -> Axes:
-    """Add the labels, the legend, and the marks of `subject`: a result, a stock or a list."""
+def label(ax: Axes, x: str, y: str, title: str = "") -> None:
+    """Name the axes. Years and ages get whole ticks."""
     figure: Any = ax.figure
     height = ax.get_position().height * figure.bbox.height / figure.dpi
     ax.set_xlabel(wrapped(x, _width(ax)))
     ax.set_ylabel(wrapped(y, 0.85 * height))
     if title:
         ax.set_title(wrapped(title, _width(ax)))
-    for axis, label in [(ax.xaxis, x), (ax.yaxis, y)]:
-        if label.startswith(("Year", "Age")) and axis.isDefault_majloc:
+    for axis, name in [(ax.xaxis, x), (ax.yaxis, y)]:
+        if name == "Year" or (name == "Age (years)" and axis.isDefault_majloc):
             whole_numbers(axis)
         elif type(axis.get_major_formatter()) is ScalarFormatter:
             axis.set_major_formatter(_Thousands())
+
+
+def finish(
+    ax: Axes, subject: Any, x: str, y: str, title: str = "", *, from_zero: bool = True
+) -> Axes:
+    """Add the labels, the legend, and the marks of `subject`: a result, a stock or a list."""
+    label(ax, x, y, ": ".join(filter(None, [name_of(subject), title])))
     if from_zero:
         # Left to scale itself, so that a second plot on these axes is not cut off.
         ax.update_datalim([(0, 0)], updatex=False)

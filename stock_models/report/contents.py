@@ -1,0 +1,228 @@
+"""Which figures and tables a report holds, and in what order."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stock_models import checks, management
+from stock_models.inference.results import Fit, Optimum, Result
+from stock_models.inference.tables import spawning_label
+from stock_models.management.results import RECORD
+from stock_models.report import plots, readable, status
+from stock_models.report.check_contents import check_items
+from stock_models.report.estimates import advice_of, fleets_with, yearly
+from stock_models.report.items import Item, Note, Plot, Section, Table, number
+from stock_models.report.plots import compositions, inputs, life_history, posterior
+from stock_models.spec.management import Management
+
+_PRIORS_A_FIGURE = 20  # a printed page's worth
+
+
+class Contents:
+    """`problems` gathers what had to be left out, and why."""
+
+    def __init__(self, result: Result, folder: Path | None) -> None:
+        self._saved = self.result = result
+        self.stock, self.folder = result.stock, folder
+        self.problems: list[str] = []
+        self.advice: Any = None
+        try:
+            self.advice = self._advice()
+        except Exception as error:  # the fit itself stands
+            self.problems.append(status.failure("the catch advice", error))
+        if self.advice and self.advice.management != (self.stock.management or Management()):
+            # `advise` was given other settings, whose target and limit then hold throughout.
+            self.stock = self.stock.model_copy(update={"management": self.advice.management})
+            self.result = replace(result, stock=self.stock)
+        self.cards = [
+            status.status_card(self.result, self.advice),
+            status.advice_card(self.result, self.advice),
+            status.trust_card(result),
+        ]
+
+    def _advice(self) -> Any:
+        if self.folder is not None:
+            if saved := management.load_advice(self.folder, self.result):
+                return saved
+            if (self.folder / RECORD).exists():
+                self.problems.append(
+                    "Left out of this report: the advice saved in its folder, which is of another "
+                    "fit. Run `advise` to replace it."
+                )
+        return advice_of(self.result)
+
+    def sections(self) -> list[Section]:
+        parts: dict[str, Callable[[], Iterator[Item]]] = {
+            "Status": self._status,
+            "Catch advice": self._catch_advice,
+            "Data": self._data,
+            "Biology and selectivity": self._biology,
+            "Priors and parameters": self._parameters,
+            "Fits to the data": self._fits,
+            "Population": self._population,
+            "Diagnostics": self._diagnostics,
+            "Checks": self._checks,
+        }
+        found = [Section(title) for title in parts]
+        for section, items in zip(found, parts.values(), strict=True):
+            try:
+                section.items.extend(items())
+            except Exception as error:  # what came before it is kept
+                self.problems.append(status.failure(f"the rest of '{section.title}'", error))
+                section.items.append(Note(self.problems[-1], warning=True))
+        return [section for section in found if section.items]
+
+    def _plot(self, plot: Any, caption: str, *arguments: Any, **options: Any) -> Plot:
+        name = "_".join([plot.__name__, *arguments])
+        return Plot(name, caption, partial(plot, self.result, *arguments, **options))
+
+    def _series(self, plot: Any, caption: str) -> Plot:
+        years, (values, _, _) = yearly(self.result, plot.__name__)
+        places = {"starts": 0, "is highest": values.argmax(), "is lowest": values.argmin()}
+        course = [f"{verb} at {number(values[i])} in {years[i]}" for verb, i in places.items()]
+        shows = f"It {', '.join(course)} and ends at {number(values[-1])} in {years[-1]}."
+        return Plot(plot.__name__, caption, partial(plot, self.result), shows)
+
+    def _status(self) -> Iterator[Item]:
+        spawning = spawning_label(self.stock)
+        yield self._series(plots.spawning_biomass, f"{spawning} of females.")
+        yield self._series(plots.depletion, f"{spawning} as a fraction of its unfished level.")
+        yield self._plot(plots.fishing_intensity, "The share of lifetime spawning lost to fishing.")
+        caption = (
+            "Fishing intensity against depletion. Above 1, fishing exceeds the reference rate."
+        )
+        yield self._plot(plots.phase, caption)
+        yield from map(Note, self.result.notices)
+
+    def _catch_advice(self) -> Iterator[Item]:
+        if (advice := self.advice) is None:
+            return
+        yield from map(Note, advice.notes)
+        tables = advice.tables
+        if "projection" in tables:
+            for quantity in ("catch", "depletion"):
+                caption = f"Projected {quantity}, with the base scenario's interval."
+                yield self._plot(plots.projection, caption, quantity, advice=advice)
+        if "risk" in tables and isinstance(self.result, Fit):
+            yield self._plot(plots.risk, "Risk under the base scenario.", advice=advice)
+        if "decision_table" in tables:
+            caption = "Depletion under the same catches in three states of nature."
+            yield self._plot(plots.decision_table, caption, advice=advice)
+        yield self._plot(plots.yield_curve, "Equilibrium yield at each rate of fishing.")
+        yield from readable.advice_tables(advice)
+
+    def _data(self) -> Iterator[Item]:
+        if self.stock.about.source:
+            yield Note(f"Source: {self.stock.about.source.rstrip('.')}.")
+        caption = "The years of each kind of data. Area follows catch, sample size or precision."
+        yield self._plot(plots.data_coverage, caption)
+        for unit in inputs.catch_units(self.stock):
+            yield self._plot(plots.catch, f"Catch in {unit}, by fleet.", unit)
+        yield readable.data(self.stock)
+        yield readable.catches(self.stock)
+
+    def _biology(self) -> Iterator[Item]:
+        stock = self.stock
+        yield Note(status.structure(stock))
+        if stock.growth:
+            yield self._plot(plots.growth, "Mean length at age. The band holds 95% of the fish.")
+            yield self._plot(plots.age_length_key, "The lengths of fish of each age.")
+        yield self._plot(plots.weight, "Weight.")
+        if stock.maturity and not stock.yearly_weights:
+            yield self._plot(plots.maturity, "Maturity.")
+        yield self._plot(plots.fecundity, "Spawning output at age: maturity times fecundity.")
+        if stock.mortality_at_age:
+            yield self._plot(plots.natural_mortality, "Natural mortality at age.")
+        if any(fleet.length_selectivity for fleet in stock.fleets):
+            yield self._plot(plots.selectivity, "Selectivity at length.", "length")
+        caption = "Selectivity at age, with the effect of any selectivity at length."
+        yield self._plot(plots.selectivity, caption, "age")
+        for fleet in life_history.varying_fleets(stock):
+            yield self._plot(plots.selectivity_by_year, f"Selectivity of {fleet} by year.", fleet)
+
+    def _parameters(self) -> Iterator[Item]:
+        names = list(posterior.scalars(self.stock))
+        fitted = "posteriors" if isinstance(self.result, Fit) else "estimates"
+        for i in range(0, len(names), _PRIORS_A_FIGURE):
+            caption = f"Priors and {fitted}. Where they agree, the data have said little."
+            yield self._plot(plots.priors, caption, names=names[i : i + _PRIORS_A_FIGURE])
+        tables = [readable.stated_parameters(self.stock, x) for x in (True, False)]
+        yield from (x for x in [readable.parameters(self.result), *tables] if len(x.data))
+
+    def _fits(self) -> Iterator[Item]:
+        having = partial(fleets_with, self.stock)
+        for fleet in having("index"):
+            yield self._plot(plots.index_fit, f"The fit to the index of {fleet}.", fleet)
+            yield self._plot(plots.index_residuals, f"Residuals of the index of {fleet}.", fleet)
+        for fleet in having("discards"):
+            yield self._plot(plots.discard_fit, f"The fit to the discards of {fleet}.", fleet)
+        for kind, plot, what in [
+            ("mean_sizes", plots.mean_size_fit, ""),
+            ("sizes_at_age", plots.size_at_age_fit, " at age"),
+        ]:
+            for fleet in having(kind):
+                rows: Any = self.stock.fleet(fleet).rows(kind)
+                for size in sorted({row.measures for row in rows if row.used}):
+                    yield self._plot(plot, f"Mean {size}{what} of {fleet}.", fleet, size)
+        for kind in compositions.AXES:
+            for fleet in having(kind):
+                yield from self._compositions(fleet, kind)
+        yield from self._residual_tables()
+
+    def _compositions(self, fleet: str, kind: str) -> Iterator[Item]:
+        of = f"{kind} of {fleet}"
+        weighed = getattr(self.stock.fleet(fleet), kind).emphasis > 0
+        yield self._plot(plots.pooled_composition, f"The {of}, all years together.", fleet, kind)
+        yield self._plot(plots.composition_mean, f"The mean {of}.", fleet, kind)
+        caption = f"The {of} by year; n is the weighted sample size."
+        yield self._plot(plots.composition_fit, caption, fleet, kind)
+        if weighed:
+            caption = f"Residuals of the {of}. Filled: more were observed than expected."
+            yield self._plot(plots.composition_residuals, caption, fleet, kind)
+
+    def _residual_tables(self) -> Iterator[Item]:
+        kinds = ("index", "lengths", "ages", "discards", "mean_sizes", "sizes_at_age")
+        if not any(fleets_with(self.stock, kind) for kind in kinds):
+            yield Note("The model was fitted to no data but the catches.")
+        elif len(runs := compositions.residuals(self.result).tables.get("runs", ())):
+            caption = "Runs tests of the residuals. A data set that fails has a pattern in time."
+            yield Table("runs_tests", caption, runs)
+
+    def _population(self) -> Iterator[Item]:
+        yield self._series(plots.total_biomass, "Biomass of all ages.")
+        yield self._series(plots.fishing_mortality, "The fleets' fully selected F, summed.")
+        yield self._series(plots.recruitment, f"Recruits at age {self.stock.ages[0]}.")
+        if self.stock.recruitment.estimated_years:
+            yield self._plot(plots.recruitment_deviations, "Recruitment deviations.")
+        yield self._plot(plots.stock_recruit, "Recruits against the stock that spawned them.")
+        yield self._plot(plots.numbers_at_age, "Numbers at age. Strong cohorts run as diagonals.")
+        yield readable.series(self.result)
+
+    def _diagnostics(self) -> Iterator[Item]:
+        result = self.result
+        yield Note(status.convergence(result), warning=not result.converged)
+        if isinstance(result, Optimum):
+            rows = [(*key, value) for key, value in result.by_fleet.items() if value]
+            rows.append(("total", "", result.likelihoods["total"]))
+            table = pd.DataFrame(rows, columns=["component", "fleet", "neg_log_likelihood"])
+            yield Table("likelihoods", "Negative log-likelihoods, on SS3's scale.", table)
+            return
+        yield self._plot(plots.traces, "The chains, end to end. They should look alike.")
+        yield self._plot(plots.ranks, "The ranks of each chain's draws. They should be level.")
+        if posterior.scalars(self.stock):
+            yield self._plot(plots.pairs, "Draws of the main parameters, in pairs.")
+
+    def _checks(self) -> Iterator[Item]:
+        for check in checks.load_checks(self.folder) if self.folder else []:
+            if check.belongs_to(self._saved):
+                yield from check_items(check)
+            else:
+                self.problems.append(
+                    f"Left out of this report: the check {check.name}, which was made from another "
+                    "fit or other settings. Run it again."
+                )
+                yield Note(self.problems[-1], warning=True)

@@ -1,0 +1,150 @@
+"""The numbers behind the plots, for a posterior, an optimum, or a stock not yet fitted."""
+
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from stock_models.checks.predictions import predict
+from stock_models.errors import InputError, unknown
+from stock_models.inference import tables
+from stock_models.inference.evaluation import Calculator, Outputs, filled
+from stock_models.inference.results import Fit, Optimum, Result
+from stock_models.model.defaults import complete
+from stock_models.spec.management import Management
+from stock_models.spec.stock import Stock
+
+type Subject = Result | Stock
+PLOTTED_DRAWS = 400  # of curves and expected values; the series use every draw
+_INITIALS = {"ofl", "abc", "acl", "msy", "spr", "f", "b100", "b40", "b35", "rmse", "sdnr", "ess"}
+_KEPT: WeakKeyDictionary[Result, dict[Any, Any]] = WeakKeyDictionary()
+
+
+class Interval(NamedTuple):
+    centre: Any
+    lower: Any
+    upper: Any
+
+
+def stock_of(subject: Subject) -> Stock:
+    return subject if isinstance(subject, Stock) else subject.stock
+
+
+def interval(draws: np.ndarray, probability: float = 0.95) -> Interval:
+    """The median and equal-tailed interval over the first axis."""
+    found = tables.summarise(draws, probability)
+    return Interval(found["median"], found["lower"], found["upper"])
+
+
+def normal_interval(estimate: Any, se: Any, probability: float, logged: bool = True) -> Interval:
+    """With `logged`, symmetric on the log scale, so that it stays above zero."""
+    if not 0 < probability < 1:
+        raise InputError(f"must lie between 0 and 1, not {probability}", place="probability")
+    half = NormalDist().inv_cdf(0.5 + probability / 2) * np.asarray(se)
+    if not logged:
+        return Interval(estimate, estimate - half, estimate + half)
+    with np.errstate(all="ignore"):
+        factor = np.exp(half / estimate)
+        return Interval(estimate, estimate / factor, estimate * factor)
+
+
+def estimate(result: Result, name: str, probability: float = 0.95) -> Interval:
+    """A parameter or quantity; an optimum's interval is from its standard error."""
+    if not isinstance(result, Optimum):
+        return interval(result.draws(name), probability)
+    value = result.draws(name)[0]
+    se = result.standard_errors.get(name, value * np.nan)
+    return normal_interval(value, se, probability, logged=name in tables.units(result.stock))
+
+
+def yearly(result: Result, quantity: str, probability: float = 0.95) -> tuple[list[int], Interval]:
+    """A reported series, and its years."""
+    series = [q for q in tables.units(result.stock) if tables.reported_years(result.stock, q)]
+    if quantity not in series:
+        raise InputError(unknown("quantity", quantity, series))
+    years = tables.reported_years(result.stock, quantity)
+    return years, Interval(*(x[: len(years)] for x in estimate(result, quantity, probability)))
+
+
+def thinned(draws: np.ndarray, most: int = PLOTTED_DRAWS) -> np.ndarray:
+    return draws[np.linspace(0, len(draws) - 1, min(most, len(draws))).astype(int)]
+
+
+def kept[T](subject: Subject, key: Any, make: Callable[[], T]) -> T:
+    """What `make` returns, made once for each result."""
+    held = {} if isinstance(subject, Stock) else _KEPT.setdefault(subject, {})
+    if key not in held:
+        held[key] = make()
+    return held[key]
+
+
+def _some_values(result: Result) -> dict[str, np.ndarray]:
+    return {name: thinned(draws) for name, draws in result.values().items()}
+
+
+def computed(subject: Subject, outputs: Outputs) -> dict[Any, np.ndarray]:
+    """Parts of the model for some of the draws, or at a stock's starting values."""
+    if isinstance(subject, Stock):
+        return Calculator(subject, outputs, False)(filled(complete(subject), None))
+    return Calculator(subject.stock, outputs, isinstance(subject, Fit))(_some_values(subject))
+
+
+def _fitted(result: Result) -> dict[str, Any]:
+    found = predict(result.stock, _some_values(result), isinstance(result, Fit))
+    return {data.name: data for data in found}
+
+
+def fleet_title(data: Any) -> str:
+    return data.fleet + " (given no weight)" * (data.emphasis == 0)
+
+
+def fleets_with(stock: Stock, kind: str) -> list[str]:
+    """The fleets that have fitted data of one kind."""
+
+    def has(fleet: Any) -> bool:
+        if kind in ("lengths", "ages"):
+            return bool(getattr(getattr(fleet, kind), "fitted", None))
+        return any(row.used for row in fleet.rows(kind))
+
+    return [fleet.name for fleet in stock.fleets if has(fleet)]
+
+
+def fitted(result: Result, kind: str, fleet: str | None = None) -> Any:
+    """A fleet's `Measurements` or `Proportions`, with draws in place of the model's tensors.
+
+    With no `fleet`, the first that has such data.
+    """
+    names, what = fleets_with(result.stock, kind), kind.replace("_", " ")
+    if not names:
+        raise InputError(f"no {what} data were fitted", place=result.stock.name)
+    if fleet is not None and fleet not in names:
+        raise InputError(unknown(f"fleet with {what} data", fleet, names))
+    return kept(result, "fitted", lambda: _fitted(result))[f"{fleet or names[0]}.{kind}"]
+
+
+def thresholds(management: Management | None) -> dict[str, float]:
+    """As depletion. Those of a stock that states no management are named as defaults."""
+    names = ["target", "limit"] if management else ["default target", "default limit"]
+    return dict(zip(names, (management or Management()).thresholds, strict=True))
+
+
+def advice_of(result: Result) -> Any:
+    """The advice under the stock's own settings."""
+    return kept(result, "advice", result.advise)
+
+
+def quantity_label(quantity: str, unit: Any = "") -> str:
+    """A quantity's name in words, with its unit."""
+    if unit not in ("t", ""):
+        quantity = quantity.replace("spawning_biomass", "spawning_output")
+    words = [word.upper() if word in _INITIALS else word for word in quantity.split("_")]
+    name = " ".join(words)
+    name = name[:1].upper() + name[1:]
+    return f"{name} ({unit})" if isinstance(unit, str) and unit else name
+
+
+def axis_label(stock: Stock, quantity: str) -> str:
+    """The name and unit of a reported quantity."""
+    return quantity_label(quantity, tables.units(stock)[quantity])

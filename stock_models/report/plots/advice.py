@@ -1,0 +1,169 @@
+"""Reference points and projections. Where `advice` is left out, it is the stock's own rule's."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from stock_models import management
+from stock_models.errors import InputError, unknown
+from stock_models.inference.results import Fit, Result
+from stock_models.report.estimates import (
+    advice_of,
+    axis_label,
+    interval,
+    kept,
+    quantity_label,
+    thinned,
+    yearly,
+)
+from stock_models.report.plots import style
+from stock_models.report.plots.series import centre_label, draw_thresholds
+from stock_models.spec.management import Management
+
+_INTENSITY = "relative_fishing_intensity"
+_RISKS = {
+    "below_target": "Below the target",
+    "below_limit": "Below the limit",
+    "overfishing": "Catch above the OFL",
+    "shortfall": "Catch cannot be taken",
+}
+
+
+def _settings(result: Result, advice: Any = None) -> Management | None:
+    return getattr(advice, "management", result.stock.management)
+
+
+def _target_spr(result: Result) -> float:
+    return (_settings(result) or Management()).spr
+
+
+def _spr(result: Result) -> dict[str, np.ndarray]:
+    # The past needs none of the projection's settings, some of which advice may refuse.
+    timing = (_settings(result) or Management()).spawning_timing
+    past = Management(spr_target=_target_spr(result), spawning_timing=timing)
+    return kept(result, "spr", lambda: management.spr_draws(result, management=past))
+
+
+@style.styled
+def fishing_intensity(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
+    """One less the spawning potential ratio: the share of lifetime spawning that fishing takes."""
+    found, ax = interval(1 - _spr(result)["spr"], probability), style.axes(ax)
+    label = centre_label(result, probability) if isinstance(result, Fit) else "Estimate"
+    style.band(ax, result.stock.year_list, *found, label)
+    target = _target_spr(result)
+    style.level(ax, 1 - target, f"At SPR {100 * target:.3g}%")
+    return style.finish(ax, result, "Year", "Fishing intensity (1 - SPR)")
+
+
+@style.styled
+def phase(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Fishing intensity against depletion by year, with the draws of the last year with catch."""
+    years, ax = result.stock.year_list, style.axes(ax)
+    x, y = result.draws("depletion")[:, : len(years)], _spr(result)[_INTENSITY]
+    if isinstance(result, Fit):
+        look: Any = {"color": style.BLUE, "alpha": 0.3, "mew": 0, "rasterized": True}
+        cloud = thinned(x[:, -1], 1000), thinned(y[:, -1], 1000)
+        ax.plot(*cloud, ".", label=f"Draws for {years[-1]}", **look)
+    x, y = np.median(x, axis=0), np.median(y, axis=0)
+    ax.plot(x, y, ".-", color=style.INK, lw=0.7, ms=3)
+    for i, marker, face in [(0, "s", "white"), (-1, "D", style.ORANGE)]:
+        ax.plot(x[i], y[i], marker, color=style.INK, mfc=face, ms=7, label=str(years[i]))
+    draw_thresholds(ax, _settings(result), upright=True)
+    ax.axhline(1, color=style.GREY, lw=0.8)
+    ax.set_xlim(left=0)
+    label = f"(1 - SPR) / (1 - {_target_spr(result):.3g})"
+    return style.finish(ax, result, axis_label(result.stock, "depletion"), label)
+
+
+def _band(ax: Axes, x: Any, rows: pd.DataFrame, label: str, i: int = 0) -> None:
+    style.band(ax, x, rows["median"], rows["lower"], rows["upper"], label, i)
+
+
+@style.styled
+def yield_curve(result: Result, against: str = "depletion", *, ax: Axes | None = None) -> Axes:
+    """Equilibrium yield `against` the rate of fishing, `f`, or that rate's median depletion."""
+    if against not in ("depletion", "f"):
+        raise InputError(unknown("axis", against, ["depletion", "f"]), place="against")
+    table, ax = management.yield_curve(result), style.axes(ax)
+    rows = table[table["quantity"] == "yield"]
+    x, label = rows["f"], "Fishing mortality (per year)"
+    if against == "depletion":
+        x = table.loc[table["quantity"] == against, "median"]
+        label = "Equilibrium depletion (fraction of unfished)"
+        draw_thresholds(ax, _settings(result), upright=True)
+        years, found = yearly(result, "depletion")
+        ax.axvline(found.centre[-1], color=style.INK, lw=0.8, label=f"Depletion in {years[-1]}")
+    _band(ax, x, rows, "Yield")
+    ax.set_xlim(left=0)
+    return style.finish(ax, result, label, f"Equilibrium yield ({rows['unit'].iloc[0]})")
+
+
+def _table(result: Result, advice: Any, name: str) -> pd.DataFrame:
+    tables = (advice or advice_of(result)).tables
+    if name not in tables:
+        raise InputError(f"its advice has no {name.replace('_', ' ')}", place=result.stock.name)
+    return tables[name]
+
+
+def _where(table: pd.DataFrame, column: str, value: str | None) -> pd.DataFrame:
+    rows = table[table[column] == (value or table[column].iloc[0])]
+    if rows.empty:
+        raise InputError(unknown(column, str(value), table[column].unique()))
+    return rows
+
+
+@style.styled
+def projection(
+    result: Result, quantity: str = "depletion", advice: Any = None, *, ax: Axes | None = None
+) -> Axes:
+    """A projected quantity in each scenario, with the first one's interval.
+
+    `advice` may also be the table that `project` returns. Catch is shown beside the OFL.
+    """
+    table = advice if isinstance(advice, pd.DataFrame) else _table(result, advice, "projection")
+    rows, ax = _where(table, "quantity", quantity), style.axes(ax)
+    scenarios = list(rows.groupby("scenario", sort=False))
+    if quantity in ("spawning_biomass", "total_biomass", "depletion"):
+        years, found = yearly(result, quantity)
+        recent = slice(-max(20, rows["year"].nunique()), None)
+        ax.plot(years[recent], found.centre[recent], color=style.GREY, label="Fitted")
+    for i, (name, own) in enumerate(scenarios):
+        shown = own.assign(lower=np.nan) if i else own
+        alone = "Catch" if quantity == "catch" else "Projected"
+        _band(ax, own["year"], shown, quantity_label(str(name)) if scenarios[1:] else alone, i)
+    if quantity == "catch" and len(scenarios) == 1:
+        limit = table[table["quantity"] == "ofl"]
+        if len(limit):
+            ax.plot(limit["year"], limit["median"], label="OFL", **style.line_style(1))
+    if quantity == "depletion":
+        draw_thresholds(ax, _settings(result, advice))
+    return style.finish(ax, result, "Year", quantity_label(quantity, rows["unit"].iloc[0]))
+
+
+@style.styled
+def risk(
+    result: Result, scenario: str | None = None, advice: Any = None, *, ax: Axes | None = None
+) -> Axes:
+    """The probability of passing each threshold, by projected year."""
+    rows, ax = _where(_table(result, advice, "risk"), "scenario", scenario), style.axes(ax)
+    for i, (column, label) in enumerate(_RISKS.items()):
+        if rows[column].notna().any():
+            ax.plot(rows["year"], rows[column], label=label, **style.line_style(i))
+    ax.set_ylim(-0.02, 1.02)
+    return style.finish(ax, result, "Year", "Probability", f"scenario {rows['scenario'].iloc[0]}")
+
+
+@style.styled
+def decision_table(
+    result: Result, stream: str | None = None, advice: Any = None, *, ax: Axes | None = None
+) -> Axes:
+    """Depletion under one stream of catches, in the low, base and high states of nature."""
+    rows, ax = _where(_table(result, advice, "decision_table"), "stream", stream), style.axes(ax)
+    for i, state in enumerate(["base", "low", "high"]):
+        look = style.line_style(i) | {"marker": style.MARKERS[i]}
+        ax.plot(rows["year"], rows[f"{state}_depletion"], label=f"{state.title()} state", **look)
+    draw_thresholds(ax, _settings(result, advice))
+    label = axis_label(result.stock, "depletion")
+    return style.finish(ax, result, "Year", label, f"{rows['stream'].iloc[0]} catches")

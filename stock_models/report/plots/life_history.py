@@ -1,0 +1,209 @@
+"""Growth, maturity, mortality and selectivity. A stock is drawn at its starting values."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from stock_models.biology import bins, reproduction
+from stock_models.errors import InputError, unknown
+from stock_models.model.population import Population
+from stock_models.report.estimates import Subject, computed, interval, kept, stock_of
+from stock_models.report.plots import style
+from stock_models.spec.stock import Stock
+
+_AXES = {"age": "Age (years)", "length": "Length (cm)"}
+
+
+def _outputs(population: Population) -> dict[Any, Any]:
+    """Curves are by sex and by age or length, in the last year with catch."""
+    life, stock = population.life, population.stock
+    last = [len(stock.year_list) - 1]
+
+    def latest(rate: Any) -> Any:
+        return population.parameters.in_years(rate, last)[0]
+
+    found = {
+        ("weight", "age"): latest(life.weight()),
+        ("natural_mortality", "age"): latest(life.natural_mortality),
+        ("fecundity", "age"): latest(life.fecundity)[:1]
+        / (life.stock.fraction_female if stock.sexes == 1 else 1.0),
+    }
+    if stock.growth:
+        found["growth", "age"], found["key", "age"] = life.mean_length(0.0), life.key(0.0)
+    if stock.growth and life.weight_at_length is not None and not stock.yearly_weights:
+        found["weight", "length"] = life.weight_at_length[0]
+    if maturity := life.stock.maturity:
+        found["maturity", "age"] = reproduction.mature_at_age(maturity, life.ages)[None]
+        if maturity.length_50 is not None or maturity.at_length:
+            mature = reproduction.mature_at_length(maturity, life.lengths)
+            found["maturity", "length"] = mature[None]
+            found["maturity", "age"] *= life.key(stock.spawning_timing)[0] @ mature
+    for name, gear in population.gear.items():
+        found["selectivity", "age", name] = latest(gear.at_age("all"))
+        if gear.fleet.length_selectivity:
+            found["selectivity", "length", name] = latest(gear.by_length)
+        if retention := gear.fleet.retention:
+            by_length = retention.by == "length"
+            part = gear.curves("retained")[1] if by_length else gear.at_age("retained")
+            found["retained", retention.by, name] = latest(part)
+    return found
+
+
+def _curves(subject: Subject) -> dict[Any, np.ndarray]:
+    return kept(subject, "curves", lambda: computed(subject, _outputs))
+
+
+def _x(stock: Stock, by: str) -> np.ndarray:
+    if by not in _AXES:
+        raise InputError(unknown("axis", by, _AXES), place="by")
+    if by == "age":
+        return np.array(stock.age_list)
+    return bins.midpoints(np.array(stock.length_bins)) if stock.length_bins else np.empty(0)
+
+
+def _by_sex(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """One entry, with no name, where the sexes are alike."""
+    if np.allclose(draws[:, 0], draws[:, -1]):
+        return {"": draws[:, 0]}
+    return {"females": draws[:, 0], "males": draws[:, 1]}
+
+
+def _curve(subject: Subject, name: str, by: str | None, label: str, ax: Axes | None) -> Axes:
+    curves, stock = _curves(subject), stock_of(subject)
+    by = by or ("length" if (name, "length") in curves else "age")
+    x = _x(stock, by)
+    if (name, by) not in curves:
+        raise InputError(f"has no {name} by {by}", place=stock.name)
+    ax = style.axes(ax)
+    for i, (sex, draws) in enumerate(_by_sex(curves[name, by]).items()):
+        style.band(ax, x, *interval(draws), sex.capitalize() or None, i)
+    yearly = stock.yearly_weights and name in ("weight", "fecundity")
+    return style.finish(ax, subject, _AXES[by], label, f"In {stock.years[1]}" if yearly else "")
+
+
+def _key(subject: Subject) -> np.ndarray:
+    if not stock_of(subject).growth:
+        raise InputError("has no growth curve", place=stock_of(subject).name)
+    return _curves(subject)["key", "age"].mean(axis=0)
+
+
+def _edges(stock: Stock) -> np.ndarray:
+    lower = np.array(stock.length_bins)
+    return np.append(lower, 2 * _x(stock, "length")[-1] - lower[-1])
+
+
+@style.styled
+def growth(subject: Subject, *, ax: Axes | None = None) -> Axes:
+    """Mean length at the start of the year, in a band that holds 95% of the fish of each age."""
+    stock, key, ax = stock_of(subject), _key(subject), style.axes(ax)
+    for i, (sex, draws) in enumerate(_by_sex(_curves(subject)["growth", "age"]).items()):
+        shares = np.pad(key[i].cumsum(axis=1), ((0, 0), (1, 0)))
+        spread = np.array([np.interp([0.025, 0.975], row, _edges(stock)) for row in shares])
+        mean = np.median(draws, axis=0)
+        style.band(ax, stock.age_list, mean, *spread.T, sex.capitalize() or None, i)
+    return style.finish(ax, subject, _AXES["age"], _AXES["length"])
+
+
+def heat_map(ax: Axes, x: Any, y: Any, values: np.ndarray, label: str) -> None:
+    mesh = ax.pcolormesh(x, y, values, cmap="Blues", vmin=0, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label=label)
+
+
+@style.styled
+def age_length_key(subject: Subject, *, ax: Axes | None = None) -> Axes:
+    """The share of each age in each length bin; of females, where there are two sexes."""
+    stock, key, ax = stock_of(subject), _key(subject), style.axes(ax)
+    ages = np.arange(stock.ages[0] - 0.5, stock.ages[1] + 1)
+    heat_map(ax, ages, _edges(stock), key[0].T, "Share of the age")
+    title = "Females" if stock.male else ""
+    return style.finish(ax, subject, _AXES["age"], _AXES["length"], title, from_zero=False)
+
+
+@style.styled
+def weight(subject: Subject, by: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Weight `by` length where the stock has such a curve, or else by age."""
+    return _curve(subject, "weight", by, "Weight (kg)", ax)
+
+
+@style.styled
+def maturity(subject: Subject, by: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The mature share of females, `by` length where it is so stated, or else by age."""
+    return _curve(subject, "maturity", by, "Fraction of females mature", ax)
+
+
+@style.styled
+def fecundity(subject: Subject, *, ax: Axes | None = None) -> Axes:
+    """Spawning output by age: maturity times the output of a mature female."""
+    unit = stock_of(subject).spawning_unit
+    label = "Mature kg per female" if unit == "t" else f"Output per 1,000 females ({unit})"
+    return _curve(subject, "fecundity", "age", label, ax)
+
+
+@style.styled
+def natural_mortality(subject: Subject, *, ax: Axes | None = None) -> Axes:
+    """Natural mortality by age, in the last year with catch."""
+    return _curve(subject, "natural_mortality", "age", "Natural mortality (per year)", ax)
+
+
+@style.styled
+def selectivity(subject: Subject, by: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Each fleet's selectivity in the last year with catch, and the part that it retains.
+
+    By default `by` length if any fleet selects lengths. By age, it includes the effect of length.
+    """
+    stock, curves = stock_of(subject), _curves(subject)
+    by = by or ("length" if any(fleet.length_selectivity for fleet in stock.fleets) else "age")
+    x, lines = _x(stock, by), {}
+    for name in selecting_fleets(stock):
+        for part, note in [("selectivity", ""), ("retained", "retained")]:
+            if (part, by, name) in curves:
+                for sex, draws in _by_sex(curves[part, by, name]).items():
+                    lines[", ".join(filter(None, [name, sex, note]))] = draws
+    if not lines:
+        raise InputError(f"has no selectivity by {by}", place=stock.name)
+    ax = style.axes(ax, (style.SIZE[0], style.SIZE[1] + 0.18 * max(len(lines) - 3, 0)))
+    for i, (label, draws) in enumerate(lines.items()):
+        style.band(ax, x, *interval(draws), label, i)
+    title = f"In {stock.years[1]}" if varying_fleets(stock) else ""
+    return style.finish(ax, subject, _AXES[by], "Selectivity", title)
+
+
+def selecting_fleets(stock: Stock) -> list[str]:
+    """All but those whose only data is an index to which selectivity does not apply."""
+    return [
+        fleet.name
+        for fleet in stock.fleets
+        if fleet.fishes
+        or fleet.lengths
+        or fleet.ages
+        or fleet.index is None
+        or fleet.index.measures in ("biomass", "numbers")
+    ]
+
+
+def varying_fleets(stock: Stock) -> list[str]:
+    """The fleets whose selectivity changes through time."""
+    varying = [name for name, parameter in stock.parameters.items() if parameter.varies]
+    curves = {f.name: (f"{f.name}.age_sel", f"{f.name}.length_sel") for f in stock.fleets}
+    return [fleet for fleet, starts in curves.items() if any(x.startswith(starts) for x in varying)]
+
+
+@style.styled
+def selectivity_by_year(
+    subject: Subject, fleet: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """One fleet's median selectivity through time; of females, where there are two sexes."""
+    stock = stock_of(subject)
+    chosen = stock.fleet(fleet or [*varying_fleets(stock), stock.fleets[0].name][0])
+    by, years = "length" if chosen.length_selectivity else "age", np.array(stock.year_list)
+
+    def outputs(population: Population) -> dict[Any, Any]:
+        gear = population.gear[chosen.name]
+        curve = gear.by_length if by == "length" else gear.by_age
+        return {by: population.parameters.in_years(curve, years - years[0])[:, 0]}
+
+    x, median = _x(stock, by), np.median(computed(subject, outputs)[by], axis=0)
+    ax = style.axes(ax)
+    heat_map(ax, years, x, np.broadcast_to(median, (len(years), len(x))).T, "Selectivity")
+    return style.finish(ax, subject, "Year", _AXES[by], chosen.name, from_zero=False)

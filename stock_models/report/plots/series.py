@@ -1,0 +1,193 @@
+"""The stock through time: a posterior's median or an optimum, in its interval."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from stock_models.errors import InputError
+from stock_models.inference.results import Optimum, Result
+from stock_models.model.population import Population
+from stock_models.model.unknowns import RECRUITMENT_DEVIATION
+from stock_models.report.estimates import (
+    axis_label,
+    computed,
+    estimate,
+    interval,
+    kept,
+    thresholds,
+    yearly,
+)
+from stock_models.report.plots import style
+from stock_models.report.plots.life_history import heat_map
+from stock_models.spec.management import Management
+
+
+def centre_label(result: Result, probability: float) -> str:
+    if not isinstance(result, Optimum):
+        return f"Median and {100 * probability:g}% credible interval"
+    errors = f" and {100 * probability:g}% confidence interval"
+    return "Estimate" + errors * bool(result.standard_errors)
+
+
+def _draw(result: Result, quantity: str, probability: float, ax: Axes | None) -> Axes:
+    years, found = yearly(result, quantity, probability)
+    ax, label = style.axes(ax), centre_label(result, probability)
+    if quantity == "recruitment" and result.stock.recruitment.deviation_years:
+        style.points(ax, years, *found, label, color=style.BLUE, markersize=3)
+    else:
+        style.band(ax, years, *found, label)
+    published = result.stock.about.published
+    if (value := getattr(published, quantity, None)) and published:
+        ax.plot(published.year, value, "D", color=style.INK, label="Published estimate")
+    if quantity == "depletion":
+        draw_thresholds(ax, result.stock.management)
+    return style.finish(ax, result, "Year", axis_label(result.stock, quantity))
+
+
+def draw_thresholds(ax: Axes, management: Management | None, upright: bool = False) -> None:
+    for i, (name, value) in enumerate(thresholds(management).items()):
+        style.level(ax, value, f"{name.capitalize()} ({100 * value:.3g}%)", i, upright)
+
+
+@style.styled
+def spawning_biomass(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
+    """Female spawning biomass, or spawning output, by year."""
+    return _draw(result, "spawning_biomass", probability, ax)
+
+
+@style.styled
+def total_biomass(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
+    """The biomass of all ages at the start of each year."""
+    return _draw(result, "total_biomass", probability, ax)
+
+
+@style.styled
+def depletion(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
+    """Spawning biomass as a fraction of unfished, with the harvest rule's target and limit."""
+    return _draw(result, "depletion", probability, ax)
+
+
+@style.styled
+def recruitment(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
+    """Recruits by year."""
+    return _draw(result, "recruitment", probability, ax)
+
+
+@style.styled
+def fishing_mortality(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
+    """The fleets' fully selected rates, summed."""
+    return _draw(result, "fishing_mortality", probability, ax)
+
+
+@style.styled
+def recruitment_deviations(
+    result: Result, probability: float = 0.95, *, ax: Axes | None = None
+) -> Axes:
+    """The estimated log deviations of recruitment."""
+    years = result.stock.recruitment.estimated_years
+    if not years:
+        raise InputError("estimates no recruitment deviations", place=result.stock.name)
+    found, ax = estimate(result, RECRUITMENT_DEVIATION, probability), style.axes(ax)
+    style.level(ax, 0)
+    label = centre_label(result, probability)
+    style.points(ax, years, *found, label, color=style.BLUE, markersize=3)
+    return style.finish(ax, result, "Year", "Log recruitment deviation", from_zero=False)
+
+
+def _population(result: Result) -> dict[Any, np.ndarray]:
+    def outputs(population: Population) -> dict[Any, Any]:
+        numbers = population.by_sex_and_age(population.history.numbers).sum(axis=1)
+        return {
+            "numbers": numbers,
+            "curve": population.inputs.stock_recruit,
+            "log_r0": population.log_r0,
+        }
+
+    return kept(result, "population", lambda: computed(result, outputs))
+
+
+@style.styled
+def stock_recruit(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
+    """Each year's recruits against their parents, and the curve of mean recruitment."""
+    stock, lag = result.stock, result.stock.ages[0]
+    years, recruits = yearly(result, "recruitment")
+    parents = yearly(result, "spawning_biomass")[1].centre[: len(years) - lag]
+    ax = style.axes(ax)
+    if stock.recruitment.curve != "mean":
+        found = _population(result)
+        steepness, unfished = found["curve"][:, :1], found["curve"][:, 1:2]
+        x = np.linspace(0, 1.05 * max(parents.max(), np.median(unfished)), 60)
+        share = x / unfished
+        if stock.recruitment.curve == "ricker":
+            curve = share * np.exp(steepness * (1 - share))
+        else:
+            curve = 4 * steepness * share / (1 - steepness + share * (5 * steepness - 1) + 1e-12)
+        mean = np.exp(found["log_r0"])[:, None] * curve
+        style.band(ax, x, *interval(mean, probability), "Stock-recruit curve")
+    look = {"cmap": "Greys", "edgecolors": style.INK, "linewidths": 0.5, "zorder": 3}
+    dots = ax.scatter(parents, recruits.centre[lag:], 18, years[lag:], **look)
+    bar = ax.figure.colorbar(dots, ax=ax, label="Year of recruitment")
+    style.whole_numbers(bar.ax.yaxis)
+    labels = axis_label(stock, "spawning_biomass"), axis_label(stock, "recruitment")
+    ax.set_xlim(left=0)
+    return style.finish(ax, result, *labels)
+
+
+@style.styled
+def numbers_at_age(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Numbers at each age over that age's mean, in which strong cohorts run as diagonals."""
+    stock, ax = result.stock, style.axes(ax)
+    numbers = np.median(_population(result)["numbers"], axis=0)[:-1]
+    relative = numbers / np.maximum(numbers.mean(axis=0), 1e-300)
+    heat_map(ax, stock.year_list, stock.age_list, relative.T, "Numbers / mean at that age")
+    return style.finish(ax, result, "Year", "Age (years)", from_zero=False)
+
+
+def _table_line(name: str, table: Any, quantity: str) -> tuple[Any, Any, Any, Any]:
+    if isinstance(table, Mapping | pd.Series):
+        table = pd.Series(table).rename_axis("year").rename(quantity).reset_index()
+    if "quantity" in table:
+        table = table[table["quantity"] == quantity]
+    centre = next((x for x in (quantity, "median", "estimate", "mean") if x in table), None)
+    if centre is None or "year" not in table or table.empty:
+        cause = f"needs rows with a column year, and one named {quantity}, median or estimate"
+        raise InputError(cause, place=name)
+    table = table.sort_values("year")
+    columns = ["year", centre, *(x if x in table else centre for x in ("lower", "upper"))]
+    years, values, lower, upper = (table[column].to_numpy(dtype=float) for column in columns)
+    return years, values, lower, upper
+
+
+@style.styled
+def compare(
+    results: Mapping[str, Any],
+    quantity: str = "spawning_biomass",
+    probability: float = 0.95,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Several fits, or published series, on one axis.
+
+    Each of `results` is a fit, a mapping from year to value, or a table with `year`, a column
+    named after the quantity, and optionally `lower` and `upper`. One at least must be a fit.
+    """
+    fits = {name: x for name, x in results.items() if isinstance(x, Result)}
+    labels = {axis_label(fit.stock, quantity) for fit in fits.values() if yearly(fit, quantity)}
+    if not fits:
+        raise InputError("needs at least one fit", place="results")
+    if len(labels) > 1:
+        raise InputError(f"cannot share an axis: {' and '.join(sorted(labels))}", place="results")
+    ax = style.axes(ax)
+    marks = {name: style.marks_of(fit) for name, fit in fits.items()}
+    shared = [mark for mark in next(iter(marks.values())) if all(mark in x for x in marks.values())]
+    for i, (name, result) in enumerate(results.items()):
+        if name in fits:
+            years, found = yearly(result, quantity, probability)
+            own = "; ".join(mark for mark in marks[name] if mark not in shared)
+            style.band(ax, years, *found, f"{name} [{own}]" if own else name, i)
+        else:
+            style.band(ax, *_table_line(name, result, quantity), name, i)
+    return style.finish(ax, shared, "Year", labels.pop())
