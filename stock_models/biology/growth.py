@@ -41,9 +41,8 @@ def _grow(growth: Any, length: Any, years: Any) -> Any:
     return (limit + (length**power - limit) * pt.exp(-growth.k * years)) ** (1 / power)
 
 
-def _plus_group(growth: Any, plus_age: int, delay: float) -> Any:
-    """Mean length of the plus group at the start of the year."""
-    length = _grow(growth, _anchors(growth)[0], np.float64(plus_age - delay - growth.age_young))
+def _plus_group(growth: Any, plus_age: int, length: Any) -> Any:
+    """Mean length of the plus group at the start of the year, given that of its youngest."""
     if growth.plus_group == "none":
         return length
     if growth.plus_group == "linear":
@@ -56,16 +55,33 @@ def _plus_group(growth: Any, plus_age: int, delay: float) -> Any:
     return length + (asymptote(growth) - length) * gained
 
 
+def _ceasing(growth: Any, ages: np.ndarray, timing: float, delay: float) -> Any:
+    """Growth at `k` cm a year that falls off logistically. Within a year it is SS3's line."""
+    rate, sharpness = growth.k, growth.cessation
+    half = pt.log(pt.expm1((growth.linf - growth.length_young) * sharpness / rate))
+
+    def grown(age: np.ndarray) -> Any:
+        return rate * (age - (pt.softplus(sharpness * age - half) - pt.softplus(-half)) / sharpness)
+
+    start = growth.length_young + grown(np.maximum(ages - delay, 0))
+    start = start[-1].set(_plus_group(growth, int(ages[-1]), start[-1]))
+    exact = np.maximum(ages + timing - delay, 0)
+    return start + timing * (grown(exact + 1) - grown(exact))
+
+
 def mean_length(
     growth: Any, ages: np.ndarray, timing: float, smallest: float, delay: float = 0.0
 ) -> Any:
     """Mean length in cm, `timing` into the year. It starts from `smallest`, at the age `delay`."""
+    if growth.cessation is not None:
+        return _ceasing(growth, ages, timing, delay)
     young, exact = _anchors(growth)[0], np.maximum(ages[:-1] + timing - delay, 0)
     curve = _grow(growth, young, np.maximum(exact - growth.age_young, 0))
     if growth.age_young > 0:
         line = smallest + (young - smallest) * (exact / growth.age_young)
         curve = pt.where(exact < growth.age_young, line, curve)
-    oldest = _grow(growth, _plus_group(growth, int(ages[-1]), delay), np.float64(timing))
+    youngest = _grow(growth, young, np.float64(ages[-1] - delay - growth.age_young))
+    oldest = _grow(growth, _plus_group(growth, int(ages[-1]), youngest), np.float64(timing))
     return pt.concatenate([curve, oldest[None]])
 
 

@@ -183,7 +183,13 @@ def selectivity(curve: Any, axis: Axis, sexes: int, mirrored: Any = None) -> Any
     low = -np.inf if curve.lower is None else curve.lower
     high = np.inf if curve.upper is None else curve.upper
     curves = curves * ((axis.x >= low) & (axis.x <= high)).astype(float)
-    return curves if curve.sex_ratio is None else _with_sex_ratio(curves, curve.sex_ratio, axis)
+    if curve.sex_ratio is not None:
+        curves = _with_sex_ratio(curves, curve.sex_ratio, axis)
+    if curve.departures:
+        first = np.searchsorted(axis.x, curve.departures_from)
+        places = np.eye(len(curve.departures), len(axis.x), first)
+        curves *= pt.exp(_side_by_side(curve.departures) @ places)[:, None]
+    return curves
 
 
 def _ogive(x: np.ndarray, inflection: Any, width: Any, male_offset: Any, sexes: int) -> Any:

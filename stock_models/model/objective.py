@@ -100,8 +100,8 @@ def _deviations(population: Population) -> Penalties:
             total = misfit @ late.astype(float)
             found["late_recruitment", ""] = conventions.late_recruitment_emphasis * total
     annual = [population.free[u.name] for u in unknowns(stock) if u.kind == "deviations"]
-    if annual:
-        total = sum((z**2).sum() for z in annual) / 2
+    if annual or conventions.deviation_constant:
+        total = sum((z**2).sum() for z in annual) / 2 + constant(conventions.deviation_constant)
         found["parameter_deviations", ""] = conventions.deviation_emphasis * total
     return found
 

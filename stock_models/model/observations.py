@@ -57,11 +57,12 @@ def penalties(population: Population) -> Penalties:
             misfit = _catch_misfit(initial.catch, population.initial_catch(fleet.name), initial.sd)
             found["initial_catch", fleet.name] = initial.emphasis * misfit
     spec = population.recruitment
-    if spec.initial_offset is not None and stock.recruitment.deviation_years:
-        # The initial equilibrium averages over about as many cohorts as the mean age.
-        mean_age = (
-            1 / population.life.natural_mortality[0, 0, stock.ages[1] // 2 - stock.ages[0]] - 0.5
-        )
+    if spec.initial_offset is not None and (spec.deviation_years or spec.fixed_deviations):
+        # The initial equilibrium averages over about as many cohorts as the mean age, which SS3
+        # takes from the last year's M.
+        last = [len(stock.year_list) - 1]
+        m = population.parameters.in_years(population.life.natural_mortality, last)
+        mean_age = 1 / m[0, 0, stock.ages[1] // 2 - stock.ages[0]] - 0.5
         misfit = (spec.initial_offset * mean_age / spec.sigma_r) ** 2 / 2
         found["initial_offset", ""] = stock.conventions.initial_offset_emphasis * misfit
     if stock.conventions.ballpark_f:

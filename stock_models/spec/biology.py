@@ -33,6 +33,7 @@ class GrowthCurve(Spec):
     length_young: Value | None = None
     length_old: PositiveValue | None = None
     richards: Value | None = None
+    cessation: PositiveValue | None = None
     cv_young: PositiveValue | None = None
     cv_old: PositiveValue | None = None
 
@@ -45,6 +46,8 @@ class Growth(GrowthCurve):
     from the lowest length bin at age 0.
 
     Attributes:
+        cessation: Makes it the model of Maunder et al. (2018): growth of `k` cm a year from
+            `length_young` at age 0, which stops at `linf` as abruptly as this is large.
         spread: What `cv_young` and `cv_old` are, and what they are interpolated along.
         extra_sd: Added to the sd of length at every age.
         steps_per_year: Fish take their length from the start of each of this many parts of the
@@ -73,6 +76,9 @@ class Growth(GrowthCurve):
         require(paired, "length_old and age_old go together")
         require(self.t0 is None or self.linf is not None, "t0 goes with linf", "t0")
         require(self.t0 is None or self.richards is None, "richards needs length_young", "t0")
+        from_zero = self.linf and self.length_young and self.age_young == 0 and not self.richards
+        cause = "needs linf, and length_young at an age_young of 0"
+        require(from_zero or not self.cessation, cause, "cessation")
         later = self.age_old is None or self.age_old > self.age_young
         require(later, "must be above age_young", "age_old")
         return self

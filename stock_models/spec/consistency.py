@@ -1,6 +1,7 @@
 """Checks that span the parts of a stock."""
 
 from collections import Counter
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from priors.distributions import LogNormal, Normal
@@ -9,7 +10,7 @@ from stock_models.spec.base import MAX_CELLS, MAX_YEARS, Path, require
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.parameter import VARIATIONS
 from stock_models.spec.paths import parameter_paths
-from stock_models.spec.selectivity import Mirror, RandomWalk
+from stock_models.spec.selectivity import Curve, DoubleNormal, Logits, Mirror, RandomWalk, Spline
 
 if TYPE_CHECKING:
     from stock_models.spec.stock import Stock
@@ -150,6 +151,27 @@ def _check_recruitment(stock: "Stock") -> None:
         require(inside, "must lie within the model's years and ages", "conventions", "ballpark_f")
 
 
+def _check_curve(stock: "Stock", curve: object, field: str, path: Path) -> None:
+    """A curve must find the ages, or the midpoints of the bins, that it refers to."""
+    points: list[float] = list(stock.age_list)
+    if field == "length_selectivity":
+        if not (edges := stock.length_bins):
+            return
+        points = [(a + b) / 2 for a, b in pairwise([*edges, 2 * edges[-1] - edges[-2]])]
+    if isinstance(curve, Curve):
+        room = sum(x >= curve.departures_from for x in points)
+        require(len(curve.departures) <= room, f"has room for {room}", *path, "departures")
+    if isinstance(curve, RandomWalk):
+        points = points[: len(curve.steps) + 1]
+    if isinstance(curve, RandomWalk | Spline) and curve.reference:
+        found = any(curve.reference[0] <= x <= curve.reference[1] for x in points)
+        require(found, "takes in no age or bin of the curve", *path, "reference")
+    if isinstance(curve, Logits):
+        require(len(curve.values) <= len(points), f"has room for {len(points)}", *path, "values")
+    if isinstance(curve, DoubleNormal) and curve.last is not None:
+        require(curve.last >= points[0], f"must be at least {points[0]:g}", *path, "last")
+
+
 def _check_fleet(stock: "Stock", fleet: Fleet, path: Path) -> None:
     fleets = {other.name: other for other in stock.fleets}
     for field in ("length_selectivity", "age_selectivity"):
@@ -159,6 +181,7 @@ def _check_fleet(stock: "Stock", fleet: Fleet, path: Path) -> None:
         if isinstance(curve, RandomWalk):
             fits = 0 < len(curve.steps) < len(stock.age_list)
             require(fits, "needs from one step to one fewer than the ages", *path, field, "steps")
+        _check_curve(stock, curve, field, (*path, field))
         while isinstance(curve, Mirror):
             require(curve.fleet in fleets, unknown("fleet", curve.fleet, fleets), *path, field)
             require(curve.fleet not in followed, "mirrors itself", *path, field)

@@ -40,11 +40,17 @@ class SexOffsets(Spec):
 
 
 class Curve(Spec):
-    """Any form is 0 at ages, or length-bin midpoints, outside `lower` and `upper`."""
+    """Any form is 0 at ages, or length-bin midpoints, outside `lower` and `upper`.
+
+    The finished curve is multiplied by `exp(departures)`, one for each age or bin from the first
+    at or above `departures_from`. Give them deviations for semi-parametric selectivity.
+    """
 
     lower: float | None = None
     upper: float | None = None
     sex_ratio: SexRatio | None = None
+    departures: tuple[Value, ...] = ()
+    departures_from: float = 0.0
 
 
 class Flat(Curve):

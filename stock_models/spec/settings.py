@@ -62,6 +62,7 @@ class Conventions(Spec):
         count_fixed_priors: Whether `mle` counts the priors of fixed parameters.
         soft_bounds: Whether `mle` adds SS3's slight penalty near selectivity's bounds.
         log_sd_terms: Whether `mle` counts `log(sd)` in normal likelihoods.
+        deviation_constant: Added by `mle` to the likelihood of parameters' deviations.
         prior_emphasis: Multiplies the log priors, as the others do their terms: SS3's lambdas.
     """
 
@@ -74,6 +75,7 @@ class Conventions(Spec):
     late_recruitment_emphasis: Positive = 1.0
     initial_offset_emphasis: NonNegative = 1.0
     deviation_emphasis: Positive = 1.0
+    deviation_constant: float = 0.0
     ballpark_f: BallparkF | None = None
     unused_parameters: tuple[UnusedParameter, ...] = ()
 

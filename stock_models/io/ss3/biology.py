@@ -66,7 +66,7 @@ def _mortality(run: Run) -> dict[str, Any]:
 def _curve(run: Run, sex: int) -> dict[str, Setting]:
     """The growth parameters that one sex has of its own."""
     biology, curve = run.control.biology, {}
-    for key in ("length_young", "length_old", "k", "richards", "cv_young", "cv_old"):
+    for key in ("length_young", "length_old", "k", "richards", "cessation", "cv_young", "cv_old"):
         if (line := biology.by_sex[sex].get(key)) is None:
             continue
         name = "linf" if key == "length_old" and biology.age_old == 999 else key

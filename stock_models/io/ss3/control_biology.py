@@ -95,11 +95,12 @@ class BiologyControl:
 
     def _growth(self) -> None:
         reader = self._reader
-        refused = _AGE_SPECIFIC_K | {8: "growth cessation"}
-        self.growth = reader.option("the growth model", (1, 2), refused)
+        self.growth = reader.option("the growth model", (1, 2, 8), _AGE_SPECIFIC_K)
         self.places["growth"] = reader.place
         self.age_young, self.age_old, self.plus_decay, _ = reader.numbers(4, "growth's settings")
-        self._shape = ["richards"] * (self.growth in (2, 8))
+        self._shape = {2: ["richards"], 8: ["cessation"]}.get(self.growth, [])
+        if self.growth == 8:
+            self.age_young, self.age_old = 0, 999
         if self.growth in _AGE_SPECIFIC_K:
             count = reader.integer("the number of K multipliers", 0, MAX_AGE)
             self._shape = [

@@ -59,6 +59,7 @@ class ControlFile:
         self._catchability()
         section = self._section("selparm", 4)
         self.selectivity, self.dispersions = read_selectivity(reader, section, data)
+        self.surfaces = [control.surface for control in self.selectivity if control.surface]
         if reader.integer("the switch for tag parameters") and data.tag_groups:
             fisheries = sum(fleet.fishes for fleet in data.fleets)
             reader.numbers(14 * (3 * data.tag_groups + 2 * fisheries), "the tag parameters")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from stock_models.io.ss3.data_file import DataFile, DataFleet
 from stock_models.io.ss3.parameter_lines import Line, Section
 from stock_models.io.ss3.tokens import Place, Reader
-from stock_models.spec.base import MAX_AGE
+from stock_models.spec.base import MAX_AGE, MAX_YEARS
 
 # The number of parameters of each pattern, where that is all there is to it.
 _COUNTS = {0: 0, 1: 2, 2: 6, 5: 2, 8: 8, 9: 6, 10: 0, 11: 2, 12: 2, 13: 8, 15: 0, 16: 2, 18: 8}
@@ -16,6 +16,25 @@ _DOME = ("dome_inflection", "dome_width", "dome_male_offset")
 _DISCARD_MORTALITY = ("inflection", "width", "level", "male_offset")
 _SEX_RATIO = ("knot", "at_start", "at_knot", "at_end")
 _LIMB_OFFSETS = ("peak", "ascending", "descending", "end", "scale")
+
+
+@dataclass
+class Surface:
+    """Semi-parametric selectivity: a deviation for each of `years` and `points` (ages or bins).
+
+    `number` counts these in the control file, and `sds` has a line for each of the first points.
+    """
+
+    place: Place
+    number: int
+    years: range
+    points: range
+    phase: float
+    persists: bool
+    sds: list[Line]
+
+    def sd(self, position: int) -> float:
+        return self.sds[min(position, len(self.sds) - 1)].value
 
 
 @dataclass
@@ -34,6 +53,7 @@ class SelectivityControl:
     retention: dict[str, Line] = field(default_factory=dict)
     discard_mortality: dict[str, Line] = field(default_factory=dict)
     sex: dict[str, Line] = field(default_factory=dict)
+    surface: Surface | None = None
 
     def __str__(self) -> str:
         return f"{self.by} selectivity of {self.fleet.name}"
@@ -84,6 +104,30 @@ def _read_lines(control: SelectivityControl, section: Section, data: DataFile) -
         control.place.fail(f"the {control} cannot take male option {control.male}")
 
 
+def _read_surfaces(
+    reader: Reader, section: Section, data: DataFile, controls: list[SelectivityControl]
+) -> None:
+    what, number = "2D autoregressive selectivity", 0
+    while (row := reader.record(11, f"the settings of {what}"))[0] >= 0:
+        number, by_age = number + 1, row[7] != 1
+        control = controls[data.fleet_of(row, 0).number - 1 + len(data.fleets) * by_age]
+        first = row.code(1, "the first year", data.first, data.last)
+        years = range(first, row.code(2, "the last year", first, first + MAX_YEARS) + 1)
+        most = data.plus_age if by_age else len(data.edges)
+        low = row.code(3, "the first age or bin", 1 - by_age, most)
+        points = range(low, row.code(4, "the last age or bin", low, most) + 1)
+        count = int(min(max(row[5], low), points[-1])) - low + 1
+        sds = [section.read(f"the sd of {what}", 7) for _ in range(count)]
+        correlations = [
+            section.read(f"a correlation of {what}", 7) for _ in range(2 * (row[6] == 1))
+        ]
+        earlier, later = row[9] and first > data.first, row[10] > 1
+        if control.surface or earlier or later or any(line.value for line in correlations):
+            feature = f"{what} with correlations, or carried to other years but by the last one"
+            reader.refusals.add(feature, row.place)
+        control.surface = Surface(row.place, number, years, points, row[8], row[10] == 1, sds)
+
+
 def read_selectivity(
     reader: Reader, section: Section, data: DataFile
 ) -> tuple[list[SelectivityControl], list[Line]]:
@@ -109,9 +153,5 @@ def read_selectivity(
             section.read("the Tweedie power")
     section.read_variation(section.lines)
     if reader.integer("the switch for 2D autoregressive selectivity") > 0:
-        while (row := reader.record(11, "the settings of 2D autoregressive selectivity"))[0] >= 0:
-            reader.refusals.add("2D autoregressive (semi-parametric) selectivity", row.place)
-            sigmas = int(min(max(row[5], row[3]), row[4]) - row[3]) + 1
-            for _ in range(sigmas + 2 * (row[6] == 1)):
-                section.read("2D autoregressive selectivity", 7)
+        _read_surfaces(reader, section, data, controls)
     return controls, dispersions

@@ -9,6 +9,11 @@ from stock_models.spec.base import MAX_AGE, MAX_BINS, MAX_CELLS, MAX_FLEETS, MAX
 CATCH, BYCATCH, SURVEY, PREDATOR = 1, 2, 3, 4
 
 
+def with_margin(midpoint: float, side: int) -> float:
+    """A lower (-1) or upper (1) limit that takes in a midpoint, however that was rounded."""
+    return midpoint if (midpoint * 64).is_integer() else round(midpoint + side * 1e-6, 7)
+
+
 @dataclass
 class DataFleet:
     """A fleet's settings and rows. `rows` holds those from the first year on, by kind of data.

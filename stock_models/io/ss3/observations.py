@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Any
 
 from stock_models.io.ss3.ageing import ageing_error_name
-from stock_models.io.ss3.data_file import DataFleet
+from stock_models.io.ss3.data_file import DataFleet, with_margin
 from stock_models.io.ss3.run import Run
 from stock_models.io.ss3.tokens import Placed, Record
 
@@ -224,7 +224,8 @@ class Observations:
             )
         first, last = (labels.index(round(end, 6)) for end in ends)
         whole = (first, last) == (0, len(labels) - 1)
-        return None if whole else (data.midpoints[first], data.midpoints[last])
+        limits = with_margin(data.midpoints[first], -1), with_margin(data.midpoints[last], 1)
+        return None if whole else limits
 
     def _sample(self, row: Record, kind: str, bins: int) -> Placed:
         start = 6 if kind == "lengths" else 9

@@ -1,5 +1,6 @@
 """Read an SS3 folder as a stock."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
@@ -49,11 +50,23 @@ def _ballpark(run: Run) -> Placed | None:
     )
 
 
+def _surface_constant(run: Run) -> float:
+    """The constant of SS3's normal density, which it counts in the years with data."""
+    kinds = ("index", "lengths", "ages")
+    sampled = {row[0] for f in run.data.fleets for kind in kinds for row in f.rows.get(kind, ())}
+    return sum(
+        len(sampled.intersection(surface.years)) * math.log(math.tau * surface.sd(i) ** 2) / 2
+        for surface in run.control.surfaces
+        for i in range(len(surface.points))
+        if surface.sd(i) ** 2 > 0
+    )
+
+
 def _conventions(run: Run, recruitment: Placed) -> Placed:
     deviations = run.control.deviations
     has_deviations = "deviation_years" in recruitment or recruitment.get("fixed_deviations")
     late = has_deviations and deviations.late and deviations.late[0] <= run.data.last
-    varies = any(line.deviation_sd for line in run.control.lines)
+    varies = run.control.surfaces or any(line.deviation_sd for line in run.control.lines)
     weights = {
         "recruitment_emphasis": run.emphasis(_RECRUITMENT) if has_deviations else 1,
         "late_recruitment_emphasis": deviations.late_emphasis if late else 1,
@@ -69,6 +82,7 @@ def _conventions(run: Run, recruitment: Placed) -> Placed:
         log_sd_terms=bool(run.control.sd_offset),
         prior_emphasis=run.emphasis(_PRIORS),
         initial_offset_emphasis=run.emphasis(_REGIME) * bool(deviations.method or deviations.early),
+        deviation_constant=_surface_constant(run),
         ballpark_f=_ballpark(run),
         **weights,
     )

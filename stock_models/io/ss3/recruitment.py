@@ -64,7 +64,9 @@ def _deviations(run: Run) -> dict[str, Any]:
     years |= {year for year, value in given.items() if value}
     held = {year: given.get(year, 0.0) for year in years.difference(estimated) if year <= last}
     if not estimated and not held:
-        return {}
+        if not run.control.recruitment["regime"].varies:
+            return {}
+        held = {run.data.first: 0.0}  # so that the initial offset is penalised, as in SS3
     centred = control.method == 1 and run.estimates(control.phases[1])
     return {
         "deviation_years": (estimated[0], estimated[-1]) if estimated else None,
@@ -114,6 +116,8 @@ def recruitment_settings(run: Run) -> Placed:
     lines, curve = control.recruitment, _CURVES.get(control.curve, "beverton_holt")
     if not run.is_fixed_at(lines["autocorrelation"], 0):
         run.refuse("autocorrelation in recruitment", lines["autocorrelation"].place)
+    if curve == "mean" and run.is_estimated(lines["sigma_R"]):
+        run.refuse("an estimated sigma R with no stock-recruit curve", lines["sigma_R"].place)
     _check_late_recruitment(run)
     domain = (0.2, 1.0) if curve == "beverton_holt" else POSITIVE
     return Placed(

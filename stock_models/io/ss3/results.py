@@ -21,6 +21,7 @@ from stock_models.io.ss3.parameter_lines import Line
 from stock_models.io.ss3.parameters import deviation_block, deviation_years
 from stock_models.io.ss3.reader import Translation, translate
 from stock_models.io.ss3.recruitment import deviations_in
+from stock_models.io.ss3.run import Run
 from stock_models.spec.stock import Stock
 
 _REPORTS = ("Report.sso", "Report.sso.gz", "ss_summary.sso")
@@ -71,12 +72,25 @@ class SS3Results:
     files: tuple[Path, ...]
 
 
+def _surfaces(run: Run, file: ParameterFile) -> Iterator[tuple[str, np.ndarray]]:
+    """The standardised deviations of semi-parametric selectivity. SS3 lists them last, by year."""
+    earlier = sum(bool(line.deviation_sd) for line in run.control.lines)
+    for control in run.control.selectivity:
+        if (surface := control.surface) and run.estimates(surface.phase):
+            shape = len(surface.years), len(surface.points)
+            found = file.values(f"parm_dev[{earlier + surface.number}]", shape[0] * shape[1])
+            table = np.reshape(found, shape)[: run.data.last + 1 - surface.years[0]]
+            for i, column in enumerate(table.T):
+                name = f"{control.fleet.name}.{control.by}_selectivity.departures.{i + 1}"
+                yield f"{name}.deviations", column / surface.sd(i)
+
+
 def _estimates(model: Translation, file: ParameterFile) -> tuple[dict[str, Any], tuple[str, ...]]:
     run, stock = model.run, model.stock
     by_line: dict[Line, float] = {}
     for name, section in run.control.sections.items():
         by_line |= zip(section.lines, file.values(name, len(section.lines)), strict=True)
-    values: dict[str, Any] = {}
+    values: dict[str, Any] = dict(_surfaces(run, file))
     changed, parameters = [], stock.parameters
     for name, line in model.lines.items():
         if parameters[name].estimated:

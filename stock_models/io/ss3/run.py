@@ -88,6 +88,7 @@ class Run:
         control, deviations = self.control, self.control.deviations
         phases = [line.phase for line in control.lines]
         phases += [line.deviation_phase for line in control.lines if line.deviation_sd]
+        phases += [surface.phase for surface in control.surfaces]
         phases += [phase for phase in control.f_phases.values() if phase != HYBRID]
         if deviations.method:
             phases += deviations.phases[not deviations.early :]

@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from stock_models.io.ss3.control_selectivity import SelectivityControl
-from stock_models.io.ss3.data_file import DataFleet
+from stock_models.io.ss3.data_file import DataFleet, with_margin
 from stock_models.io.ss3.parameter_lines import Line
 from stock_models.io.ss3.parameters import code, varying
 from stock_models.io.ss3.run import Run
@@ -14,11 +14,12 @@ from stock_models.io.ss3.tokens import Placed
 Curve = dict[str, Any]
 
 
-def _midpoint(run: Run, control: SelectivityControl, number: float) -> float:
+def _midpoint(run: Run, control: SelectivityControl, number: float, side: int = 1) -> float:
+    """A bin's midpoint as an upper limit, or with `side` -1 a lower one, safe from rounding."""
     midpoints = run.data.midpoints
     if not 1 <= number <= len(midpoints):
         control.place.fail(f"the {control} refers to bin {number:g} of {len(midpoints)}")
-    return midpoints[int(number) - 1]
+    return with_margin(midpoints[int(number) - 1], side)
 
 
 def _flat(run: Run, control: SelectivityControl) -> Curve:
@@ -40,7 +41,7 @@ def _range(run: Run, control: SelectivityControl) -> Curve:
     bins = len(run.data.midpoints)
     return {
         "form": "flat",
-        "lower": _midpoint(run, control, low) if low > 1 else None,
+        "lower": _midpoint(run, control, low, -1) if low > 1 else None,
         "upper": _midpoint(run, control, high) if 0 < high < bins else None,
     }
 
@@ -74,7 +75,7 @@ def _double_normal(run: Run, control: SelectivityControl) -> Curve:
             code(run, line)
     if start.value < -1000:
         floor = -1000 - int(start.value)
-        curve["floor_below"] = _midpoint(run, control, floor) if by_length else floor
+        curve["floor_below"] = _midpoint(run, control, floor, -1) if by_length else floor
     elif by_length and data.length_bins:
         curve["first"] = next((edge for edge in data.edges if edge >= data.length_bins[0]), None)
     if end.value < -1000:
@@ -111,7 +112,9 @@ def _reference(run: Run, control: SelectivityControl) -> tuple[float, float]:
     by_age = control.by == "age"
     least, most = (control.youngest, run.data.plus_age) if by_age else (1, len(run.data.edges))
     low, high = sorted(min(max(int(code(run, line)), least), most) for line in control.shape[:2])
-    return (low, high) if by_age else (_midpoint(run, control, low), _midpoint(run, control, high))
+    if by_age:
+        return low, high
+    return _midpoint(run, control, low, -1), _midpoint(run, control, high)
 
 
 def _setting(run: Run, line: Line) -> float:
@@ -171,7 +174,7 @@ def _double_logistic(run: Run, control: SelectivityControl) -> Curve:
     first, relative = int(code(run, control.shape[4])), _setting(run, control.shape[5])
     if relative not in (0, 1):
         control.shape[5].place.fail(f"{control.shape[5].label} must be 0 or 1")
-    floor = first if control.by == "age" else _midpoint(run, control, max(first, 1))
+    floor = first if control.by == "age" else _midpoint(run, control, max(first, 1), -1)
     return curve | {
         "form": "double_logistic",
         "from_inflection": relative == 1,
@@ -235,11 +238,34 @@ def control_of(run: Run, fleet: DataFleet, by: str) -> SelectivityControl:
     return run.control.selectivity[fleet.number - 1 + len(run.data.fleets) * (by == "age")]
 
 
+def _departures(run: Run, control: SelectivityControl) -> Curve:
+    """SS3 multiplies by the sd a deviation that already has that sd, so ours is its square."""
+    if (surface := control.surface) is None:
+        return {}
+    for line in surface.sds:
+        if run.is_estimated(line) or line.value <= 0:
+            run.refuse("2D autoregressive selectivity whose sd is estimated or 0", line.place)
+    if not run.estimates(surface.phase):
+        if run.initial_values:
+            run.refuse("2D autoregressive selectivity fixed by the parameter file", surface.place)
+        return {}
+    years = (surface.years[0], min(surface.years[-1], run.data.last))
+    shared = {"years": years, "persist": surface.persists and surface.years[-1] <= run.data.last}
+    first = surface.points[0]
+    return {
+        "departures_from": first if control.by == "age" else _midpoint(run, control, first, -1),
+        "departures": [
+            {"value": 0, "deviations": {"sd": surface.sd(i) ** 2, **shared}}
+            for i in range(len(surface.points))
+        ],
+    }
+
+
 def curve_settings(run: Run, control: SelectivityControl) -> Placed | None:
     if (build := _PATTERNS[control.by].get(control.pattern)) is None:
         run.refuse(f"pattern {control.pattern} for the {control}", control.place)
         return None
-    curve = Placed(control.place, **build(run, control))
+    curve = Placed(control.place, **build(run, control), **_departures(run, control))
     if (
         control.youngest
         and control.pattern in (12, 14, 20, 26, 27, 42)

@@ -33,7 +33,7 @@ def _with_deviations(parameters, report):
         period = {"recdev_e": "Early", "Fcast_re": "Late"}.get(block[:8], "Main")
         if block.startswith("parm_dev") or period in active:
             count = len(values) - 3 * (period == "Late")
-            count = min(count, len(YEARS))
+            count = min(count, len(YEARS)) if count == len(YEARS) + 3 else count  # not forecast
             values[:count] = wobble(count)
         return match[1] + " ".join(map(str, values))
 

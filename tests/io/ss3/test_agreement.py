@@ -44,6 +44,13 @@ def recorded_values(stock, main_from):
         elif unknown.kind != "parameter":
             fishing = unknown.kind == "fishing"
             values[unknown.name] = np.full(len(years), F_RATE) if fishing else wobble(len(years))
+    for fleet in stock.fleets:
+        for field in ("age_selectivity", "length_selectivity"):
+            departures = getattr(getattr(fleet, field), "departures", ())
+            for i, departure in enumerate(departures):
+                name, count = f"{fleet.name}.{field}.departures.{i + 1}.deviations", len(departures)
+                by_year = wobble(len(values[name]) * count)[i::count]
+                values[name] = np.array(by_year) / departure.deviations.sd.value**0.5
     return values
 
 

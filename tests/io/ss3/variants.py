@@ -137,6 +137,11 @@ BIOLOGY = {
         "female_growth": lines(16, 60, 0.2, 0.6),
         "male_growth": lines(15, 56, 0.24, 1.3),
     },
+    "growth cessation": {
+        "growth": "8\n0 999 -999 0",
+        "female_growth": lines(9, 60, 7, 0.6),
+        "male_growth": lines(9, 55, 7.5, 0.9),
+    },
     "CV by age": {"spread": "0.1 1"},
     "sd by length": {"spread": "0 2", "female_cv": lines(2, 5), "male_cv": lines(2, 4)},
     "sd by age": {"spread": "0 3", "female_cv": lines(2, 5), "male_cv": lines(2, 4)},
@@ -219,6 +224,15 @@ RECRUITMENT = {
     "regime from the start": INITIAL
     | {"regime": line(0, block=(3, 2)), "recruitment_variation": short(0.2, phase=2)},
     "regime blocks": {"regime": line(0, block=(1, 1)), "recruitment_variation": short(0.3) * 2},
+    "initial offset, M in blocks, no deviations estimated": {
+        "regime": line(0, block=(2, 1)),
+        "recruitment_variation": short(-0.3, phase=2),
+        "female_m": line(0.2, block=(1, 2)),
+        "biology_variation": short(0.25) + short(0.15),
+        "deviations": "2 2001 2017 -2",
+        "early": "0 -1",
+        "late": "-1 1",
+    },
     "constant regime": {"regime": line(0.2)},
     "regime and the environment": {"regime": line(0, env=201), "environment": ENVIRONMENT}
     | {"recruitment_variation": short(0.5, phase=2)},
@@ -233,6 +247,11 @@ SELECTIVITY = {
     "male dogleg": by_length("1 0 1 0", lines(40, 9, 44, 0.1, 0.3, -0.8)),
     "female dogleg": by_length("24 0 2 0", DOME + lines(44, 0.1, -0.3, -0.8)),
     "length range": by_length("11 0 0 0", lines(12, 30)),
+    "length range, bins in tenths": by_length(
+        "11 0 0 0",
+        lines(13, 31),
+        population_bins="3 36\n" + joined(round(3.3 + 2.1 * i, 1) for i in range(36)),
+    ),
     "length mirrors": {"length_patterns": "1 0 0 0\n5 0 0 1\n15 0 0 1", "survey": ""}
     | {"hook": lines(15, 30)},
     "age logistic from age 2": by_age("212 0 0 0", lines(3, 2)),
@@ -265,6 +284,14 @@ SELECTIVITY = {
     "exponential logistic": by_length("25 0 0 0", lines(0.3, 0.55, 0.1)),
     "age exponential logistic": by_age("26 0 0 0", lines(0.9, 0.35, 0.15)),
     "logit at each age": by_age("14 0 0 0", lines(-9, -6, -4, 0, 3, 1, -4, *[-999] * 9)),
+    "semi-parametric in age": by_age(
+        "12 0 0 0",
+        lines(3, 2),
+        autoregressive="1\n1 2003 2017 2 4 3 0 2 3 0 1\n" + short(0.7) + short(1.2) + closing(11),
+    ),
+    "semi-parametric in length": {
+        "autoregressive": "1\n3 2010 2020 15 17 -1 0 1 3 0 0\n" + short(0.8) + closing(11)
+    },
     "blocks that scale": trawl_varies(short(0.1, phase=2) + short(-0.1), block=(1, 0)),
     "blocks that add": trawl_varies(short(3, phase=2) + short(-2), block=(1, 1)),
     "blocks that replace": trawl_varies(short(44, phase=2) + short(36), block=(1, 2)),
