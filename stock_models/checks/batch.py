@@ -8,7 +8,7 @@ import json
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
@@ -21,7 +21,6 @@ from stock_models.errors import InputError
 from stock_models.inference.provenance import Provenance
 from stock_models.io.atomic import staged
 from stock_models.spec.stock import Stock
-from stock_models.tape import machine
 
 CONVERGED, UNCONVERGED, FAILED = "converged", "NOT CONVERGED", "FAILED"
 Record = dict[str, Any]
@@ -165,7 +164,7 @@ class Batch:
         total = len(done) + len(left)
         if done:
             self._say(f"{len(done)} of {total} runs are already done.")
-        with closing(self._finished(left)) as finished:  # type: ignore[type-var]
+        with closing(self._finished(left)) as finished:
             for key, record in finished:
                 done[key] = self._keep(key, record)
                 self._say(f"[{len(done)}/{total}] {left[key].name}: {record['status']}")
@@ -175,19 +174,15 @@ class Batch:
         if self.progress:
             print(line, file=sys.stderr, flush=True)
 
-    def _finished(self, tasks: dict[str, Task]) -> Iterator[tuple[str, Record]]:
+    def _finished(self, tasks: dict[str, Task]) -> Generator[tuple[str, Record]]:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        workers = min(self.workers or cores or 1, len(tasks))
         if tasks and self.client is not None:
             yield from _on_cluster(tasks, self.client)
-            return
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        workers, left = self.workers or cores or 1, dict(tasks)
-        for key, task in tasks.items():
-            # The first run ever made compiles the kernel, which each process would otherwise do.
-            if workers > 1 and len(left) > 1 and machine.is_compiled():
-                break
-            del left[key]
-            yield key, _execute(task)
-        yield from _on_processes(left, workers)
+        elif workers > 1:
+            yield from _on_processes(tasks, workers)
+        else:
+            yield from ((key, _execute(task)) for key, task in tasks.items())
 
     def _saved(self, key: str) -> Record | None:
         if self.folder is None:

@@ -26,7 +26,7 @@ def predict(stock: Stock, draws: Mapping[str, Any], sampling: bool) -> list[Data
     def outputs(population: Population) -> dict[Any, Any]:
         found.update(observations(population))
         parts = {(n, f): getattr(data, f, None) for n, data in found.items() for f in _VARYING}
-        wanted = {key: part for key, part in parts.items() if part is not None}
+        wanted: dict[Any, Any] = {key: part for key, part in parts.items() if part is not None}
         return wanted or {"size": population.log_r0}
 
     arrays: dict[Any, Any] = Calculator(stock, outputs, sampling)(draws)

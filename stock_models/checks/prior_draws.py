@@ -89,7 +89,7 @@ def draw_priors(
         drawn = calculator(drawn) | drawn
         kept = rng.exponential(size=len(drawn["penalty"])) > drawn["penalty"]
         rounds.append({name: x[kept] for name, x in drawn.items()})
-        if (total := total + kept.sum()) >= count:
+        if (total := total + int(kept.sum())) >= count:
             joined = {name: np.concatenate([r[name] for r in rounds])[:count] for name in every}
             return joined | {n: np.broadcast_to(x, joined[n].shape) for n, x in given.items()}
     raise InputError(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stock_models.checks.batch import FAILED, Record, Task
 from stock_models.checks.check import Check, file_stem
-from stock_models.checks.refits import Refits, refit, run_table, series_table
+from stock_models.checks.refits import Refits, likelihood_fields, refit, run_table, series_table
 from stock_models.errors import InputError, unknown
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.model.defaults import complete
@@ -42,8 +42,10 @@ def _fit_point(stock: Stock, prior_of: str | None, **settings: Any) -> Record:
         held = stock.parameters[prior_of]
         penalty = float(fold([prior_penalty(held.prior, constant(held.value))])[0])
         penalty *= stock.conventions.prior_emphasis
-        run["neg_log_likelihood"] += penalty
-        run["by_fleet"] = [[c, f, x + penalty * (c == "priors")] for c, f, x in run["by_fleet"]]
+        rows = run["by_fleet"]
+        run |= likelihood_fields(
+            {(c, fleet): x + penalty * (c == "priors") for c, fleet, x in rows}
+        )
     return run
 
 

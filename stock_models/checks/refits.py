@@ -77,6 +77,14 @@ def _deviation_rows(result: Result) -> list[list[Any]]:
     return [[name, y, "log", *x] for y, *x in zip(years, *_interval(result, name), strict=True)]
 
 
+def likelihood_fields(by_fleet: Mapping[tuple[str, str], float]) -> Record:
+    return {
+        "neg_log_likelihood": sum(by_fleet.values()),
+        "components": components(by_fleet),
+        "by_fleet": [[*key, value] for key, value in by_fleet.items()],
+    }
+
+
 def describe(result: Result) -> Record:
     """What the tables need of one run. A posterior's likelihood is its mean over the draws."""
     stock, point = result.stock, point_of(result)
@@ -91,15 +99,13 @@ def describe(result: Result) -> Record:
     return {
         "status": CONVERGED if result.converged else UNCONVERGED,
         "message": " ".join(result.warnings),
-        "neg_log_likelihood": sum(by_fleet.values()),
+        **likelihood_fields(by_fleet),
         "log_r0": log_r0,
         "unfished_spawning_biomass": series["unfished_spawning_biomass"][0],
         "spawning_biomass": series["spawning_biomass"][0][-1],
         "depletion": depletion,
         "depletion_lower": lower,
         "depletion_upper": upper,
-        "components": components(by_fleet),
-        "by_fleet": [[*key, value] for key, value in by_fleet.items()],
         "point": point,
         "series": [
             [quantity, year, unit, *(x[i] for x in series[quantity])]

@@ -110,7 +110,7 @@ def retro(stock: Stock, peels: int | None = None, step: int | None = None, **opt
         for row in run.get("hindcast", ())
     ]
     hindcast = pd.DataFrame(rows, columns=_HINDCAST)
-    summary = {
+    summary: dict[str, Any] = {
         "mohn_rho": rho,
         "mase": dict(_skill(stock, hindcast)),
         "peels": sum(run["status"] != FAILED for run in runs[1:]),

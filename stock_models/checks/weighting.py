@@ -11,13 +11,21 @@ from stock_models.checks.batch import UNCONVERGED, Record, Task
 from stock_models.checks.check import Check
 from stock_models.checks.compositions import Means
 from stock_models.checks.predictions import averaged, fitted
-from stock_models.checks.refits import Refits, describe, estimate, point_of, run_table
+from stock_models.checks.refits import (
+    Refits,
+    describe,
+    estimate,
+    likelihood_fields,
+    point_of,
+    run_table,
+)
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import Result
 from stock_models.model.defaults import complete
-from stock_models.model.likelihoods import Proportions
+from stock_models.model.likelihoods import Proportions, multinomial
 from stock_models.spec.observations import Compositions
 from stock_models.spec.stock import Stock
+from stock_models.tape.translation import fold
 
 METHODS = ("francis", "mcallister_ianelli", "dirichlet")
 _LOG_THETA = {"prior": priors.normal(0, 1.813), "bounds": (-5, 20)}
@@ -92,6 +100,23 @@ def _iterate(
     return result, run | {"steps": steps, "message": " ".join([*notes, run["message"]]).strip()}
 
 
+def _to_multinomial_scale(run: Record, result: Result, names: Sequence[str]) -> None:
+    """Take off the constant that the multinomial leaves out, from data that were multinomial.
+
+    The two likelihoods then meet as theta grows, and can be set side by side.
+    """
+    offsets = {}
+    for data in fitted(result):
+        if data.name in names and isinstance(data, Proportions):
+            perfect = fold([multinomial(data.observed, data.observed, data.size)])[0]
+            offsets[data.component, data.fleet] = data.emphasis * perfect.sum()
+    by_fleet = {(c, fleet): x + offsets.get((c, fleet), 0) for c, fleet, x in run["by_fleet"]}
+    run |= likelihood_fields(by_fleet)
+    if offsets:
+        note = f"The whole Dirichlet-multinomial likelihood is {-sum(offsets.values()):.2f} higher."
+        run["message"] = f"{run['message']} {note}".strip()
+
+
 def fit_weighted(
     stock: Stock,
     scheme: str,
@@ -104,6 +129,7 @@ def fit_weighted(
         return _iterate(stock, scheme, cap, iterations, settings)
     result, sets = estimate(with_dirichlet(stock), **settings), composition_sets(stock)
     run = describe(result)
+    _to_multinomial_scale(run, result, [n for n, data in sets.items() if data.log_theta is None])
     final = {name: 1 / (1 + np.exp(-run["point"][f"{name}.log_theta"])) for name in sets}
     return result, run | {"steps": [{name: data.weight for name, data in sets.items()}, final]}
 

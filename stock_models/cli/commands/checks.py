@@ -80,7 +80,7 @@ def simulate(
     if out.exists() and (out.is_file() or any(out.iterdir())):
         raise InputError("is in use, so nothing was written. Choose a new folder", out)
     optimum = None if from_priors else loaded.mle(seed)
-    truth = checks.true_values(loaded, optimum and optimum.point, seed)
+    truth = checks.true_values(loaded, optimum.point if optimum else None, seed)
     path = write_stock(checks.simulate(loaded, truth, seed), out)
     series = {name: {"truth": x} for name, x in evaluate(loaded, truth).quantities.items()}
     write_csv(tables.series_table(loaded, series).assign(note=SIMULATED), out / "truth.csv")
