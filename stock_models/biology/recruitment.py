@@ -12,6 +12,13 @@ def survivorship(z: Any) -> Any:
     return pt.concatenate([alive[:, :-1], alive[:, -1:] / -pt.expm1(-z[:, -1:])], axis=1)
 
 
+def on_curve(curve: str, steepness: Any, depletion: Any) -> Any:
+    """Recruits as a share of unfished."""
+    if curve == "beverton_holt":
+        return 4 * steepness * depletion / (1 - steepness + (5 * steepness - 1) * depletion)
+    return depletion * pt.exp(steepness * (1 - depletion)) if curve == "ricker" else 1.0
+
+
 def equilibrium_recruitment(curve: str, steepness: Any, spr: Any) -> Any:
     """Recruits as a share of unfished, when spawning per recruit is `spr` of its unfished level."""
     if curve == "beverton_holt":

@@ -59,6 +59,10 @@ def _abundance(population: Population, gear: Gear, rows: Sequence[Any]) -> Any:
         return for_each_row(population, gear, rows, total, part="retained")
     if measures == "fishing_mortality":
         return _fishing(population, gear, positions)
+    if measures == "recruitment":  # counted in the year of their deviation
+        return population.recruits[
+            positions + population.stock.recruit_lag - population.stock.ages[0]
+        ]
     if measures in population.quantities:
         return population.quantities[measures][positions]
     deviation = population.deviation[years - population.cohorts[0]]

@@ -97,13 +97,19 @@ class Population:
         if self.bias_share.any():
             log_strength -= self.bias_share * spec.sigma_r**2 / 2
         strength, oldest = pt.exp(log_strength), self.shape[1] - 1
-        regime = 1.0 if spec.regime is None else pt.exp(spec.regime)
+        scale = strength[oldest:] * (1.0 if spec.regime is None else pt.exp(spec.regime))
+        if stock.recruit_lag > stock.ages[0]:
+            # Deviations go by the year of spawning, and the first recruits are the equilibrium's.
+            offset = stock.conventions.spawning_offset * pt.exp(-spec.log_r0)
+            depletion = (recruits * parents + offset) / unfished
+            first = recruits / curves.on_curve(spec.curve, spec.steepness, depletion)
+            scale = pt.concatenate([first[None], scale[:-1]])
         steepness = constant(1.0) if spec.steepness is None else spec.steepness
         retained = [self.gear[fleet.name].in_catch_unit("retained") for fleet in stock.fisheries]
         effort, catch = self._effort_and_catch()
         options = Options(
             CURVES.index(spec.curve),
-            stock.ages[0],
+            stock.recruit_lag,
             stock.spawning_timing,
             stock.conventions.spawning_offset,
             stock.max_f,
@@ -115,7 +121,7 @@ class Population:
             retained=self._cells(self._by_fishery(retained)),
             fecundity=self._cells(life.fecundity),
             effort=effort,
-            recruit_scale=strength[oldest:] * regime,
+            recruit_scale=scale,
             stock_recruit=pt.stack([steepness, unfished, recruits * parents]),
             sex_share=life.sex_share,
             catch=catch,

@@ -141,9 +141,12 @@ def _check_recruitment(stock: "Stock") -> None:
         require(solved, "needs fishing mortality to be solved from the catch", *path[:2])
     if settlement := recruitment.settlement:
         require(stock.ages[0] == 0, "needs ages that start at 0", "recruitment", "settlement")
-        after = settlement.age == 1 or settlement.timing >= stock.spawning_timing == 0
+        possible = settlement.age == 1 or stock.spawning_timing == 0 or stock.recruit_lag
+        cause = "at age 0 cannot follow spawning in the same year, unless that is at its start"
+        require(possible, cause, "recruitment", "settlement")
+        sized = not stock.recruit_lag or not recruitment.depletion_prior
         require(
-            after, "at age 0 needs spawning at the start of the year", "recruitment", "settlement"
+            sized, "before spawning cannot go with a depletion_prior", "recruitment", "settlement"
         )
     if ballpark := stock.conventions.ballpark_f:
         inside = first <= ballpark.year <= last

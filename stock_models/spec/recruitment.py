@@ -28,7 +28,8 @@ class Settlement(Spec):
 
     Attributes:
         timing: When in the year.
-        age: 1 if that is in the year after spawning.
+        age: At 1, they settle in the year after spawning. So they do at 0 if `timing` comes
+            before spawning in the year, and a year's deviation then makes the next year's recruits.
     """
 
     timing: Annotated[float, Field(ge=0, lt=1)] = 0.0

@@ -129,6 +129,13 @@ class Stock(Spec):
         return 1 if self.male is None else 2
 
     @property
+    def recruit_lag(self) -> int:
+        """1 where recruits reach the youngest age in the year after their parents spawn, else 0."""
+        settlement = self.recruitment.settlement
+        late = settlement and settlement.age == 0 and settlement.timing < self.spawning_timing
+        return 1 if late else self.ages[0]
+
+    @property
     def fisheries(self) -> tuple[Fleet, ...]:
         """The fleets that take catch."""
         return tuple(fleet for fleet in self.fleets if fleet.fishes)

@@ -142,9 +142,8 @@ def settlement(run: Run) -> Placed | None:
     month, age = event[1], event.code(3, "the age at settlement", 0, run.data.plus_age)
     if age > 1:
         run.refuse(f"settlement at age {age}", event.place)
-    elif age == 0 and spawning > 1:
-        feature = "settlement at age 0 after spawning later than January (age 1 is supported)"
-        run.refuse(feature, event.place)
+    elif age == 0 and 1 < spawning <= month:
+        event.place.fail("recruits cannot settle in the year of a spawning later than January")
     elif age == 0 and month > 1:
         rates = [
             line
@@ -154,7 +153,11 @@ def settlement(run: Run) -> Placed | None:
         ]
         if any(line.varies for line in rates):
             run.refuse("time-varying M with settlement at age 0 after January", event.place)
-    return Placed(event.place, timing=(month - 1) / 12, age=age) if (month, age) != (1, 0) else None
+    return (
+        Placed(event.place, timing=(month - 1) / 12, age=age)
+        if (month, age) != (1, 0) or spawning > 1
+        else None
+    )
 
 
 def biology_settings(run: Run, uses_lengths: bool) -> dict[str, Any]:

@@ -182,6 +182,11 @@ BIOLOGY = {
         "male_m": "",
     },
     "settling at age 1, initial F": INITIAL | {"settlement": "1 2 1 1", "spawning_month": 3},
+    "spawning in July, settling at age 0": {"spawning_month": 7, "age_patterns": "0 0 0 0\n" * 3},
+    "spawning in May, settling at age 0 in March": INITIAL
+    | index(33)
+    | {"spawning_month": 5.5, "settlement": "1 3 1 0", "subseasons": 6}
+    | {"regime": line(0, block=(3, 2)), "recruitment_variation": short(0.2, phase=2)},
     "settling at age 1": {"settlement": "1 1 1 1"},
     "settling in May": {"settlement": "1 5 1 0", "age_patterns": "0 0 0 0\n" * 3},
     "settling in September": {"settlement": "1 9 1 0", "age_patterns": "0 0 0 0\n" * 3},
