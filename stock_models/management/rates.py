@@ -1,0 +1,103 @@
+"""The rates that advice runs on, picked from the model and averaged over stated years."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+import pytensor.tensor as pt
+
+from stock_models.dynamics.jit import Array
+from stock_models.model.gear import Gear, Part
+from stock_models.model.population import Population
+
+Positions = tuple[int, ...]  # of years, counted from the stock's first
+
+
+@dataclass(frozen=True)
+class Rates:
+    """One year's biology (draw, cell) and catch per fish and unit of F (draw, fishery, cell)."""
+
+    natural_mortality: Array
+    fecundity: Array
+    weight: Array
+    dead_numbers: Array
+    dead_weight: Array
+    retained_numbers: Array
+    retained_weight: Array
+
+    @classmethod
+    def collect(cls, computed: Mapping[Any, Array], key: Any) -> Self:
+        """From the values of `rate_outputs`."""
+        found: dict[str, Array] = {}
+        for name in (field.name for field in fields(cls)):
+            if (key, name) in computed:
+                found[name] = np.ascontiguousarray(computed[key, name])
+            else:  # nothing is discarded
+                found[name] = found[name.replace("retained", "dead")]
+        return cls(**found)
+
+    def counted(self, part: str, unit: str) -> Array:
+        """`part` is dead or retained, and `unit` weight or numbers."""
+        return getattr(self, f"{part}_{unit}")
+
+
+def merged(by_fleet: Array, shares: Array) -> Array:
+    """A rate of all fleets together, per unit of their summed F."""
+    return np.einsum("dfc,df->dc", by_fleet, shares)
+
+
+def _mean(population: Population, rate: Any, positions: Positions) -> Any:
+    """A rate's mean over some years, as one period."""
+    if rate is None or rate.type.shape[0] == 1:
+        return rate
+    rows = population.parameters.in_years(rate, np.array(positions))
+    return rows.sum(axis=0, keepdims=True) / float(len(positions))
+
+
+class _AveragedGear(Gear):
+    """Curves are averaged before they meet the biology, which may be of other years."""
+
+    def __init__(self, population: Population, name: str, positions: Positions) -> None:
+        super().__init__(population.life, name)
+        self._population, self._positions = population, positions
+
+    def curves(self, part: Part) -> tuple[Any, Any]:
+        by_age, by_length = (
+            _mean(self._population, curve, self._positions) for curve in super().curves(part)
+        )
+        return by_age, by_length
+
+
+def rate_outputs(
+    population: Population, key: Any, biology: Positions, selectivity: Positions
+) -> dict[Any, Any]:
+    """The fields of `Rates`, each under `(key, name)`."""
+
+    def cells(rate: Any) -> Any:
+        return _mean(population, rate, biology)[0].flatten()
+
+    life, fisheries = population.life, population.stock.fisheries
+    found = {
+        "natural_mortality": cells(life.natural_mortality),
+        "fecundity": cells(life.fecundity),
+        "weight": cells(life.settled(life.weight())),
+    }
+    gears = [_AveragedGear(population, fleet.name, selectivity) for fleet in fisheries]
+    parts: tuple[Part, ...] = ("dead", "retained")
+    for part in parts[: 1 + any(fleet.retention for fleet in fisheries)]:
+        for unit in ("numbers", "weight"):
+            rows = [cells(gear.at_age(part, weighed=unit == "weight")) for gear in gears]
+            found[f"{part}_{unit}"] = pt.stack(rows)
+    return {(key, name): value for name, value in found.items()}
+
+
+def removals(population: Population, positions: Positions) -> Any:
+    """The tonnes that fishing killed in some of the fitted years."""
+    years, total = np.array(positions), 0.0
+    present = population.present(years, 0.0, averaged=True)
+    for j, fleet in enumerate(population.stock.fisheries):
+        weight = population.gear[fleet.name].at_age("dead", weighed=True)
+        available = (present * population.parameters.in_years(weight, years)).sum(axis=(1, 2))
+        total += population.history.fishing[years, j] * available
+    return total

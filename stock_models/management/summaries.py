@@ -1,0 +1,77 @@
+"""Draws as the rows of a table."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stock_models.inference.tables import summarise, units
+from stock_models.management.outlook import Outlook
+from stock_models.management.projection import AT_SPAWNING, Paths
+from stock_models.spec.stock import Stock
+
+_UNITS = {
+    "buffer": "fraction of OFL",
+    "relative_fishing_intensity": "ratio",
+    "natural_mortality": "per year",
+}
+
+
+def unit(stock: Stock, quantity: str) -> str:
+    if quantity.endswith(".catch"):
+        return "t"
+    if found := (units(stock) | _UNITS).get(quantity):
+        return found
+    if "spawning_biomass" in quantity or quantity in ("b100", "b40", "b35"):
+        return stock.spawning_unit
+    if quantity.startswith("f_"):
+        return "per year"
+    if quantity.startswith("depletion"):
+        return "fraction of unfished"
+    return "fraction" if quantity.startswith(("spr", "exploitation")) else "t"
+
+
+def statistics(draws: Any, probability: float, uncertain: bool) -> dict[str, Any]:
+    """A single estimate has no interval: one of zero width would claim certainty."""
+    found = summarise(draws, probability)
+    return found if uncertain else found | dict.fromkeys(("lower", "upper"), found["mean"] * np.nan)
+
+
+def long_table(
+    stock: Stock, paths: Paths, along: Mapping[str, Any], probability: float, uncertain: bool
+) -> pd.DataFrame:
+    """A row for each quantity and each value of the one column in `along`."""
+    ((column, values),) = along.items()
+    joined = np.vstack([draws.T[: len(values)] for draws in paths.values()]).T
+    return pd.DataFrame(
+        {
+            "quantity": np.repeat(list(paths), len(values)),
+            column: np.tile(values, len(paths)),
+            "unit": np.repeat([unit(stock, name) for name in paths], len(values)),
+            **statistics(joined, probability, uncertain),
+        }
+    )
+
+
+def projection_table(
+    outlook: Outlook, scenarios: Mapping[str, Paths], probability: float
+) -> pd.DataFrame:
+    stock, hidden = outlook.stock, set[str]()
+    by_fleet = {f"{fleet.name}.catch" for fleet in stock.fisheries}
+    if outlook.timing == stock.spawning_timing:
+        hidden.add(AT_SPAWNING)
+    if len(by_fleet) == 1:
+        hidden |= by_fleet
+
+    def parts() -> Iterator[pd.DataFrame]:
+        for name, paths in scenarios.items():
+            left_out = hidden if name == "base" else hidden | by_fleet | {"buffer", "f_ofl"}
+            shown = {key: draws for key, draws in paths.items() if key not in left_out}
+            table = long_table(
+                stock, shown, {"year": outlook.years}, probability, outlook.draws > 1
+            )
+            table.insert(0, "scenario", name)
+            yield table
+
+    return pd.concat(parts(), ignore_index=True)

@@ -1,0 +1,109 @@
+"""The tables of an assessment report, as pandas tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stock_models.errors import InputError
+from stock_models.inference.evaluation import components
+from stock_models.inference.results import Fit, Optimum, Result
+from stock_models.inference.tables import summarise
+from stock_models.management import Advice, advise, spr_by_year
+from stock_models.model.objective import objective
+
+
+def _unmarked(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns="note", errors="ignore")
+
+
+def _with_interval(table: pd.DataFrame, probability: float) -> pd.DataFrame:
+    """Estimates with the normal interval of their standard errors."""
+    from scipy.special import ndtri
+
+    summarise([0], probability)  # refuses an impossible probability
+    half = ndtri((1 + probability) / 2) * table["se"]
+    return _unmarked(table).assign(lower=table["estimate"] - half, upper=table["estimate"] + half)
+
+
+def time_series(result: Result, probability: float = 0.95, **options: Any) -> pd.DataFrame:
+    """A row for each year. A quantity is a posterior's median, or the estimate, and its interval.
+
+    `options` are those of `management.spr_by_year`.
+    """
+    if isinstance(result, Optimum):
+        long = _with_interval(result.series(), probability).rename(columns={"estimate": "median"})
+        long["lower"] = long["lower"].clip(lower=0)
+    else:
+        assert isinstance(result, Fit)
+        long = result.intervals(probability)
+    long = pd.concat([long.dropna(subset="year"), spr_by_year(result, probability, **options)])
+    stock, columns = result.stock, {}
+    for fleet in stock.fisheries:
+        unit = "t" if fleet.catch_unit == "weight" else "thousands"
+        columns[f"{fleet.name} catch ({unit})"] = pd.Series(
+            dict.fromkeys(stock.year_list, 0.0) | {row.year: row.catch for row in fleet.catch}
+        )
+    for (quantity, unit), rows in long.groupby(["quantity", "unit"], sort=False):
+        rows = rows.set_index(rows["year"].astype(int))
+        columns[f"{quantity} ({unit})"] = rows["median"]
+        if rows["lower"].notna().any():
+            columns |= {f"{quantity} {end}": rows[end] for end in ("lower", "upper")}
+    return result.mark(pd.DataFrame(columns).rename_axis("year").reset_index())
+
+
+def parameters(result: Result, probability: float = 0.95) -> pd.DataFrame:
+    """Every parameter: the estimated ones beside their priors, and then the fixed ones."""
+    if isinstance(result, Fit):
+        table, centre = _unmarked(result.parameters(probability)), "median"
+    else:
+        table, centre = _unmarked(result.parameters()), "estimate"
+        table = _with_interval(table, probability) if len(table) else table
+    held = [
+        {"parameter": name, "prior": "fixed", centre: parameter.value}
+        for name, parameter in result.stock.parameters.items()
+        if parameter.value is not None and not parameter.estimated
+    ]
+    return result.mark(pd.concat([table, pd.DataFrame(held)], ignore_index=True))
+
+
+def likelihoods(result: Result, probability: float = 0.95) -> pd.DataFrame:
+    """Negative log-likelihoods on SS3's scale: the total, then each component and its fleets."""
+    by_fleet = result.by_fleet if isinstance(result, Optimum) else result.compute(objective)
+    totals, rows = components(by_fleet), []
+    for component, total in totals.items():
+        parts = {fleet: x for (own, fleet), x in by_fleet.items() if own == component}
+        if parts or component == "total":
+            rows.append((component, None, total))
+            rows += [(component, fleet, value) for fleet, value in parts.items() if fleet]
+    names, fleets, values = zip(*rows, strict=True)
+    if isinstance(result, Optimum):
+        columns = {"estimate": np.array(values, dtype=float)}
+    else:
+        columns = summarise(np.stack(values, axis=1), probability)
+    return result.mark(pd.DataFrame({"component": names, "fleet": fleets, **columns}))
+
+
+def assessment_tables(
+    result: Result, probability: float = 0.95, advice: Advice | None = None
+) -> dict[str, pd.DataFrame]:
+    """Every table, by name. The advice is worked out with the stock's settings unless given."""
+    advice = advice or advise(result, probability)
+    if advice.identity != result.identity:
+        raise InputError("comes from another result", place="advice")
+    if advice.probability != probability:
+        cause = f"has intervals of {advice.probability:g}, and not of {probability:g}"
+        raise InputError(cause, place="advice")
+    notes = [
+        f"Intervals hold {100 * probability:g}%.",
+        *result.marks,
+        *result.notices,
+        *advice.notes,
+    ]
+    return {
+        "time_series": time_series(result, probability, management=advice.management),
+        "parameters": parameters(result, probability),
+        "likelihoods": likelihoods(result, probability),
+        **advice.tables,
+        "notes": pd.DataFrame({"notes": notes}),
+    }
