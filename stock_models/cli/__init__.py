@@ -16,7 +16,11 @@ INTERRUPTED = 130
 
 
 def build_app() -> App:
-    app = App(name="stock-models", help="Bayesian age-structured fish stock assessment.")
+    app = App(
+        name="stock-models",
+        help="Bayesian age-structured fish stock assessment.",
+        suppress_keyboard_interrupt=False,
+    )
     for found in pkgutil.iter_modules(commands.__path__):
         for command in importlib.import_module(f"{commands.__name__}.{found.name}").COMMANDS:
             app.command(command)

@@ -20,7 +20,8 @@ def shortfalls(observed: Array, taken: Array, stock: Stock) -> list[str]:
     where = "" if len(taken) == 1 else f" in {share:.0%} of the draws"
     return [
         f"The stock is too small to yield the whole catch{where}, as for "
-        f"{stock.fisheries[fleet].name} in {stock.year_list[year]}: F reaches max_f, {stock.max_f:g}."
+        f"{stock.fisheries[fleet].name} in {stock.year_list[year]}: "
+        f"F reaches max_f, {stock.max_f:g}."
     ]
 
 

@@ -19,6 +19,7 @@ class Density:
 
     Attributes:
         start: The point that `start` gives, with PyMC's choices for the variables it leaves out.
+        shapes: Of each part of it, by the PyTensor variable that it stands for.
         tape: The log density, with the Jacobians of the transforms.
     """
 
@@ -34,7 +35,7 @@ class Density:
             )
         )
         pairs = zip(model.free_RVs, initial, strict=True)
-        self._inputs = {model.rvs_to_values[rv]: value.shape for rv, value in pairs}
+        self.shapes = {model.rvs_to_values[rv]: value.shape for rv, value in pairs}
         self.start: Array = np.concatenate([value.ravel() for value in initial])
         terms = [*self._log_densities(model.basic_RVs).values(), *model.potentials]
         for rv in model.free_RVs:
@@ -50,7 +51,7 @@ class Density:
 
     def _record(self, outputs: Mapping[str, Any]) -> Tape:
         values = self.model.replace_rvs_by_values(list(outputs.values()))
-        return Tape(self._inputs, dict(zip(outputs, values, strict=True)))
+        return Tape(self.shapes, dict(zip(outputs, values, strict=True)))
 
     def _group(self, outputs: Mapping[str, Any], points: Array) -> xr.Dataset:
         """`points` is chains by draws by parameters."""

@@ -37,7 +37,7 @@ class Diagnostics:
         for kind, size in [("bulk", self.min_ess_bulk), ("tail", self.min_ess_tail)]:
             if not size >= MIN_ESS:
                 found.append(
-                    f"There are too few effective draws in the {kind} of {self.worst[f'ess_{kind}']} "
+                    f"Too few effective draws in the {kind} of {self.worst[f'ess_{kind}']} "
                     f"({size:.0f}, below {MIN_ESS}). Take more draws."
                 )
         if self.too_divergent:

@@ -1,5 +1,6 @@
 """Which priors a posterior leans on (power-scaling), and which it only repeats."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -30,7 +31,10 @@ def power_scaling(idata: xr.DataTree, targets: xr.Dataset, group: str, names: An
 
     densities = idata[f"log_{group}"].to_dataset()[list(names)]
     tree = xr.DataTree.from_dict({"posterior": targets, f"log_{group}": densities})
-    return pd.Series({name: float(x) for name, x in psense(tree, group=group).data_vars.items()})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "DataTree.ds is deprecated")  # raised inside ArviZ
+        scores = psense(tree, group=group)
+    return pd.Series({name: float(score) for name, score in scores.data_vars.items()})
 
 
 def prior_sensitivity(stock: Stock, idata: xr.DataTree) -> pd.DataFrame:
@@ -71,6 +75,6 @@ def prior_warnings(stock: Stock, idata: xr.DataTree) -> list[str]:
             )
     if repeated := list(_repeats(stock, idata)):
         found.append(
-            f"These only repeat their priors, as the data say little of them: {', '.join(repeated)}."
+            f"These only repeat their priors, as data say little of them: {', '.join(repeated)}."
         )
     return found

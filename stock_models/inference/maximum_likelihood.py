@@ -133,7 +133,8 @@ def _summarise(
         )
         warnings.append(
             "No bias ramp is stated, so every deviation has the full correction. Their errors "
-            f"suggest bias_ramp = {{ years = {list(suggested.years)}, maximum = {suggested.maximum} }}."
+            f"suggest bias_ramp = {{ years = {list(suggested.years)}, "
+            f"maximum = {suggested.maximum} }}."
         )
     return Optimum(
         stock=stock,

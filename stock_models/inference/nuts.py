@@ -17,6 +17,8 @@ from stock_models.inference.optimiser import hessian, minimise, whitening
 from stock_models.tape import machine
 from stock_models.tape.tape import Tape
 
+_STATISTICS = ("diverging", "energy", "logp", "n_steps", "depth", "step_size", "mean_tree_accept")
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -45,22 +47,6 @@ def laplace(tape: Tape, start: Array) -> Shape:
 
     mode = minimise(downhill, start).x
     return Shape(mode, _aligned(whitening(hessian(downhill, mode), least=0.1)))
-
-
-def learnt(tape: Tape, points: Array, shape: Shape) -> Shape:
-    """From draws and their gradients, as the geometric mean of the covariance that each implies.
-
-    This is what nutpie's own adaptation aims at, but at full rank and pooled over the chains.
-    """
-    points = points.reshape(-1, points.shape[-1])
-    z = np.linalg.solve(shape.basis, (points - points.mean(axis=0)).T).T
-    slopes = tape.gradients(points)[1] @ shape.basis
-    # Shrinking towards the old shape keeps a short run from spoiling it.
-    prior = 5 * np.eye(z.shape[1])
-    spread, steepness = ((x.T @ x + prior) / (len(x) + 5) for x in (z, slopes))
-    factor = np.linalg.cholesky(spread)
-    values, vectors = np.linalg.eigh(factor.T @ steepness @ factor)
-    return Shape(points.mean(axis=0), _aligned(shape.basis @ factor @ vectors / values**0.25))
 
 
 def _dispersed(tape: Tape, shape: Shape, rng: np.random.Generator) -> Array:
@@ -99,52 +85,96 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run(
-    tape: Tape,
-    shape: Shape,
-    rng: np.random.Generator,
-    chains: int,
-    cores: int | None,
-    label: str | None,
-    **settings: Any,
-) -> tuple[Array, xr.Dataset]:
-    """The draws, as chains by draws by parameters, and the sampler's statistics.
+@dataclass(frozen=True)
+class Chains:
+    """Draws, as chains by draws by parameters, and the sampler's statistics."""
 
-    A `label` names a progress bar; `settings` go to `nutpie.sample`.
-    """
-    done, running, traces = np.zeros(chains), dict[int, Any](), dict[int, xr.DataTree]()
-    waiting = list(range(chains))
+    points: Array
+    stats: xr.Dataset
 
-    def launch(chain: int) -> Any:
-        return nutpie.sample(
-            _for_nutpie(tape, shape, _dispersed(tape, shape, rng)),
-            seed=int(rng.integers(2**63)),
-            chains=1,
-            cores=1,
-            blocking=False,
-            save_warmup=False,
-            progress_bar=False,
-            progress_callback=lambda states: done.put(chain, states[0].finished_draws),
-            **settings,
-        )
+    def followed_by(self, more: "Chains") -> "Chains":
+        stats = xr.concat([self.stats, more.stats], "draw")
+        points = np.concatenate([self.points, more.points], axis=1)
+        return Chains(points, stats.assign_coords(draw=range(points.shape[1])))
 
-    with Progress(console=Console(stderr=True), disable=label is None, transient=True) as bar:
-        task = bar.add_task(label or "", total=chains * (settings["tune"] + settings["draws"]))
-        try:
-            while waiting or running:
-                while waiting and len(running) < (cores or _usable_cores()):
-                    chain = waiting.pop(0)
-                    running[chain] = launch(chain)
-                for chain in list(running):
-                    with suppress(TimeoutError):
-                        traces[chain] = running[chain].wait(timeout=0.02)
-                        del running[chain]
-                bar.update(task, completed=done.sum())
-        finally:
-            for sampler in running.values():
-                sampler.cancel()
 
-    ordered = [traces[chain] for chain in range(chains)]
-    z = np.concatenate([trace["posterior"]["z"].to_numpy() for trace in ordered])
-    stats = xr.concat([trace["sample_stats"].to_dataset() for trace in ordered], "chain")
-    return shape.centre + z @ shape.basis.T, stats.assign_coords(chain=range(chains)).drop_attrs()
+@dataclass(frozen=True)
+class Sampler:
+    """A `label` names a progress bar."""
+
+    tape: Tape
+    shape: Shape
+    chains: int
+    tune: int
+    cores: int | None = None
+    label: str | None = None
+
+    def _starts(self, rng: np.random.Generator, after: Chains | None) -> list[Array]:
+        if after is None:
+            return [_dispersed(self.tape, self.shape, rng) for _ in range(self.chains)]
+        return [
+            np.linalg.solve(self.shape.basis, x - self.shape.centre) for x in after.points[:, -1]
+        ]
+
+    def run(
+        self,
+        rng: np.random.Generator,
+        draws: int,
+        target_accept: float,
+        after: Chains | None = None,
+        most_divergences: float = np.inf,
+    ) -> Chains | None:
+        """New chains, or more draws of those in `after`; None if too many diverge.
+
+        It gives up as soon as they do. That depends on the seed alone, not on the timing.
+        """
+        starts, seeds = self._starts(rng, after), rng.integers(2**63, size=self.chains)
+        done, diverged = np.zeros(self.chains), np.zeros(self.chains)
+        waiting, running = list(range(self.chains)), dict[int, Any]()
+        traces: dict[int, xr.DataTree] = {}
+
+        def launch(chain: int) -> Any:
+            def note(states: Any) -> None:
+                done[chain], diverged[chain] = states[0].finished_draws, states[0].divergences
+
+            return nutpie.sample(
+                _for_nutpie(self.tape, self.shape, np.ascontiguousarray(starts[chain])),
+                seed=int(seeds[chain]),
+                chains=1,
+                cores=1,
+                tune=self.tune,
+                draws=draws,
+                target_accept=target_accept,
+                adaptation="low_rank",
+                blocking=False,
+                save_warmup=False,
+                progress_bar=False,
+                progress_callback=note,
+            )
+
+        with Progress(console=Console(stderr=True), disable=not self.label, transient=True) as bar:
+            task = bar.add_task(self.label or "", total=self.chains * (self.tune + draws))
+            try:
+                while (waiting or running) and diverged.sum() <= most_divergences:
+                    while waiting and len(running) < (self.cores or _usable_cores()):
+                        chain = waiting.pop(0)
+                        running[chain] = launch(chain)
+                    for chain in list(running):
+                        with suppress(TimeoutError):
+                            traces[chain] = running[chain].wait(timeout=0.02)
+                            del running[chain]
+                    bar.update(task, completed=done.sum())
+            finally:
+                for sampler in running.values():
+                    sampler.cancel()
+        if len(traces) < self.chains:
+            return None
+        found = self._joined([traces[chain] for chain in range(self.chains)])
+        return found if found.stats["diverging"].sum() <= most_divergences else None
+
+    def _joined(self, traces: list[xr.DataTree]) -> Chains:
+        z = np.concatenate([trace["posterior"]["z"].to_numpy() for trace in traces])
+        stats = xr.concat([trace["sample_stats"].to_dataset() for trace in traces], "chain")
+        stats = stats[[name for name in _STATISTICS if name in stats]].drop_attrs()
+        points = self.shape.centre + z @ self.shape.basis.T
+        return Chains(points, stats.assign_coords(chain=range(self.chains)))

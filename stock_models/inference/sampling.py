@@ -12,12 +12,12 @@ from threadpoolctl import threadpool_limits
 from stock_models.errors import InputError
 from stock_models.inference import nuts
 from stock_models.inference.density import Density
-from stock_models.inference.diagnostics import Diagnostics, diagnose
+from stock_models.inference.diagnostics import MAX_DIVERGENT_SHARE, Diagnostics, diagnose
 from stock_models.inference.provenance import checked_seed
 
 DRAWS, TUNE = 1000, 300
 _MOST_DRAWS = 8000
-_ACCEPTANCE = (0.9, 0.98, 0.995)
+_ACCEPTANCE = (0.9, 0.97, 0.995, 0.999)
 
 
 def sample(
@@ -36,8 +36,8 @@ def sample(
     """The posterior as an ArviZ tree, and whether it converged.
 
     Args:
-        draws: From each chain. If left out, 1,000; and if those do not converge, sampling starts
-            again with smaller steps or more draws.
+        draws: From each chain. If left out, 1,000; sampling then starts again with smaller steps
+            if too many diverge, and goes on to at most 8,000 if the chains need it.
         tune: Warm-up steps of each chain.
         target_accept: Higher values give smaller steps.
         start: Values of variables from which to look for the mode.
@@ -48,38 +48,47 @@ def sample(
             raise InputError(f"must be at least {least}, not {value}", place=name)
     if not model.free_RVs:
         raise InputError("every parameter is fixed, so there is nothing to sample")
-    rng, tune = np.random.default_rng(checked_seed(seed)), tune or TUNE
+    streams, tune = np.random.SeedSequence(checked_seed(seed)), tune or TUNE
     density, free = Density(model, start), [variable.name for variable in model.free_RVs]
-
-    def run(shape: nuts.Shape, **settings: Any) -> tuple[np.ndarray, xr.Dataset]:
-        label = "Sampling" if progress else None
-        return nuts.run(density.tape, shape, rng, chains, cores, label, **settings)
+    if not np.isfinite(density.tape.gradient(density.start)[0]):
+        raise InputError("the posterior density is zero at the starting values")
+    levels = [target_accept or _ACCEPTANCE[0]]
+    levels += [level for level in _ACCEPTANCE if level > levels[0] and not draws]
 
     with threadpool_limits(1):
-        if not np.isfinite(density.tape.gradient(density.start)[0]):
-            raise InputError("the posterior density is zero at the starting values")
         shape = nuts.laplace(density.tape, density.start)
-        settings = {"draws": draws or DRAWS, "target_accept": target_accept or _ACCEPTANCE[0]}
+        sampler = nuts.Sampler(density.tape, shape, chains, tune, cores, "Sampling" * progress)
+        found = None
         while True:
-            points, stats = run(shape, tune=tune, **settings)
-            posterior = density.posterior(points)
-            diagnostics = diagnose(posterior.drop_vars(unchecked), stats["diverging"], free)
-            if draws or diagnostics.converged or not (better := _retry(diagnostics, **settings)):
+            count = found.points.shape[1] if found else draws or DRAWS
+            allowed = MAX_DIVERGENT_SHARE * chains * count * (2 if found else 1)
+            allowed -= int(found.stats["diverging"].sum()) if found else 0
+            rng = np.random.default_rng(streams.spawn(1)[0])
+            more = sampler.run(rng, count, levels[0], found, allowed if levels[1:] else np.inf)
+            if more is None:
+                found, levels = None, levels[1:]
+                _tell(
+                    progress, f"Some steps diverged: trying smaller ones (acceptance {levels[0]})."
+                )
+                continue
+            found = found.followed_by(more) if found else more
+            posterior = density.posterior(found.points)
+            diagnostics = diagnose(posterior.drop_vars(unchecked), found.stats["diverging"], free)
+            if draws or diagnostics.converged or not _worth_extending(diagnostics, chains):
                 break
-            if progress:
-                print(f"{diagnostics.problems[0].split('. ')[0]}. Sampling again.", file=sys.stderr)
-            settings = better
-        groups = {"posterior": posterior, "sample_stats": stats, **density.densities(points)}
-    stats.attrs.update(tune=tune, **settings)
+            _tell(progress, "The chains have not converged yet: making them twice as long.")
+        stats = found.stats.assign_attrs(
+            tune=tune, draws=found.points.shape[1], target_accept=levels[0]
+        )
+        groups = {"posterior": posterior, "sample_stats": stats, **density.densities(found.points)}
     return xr.DataTree.from_dict(groups), diagnostics
 
 
-def _retry(diagnostics: Diagnostics, draws: int, target_accept: float) -> dict[str, Any] | None:
-    """Settings that may converge where these did not, or None."""
-    if diagnostics.too_divergent:
-        higher = [level for level in _ACCEPTANCE if level > target_accept]
-        return {"draws": draws, "target_accept": higher[0]} if higher else None
-    hopeless = not diagnostics.max_r_hat < 1.3
-    if hopeless or 2 * draws > _MOST_DRAWS:
-        return None
-    return {"draws": 2 * draws, "target_accept": target_accept}
+def _tell(progress: bool, message: str) -> None:
+    if progress:
+        print(message, file=sys.stderr)
+
+
+def _worth_extending(diagnostics: Diagnostics, chains: int) -> bool:
+    hopeless = diagnostics.too_divergent or not diagnostics.max_r_hat < 1.3
+    return not hopeless and 2 * diagnostics.draws <= _MOST_DRAWS * chains

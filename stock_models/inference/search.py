@@ -91,6 +91,6 @@ class Search:
         bad = [" of ".join(filter(None, key)) for key, x in parts.items() if not np.isfinite(x)]
         raise InputError(
             f"the likelihood ({', '.join(bad) or 'its gradient'}) is not finite at the starting "
-            "values. Check the parameters' starts and bounds, and that each fleet selects some fish",
+            "values. Check the starts and bounds, and that each fleet selects some fish",
             place=self.population.stock.name,
         )

@@ -8,6 +8,8 @@ from typing import Any
 _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "<na>", "nan", "null", "none", "-", "--", "."}
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1"), True)
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0"), False)
+# What a spreadsheet would take for a formula, a number or a date.
+_ACTIVE = re.compile(r"[=+\-@']|[\d.($][\d.,:/%eE+\-() ]*$")
 _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'", "\u200b": None, "\ufeff": None}
 )
@@ -82,7 +84,7 @@ def to_value(cell: Any, kind: type, decimal: str) -> Any:
 def to_cell(value: Any) -> str:
     """What `to_value` reads back. An apostrophe stops a spreadsheet from evaluating text."""
     if isinstance(value, str):
-        plain = value[:1].isalpha() and value == value.strip() and not is_missing(value)
+        plain = value == value.strip() and not is_missing(value) and not _ACTIVE.match(value)
         return value if plain else f"'{value}"
     if isinstance(value, bool):
         return str(value).lower()

@@ -16,6 +16,7 @@ from pydantic import (
 
 import priors
 from priors import Prior
+from priors.distributions import Normal
 from stock_models.spec.base import MAX_YEARS, Range, Spec, Year, Years, require
 
 
@@ -230,9 +231,12 @@ class Domain:
             inside = self.low < value <= self.high or (self.closed and value == self.low)
             require(inside, f"must be {allowed}, not {value:g}")
         elif parameter.estimated:
-            low, high = parameter.limits
+            low, high = lowest, highest = parameter.limits
+            if isinstance(prior := parameter.prior, Normal):  # it has next to nothing beyond 5 sd
+                lowest = max(low, prior.mean - 5 * prior.sd)
+                highest = min(high, prior.mean + 5 * prior.sd)
             require(
-                low >= self.low and high <= self.high,
+                lowest >= self.low and highest <= self.high,
                 f"must be {allowed}, but its prior reaches from {low:g} to {high:g}. "
                 "Give it bounds, or a prior that stays inside",
             )

@@ -70,7 +70,7 @@ class Recorder:
         return self._known[key]
 
     def _once(self, key: Any, size: int) -> int:
-        """The same stretch of memory for the same key: PyMC repeats a graph for each of its terms."""
+        """The same stretch of memory for the same key, so that repeated work is done once."""
         if key not in self._known:
             self._known[key] = self._allocate(size).start
         return self._known[key]

@@ -37,6 +37,9 @@ class UnsupportedGraphError(NotImplementedError):
 
 def _perform(node: Any, values: Sequence[Any]) -> list[Any]:
     results: list[list[Any]] = [[None] for _ in node.outputs]
+    if isinstance(node.op, Elemwise) and node.outputs[0].dtype.startswith("float"):
+        # NumPy would take the reciprocal of a whole number for 0, and its log in half precision.
+        values = [np.asarray(value, dtype=float) for value in values]
     with np.errstate(all="ignore"):
         node.op.perform(node, list(values), results)
     return [result[0] for result in results]

@@ -1,0 +1,116 @@
+"""The cost of one gradient: against `scan`, and as a stock grows."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+import stock_models as sm
+from benchmarks.cases import show
+from stock_models.dynamics import op
+from stock_models.dynamics.reference import run_with_scan
+from stock_models.inference.density import Density
+from stock_models.model.unknowns import variable_name
+
+_SCAN_ITERATIONS = 4  # enough for F to 1e-6 in a lightly fished stock
+
+
+def _best(function: Callable[[], object], calls: int) -> float:
+    """CPU seconds a call, in the best of several rounds."""
+    function()
+    rounds = []
+    for _ in range(15):
+        started = time.process_time()
+        for _ in range(calls):
+            function()
+        rounds.append((time.process_time() - started) / calls)
+    return min(rounds)
+
+
+def at_optimum(stock: sm.Stock) -> Density:
+    point = stock.mle(seed=1, starts=1, errors=False).point
+    return Density(stock.model(), {variable_name(name): x for name, x in point.items()})
+
+
+def seconds(density: Density) -> float:
+    """Of the whole log density, as the sampler calls it."""
+    points = np.tile(density.start, (50, 1))
+    return _best(lambda: density.tape.gradients(points), 1) / len(points)
+
+
+def _compiled(model: Any, density: Density) -> tuple[float, float, np.ndarray]:
+    """PyTensor's own compilation of a model: its seconds, a gradient's, and that gradient."""
+    started, total = time.process_time(), model.logp()
+    gradient = pt.concatenate([g.ravel() for g in pytensor.grad(total, model.value_vars)])
+    function = pytensor.function(model.value_vars, [total, gradient], trust_input=True)
+    shapes = list(density.shapes.values())
+    parts = np.split(density.start, np.cumsum([np.prod(s, dtype=int) for s in shapes])[:-1])
+    values = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+    slope = function(*values)[1]
+    return time.process_time() - started, _best(lambda: function(*values), 10), slope
+
+
+def against_scan(stock: sm.Stock) -> None:
+    def by_scan(given: Any, cells: int) -> Any:
+        history = run_with_scan(given, cells, stock.sexes, _SCAN_ITERATIONS)
+        shapes = op.Recursion(*given.catch.shape, cells).shapes
+        return history._make(map(pt.specify_shape, history, shapes))
+
+    density = at_optimum(stock)
+    with mock.patch.object(op, "run", by_scan):
+        scan_model = stock.model()
+    routes = {
+        "`scan`, compiled by PyTensor": _compiled(scan_model, density),
+        "The kernel's Op, compiled by PyTensor": _compiled(stock.model(), density),
+        "The kernel on the tape": (0.0, seconds(density), density.tape.gradient(density.start)[1]),
+    }
+    _, slowest, expected = next(iter(routes.values()))
+    rows = [
+        {
+            "Route": route,
+            "Compiling this model (s)": compiling,
+            "Gradient (ms)": 1e3 * cost,
+            "Times faster than `scan`": slowest / cost,
+            "Largest difference": float(np.abs(slope - expected).max()),
+        }
+        for route, (compiling, cost, slope) in routes.items()
+    ]
+    show(f"One gradient of {stock.name}", rows)
+
+
+def _larger(stock: sm.Stock) -> dict[str, sm.Stock]:
+    """The same stock with ten times as much of one thing. The added catches are simulated."""
+    (first, last), fleets = stock.years, stock.fleets
+    earlier = range(first - 9 * (last - first + 1), first)
+    longer = [
+        f.replace(catch=[*({"year": year, "catch": 0.5} for year in earlier), *f.catch])
+        for f in fleets
+    ]
+    tenths = [
+        f.replace(catch=[row.replace(catch=row.catch / 10) for row in f.catch]) for f in fleets
+    ]
+    copies = [f.replace(name=f"{f.name} {i}", lengths=None) for f in tenths for i in range(9)]
+    mirrors = [
+        f.replace(length_selectivity={"form": "mirror", "fleet": f.name.split()[0]}) for f in copies
+    ]
+    more = [f.replace(lengths=f.lengths.replace(samples=f.lengths.samples * 10)) for f in fleets]
+    return {
+        "years": stock.replace(years=(earlier[0], last), fleets=longer),
+        "ages": stock.replace(ages=(0, 10 * len(stock.age_list) - 1)),
+        "fleets": stock.replace(fleets=[*tenths, *mirrors]),
+        "samples": stock.replace(fleets=more),
+    }
+
+
+def scaling(stock: sm.Stock) -> None:
+    point, rows = stock.mle(seed=1, starts=1, errors=False).point, []
+    for what, larger in _larger(stock).items():
+        base, cost = (seconds(Density(case.model(), point)) for case in (stock, larger))
+        rows.append(
+            {"Ten times the": what, "Gradient (ms)": 1e3 * cost, "Times the cost": cost / base}
+        )
+    show(f"One gradient of a larger {stock.name}", rows)

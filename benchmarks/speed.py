@@ -1,0 +1,133 @@
+"""The speed benchmark: `python -m benchmarks.speed [--ss3 PATH] [--only SECTION ...]`."""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks import gradients, ss3
+from benchmarks.cases import BUILT_IN, ROOT, STOCKS, Cost, arguments, load, show, ss3_folder, timed
+
+COMMAND = str(Path(sys.executable).with_name("stock-models"))
+# SS3's iterations, and how many of them are warm-up.
+SS3_CHAINS = {"quillback-or": (700, 200), "Hake_2018": (300, 100)}
+
+
+def phases(names: list[str], executable: Path | None) -> None:
+    rows = []
+    for name in names:
+        command = [sys.executable, "-m", "benchmarks.phases", name]
+        output = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+        found = json.loads(output)
+        rows.append(
+            {"Stock": name, "Converged": found["converged"]}
+            | {phase.capitalize(): seconds for phase, seconds in found["phases"].items()}
+            | {
+                "Advice / fit": found["phases"]["advice"] / found["fit"],
+                "Gradient (ms)": 1e3 * gradients.seconds(gradients.at_optimum(load(name))),
+                "Effective draws per CPU second": found["effective"] / found["cpu"],
+            }
+        )
+    show("The phases of a fit, in seconds", rows)
+
+
+def _command(*words: str, **environment: str) -> Cost:
+    with tempfile.TemporaryDirectory() as folder:
+        cost = timed([COMMAND, *words, "--seed", "1", "--quiet"], Path(folder), environment)
+        if cost.status:
+            raise RuntimeError(
+                f"{words} ended with {cost.status}: {(Path(folder) / 'output.log').read_text()}"
+            )
+    return cost
+
+
+def commands(names: list[str], executable: Path | None) -> None:
+    rows = []
+    for name in names:
+        load(name)  # so that no command pays for parsing an archive
+        fit = ["fit", *arguments(name), "--no-report"]
+        with tempfile.TemporaryDirectory() as cache:
+            first, warm = (_command(*fit, NUMBA_CACHE_DIR=cache) for _ in range(2))
+            mle = _command("mle", *arguments(name), NUMBA_CACHE_DIR=cache)
+        row = {
+            "Stock": name,
+            "`fit`": warm.wall,
+            "`mle`": mle.wall,
+            "First `fit` / warm": first.wall / warm.wall,
+        }
+        if executable and (folder := ss3_folder(name)):
+            theirs = ss3.estimate(executable, folder).wall
+            row |= {
+                "SS3": theirs,
+                "`fit` / SS3": warm.wall / theirs,
+                "`mle` / SS3": mle.wall / theirs,
+            }
+        rows.append(row)
+    show("Whole commands, in seconds", rows)
+
+
+def memory(names: list[str], executable: Path | None) -> None:
+    costs = {name: _command("fit", name, "--data", "full") for name in names if name in BUILT_IN}
+    rows = [
+        {"Stock": n, "Seconds": c.wall, "Peak memory (MB)": c.megabytes} for n, c in costs.items()
+    ]
+    show("A default fit of the full data, with its advice and report", rows)
+
+
+def scan(names: list[str], executable: Path | None) -> None:
+    gradients.against_scan(load("quillback-or"))
+
+
+def scaling(names: list[str], executable: Path | None) -> None:
+    gradients.scaling(load("quillback-or"))
+
+
+def nuts(names: list[str], executable: Path | None) -> None:
+    for name in names if executable else ():
+        if name not in SS3_CHAINS:
+            continue
+        stock, theirs = load(name), ss3.nuts(executable, ss3_folder(name), *SS3_CHAINS[name])
+        cost, started = gradients.seconds(gradients.at_optimum(stock)), time.process_time()
+        fit = stock.fit(seed=1)
+        cpu = time.process_time() - started
+        ours, rate = (
+            float(fit.parameters()["ess_bulk"].min()) / cpu,
+            theirs.effective_draws / theirs.cpu,
+        )
+        slower = theirs.seconds_per_gradient
+        rows = [
+            {
+                "": "Gradient (ms)",
+                "Ours": 1e3 * cost,
+                "SS3": 1e3 * slower,
+                "Times faster": slower / cost,
+            },
+            {
+                "": "Effective draws per CPU second",
+                "Ours": ours,
+                "SS3": rate,
+                "Times faster": ours / rate,
+            },
+            {"": "CPU seconds", "Ours": cpu, "SS3": theirs.cpu},
+        ]
+        show(f"NUTS on {name} ({fit.diagnostics})", rows)
+
+
+def main() -> None:
+    sections = {f.__name__: f for f in (phases, commands, memory, scan, scaling, nuts)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--ss3", type=lambda path: Path(path).resolve(), help="an SS3 executable")
+    parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))
+    parser.add_argument("--stocks", nargs="+", choices=STOCKS, default=list(STOCKS))
+    options = parser.parse_args()
+    if options.ss3 is None:
+        print("No --ss3 was given, so the only comparison is with `pytensor.scan`.")
+    for section in options.only:
+        sections[section](options.stocks, options.ss3)
+
+
+if __name__ == "__main__":
+    main()
