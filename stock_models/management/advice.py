@@ -38,17 +38,18 @@ def _refitted(
         )
         return {}, True
     refits = states.refit_states(optimum, settings)
-    values = " and ".join(f"{value:.4g}" for value, _ in refits.values())
+    values = " and ".join(f"{refit.value:.4g}" for refit in refits.values())
     outlook.note(f"The low and high states are refits with {settings.parameter} at {values}.")
-    outlooks = {s: Outlook(fit, outlook.management, outlook.seed) for s, (_, fit) in refits.items()}
-    outcomes = {
-        name: {state: run(own, stream) for state, own in outlooks.items()}
-        for name, stream in streams.items()
-    }
-    failed = [state for state, (_, fit) in refits.items() if not fit.converged]
-    for state in failed:
-        outlook.note(f"The {state} state did not converge. {' '.join(refits[state][1].warnings)}")
-    return outcomes, not failed
+    outcomes: dict[str, dict[str, Paths]] = {name: {} for name in streams}
+    for state, (_, fit, caution) in refits.items():
+        own = Outlook(fit, outlook.management, outlook.seed)
+        for name, stream in streams.items():
+            outcomes[name][state] = run(own, stream)
+        if caution:
+            outlook.note(caution)
+        if not fit.converged:
+            outlook.note(f"The {state} state did not converge. {' '.join(fit.warnings)}")
+    return outcomes, all(refit.fit.converged for refit in refits.values())
 
 
 def _uncertainty(outlook: Outlook, base: Paths | None) -> pd.DataFrame:

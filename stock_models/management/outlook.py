@@ -120,6 +120,12 @@ class Outlook:
         longer = stock.model_copy(update={"years": (stock.years[0], stock.years[1] + self.horizon)})
         future = Calculator(longer, self._future, self.posterior)(result.values())
         self.fitted = result.compute(self._end_of_fit) | future
+        averaged = self.management.selectivity_years is not None
+        unused = tuple(f"{fleet.name}." for fleet in stock.fleets if averaged or not fleet.fishes)
+        for name, parameter in stock.parameters.items():
+            ending = any(block.years[1] == stock.years[1] for block in parameter.blocks)
+            if ending and not name.startswith(unused) and "catchability" not in name:
+                self.note(f"A block of {name} ends with the fit, so the projection is without it.")
 
     def past(self, name: str) -> Array:
         """A quantity that the fit reports, with a row for each of our draws."""

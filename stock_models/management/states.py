@@ -1,6 +1,8 @@
 """Low and high states of nature for a maximum-likelihood fit, by refitting."""
 
+from collections.abc import Mapping
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import root_scalar
@@ -11,7 +13,13 @@ from stock_models.model.unknowns import unknowns
 from stock_models.spec.management import States
 
 TAIL = NormalDist().inv_cdf(0.875)
-_PLACE = "management.states"
+_PLACE, _STATES = "management.states", ("low", "high")
+
+
+class Refit(NamedTuple):
+    value: float  # of the parameter
+    fit: Optimum
+    caution: str = ""
 
 
 def own_sigma(optimum: Optimum) -> float:
@@ -25,14 +33,38 @@ def own_sigma(optimum: Optimum) -> float:
     return float(np.sqrt(np.log1p((sd[-1] / estimate[-1]) ** 2)))
 
 
-def _refit(optimum: Optimum, parameter: str, value: float) -> Optimum:
+def _refit(
+    optimum: Optimum,
+    parameter: str,
+    value: float,
+    starts: int | None = 1,
+    moved: Mapping[str, float] | None = None,
+) -> Optimum:
+    """From the optimum, but for any parameters that are `moved`."""
     try:
-        stock = optimum.stock.with_priors({parameter: float(value)})
+        stock, point = optimum.stock.with_priors({parameter: float(value)}), optimum.point
+        start = {unknown.name: point[unknown.name] for unknown in unknowns(stock)}
+        seed, start = optimum.provenance.seed, {**start, **(moved or {})}
+        return stock.mle(seed, starts=starts, start=start, errors=False)
     except InputError as error:
-        raise InputError(f"{parameter} at {value:g}: {error.cause}", place=_PLACE) from None
-    point = optimum.point
-    start = {unknown.name: point[unknown.name] for unknown in unknowns(stock)}
-    return stock.mle(optimum.provenance.seed, starts=1, start=start, errors=False)
+        raise InputError(f"{parameter} at {value:g}: {error}", place=_PLACE) from None
+
+
+def _at_value(optimum: Optimum, states: States, state: str, value: float) -> Refit:
+    moved = {row.parameter: row.value for row in states.starts if row.state == state}
+    if not moved:
+        return Refit(value, _refit(optimum, states.parameter, value, starts=None))
+    fit = _refit(optimum, states.parameter, value, moved=moved)
+    other = _refit(optimum, states.parameter, value)
+    if (gain := fit.likelihoods["total"] - other.likelihoods["total"]) < 0.01:
+        return Refit(value, fit)
+    return Refit(
+        value,
+        fit,
+        f"The {state} state is the local optimum that its stated start leads to. One that fits "
+        f"better, by {gain:.2f} in log-likelihood, has a current depletion of "
+        f"{other.estimates['depletion'][-1]:.3f} in place of {fit.estimates['depletion'][-1]:.3f}.",
+    )
 
 
 def _estimate(optimum: Optimum, parameter: str) -> float:
@@ -44,7 +76,7 @@ def _estimate(optimum: Optimum, parameter: str) -> float:
     return stated.value
 
 
-def _search(optimum: Optimum, parameter: str, shift: float) -> tuple[float, Optimum]:
+def _search(optimum: Optimum, parameter: str, shift: float) -> Refit:
     """The refit whose log current spawning biomass lies `shift` from the optimum's."""
     centre, wanted = _estimate(optimum, parameter), optimum.estimates["spawning_biomass"][-1]
     fits = {centre: optimum}
@@ -61,7 +93,7 @@ def _search(optimum: Optimum, parameter: str, shift: float) -> tuple[float, Opti
         if miss(value) * miss(centre) <= 0:
             found = root_scalar(miss, bracket=sorted((last, value)), xtol=1e-3 * stride).root
             if abs(miss(found)) < 0.01:
-                return found, fits[found]
+                return Refit(found, fits[found])
             break
         slope = (miss(value) - miss(last)) / (value - last)
         if slope == 0:
@@ -73,14 +105,14 @@ def _search(optimum: Optimum, parameter: str, shift: float) -> tuple[float, Opti
     raise InputError(f"{cause}: state its values instead", place=_PLACE)
 
 
-def refit_states(optimum: Optimum, states: States) -> dict[str, tuple[float, Optimum]]:
+def refit_states(optimum: Optimum, states: States) -> dict[str, Refit]:
     """The parameter's value and the fit, in the low state and in the high."""
     if states.values:
-        found = [(value, _refit(optimum, states.parameter, value)) for value in states.values]
+        found = [_at_value(optimum, states, *x) for x in zip(_STATES, states.values, strict=True)]
     else:
         sigma = states.sigma or own_sigma(optimum)
         if not sigma > 0:
             raise InputError("needs sigma or values: the fit has no standard errors", place=_PLACE)
         found = [_search(optimum, states.parameter, side * TAIL * sigma) for side in (-1, 1)]
-    found.sort(key=lambda state: state[1].estimates["spawning_biomass"][-1])
-    return dict(zip(("low", "high"), found, strict=True))
+    found.sort(key=lambda state: state.fit.estimates["spawning_biomass"][-1])
+    return dict(zip(_STATES, found, strict=True))

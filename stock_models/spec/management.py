@@ -221,6 +221,14 @@ class Reference(Spec):
     rescale_curve: bool = False
 
 
+class StateStart(Spec):
+    """Where a parameter starts in one state's refit, to pick among local optima."""
+
+    state: Literal["low", "high"]
+    parameter: Name
+    value: float
+
+
 class States(Spec):
     """How a maximum-likelihood fit is refitted for the low and high states of nature.
 
@@ -233,10 +241,12 @@ class States(Spec):
     parameter: Name = "log_r0"
     values: tuple[float, float] | None = None
     sigma: Positive | None = None
+    starts: tuple[StateStart, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require(not (self.values and self.sigma), "takes values or sigma, not both")
+        require(self.values or not self.starts, "go with values", "starts")
         return self
 
 
