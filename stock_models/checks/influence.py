@@ -126,7 +126,11 @@ def power_scaling(fit: Fit) -> Check:
             tree, targets, "likelihood", keys.values()
         )
     # The deviations' distribution is part of the model, so it is not scaled with the priors.
-    stated = [n for n in map(str, idata["log_prior"].data_vars) if n in names or n.startswith("correlated_")]
+    stated = [
+        n
+        for n in map(str, idata["log_prior"].data_vars)
+        if n in names or n.startswith("correlated_")
+    ]
     if len(by_prior):
         scores["prior", "all"] = influence.power_scaling(idata, targets, "prior", stated)
     rows = [[*key, names.get(q, q), x] for key, row in scores.items() for q, x in row.items()]

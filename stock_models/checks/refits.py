@@ -1,7 +1,7 @@
 """Fit variants of a stock in a batch, and set their results side by side."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from stock_models.checks.check import Check
 from stock_models.errors import InputError, unknown
 from stock_models.inference import tables
 from stock_models.inference.evaluation import components
+from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.inference.provenance import checked_seed
 from stock_models.inference.results import FROM_PRIOR, SIMULATED, Optimum, Result
 from stock_models.model.objective import objective
@@ -21,6 +22,7 @@ from stock_models.spec.stock import Stock
 SOME_UNCONVERGED = "SOME RUNS FAILED OR DID NOT CONVERGE"
 Start = Mapping[str, Any]  # by name: a number, or a vector's values by year
 _Z = 1.959964
+_WIDE_STARTS, _WIDE_JITTER = 12, 0.3
 _RUN_NUMBERS = (
     "neg_log_likelihood",
     "log_r0",
@@ -53,10 +55,38 @@ def point_of(result: Result) -> Start:
     return found
 
 
+def _search(stock: Stock, near: dict[str, Any], seed: int, starts: int | None = None) -> Optimum:
+    """The best of a search from `near`, others from the stock's own starts, and wide jitters.
+
+    Starts around another model's optimum all fall into the nearest basin, seldom the best one.
+    """
+    wide = (starts or 0) // 3
+    own = starts and starts - 1 - wide
+    found = [stock.mle(seed, starts=1, start=near, errors=False)]
+    found.append(stock.mle(seed, starts=own, errors=False))
+    if starts is None and np.ptp([x for one in found for x in one.starts]) >= SAME_OPTIMUM:
+        wide = _WIDE_STARTS
+
+    def best() -> dict[str, np.ndarray]:
+        return min(found, key=lambda one: one.likelihoods["total"]).point
+
+    if wide:
+        moved = {"jitter": _WIDE_JITTER, "jitter_all": True}
+        found.append(stock.mle(seed, starts=wide, start=best(), errors=False, **moved))
+    final = stock.mle(seed, starts=1, start=best())
+    tried, warnings = tuple(x for one in found for x in one.starts), final.warnings
+    if sum(x < min(tried) + SAME_OPTIMUM for x in tried) == 1:
+        warnings += (f"Only one of {len(tried)} starts found this optimum: try more starts.",)
+    return replace(final, starts=tried, warnings=warnings)
+
+
 def estimate(stock: Stock, method: str, start: Start | None = None, **settings: Any) -> Result:
     if method == "nuts":
         return stock.fit(cores=1, **settings)  # the batch fills the cores
-    return stock.mle(start=start and _usable(start, stock), **settings)
+    near = _usable(start or {}, stock)
+    if start is None or settings.get("starts") == 1:
+        return stock.mle(start=near or None, **settings)
+    return _search(stock, near, **settings)
 
 
 def _interval(result: Result, quantity: str) -> list[Any]:
@@ -135,7 +165,7 @@ class Refits(Batch):
     Attributes:
         method: `mle` or `nuts`.
         seed: It has a default so that the same call resumes the same batch.
-        starts: Of each search for an optimum, as in `Stock.mle`.
+        starts: Of each search for an optimum. By default 7, and up to 37 if those disagree.
         draws: With `tune` and `chains`, as in `Stock.fit`.
     """
 

@@ -91,7 +91,8 @@ def _iterate(
         if settled or len(steps) > iterations:
             break
         steps.append(new)
-        settings = settings | ({"start": point_of(result)} if "start" in settings else {})
+        if settings["method"] == "mle":  # follow one optimum, or the weights may never settle
+            settings = settings | {"start": point_of(result), "starts": 1}
     run = describe(result)
     notes = [f"{n} has too few samples to be weighted." for n, x in found.items() if np.isnan(x)]
     if not settled:

@@ -69,7 +69,7 @@ class Method:
     method
         Refit by maximum likelihood, or sample each posterior.
     starts
-        Of each search for an optimum. By default 6, and 24 if those disagree.
+        Of each search for an optimum. By default 7, and up to 37 if those disagree.
     draws
         With NUTS, draws kept from each chain.
     tune
