@@ -49,8 +49,13 @@ def answer(executable, folder, changes):
     parameters.write_text(_with_deviations(parameters.read_text(), report))
     report = _run(executable, write(folder, **changes, from_parameter_file=1))
     write(folder, **changes)
-    total = re.search(r"Objective function value = (\S+)", parameters.read_text())[1]
-    return f"{float(total):.4f}", re.search(rf"^SSB_{YEARS[-1]} (\S+)", report, re.MULTILINE)[1]
+    return _numbers(report)
+
+
+def _numbers(report):
+    """Not the parameter file's objective: that is from a first pass, before mirrors are set."""
+    labels = ("TOTAL", f"SSB_{YEARS[-1]}")
+    return [re.search(rf"^{label} (\S+)", report, re.MULTILINE)[1] for label in labels]
 
 
 def recorded():

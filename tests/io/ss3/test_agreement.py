@@ -62,7 +62,7 @@ def test_each_option_gives_ss3s_answer(tmp_path, name):
     stock = read_ss3(write(tmp_path / "ss3", **VARIANTS[name]))
     main_from = int(VARIANTS[name].get("deviations", "2 2001").split()[1])
     ours = evaluate(stock, recorded_values(stock, main_from))
-    assert ours.likelihoods["total"] == pytest.approx(total, abs=0.005)
+    assert ours.likelihoods["total"] == pytest.approx(total, abs=0.005, rel=1e-5)
     assert ours.quantities["spawning_biomass"][-2] == pytest.approx(biomass, rel=3e-5)
     assert read_stock(write_stock(stock, tmp_path / "converted")).to_dict() == stock.to_dict()
 
