@@ -34,11 +34,11 @@ class ParameterFile:
                 if not abs(block[-1]) < 1e100:
                     Place(path, number).fail(f"expected a number, but found {field[:40]!r}")
 
-    def count(self, name: str) -> int:
-        return len(self._blocks.get(name, []))
+    def block(self, name: str) -> list[float]:
+        return self._blocks.get(name, [])
 
     def values(self, name: str, count: int, at_least: bool = False) -> list[float]:
-        found = self._blocks.get(name, [])
+        found = self.block(name)
         if count and (len(found) < count or (len(found) > count and not at_least)):
             cause = f"has {len(found)} values of {name}, but the control file needs {count}"
             raise InputError(f"{cause}: it comes from another model", self.path)

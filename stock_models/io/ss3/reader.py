@@ -10,8 +10,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from stock_models.errors import InputError
+from stock_models.io.ss3.advice import management_from_forecast
 from stock_models.io.ss3.ageing import ageing_errors
 from stock_models.io.ss3.biology import biology_settings
+from stock_models.io.ss3.data_file import BYCATCH
 from stock_models.io.ss3.fleets import fleet_settings
 from stock_models.io.ss3.parameter_lines import Line
 from stock_models.io.ss3.parameters import Setting, constant, counts_prior
@@ -162,6 +164,32 @@ def _validated(run: Run, settings: dict[str, Any]) -> Stock:
     place.fail(f"{name}: {cause}" if name else cause)
 
 
+def _forecast_obstacles(run: Run) -> Iterator[tuple[Place, str]]:
+    """What the data and control files do to SS3's forecast that our advice would not."""
+    deviations, last = run.control.deviations, run.data.last
+    for fleet in run.data.fleets:
+        if fleet.kind == BYCATCH:
+            yield fleet.place, f"a forecast with a bycatch fleet ({fleet.name})"
+    for line in run.control.biology.catch_multipliers.values():
+        if line.value != 1:
+            yield line.place, "a forecast with a catch multiplier"
+    if deviations.method and deviations.late:
+        given = [value for year, value in deviations.given.items() if year > last]
+        if run.initial_values:
+            given = run.initial_values.block("Fcast_recruitments")[last + 1 - deviations.late[0] :]
+        if deviations.phases[2] < 0 and any(given):
+            yield deviations.place, "recruitment deviations that are fixed in the forecast"
+        if deviations.phases[2] >= 0 and deviations.ramp[-1] == -1:
+            yield deviations.place, "a bias adjustment in the forecast (code -1)"
+
+
+def _with_management(run: Run, stock: Stock) -> Stock:
+    management = management_from_forecast(run.forecast, stock, run.starter)
+    obstacles = [f"{place}: {feature}" for place, feature in _forecast_obstacles(run)]
+    unsupported = (*management.unsupported, *obstacles)
+    return stock.replace(management=management.replace(unsupported=unsupported))
+
+
 def translate(folder: str | PathLike[str]) -> Translation:
     folder, refusals = Path(folder), Refusals()
     try:
@@ -174,7 +202,7 @@ def translate(folder: str | PathLike[str]) -> Translation:
         raise
     if refusals.found:
         raise refusals.error(folder)
-    stock = _validated(run, settings)
+    stock = _with_management(run, _validated(run, settings))
     lines = {}
     for name, path, _ in paths.parameter_paths(stock):
         parts = list(_along(settings, path))

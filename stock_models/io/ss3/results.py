@@ -106,7 +106,9 @@ def _estimates(model: Translation, file: ParameterFile) -> tuple[dict[str, Any],
         values["recruitment_deviation"] = np.array([by_year[year] for year in years])
     if any(fleet.fishing_mortality == "estimated" for fleet in stock.fleets):
         counts = [len(fished_years(fleet)) for fleet in run.data.fleets]
-        if file.count("F_rate") < sum(counts):  # older versions list only those that they estimate
+        if len(file.block("F_rate")) < sum(
+            counts
+        ):  # older versions list only those that they estimate
             kinds = [fleet.fishing_mortality for fleet in stock.fleets]
             counts = [n * (kind == "estimated") for n, kind in zip(counts, kinds, strict=True)]
         rates = np.split(np.array(file.values("F_rate", sum(counts))), np.cumsum(counts)[:-1])
