@@ -1,0 +1,143 @@
+"""Numbers and priors that a method is given, or takes from a stock."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from scipy import stats
+
+from priors import Prior
+from stock_models.errors import InputError
+from stock_models.inference.evaluation import Calculator, Outputs
+from stock_models.model.objective import correlated
+from stock_models.model.parameters import constant
+from stock_models.model.unknowns import unknowns
+from stock_models.spec.fleet import DATA_ROWS, Fleet
+from stock_models.spec.parameter import Parameter
+from stock_models.spec.stock import Stock
+
+_INDEX_SETTINGS = (
+    "catchability",
+    "log_catchability",
+    "catchability_offset",
+    "catchability_power",
+    "extra_sd",
+)
+
+
+def stated[T](place: str, make: Callable[..., T], *numbers: float) -> T:
+    """A prior from a user's numbers, with any fault put down to `place`."""
+    try:
+        return make(*numbers)
+    except ValueError as error:
+        raise InputError(str(error), place=place) from None
+
+
+def positive(name: str, given: float | Prior | Parameter) -> Parameter:
+    """A number above 0, or a prior that stays there."""
+    if isinstance(given, Parameter):
+        return given
+    if isinstance(given, Prior):
+        return Parameter(prior=given, bounds=(0, 1e6) if given.support[0] < 0 else None)
+    if not 0 < given < math.inf:
+        raise InputError(f"must be a number above 0, not {given}", place=name)
+    return Parameter(value=given)
+
+
+def variable(name: str, parameter: Parameter, priors: dict[str, object]) -> Any:
+    """Add a parameter to the current PyMC model, and to `priors` if it is estimated."""
+    if not parameter.estimated:
+        return pm.Deterministic(name, constant(parameter.value))
+    priors[name] = parameter
+    return parameter.distribution.to_pymc(name, parameter.bounds)
+
+
+def prior_draws(stock: Stock, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Independent draws of a stock's unknowns, with the correlations that it states.
+
+    Deviations stay at 0, and a parameter that has only bounds stays at its start.
+    """
+    normal = {}
+    for names, factor in correlated(stock):
+        normal |= dict(zip(names, factor @ rng.standard_normal((len(names), count)), strict=True))
+    draws = {}
+    for found in unknowns(stock):
+        if found.parameter is None or found.parameter.prior is None:
+            draws[found.name] = np.broadcast_to(found.start, (count, *found.shape))
+            continue
+        prior = found.parameter.prior.to_scipy()
+        low, high = prior.cdf(found.limits)
+        place = stats.norm.cdf(normal.get(found.name, rng.standard_normal(count)))
+        draws[found.name] = prior.ppf(low + (high - low) * place)
+    return draws
+
+
+def central(stock: Stock, outputs: Outputs) -> dict[Any, np.ndarray]:
+    """Parts of a stock's biology, with each estimated parameter at the centre of its prior."""
+    unit = stock.with_priors(log_r0=0.0)
+    found = Calculator(unit, outputs, True)({u.name: u.start for u in unknowns(unit)})
+    return {name: value[0] for name, value in found.items()}
+
+
+def without_data(fleet: Fleet, keep: Iterable[str] = ()) -> dict[str, Any]:
+    """A fleet's settings, less its observations and the parameters that only they inform."""
+    dropped = dict.fromkeys((DATA_ROWS.keys() - set(keep)) | set(_INDEX_SETTINGS))
+    return dict(fleet) | dropped | {"float_catchability": False}
+
+
+def reduced(stock: Stock, fleets: dict[str, dict[str, Any]], changes: dict[str, Any]) -> Stock:
+    """The stock with only these fleets, and with recruitment on its curve in every year.
+
+    A fleet that they mirror or share a parameter with stays, but catches and observes nothing.
+    """
+    fleets, kept = dict(fleets), list(fleets)
+    parameters = stock.parameters
+    for name in kept:
+        curves = stock.fleet(name).length_selectivity, stock.fleet(name).age_selectivity
+        links = [f"{curve.fleet}." for curve in curves if curve and curve.form == "mirror"]
+        own = [p for key, p in parameters.items() if key.startswith(f"{name}.")]
+        links += [link for p in own if (link := p.same_as or p.relative_to)]
+        for other in stock.fleets:
+            if other.name not in fleets and any(x.startswith(f"{other.name}.") for x in links):
+                idle = {"catch": (), "initial_f": None, "initial_catch": None}
+                fleets[other.name] = without_data(other) | idle
+                kept.append(other.name)
+    recruitment = stock.recruitment
+    settings = {
+        "fleets": [fleets[fleet.name] for fleet in stock.fleets if fleet.name in fleets],
+        "recruitment": {k: getattr(recruitment, k) for k in ("curve", "steepness", "settlement")},
+        "ageing_errors": (),
+        "correlations": (),
+        "conventions": {"spawning_offset": stock.conventions.spawning_offset},
+    }
+    smaller = stock.with_changes(settings | changes)
+    free = {n for n, p in smaller.parameters.items() if p.estimated and p == parameters.get(n)}
+    return smaller.replace(correlations=correlations_among(stock, free))
+
+
+def correlations_among(stock: Stock, names: Iterable[str]) -> list[dict[str, Any]]:
+    """The stock's correlations, as far as they join these parameters."""
+    names, groups = set(names), []
+    for group in stock.correlations:
+        kept = [i for i, name in enumerate(group.parameters) if name in names]
+        if len(kept) > 1:
+            matrix = np.array(group.matrix)[np.ix_(kept, kept)].tolist()
+            groups.append({"parameters": [group.parameters[i] for i in kept], "matrix": matrix})
+    return groups
+
+
+def choose_fleet(stock: Stock, name: str | None, suitable: list[str], data: str) -> Fleet:
+    """The named fleet, or the only one that has the data."""
+    if not suitable:
+        hint = ". Try --data full" * (stock.about.data == "printed")
+        raise InputError(f"has no {data}{hint}", stock.name)
+    if name is None and len(suitable) > 1:
+        raise InputError(
+            f"has {data} from {', '.join(suitable)}: pick one with --fleet", stock.name
+        )
+    fleet = stock.fleet(name or suitable[0])
+    if fleet.name not in suitable:
+        raise InputError(f"has no {data}; {', '.join(suitable)} has", stock.name, fleet.name)
+    return fleet

@@ -1,0 +1,138 @@
+"""Length-only status: the age-structured model at equilibrium, fitted to lengths with no catch.
+
+Each fishery has one constant F. Those set the sizes in the stock and the SPR, and the
+stock-recruit curve turns SPR into depletion.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+import priors
+from stock_models.biology.recruitment import equilibrium_recruitment, survivorship
+from stock_models.data_limited import length_samples
+from stock_models.data_limited.assumptions import central, choose_fleet, reduced, without_data
+from stock_models.data_limited.estimate import SHARE, Estimate, origin, sampled
+from stock_models.errors import InputError
+from stock_models.inference.coordinates import inside
+from stock_models.model.bayesian import add_priors, add_proportions
+from stock_models.model.compositions import compositions
+from stock_models.model.population import Population
+from stock_models.model.unknowns import unknowns, variable_name
+from stock_models.spec.stock import Stock
+
+_COLLAPSED, _COMMON = 0.02, 0.1
+_WALL = 30.0  # steep enough to act as a limit, and smooth enough for NUTS
+
+
+class _Equilibrium(Population):
+    """Every year has the numbers that the fisheries' `initial_f` would leave in the end."""
+
+    @cached_property
+    def _position(self) -> list[int]:
+        years = [row.year for fleet in self.stock.fleets for row in fleet.rows("lengths")]
+        periods = self.parameters.period[np.array(years) - self.stock.years[0]]
+        if np.ptp(periods):
+            raise InputError(
+                f"selectivity or biology changes within {min(years)}-{max(years)}, which an "
+                "equilibrium cannot follow. Pick years between the changes with --years",
+                self.stock.name,
+            )
+        return [years[0] - self.stock.years[0]]
+
+    def _then(self, rate: Any) -> Any:
+        return self.parameters.in_years(rate, self._position)[0]
+
+    @cached_property
+    def fishing(self) -> dict[str, Any]:
+        return {fleet.name: self.gear[fleet.name].fleet.initial_f for fleet in self.stock.fisheries}
+
+    @cached_property
+    def _z(self) -> Any:
+        dying = [f * self._then(self.gear[name].at_age("dead")) for name, f in self.fishing.items()]
+        return pt.add(self._then(self.life.natural_mortality), *dying)
+
+    def _alive(self, z: Any, timing: float) -> Any:
+        return self.life.sex_share[:, None] * survivorship(z) * pt.exp(-z * timing)
+
+    def present(self, positions: np.ndarray, timing: float, averaged: bool) -> Any:
+        z = self._z
+        numbers = self._alive(z, 0.0) * -pt.expm1(-z) / z if averaged else self._alive(z, timing)
+        return pt.broadcast_to(numbers, (len(positions), *self.shape))
+
+    @property
+    def spr(self) -> Any:
+        fished, unfished = (
+            (self._alive(z, self.stock.spawning_timing) * self._then(self.life.fecundity)).sum()
+            for z in (self._z, self._then(self.life.natural_mortality))
+        )
+        return fished / unfished
+
+
+def _equilibrium_stock(stock: Stock, years: tuple[int, int] | None, weight: float | None) -> Stock:
+    fisheries = length_samples.sampled_fisheries(stock, years)
+    choose_fleet(stock, next(iter(fisheries), None), fisheries, length_samples.wanted(years))
+    rate = np.median(central(stock, lambda p: {"m": p.life.natural_mortality[-1, 0]})["m"])
+    fishing = priors.lognormal(float(f"{rate / len(fisheries):.3g}"), 1.0)
+    fleets = {}
+    for fleet in stock.fleets:
+        if lengths := length_samples.fleet_lengths(fleet, years, weight):
+            # The likelihood is scaled through the sample sizes, which comes to the same.
+            lengths = lengths.replace(weight=lengths.weight * lengths.emphasis, emphasis=1.0)
+            own = {"lengths": lengths, "catch": (), "initial_catch": None}
+            fleets[fleet.name] = without_data(fleet) | own
+            fleets[fleet.name]["initial_f"] = fishing if fleet.fishes else None
+    return reduced(stock, fleets, {"recruitment.log_r0": 0.0, "management": None})
+
+
+def length_only(
+    stock: Stock,
+    seed: int | None = None,
+    *,
+    years: tuple[int, int] | None = None,
+    weight: float | None = None,
+    **settings: Any,
+) -> Estimate:
+    """Depletion and SPR from lengths alone, with the stock's biology, selectivity and priors.
+
+    Args:
+        years: The first and last whose lengths are used; all, if left out.
+        weight: Multiplies the sample sizes, in place of the stock's own.
+        settings: Those of `inference.sampling.sample`.
+    """
+    steady = _equilibrium_stock(stock, years, weight)
+    sampled_fleets = [fleet for fleet in steady.fleets if fleet.lengths]
+    with pm.Model() as model:
+        population = _Equilibrium(steady, add_priors(model, steady), sampling=True)
+        for fleet in sampled_fleets:
+            add_proportions(model, compositions(population, population.gear[fleet.name], "lengths"))
+        curve, spr = population.recruitment, pm.Deterministic("spr", population.spr)
+        recruits = equilibrium_recruitment(curve.curve, curve.steepness, spr)
+        pm.Deterministic("depletion", spr * recruits)
+        if (h := curve.steepness) is not None:
+            # There were fish to measure, so F cannot be one at which the stock dies out.
+            least = pt.exp(-h) if curve.curve == "ricker" else (1 - h) / (4 * h)
+            pm.Potential("persistence", -pt.softplus(_WALL * (least / spr - 1)))
+        pm.Deterministic("fishing_mortality", pt.add(0.0, *population.fishing.values()))
+
+    units = {"depletion": SHARE, "spr": SHARE, "fishing_mortality": "per year"}
+    estimated = [u for u in unknowns(steady) if u.parameter]
+    start = {variable_name(u.name): inside(u, u.start) for u in estimated}
+    settings["start"] = {rv.name: start[rv.name] for rv in model.free_RVs if rv.name in start}
+    stated = {u.name: u.parameter for u in estimated}
+    found = sampled(model, units, stated, seed, settings, target="depletion")
+
+    if (share := np.mean(found["quantities"]["depletion"].draws < _COLLAPSED)) > _COMMON:
+        found["warnings"] += (
+            f"In {share:.0%} of the draws the stock could barely persist at the F that the lengths "
+            "imply. It may not be at equilibrium, or its biology may not be as stated.",
+        )
+    notices = [length_samples.describe(f.name, f.lengths) for f in sampled_fleets if f.lengths]
+    if unseen := [f.name for f in stock.fisheries if f.name not in population.fishing]:
+        notices.append(f"With no lengths, {', '.join(unseen)} is taken to fish like the rest.")
+    if stock.recruitment.curve == "mean":
+        notices.append("With no stock-recruit curve, depletion equals SPR.")
+    return Estimate(method="length-only", **origin(stock, *notices), **found)
