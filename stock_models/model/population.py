@@ -52,7 +52,7 @@ class Population:
         """Each cohort's deviation, and its share of the bias correction."""
         spec = self.stock.recruitment
         held = {row.year: row.value for row in spec.fixed_deviations}
-        deviation = constant([held.get(year, 0.0) for year in self.cohorts])
+        deviation = constant([held.get(year, 0.0) for year in self.cohorts.tolist()])
         if years := spec.estimated_years:
             positions = np.array(years) - self.cohorts[0]
             deviation = deviation[positions].set(self.free[RECRUITMENT_DEVIATION])

@@ -54,7 +54,7 @@ class Unknown:
 def depletion_name(stock: Stock) -> str | None:
     """The name of the depletion that stands in for `log_r0`, if one does."""
     prior = stock.recruitment.depletion_prior
-    return prior and f"depletion_{prior.year}"
+    return f"depletion_{prior.year}" if prior else None
 
 
 def fished_years(fleet: Fleet) -> tuple[int, ...]:
