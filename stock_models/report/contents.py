@@ -16,8 +16,8 @@ from stock_models.report import plots, readable, status
 from stock_models.report.check_contents import check_items
 from stock_models.report.estimates import advice_of, fleets_with, yearly
 from stock_models.report.items import Item, Note, Plot, Section, Table, number
-from stock_models.report.plots import compositions, inputs, life_history, posterior
-from stock_models.spec.management import Management
+from stock_models.report.plots import compositions, inputs, life_history, posterior, series
+from stock_models.spec.management import ADVISED, Management
 
 _PRIORS_A_FIGURE = 20  # a printed page's worth
 
@@ -96,7 +96,6 @@ class Contents:
             "Fishing intensity against depletion. Above 1, fishing exceeds the reference rate."
         )
         yield self._plot(plots.phase, caption)
-        yield from map(Note, self.result.notices)
 
     def _catch_advice(self) -> Iterator[Item]:
         if (advice := self.advice) is None:
@@ -104,16 +103,26 @@ class Contents:
         yield from map(Note, advice.notes)
         tables = advice.tables
         if "projection" in tables:
+            names = list(tables["projection"]["scenario"].unique())
             for quantity in ("catch", "depletion"):
-                caption = f"Projected {quantity}, with the base scenario's interval."
+                caption = f"Projected {quantity} under the base scenario."
                 yield self._plot(plots.projection, caption, quantity, advice=advice)
         if "risk" in tables and isinstance(self.result, Fit):
-            yield self._plot(plots.risk, "Risk under the base scenario.", advice=advice)
+            yield self._plot(plots.risk, "Risk if the advised catches are taken.", advice=advice)
         if "decision_table" in tables:
             caption = "Depletion under the same catches in three states of nature."
             yield self._plot(plots.decision_table, caption, advice=advice)
         yield self._plot(plots.yield_curve, "Equilibrium yield at each rate of fishing.")
-        yield from readable.advice_tables(advice)
+        caption = "The stock beside its reference levels."
+        yield self._plot(plots.reference_points, caption, advice=advice)
+        if "past_limits" in tables:
+            yield self._plot(plots.past_limits, "Past limits and removals.", advice=advice)
+        if "projection" in tables and set(names) - {"base", ADVISED}:
+            for quantity in ("catch", "depletion"):
+                caption = f"Projected {quantity} in every scenario."
+                plot = partial(plots.projection, self.result, quantity, advice, names)
+                yield Plot(f"scenarios_{quantity}", caption, plot)
+        yield from readable.advice_tables(self.stock, advice)
 
     def _data(self) -> Iterator[Item]:
         if self.stock.about.source:
@@ -137,6 +146,8 @@ class Contents:
         yield self._plot(plots.fecundity, "Spawning output at age: maturity times fecundity.")
         if stock.mortality_at_age:
             yield self._plot(plots.natural_mortality, "Natural mortality at age.")
+        if stock.ageing_errors:
+            yield self._plot(plots.ageing_error, "The spread of the ages read for each true age.")
         if any(fleet.length_selectivity for fleet in stock.fleets):
             yield self._plot(plots.selectivity, "Selectivity at length.", "length")
         caption = "Selectivity at age, with the effect of any selectivity at length."
@@ -178,6 +189,8 @@ class Contents:
         weighed = getattr(self.stock.fleet(fleet), kind).emphasis > 0
         yield self._plot(plots.pooled_composition, f"The {of}, all years together.", fleet, kind)
         yield self._plot(plots.composition_mean, f"The mean {of}.", fleet, kind)
+        if any(row.sex == "both" for row in getattr(self.stock.fleet(fleet), kind).fitted):
+            yield self._plot(plots.sex_ratio, f"Females among the {of}.", fleet, kind)
         caption = f"The {of} by year; n is the weighted sample size."
         yield self._plot(plots.composition_fit, caption, fleet, kind)
         if weighed:
@@ -198,8 +211,16 @@ class Contents:
         yield self._series(plots.recruitment, f"Recruits at age {self.stock.ages[0]}.")
         if self.stock.recruitment.estimated_years:
             yield self._plot(plots.recruitment_deviations, "Recruitment deviations.")
+            if series.has_ramp(self.result):
+                caption = (
+                    "The bias correction, and the share that each deviation's precision calls for."
+                )
+                yield self._plot(plots.bias_correction, caption)
         yield self._plot(plots.stock_recruit, "Recruits against the stock that spawned them.")
         yield self._plot(plots.numbers_at_age, "Numbers at age. Strong cohorts run as diagonals.")
+        if series.hidden_share(self.result) > 0.1:
+            caption = "The share of the spawning stock that the fisheries do not select."
+            yield self._plot(plots.unavailable_spawning, caption)
         yield readable.series(self.result)
 
     def _diagnostics(self) -> Iterator[Item]:
@@ -209,12 +230,13 @@ class Contents:
             rows = [(*key, value) for key, value in result.by_fleet.items() if value]
             rows.append(("total", "", result.likelihoods["total"]))
             table = pd.DataFrame(rows, columns=["component", "fleet", "neg_log_likelihood"])
+            yield self._plot(plots.likelihoods, "The negative log-likelihood, by its parts.")
             yield Table("likelihoods", "Negative log-likelihoods, on SS3's scale.", table)
             return
         yield self._plot(plots.traces, "The chains, end to end. They should look alike.")
         yield self._plot(plots.ranks, "The ranks of each chain's draws. They should be level.")
         if posterior.scalars(self.stock):
-            yield self._plot(plots.pairs, "Draws of the main parameters, in pairs.")
+            yield self._plot(plots.pairs, "Draws of the most correlated pairs of parameters.")
 
     def _checks(self) -> Iterator[Item]:
         for check in checks.load_checks(self.folder) if self.folder else []:

@@ -1,5 +1,6 @@
 """The numbers behind the plots, for a posterior, an optimum, or a stock not yet fitted."""
 
+import re
 from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -18,7 +19,13 @@ from stock_models.spec.stock import Stock
 
 type Subject = Result | Stock
 PLOTTED_DRAWS = 400  # of curves and expected values; the series use every draw
-_INITIALS = {"ofl", "abc", "acl", "msy", "spr", "f", "b100", "b40", "b35", "rmse", "sdnr", "ess"}
+_INITIALS = {"ofl", "abc", "acl", "msy", "spr", "f", "rmse", "sdnr", "ess"}
+_PHRASES: dict[str, Any] = {
+    r"^(b|F )(\d+)$": lambda found: f"{found[1][0].upper()}{found[2]}%",
+    r"(?<!^below) target$": " at the biomass target",
+    r" SPR$": " at the SPR target",
+    r"(?<!^retained) MSY$": " at MSY",
+}
 _KEPT: WeakKeyDictionary[Result, dict[Any, Any]] = WeakKeyDictionary()
 
 
@@ -80,15 +87,17 @@ def kept[T](subject: Subject, key: Any, make: Callable[[], T]) -> T:
     return held[key]
 
 
-def _some_values(result: Result) -> dict[str, np.ndarray]:
-    return {name: thinned(draws) for name, draws in result.values().items()}
+def _some_values(result: Result, most: int = PLOTTED_DRAWS) -> dict[str, np.ndarray]:
+    return {name: thinned(draws, most) for name, draws in result.values().items()}
 
 
-def computed(subject: Subject, outputs: Outputs) -> dict[Any, np.ndarray]:
+def computed(
+    subject: Subject, outputs: Outputs, most: int = PLOTTED_DRAWS
+) -> dict[Any, np.ndarray]:
     """Parts of the model for some of the draws, or at a stock's starting values."""
     if isinstance(subject, Stock):
         return Calculator(subject, outputs, False)(filled(complete(subject), None))
-    return Calculator(subject.stock, outputs, isinstance(subject, Fit))(_some_values(subject))
+    return Calculator(subject.stock, outputs, isinstance(subject, Fit))(_some_values(subject, most))
 
 
 def _fitted(result: Result) -> dict[str, Any]:
@@ -139,8 +148,9 @@ def quantity_label(quantity: str, unit: Any = "") -> str:
     """A quantity's name in words, with its unit."""
     if unit not in ("t", ""):
         quantity = quantity.replace("spawning_biomass", "spawning_output")
-    words = [word.upper() if word in _INITIALS else word for word in quantity.split("_")]
-    name = " ".join(words)
+    name = " ".join(word.upper() if word in _INITIALS else word for word in quantity.split("_"))
+    for pattern, words in _PHRASES.items():
+        name = re.sub(pattern, words, name)
     name = name[:1].upper() + name[1:]
     return f"{name} ({unit})" if isinstance(unit, str) and unit else name
 

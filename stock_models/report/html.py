@@ -18,7 +18,16 @@ from stock_models.inference.storage import write_csv
 from stock_models.io.atomic import staged
 from stock_models.report import status
 from stock_models.report.contents import Contents
-from stock_models.report.items import Heading, Item, Note, Plot, Table, slug, templates
+from stock_models.report.items import (
+    MISSING_GLYPH,
+    Heading,
+    Item,
+    Note,
+    Plot,
+    Table,
+    slug,
+    templates,
+)
 from stock_models.report.plots import style
 
 FORMATS = ("png", "pdf", "svg")
@@ -26,7 +35,12 @@ _LARGEST_SVG = 250_000  # bytes; a busier figure goes in as a PNG
 _PIXELS = 100  # to the inch on a screen
 _NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 # The browser sets the text, which is quick and small, and covers any alphabet.
-_SAVING: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "report", "pdf.fonttype": 42}
+_SAVING: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "report",
+    "pdf.fonttype": 42,
+    "savefig.bbox": None,
+}
 
 
 def _address(media: str, content: bytes) -> str:
@@ -37,7 +51,7 @@ def _saved(figure: Any, format: str, dpi: int) -> bytes:
     stream, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     with mpl.rc_context(_SAVING), warnings.catch_warnings():
         if format == "svg":
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            warnings.filterwarnings("ignore", MISSING_GLYPH)
         figure.savefig(stream, format=format, dpi=dpi, metadata=undated.get(format))
     return _NOT_XML.sub(b"", stream.getvalue()) if format == "svg" else stream.getvalue()
 
@@ -109,6 +123,7 @@ def _render(result: Result, folder: Path | None, export: Any) -> tuple[str, list
         banners=status.banners(result),
         cards=contents.cards,
         warnings=list(result.warnings),
+        notices=result.notices,
         problems=contents.problems,
         sections=blocks,
         command=status.command(result),

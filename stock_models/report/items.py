@@ -2,18 +2,23 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 import jinja2
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from stock_models.report.estimates import quantity_label
 from stock_models.report.plots import style
+
+MISSING_GLYPH = "Glyph .* missing from font"
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,15 @@ class Plot:
         with style.offscreen():
             drawn = self.plot()
         style.styled(style.stamp)(drawn, marks)
-        return np.ravel(drawn)[0].figure
+        figure = np.ravel(drawn)[0].figure
+        # Laid out once here, and not again for each format that it is saved in.
+        FigureCanvasAgg(figure)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", MISSING_GLYPH)
+            figure.get_layout_engine().execute(figure)
+        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
+        return figure
 
 
 @dataclass(frozen=True)
@@ -89,8 +102,9 @@ def _cell(column: str, value: Any) -> str:
 
 
 def with_interval(centre: float, lower: float, upper: float) -> str:
-    between = f" ({number(lower)} to {number(upper)})" if upper > lower else ""
-    return number(centre) + between
+    """A line may break before the interval, but not inside it."""
+    low, high = number(lower), number(upper)
+    return number(centre) + (f" ({low}\N{NBSP}to\N{NBSP}{high})" if low != high else "")
 
 
 def slug(text: str) -> str:

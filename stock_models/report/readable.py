@@ -1,10 +1,11 @@
 """Tables laid out for reading, in the report and in notebooks."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
-from stock_models.inference.results import Fit, Optimum, Result
+from stock_models.inference.results import Fit, Result
 from stock_models.management import TITLES, Advice
 from stock_models.report.estimates import quantity_label
 from stock_models.report.items import Table, number, with_interval
@@ -35,7 +36,7 @@ def by_quantity(table: pd.DataFrame) -> pd.DataFrame:
     return wide.reset_index()
 
 
-def advice_tables(advice: Advice) -> Iterator[Table]:
+def advice_tables(stock: Stock, advice: Advice) -> Iterator[Table]:
     """Each downloads whole. What is shown is cut to fit a page."""
     for name, table in advice.tables.items():
         caption, shown = TITLES[name], table
@@ -47,7 +48,8 @@ def advice_tables(advice: Advice) -> Iterator[Table]:
             shown = table[~table["scenario"].str.startswith("scenario_")]
         elif name == "decision_table":
             shown = table[[x for x in table if not x.endswith("shortfall") or table[x].any()]]
-            shown = shown.rename(columns={"catch": "Catch (t)"})
+            units = {"catch": "t", "shortfall": "t", "biomass": stock.spawning_unit}
+            shown = shown.rename(columns=lambda x, units=units: _with_unit(x, units))
         if {"quantity", "median"} <= set(table):
             if (table["upper"] > table["lower"]).any():
                 caption += f": medians and {100 * advice.probability:g}% intervals"
@@ -55,28 +57,27 @@ def advice_tables(advice: Advice) -> Iterator[Table]:
         yield Table(name, f"{caption}.", table, shown)
 
 
+def _with_unit(column: str, units: dict[str, str]) -> str:
+    unit = units.get(column.split("_")[-1])
+    return quantity_label(column, unit) if unit else column
+
+
 def _by_year(summary: pd.DataFrame) -> pd.DataFrame:
     wide = by_quantity(summary).rename(columns={"tier": "Tier"}).set_index("year").T
     return wide.rename(columns=str).reset_index(names="Quantity")
 
 
-def series(result: Result) -> Table:
-    table = result.intervals() if isinstance(result, Fit) else _optimum(result).series()
+def series(result: Any) -> Table:
+    table = result.intervals() if isinstance(result, Fit) else result.series()
     how = "medians and 95% intervals" if isinstance(result, Fit) else "estimates (standard errors)"
     return Table("time_series", f"The stock by year: {how}.", table, by_quantity(table))
-
-
-def _optimum(result: Result) -> Optimum:
-    assert isinstance(result, Optimum)
-    return result
 
 
 def parameters(result: Result) -> Table:
     """Deviations are in the download only."""
     table = shown = result.parameters()
     if len(table):
-        shown = table[table["year"].isna()].drop(columns=["mean", "sd"], errors="ignore")
-        shown = shown[[*(name for name in shown if name != "prior"), "prior"]]
+        shown = table[table["year"].isna()].drop(columns=["mean", "sd", "prior"], errors="ignore")
     if "r_hat" in shown:
         shown = shown.assign(r_hat=shown["r_hat"].map("{:.3f}".format))
     names = {"r_hat": "R-hat", "lower": "2.5%", "upper": "97.5%", "se": "Standard error"}
@@ -114,6 +115,4 @@ def catches(stock: Stock) -> Table:
         for row in fleet.catch
     ]
     table = pd.DataFrame(rows, columns=["fleet", "year", "catch", "unit"])
-    named = table.assign(column=[f"{fleet} ({unit})" for fleet, _, _, unit in rows])
-    shown = named.pivot(index="year", columns="column", values="catch").reset_index()
-    return Table("catch", "Catch by fleet.", table, shown)
+    return Table("catch", "Catch by fleet and year.", table, pd.DataFrame())

@@ -40,7 +40,7 @@ def subtitle(result: Result) -> str:
     method = "Bayesian assessment" if isinstance(result, Fit) else "Maximum-likelihood assessment"
     centre = "medians with 95% credible" if isinstance(result, Fit) else "estimates with 95%"
     span = f"{stock.years[0]} to {stock.years[1]}"
-    return f"{method} of {stock.name}, with catches from {span}. Figures are {centre} intervals."
+    return f"{method} of {stock.name}, with catches from {span}. Numbers are {centre} intervals."
 
 
 def banners(result: Result) -> list[tuple[str, str]]:

@@ -3,8 +3,10 @@
 from stock_models.report.plots.advice import (
     decision_table,
     fishing_intensity,
+    past_limits,
     phase,
     projection,
+    reference_points,
     risk,
     yield_curve,
 )
@@ -13,10 +15,12 @@ from stock_models.report.plots.compositions import (
     composition_mean,
     composition_residuals,
     pooled_composition,
+    sex_ratio,
 )
 from stock_models.report.plots.inputs import catch, data_coverage
 from stock_models.report.plots.life_history import (
     age_length_key,
+    ageing_error,
     fecundity,
     growth,
     maturity,
@@ -32,7 +36,14 @@ from stock_models.report.plots.measurements import (
     mean_size_fit,
     size_at_age_fit,
 )
-from stock_models.report.plots.posterior import pairs, priors, ranks, traces
+from stock_models.report.plots.methods import (
+    abundance,
+    biology_fits,
+    length_spr,
+    method_comparison,
+    smoothed_survey,
+)
+from stock_models.report.plots.posterior import likelihoods, pairs, priors, ranks, traces
 from stock_models.report.plots.predictive import (
     calibration,
     pareto_k,
@@ -49,6 +60,7 @@ from stock_models.report.plots.reruns import (
     sensitivities,
 )
 from stock_models.report.plots.series import (
+    bias_correction,
     compare,
     depletion,
     fishing_mortality,
@@ -58,10 +70,15 @@ from stock_models.report.plots.series import (
     spawning_biomass,
     stock_recruit,
     total_biomass,
+    unavailable_spawning,
 )
 
 __all__ = [
+    "abundance",
     "age_length_key",
+    "ageing_error",
+    "bias_correction",
+    "biology_fits",
     "calibration",
     "catch",
     "compare",
@@ -81,12 +98,16 @@ __all__ = [
     "index_fit",
     "index_residuals",
     "jitter",
+    "length_spr",
+    "likelihoods",
     "maturity",
     "mean_size_fit",
+    "method_comparison",
     "natural_mortality",
     "numbers_at_age",
     "pairs",
     "pareto_k",
+    "past_limits",
     "phase",
     "pooled_composition",
     "power_scaling",
@@ -98,16 +119,20 @@ __all__ = [
     "ranks",
     "recruitment",
     "recruitment_deviations",
+    "reference_points",
     "retrospective",
     "risk",
     "selectivity",
     "selectivity_by_year",
     "sensitivities",
+    "sex_ratio",
     "size_at_age_fit",
+    "smoothed_survey",
     "spawning_biomass",
     "stock_recruit",
     "total_biomass",
     "traces",
+    "unavailable_spawning",
     "weight",
     "yield_curve",
 ]

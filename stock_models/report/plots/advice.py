@@ -1,5 +1,6 @@
 """Reference points and projections. Where `advice` is left out, it is the stock's own rule's."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,16 @@ from stock_models.report.estimates import (
 )
 from stock_models.report.plots import style
 from stock_models.report.plots.series import centre_label, draw_thresholds
-from stock_models.spec.management import Management
+from stock_models.spec.management import ADVISED, Management
 
 _INTENSITY = "relative_fishing_intensity"
+_LEVELS = {
+    "unfished_spawning_biomass": "Unfished",
+    "target_spawning_biomass": "Target",
+    "spawning_biomass_spr": "At the SPR target",
+    "spawning_biomass_msy": "At MSY",
+    "limit_spawning_biomass": "Limit",
+}
 _RISKS = {
     "below_target": "Below the target",
     "below_limit": "Below the limit",
@@ -65,7 +73,8 @@ def phase(result: Result, *, ax: Axes | None = None) -> Axes:
     if isinstance(result, Fit):
         look: Any = {"color": style.BLUE, "alpha": 0.3, "mew": 0, "rasterized": True}
         cloud = thinned(x[:, -1], 1000), thinned(y[:, -1], 1000)
-        ax.plot(*cloud, ".", label=f"Draws for {years[-1]}", **look)
+        ax.plot(*cloud, ".", **look)
+        ax.plot([], [], ".", color=style.BLUE, label=f"Draws for {years[-1]}")
     x, y = np.median(x, axis=0), np.median(y, axis=0)
     ax.plot(x, y, ".-", color=style.INK, lw=0.7, ms=3)
     for i, marker, face in [(0, "s", "white"), (-1, "D", style.ORANGE)]:
@@ -116,25 +125,32 @@ def _where(table: pd.DataFrame, column: str, value: str | None) -> pd.DataFrame:
 
 @style.styled
 def projection(
-    result: Result, quantity: str = "depletion", advice: Any = None, *, ax: Axes | None = None
+    result: Result,
+    quantity: str = "depletion",
+    advice: Any = None,
+    scenarios: Sequence[str] = ("base",),
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
-    """A projected quantity in each scenario, with the first one's interval.
+    """A projected quantity in some `scenarios`, with the first one's interval.
 
-    `advice` may also be the table that `project` returns. Catch is shown beside the OFL.
+    `advice` may also be the table that `project` returns. One scenario's catch is shown by its OFL.
     """
     table = advice if isinstance(advice, pd.DataFrame) else _table(result, advice, "projection")
-    rows, ax = _where(table, "quantity", quantity), style.axes(ax)
-    scenarios = list(rows.groupby("scenario", sort=False))
+    rows = _where(table, "quantity", quantity)
+    names = [scenarios] if isinstance(scenarios, str) else scenarios
+    lines = {name: _where(rows, "scenario", name) for name in names}
+    ax = style.axes(ax, (style.WIDE, 4.0) if len(lines) > 4 else style.SIZE)
     if quantity in ("spawning_biomass", "total_biomass", "depletion"):
         years, found = yearly(result, quantity)
         recent = slice(-max(20, rows["year"].nunique()), None)
         ax.plot(years[recent], found.centre[recent], color=style.GREY, label="Fitted")
-    for i, (name, own) in enumerate(scenarios):
+    for i, (name, own) in enumerate(lines.items()):
         shown = own.assign(lower=np.nan) if i else own
         alone = "Catch" if quantity == "catch" else "Projected"
-        _band(ax, own["year"], shown, quantity_label(str(name)) if scenarios[1:] else alone, i)
-    if quantity == "catch" and len(scenarios) == 1:
-        limit = table[table["quantity"] == "ofl"]
+        _band(ax, own["year"], shown, name if len(lines) > 1 else alone, i)
+    if quantity == "catch" and len(lines) == 1:
+        limit = table[(table["quantity"] == "ofl") & (table["scenario"] == names[0])]
         if len(limit):
             ax.plot(limit["year"], limit["median"], label="OFL", **style.line_style(1))
     if quantity == "depletion":
@@ -146,8 +162,9 @@ def projection(
 def risk(
     result: Result, scenario: str | None = None, advice: Any = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The probability of passing each threshold, by projected year."""
-    rows, ax = _where(_table(result, advice, "risk"), "scenario", scenario), style.axes(ax)
+    """The probability of passing each threshold, by year; by default if the advice is taken."""
+    rows = _where(_table(result, advice, "risk"), "scenario", scenario or ADVISED)
+    ax = style.axes(ax)
     for i, (column, label) in enumerate(_RISKS.items()):
         if rows[column].notna().any():
             ax.plot(rows["year"], rows[column], label=label, **style.line_style(i))
@@ -167,3 +184,27 @@ def decision_table(
     draw_thresholds(ax, _settings(result, advice))
     label = axis_label(result.stock, "depletion")
     return style.finish(ax, result, "Year", label, f"{rows['stream'].iloc[0]} catches")
+
+
+@style.styled
+def reference_points(result: Result, advice: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The latest spawning biomass beside each reference level, with the advice's intervals."""
+    table, ax = _table(result, advice, "reference_points"), style.axes(ax)
+    rows = table[table["quantity"].isin(_LEVELS)]
+    years, found = yearly(result, "spawning_biomass", (advice or advice_of(result)).probability)
+    now = [float(x[-1]) for x in found]
+    centre, lower, upper = np.vstack([now, rows[["median", "lower", "upper"]]]).T
+    style.ranges(ax, [f"In {years[-1]}", *rows["quantity"].map(_LEVELS)], centre, lower, upper)
+    label = axis_label(result.stock, "spawning_biomass")
+    return style.finish(ax, result, label, "", from_zero=False)
+
+
+@style.styled
+def past_limits(result: Result, advice: Any = None, *, ax: Axes | None = None) -> Axes:
+    """Past removals, under the limits of their years."""
+    table, ax = _table(result, advice, "past_limits"), style.axes(ax)
+    ax.bar(table["year"], table["removals"], color=style.PALE)[0].set_label("Removals")
+    for i, name in enumerate(x for x in ("ofl", "abc", "limit") if x in table):
+        look = style.line_style(i) | {"marker": style.MARKERS[i]}
+        ax.plot(table["year"], table[name], label=quantity_label(name), **look)
+    return style.finish(ax, result, "Year", "Catch (t)")

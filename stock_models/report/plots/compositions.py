@@ -23,7 +23,6 @@ from stock_models.report.plots import style
 from stock_models.report.plots.measurements import Z_95, draw_fit
 
 AXES = {"lengths": "Length (cm)", "ages": "Age (years)"}
-_BARS = "#c4c4c4"
 _RESIDUALS = {"pearson": "Pearson", "one_step_ahead": "one-step-ahead"}
 _LARGEST_BUBBLE = 12  # or one stray fish would hide its neighbours
 _FILLED = (0.9, 0.7)  # of a small panel's width and height
@@ -100,7 +99,7 @@ def pooled_composition(
     panels = [style.axes(ax)] if alone else style.panels(ax, len(groups), 1, 1.9)
     for panel, group in zip(panels, groups, strict=True):
         for observed, expected in _sides(group):
-            panel.stairs(observed, edges, fill=True, color=_BARS, label="Observed")
+            panel.stairs(observed, edges, fill=True, color=style.PALE, label="Observed")
             style.band(panel, (edges[1:] + edges[:-1]) / 2, *interval(expected), "Expected")
         panel.yaxis.set_major_formatter(lambda value, _: f"{abs(value):.3g}")
         title = ", ".join(filter(None, [fleet_title(data), group.label]))
@@ -146,7 +145,7 @@ def composition_fit(
             label = f"{group.label}, n={group.size:,.{int(group.size < 10)}f}"
             size = min(8, 170 / len(label) * 6 / columns)
             ax.text(x[0], rows - row - 0.24, label, fontsize=size, va="bottom", in_layout=False)
-    ax.add_collection(PolyCollection(bars, color=_BARS, linewidths=0.4, label="Observed"))
+    ax.add_collection(PolyCollection(bars, color=style.PALE, linewidths=0.4, label="Observed"))
     ax.add_collection(LineCollection(lines, color=style.BLUE, linewidths=1.1, label="Expected"))
     ticks = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(edges[0], edges[-1]))
     ticks = ticks[(ticks >= edges[0]) & (across(ticks) < 0.9)]
@@ -189,16 +188,17 @@ def composition_residuals(
     rows = _cells(result, data).dropna(subset=residual)
     x = rows["year"] + 0.4 * (rows["sex"] == "male")
     ax, values = style.axes(ax, (style.WIDE, 4.0)), rows[residual]
-    # A residual of 3 fills its cell, as far as it stays legible.
+    # The larger of the legend's keys fills a cell, as far as it stays legible.
+    keys = (1, 3) if values.abs().max() > 2 else (0.3, 1)
     cell = min(540 / (np.ptp(x) + 1), 200 / rows["bin"].nunique())
-    area = np.clip(cell, 6, 14) ** 2 / 3
+    area = np.clip(cell, 8, 14) ** 2 / keys[1]
     for sign, face, edge in [(1, style.BLUE, style.BLUE), (-1, "none", style.INK)]:
         own = sign * values > 0
         look: Any = {"facecolors": face, "edgecolors": edge, "linewidths": 0.5, "alpha": 0.75}
         sizes = area * np.minimum(values[own].abs(), _LARGEST_BUBBLE)
         ax.scatter(x[own], rows["bin"][own], sizes, rasterized=True, **look)
-        for size in (1, 3):
-            ax.scatter([], [], area * size, label=f"{sign * size:+d}", **look)
+        for size in keys:
+            ax.scatter([], [], area * size, label=f"{sign * size:+g}", **look)
     title = f"{data.fleet}, {_RESIDUALS[residual]} residuals (largest {values.abs().max():.1f})"
     return style.finish(ax, result, "Year", AXES[data.kind], title, from_zero=False)
 
@@ -215,3 +215,28 @@ def composition_mean(
     draw_fit(ax, np.array(means.years), observed, limits, means(data.expected))
     label = f"Mean {AXES[data.kind].lower()}"
     return style.finish(ax, result, "Year", label, fleet_title(data), from_zero=False)
+
+
+@style.styled
+def sex_ratio(
+    result: Result, fleet: str | None = None, kind: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The female share of each bin, over the samples of both sexes. Sparse bins are left out."""
+    data = chosen(result, fleet, kind)
+    sizes = data.size * [row.sex == "both" for row in data.rows]
+    if not sizes.any():
+        raise InputError(f"has no {data.kind} of both sexes", place=data.fleet)
+    edges, ax = _edges(data), style.axes(ax)
+    observed, expected = (
+        np.stack(np.split(sizes @ shares, 2, axis=-1)) for shares in (data.observed, data.expected)
+    )
+    full = observed.sum(axis=0) > 0.005 * observed.sum()
+    x, observed, expected = (
+        (edges[1:] + edges[:-1])[full] / 2,
+        observed[:, full],
+        expected[..., full],
+    )
+    style.band(ax, x, *interval(expected[0] / expected.sum(axis=0)), "Expected")
+    ax.plot(x, observed[0] / observed.sum(axis=0), "o", color=style.INK, label="Observed")
+    ax.set_ylim(-0.03, 1.03)
+    return style.finish(ax, result, AXES[data.kind], "Fraction female", fleet_title(data))

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stock_models.biology import bins, reproduction
+from stock_models.biology.ageing import ageing_matrix
 from stock_models.errors import InputError, unknown
 from stock_models.model.population import Population
 from stock_models.report.estimates import Subject, computed, interval, kept, stock_of
@@ -144,6 +145,32 @@ def fecundity(subject: Subject, *, ax: Axes | None = None) -> Axes:
 def natural_mortality(subject: Subject, *, ax: Axes | None = None) -> Axes:
     """Natural mortality by age, in the last year with catch."""
     return _curve(subject, "natural_mortality", "age", "Natural mortality (per year)", ax)
+
+
+@style.styled
+def ageing_error(subject: Subject, *, ax: Axes | None = None) -> Axes:
+    """The mean and sd of the ages that are read, by true age, as a band about the true age.
+
+    With more than four kinds of error, the first four.
+    """
+    stock = stock_of(subject)
+    if not stock.ageing_errors:
+        raise InputError("has no ageing error", place=stock.name)
+    ages, ax = np.array(stock.age_list, dtype=float), style.axes(ax)
+    read = np.arange(-ages[-1], 3 * ages[-1])  # wide, so that the end bins take no tails
+
+    def outputs(population: Population) -> dict[Any, Any]:
+        errors = population.parameters.stock.ageing_errors[:4]
+        return {error.name: ageing_matrix(error, ages, read) for error in errors}
+
+    for i, (name, draws) in enumerate(computed(subject, outputs, 20).items()):
+        shares = draws.mean(axis=0)
+        mean = shares @ read
+        sd = np.sqrt(np.maximum(shares @ read**2 - mean**2, 0))
+        style.band(ax, ages, mean - ages, mean - ages - sd, mean - ages + sd, name, i)
+    title = f"4 of {len(stock.ageing_errors)} kinds" if stock.ageing_errors[4:] else ""
+    label = "Age read less true age (mean and sd)"
+    return style.finish(ax, subject, _AXES["age"], label, title, from_zero=False)
 
 
 @style.styled

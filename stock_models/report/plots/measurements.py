@@ -39,7 +39,7 @@ def draw_fit(ax: Axes, x: np.ndarray, observed: Any, limits: Any, expected: np.n
     else:
         style.points(ax, x + 0.1, *found, "Expected", color=style.BLUE, marker="s")
         ax.set_xlim(x[0] - 1.5, x[0] + 1.5)
-    style.points(ax, x, observed, *limits, "Observed, with 95% interval", markerfacecolor="white")
+    style.points(ax, x, observed, *limits, "Observed, 95% interval", markerfacecolor="white")
 
 
 def _fit(result: Result, data: Any, label: str, ax: Axes | None, rows: Any = slice(None)) -> Axes:

@@ -3,7 +3,9 @@
 `ax` may be that many axes, or one, whose space is then divided.
 """
 
+import re
 from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,15 +14,15 @@ from matplotlib.ticker import MaxNLocator
 
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import Fit, Optimum, Result
-from stock_models.inference.tables import spawning_label
 from stock_models.model.defaults import complete
+from stock_models.model.objective import objective
 from stock_models.model.unknowns import Unknown, unknowns
-from stock_models.report.estimates import Subject, estimate, stock_of, thinned
+from stock_models.report.estimates import Subject, computed, estimate, interval, stock_of, thinned
 from stock_models.report.plots import style
 from stock_models.spec.stock import Stock
 
 type Names = str | Sequence[str] | None
-_MOST_CHAIN_PANELS = 8
+_CHAIN_PANELS = 6
 _RANK_BINS = 20
 
 
@@ -42,7 +44,7 @@ def _checked(names: str | Sequence[str], valid: Any) -> list[str]:
 def _short(name: str, width: int = 24) -> str:
     """Broken at its dots, to fit a small panel."""
     lines = [""]
-    for part in name.replace(".", ".\0").split("\0"):
+    for part in re.split(r"(?<=\.)|(?=\[)", name):
         if lines[-1] and len(lines[-1] + part) > width:
             lines.append("")
         lines[-1] += part
@@ -97,7 +99,7 @@ def priors(subject: Subject, names: Names = None, *, ax: Any = None) -> np.ndarr
     return style.finish_panels(panels, subject)
 
 
-def _chains(fit: Result, names: Names, most: int) -> dict[str, np.ndarray]:
+def _chains(fit: Result, names: Names, most: int | None) -> dict[str, np.ndarray]:
     """Chains by draws. By default: final biomass, the worst-mixed parameter, then the others."""
     if not isinstance(fit, Fit):
         raise InputError("needs the draws of a posterior, not a maximum-likelihood estimate")
@@ -106,8 +108,9 @@ def _chains(fit: Result, names: Names, most: int) -> dict[str, np.ndarray]:
     for vector in unknowns(stock):
         for i, year in enumerate(vector.years):
             found[f"{vector.name}[{year}]"] = fit.draws(vector.name)[:, i]
-    final = f"{spawning_label(stock)} in {after} ({stock.spawning_unit})"
-    found[final] = fit.draws("spawning_biomass")[:, -1]
+    final = f"spawning_biomass[{after}]"
+    for quantity in ("spawning_biomass", "depletion"):
+        found[f"{quantity}[{after}]"] = fit.draws(quantity)[:, -1]
     if names is None:
         worst = [name for name in fit.diagnostics.worst.values() if name in found]
         first = [name for name in ("natural_mortality", "log_r0", "steepness") if name in found]
@@ -119,7 +122,7 @@ def _chains(fit: Result, names: Names, most: int) -> dict[str, np.ndarray]:
 @style.styled
 def traces(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
     """Each chain's draws in order. Chains that have mixed look alike and have no trend."""
-    found = _chains(fit, names, _MOST_CHAIN_PANELS)
+    found = _chains(fit, names, _CHAIN_PANELS)
     panels = style.panels(ax, len(found))
     for panel, (name, chains) in zip(panels, found.items(), strict=True):
         # End to end, so that no chain hides another and none needs a colour to be told apart.
@@ -137,7 +140,7 @@ def traces(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
 @style.styled
 def ranks(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
     """How each chain's draws rank among all. Chains that have mixed are level at the dashes."""
-    found = _chains(fit, names, _MOST_CHAIN_PANELS)
+    found = _chains(fit, names, _CHAIN_PANELS)
     panels, edges = style.panels(ax, len(found)), np.linspace(0, 1, _RANK_BINS + 1)
     for panel, (name, chains) in zip(panels, found.items(), strict=True):
         rank = (chains.ravel().argsort().argsort().reshape(chains.shape) + 0.5) / chains.size
@@ -154,22 +157,35 @@ def ranks(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
 
 @style.styled
 def pairs(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
-    """Draws of each pair of parameters, with their correlation, and any that diverged."""
-    found = {name: chains.ravel() for name, chains in _chains(fit, names, 4).items()}
+    """Draws of each pair of `names`, or of the most correlated pairs, and any that diverged."""
+    found = {name: chains.ravel() for name, chains in _chains(fit, names, None).items()}
     if len(found) < 2 or not isinstance(fit, Fit):
         raise InputError("needs two or more parameters", place="names")
     diverged = fit.idata["sample_stats"]["diverging"].to_numpy().ravel().astype(bool)
-    both = [(x, y) for i, y in enumerate(found) for x in list(found)[i + 1 :]]
+    with np.errstate(all="ignore"):
+        matrix = np.corrcoef(list(found.values()))
+    both = [(x, y, matrix[i, j]) for (j, y), (i, x) in combinations(enumerate(found), 2)]
+    if names is None:
+        both = sorted(both, key=lambda pair: -np.nan_to_num(abs(pair[2])))[:_CHAIN_PANELS]
     panels = style.panels(ax, len(both), 3, 2.4)
-    for panel, (x, y) in zip(panels, both, strict=True):
+    for panel, (x, y, correlation) in zip(panels, both, strict=True):
         cloud = thinned(found[x], 2000), thinned(found[y], 2000)
         panel.plot(*cloud, ".", color=style.BLUE, alpha=0.25, ms=3, mew=0, rasterized=True)
         if diverged.any():
             lost = thinned(found[x][diverged]), thinned(found[y][diverged])
             panel.plot(*lost, "x", color=style.RED, label="Diverged")
-        with np.errstate(all="ignore"):
-            style.label(panel, "", "", f"r = {np.corrcoef(found[x], found[y])[0, 1]:.2f}")
+        style.label(panel, "", "", f"r = {correlation:.2f}")
         panel.set_xlabel(_short(x, 30), fontsize=9)
         panel.set_ylabel(_short(y), fontsize=9)
         panel.locator_params(nbins=4)
     return style.finish_panels(panels, fit)
+
+
+@style.styled
+def likelihoods(result: Result, *, ax: Axes | None = None) -> Axes:
+    """Each part of the negative log-likelihood, on SS3's scale. It returns one axes."""
+    parts = {key: x for key, x in computed(result, objective).items() if np.abs(x).max() > 0.005}
+    names = [", ".join(filter(None, [part.replace("_", " "), fleet])) for part, fleet in parts]
+    ax = style.axes(ax, (style.SIZE[0], max(style.SIZE[1], 1.2 + 0.3 * len(names))))
+    style.ranges(ax, names, *np.reshape([interval(x) for x in parts.values()], (-1, 3)).T)
+    return style.finish(ax, result, "Negative log-likelihood", "", from_zero=False)

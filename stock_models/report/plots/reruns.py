@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -142,13 +141,11 @@ def final_depletion(check: Check, *, ax: Axes | None = None) -> Axes:
     table = table_of(check, ("sensitivities", "weights"))
     key = "name" if "name" in table else "method"
     rows = table.drop_duplicates(key)
-    ax, y = style.axes(ax, (style.WIDE, 1.4 + 0.32 * len(rows))), np.arange(len(rows))
-    ax.hlines(y, rows["depletion_lower"], rows["depletion_upper"], style.BLUE)
-    ax.plot(rows["depletion"], y, "o", color=style.BLUE)
+    ax = style.axes(ax, (style.WIDE, 1.4 + 0.34 * len(rows)))
+    names = list(map(_flagged, rows[key].astype(str), rows["status"]))
+    style.ranges(ax, names, *(rows[f"depletion{end}"] for end in ("", "_lower", "_upper")), 3.6)
     if key == "name":
         ax.axvline(rows["depletion"].iloc[0], color=style.GREY, linestyle=style.DASHES[1], lw=1)
-    style.name_rows(ax, list(map(_flagged, rows[key].astype(str), rows["status"])), 3.6)
-    ax.set_xlim(left=0)
     return style.finish(ax, check, "Final depletion (fraction of unfished)", "", from_zero=False)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from stock_models.biology.recruitment import ramp
 from stock_models.errors import InputError
 from stock_models.inference.results import Optimum, Result
 from stock_models.model.population import Population
@@ -27,8 +28,8 @@ from stock_models.spec.management import Management
 
 def centre_label(result: Result, probability: float) -> str:
     if not isinstance(result, Optimum):
-        return f"Median and {100 * probability:g}% credible interval"
-    errors = f" and {100 * probability:g}% confidence interval"
+        return f"Median, {100 * probability:g}% interval"
+    errors = f", {100 * probability:g}% interval"
     return "Estimate" + errors * bool(result.standard_errors)
 
 
@@ -99,9 +100,14 @@ def recruitment_deviations(
 
 def _population(result: Result) -> dict[Any, np.ndarray]:
     def outputs(population: Population) -> dict[Any, Any]:
-        numbers = population.by_sex_and_age(population.history.numbers).sum(axis=1)
+        history, inputs = population.history, population.inputs
+        years = np.arange(len(result.stock.year_list))
+        fished = history.mortality - population.parameters.in_years(inputs.natural_mortality, years)
+        spawners = history.numbers[:-1] * population.parameters.in_years(inputs.fecundity, years)
         return {
-            "numbers": numbers,
+            "numbers": population.by_sex_and_age(history.numbers).sum(axis=1),
+            "spawners_f": (spawners * fished).sum(axis=1) / spawners.sum(axis=1),
+            "fished": fished,
             "curve": population.inputs.stock_recruit,
             "log_r0": population.log_r0,
         }
@@ -112,7 +118,7 @@ def _population(result: Result) -> dict[Any, np.ndarray]:
 @style.styled
 def stock_recruit(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """Each year's recruits against their parents, and the curve of mean recruitment."""
-    stock, lag = result.stock, result.stock.ages[0]
+    stock, lag = result.stock, result.stock.recruit_lag
     years, recruits = yearly(result, "recruitment")
     parents = yearly(result, "spawning_biomass")[1].centre[: len(years) - lag]
     ax = style.axes(ax)
@@ -144,6 +150,51 @@ def numbers_at_age(result: Result, *, ax: Axes | None = None) -> Axes:
     relative = numbers / np.maximum(numbers.mean(axis=0), 1e-300)
     heat_map(ax, stock.year_list, stock.age_list, relative.T, "Numbers / mean at that age")
     return style.finish(ax, result, "Year", "Age (years)", from_zero=False)
+
+
+def _unavailable(result: Result) -> tuple[np.ndarray, np.ndarray]:
+    """The years with fishing, and the draws of their unavailable share."""
+    found = _population(result)
+    highest = found["fished"].max(axis=2)
+    fished = highest.min(axis=0) > 1e-9
+    share = 1 - found["spawners_f"][:, fished] / highest[:, fished]
+    return np.array(result.stock.year_list)[fished], share
+
+
+def hidden_share(result: Result) -> float:
+    """The largest median share of the spawning stock that was unavailable."""
+    return float(np.median(_unavailable(result)[1], axis=0).max(initial=0))
+
+
+@style.styled
+def unavailable_spawning(result: Result, *, ax: Axes | None = None) -> Axes:
+    """One less the spawners' mean F over the most fished age's, weighted by spawning output."""
+    (years, share), ax = _unavailable(result), style.axes(ax)
+    style.band(ax, years, *interval(share))
+    return style.finish(ax, result, "Year", "Unavailable share of spawning")
+
+
+def has_ramp(result: Result) -> bool:
+    errors = getattr(result, "standard_errors", {})
+    return bool(result.stock.recruitment.bias_ramp) and RECRUITMENT_DEVIATION in errors
+
+
+@style.styled
+def bias_correction(result: Result, *, ax: Axes | None = None) -> Axes:
+    """An optimum's ramp, the suggested one, and `1 - (se / sigma_r)^2` of each deviation."""
+    if not has_ramp(result) or not isinstance(result, Optimum):
+        raise InputError("needs a maximum-likelihood fit with a bias ramp and standard errors")
+    spec, ax = result.stock.recruitment, style.axes(ax)
+    sigma = computed(result, lambda population: {0: population.recruitment.sigma_r})[0]
+    years, se = np.array(spec.estimated_years), result.standard_errors[RECRUITMENT_DEVIATION]
+    ax.plot(years, 1 - (se / sigma) ** 2, "o", color=style.INK, ms=3, label="Called for")
+    ramps = {"Ramp used": spec.bias_ramp, "Suggested": result.suggested_ramp}
+    for i, (label, shape) in enumerate(ramps.items()):
+        if shape:
+            ax.plot(
+                years, ramp(years, shape.years, shape.maximum), label=label, **style.line_style(i)
+            )
+    return style.finish(ax, result, "Year", "Share of the bias correction", from_zero=False)
 
 
 def _table_line(name: str, table: Any, quantity: str) -> tuple[Any, Any, Any, Any]:

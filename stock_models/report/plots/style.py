@@ -24,6 +24,7 @@ BLUE, ORANGE, INK, GREY, RED = COLOURS[0], COLOURS[1], "#1a1a1a", "#707070", "#A
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 1.2)))
 MARKERS = ("o", "s", "^", "D", "v", "P")
 HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----")
+PALE = "#c4c4c4"
 PRINTED = "PRINTED DATA ONLY"
 SIZE, WIDE = (5.4, 3.6), 9.0  # inches
 CHARACTER = 0.075  # the inches that a letter of a legend or title takes, generously
@@ -31,6 +32,8 @@ CHARACTER = 0.075  # the inches that a letter of a legend or title takes, genero
 _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a name such as $x_1$ stays text
     "text.usetex": False,
+    "figure.constrained_layout.w_pad": 0.08,
+    "figure.constrained_layout.h_pad": 0.06,
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
@@ -136,7 +139,10 @@ def level(
 
 def wrapped(text: str, inches: float) -> str:
     width = max(int(inches / CHARACTER), 12)
-    return "\n".join(textwrap.wrap(text, width, max_lines=4, placeholder="…"))
+    name, bracket, unit = text.rpartition(" (")
+    if len(text) > width >= max(len(name), len(unit) + 1) and bracket:
+        return f"{name}\n({unit}"
+    return "\n".join(textwrap.wrap(text, width, max_lines=5, placeholder="…"))
 
 
 def _width(ax: Axes) -> float:
@@ -151,6 +157,16 @@ def _labelled(ax: Axes) -> dict[str, Any]:
     return {name: a for name, a in found.items() if name and not name.startswith(unnamed)}
 
 
+def _columns(labels: list[str], inches: float) -> int:
+    """Those of the legend with the fewest rows that fits."""
+    widths = [0.45 + 0.9 * CHARACTER * max(map(len, text.split("\n"))) for text in labels]
+    for rows in range(1, len(labels)):
+        columns = math.ceil(len(labels) / rows)
+        if sum(part.max() for part in np.array_split(widths, columns)) <= inches:
+            return columns
+    return 1
+
+
 def legend(ax: Any) -> None:
     """Below the axes, or below all the panels, where it can hide nothing."""
     every = np.ravel(ax)
@@ -160,8 +176,7 @@ def legend(ax: Any) -> None:
     first = every[0]
     width = _width(first) if len(every) == 1 else 0.9 * first.figure.bbox.width / first.figure.dpi
     labels = [wrapped(name, width - 0.6) for name in named]
-    longest = max(len(line) for text in labels for line in text.split("\n"))
-    columns = min(len(labels), max(int(width / (longest * CHARACTER * 0.85 + 0.5)), 1))
+    columns = _columns(labels, width)
     look = {"ncols": columns, "handlelength": 2.2, "columnspacing": 1.2, "borderaxespad": 0}
     if len(every) > 1:
         first.figure.legend(named.values(), labels, loc="outside lower center", **look)
@@ -273,3 +288,14 @@ def name_rows(ax: Axes, names: Sequence[str], inches: float = 2.4) -> None:
     labels = [wrapped(name, inches) for name in names]
     ax.set_yticks(range(len(names)), labels, parse_math=False)
     ax.set_ylim(len(names) - 0.4, -0.6)
+
+
+def ranges(
+    ax: Axes, names: Sequence[str], centre: Any, lower: Any, upper: Any, inches: float = 2.0
+) -> None:
+    """A named row for each estimate and its interval, on an axis that takes in zero."""
+    ax.hlines(range(len(names)), lower, upper, BLUE)
+    ax.plot(centre, range(len(names)), "o", color=BLUE)
+    ax.update_datalim([(0, 0)], updatey=False)
+    ax.locator_params(axis="x", nbins=5)
+    name_rows(ax, names, inches)
