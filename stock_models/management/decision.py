@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from stock_models.dynamics.jit import Array
 from stock_models.errors import InputError
 from stock_models.management.outlook import Outlook
 from stock_models.management.projection import AT_SPAWNING, Paths, Scenario, run
@@ -59,7 +58,7 @@ def decision_table(outlook: Outlook, outcomes: Mapping[str, Mapping[str, Paths]]
     return pd.concat(parts, ignore_index=True)
 
 
-def _events(outlook: Outlook, paths: Paths) -> dict[str, Array]:
+def _events(outlook: Outlook, paths: Paths) -> dict[str, np.ndarray]:
     target, limit = outlook.management.thresholds
     status = paths[AT_SPAWNING] / outlook.unfished[:, None]
     events = {

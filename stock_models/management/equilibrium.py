@@ -29,7 +29,7 @@ class PerRecruit:
         self._fished_before = self._selectivity.cumsum(axis=2) - self._selectivity
         self._unfished = sex_share[:, :, None] * np.exp(self._m - self._m.cumsum(axis=2))
         # Recruits spawned within the year join too late for its catch.
-        self._first_caught = int(stock.ages[0] == 0 and stock.spawning_timing > 0)
+        self._first_caught = int(stock.recruit_lag == 0 and stock.spawning_timing > 0)
         self._spawners: dict[float, tuple[Array, Array]] = {}
 
     def _plus_group(self, f: Array, rows: Any) -> Array:

@@ -46,7 +46,7 @@ class Outlook:
         usual = self.posterior and bool(stock.recruitment.estimated_years)
         self.variable = usual if future.variability is None else future.variability
 
-        self._compute()
+        self.fitted: dict[Any, Array] = self._compute()
         if self.variable and not self.posterior:
             self.fitted = {k: x.repeat(future.simulations, axis=0) for k, x in self.fitted.items()}
         self.draws = len(self.fitted["numbers"])
@@ -107,25 +107,25 @@ class Outlook:
         regime = population.recruitment.regime
         found: dict[Any, Any] = {"regime": np.zeros(1)}
         if regime is not None:
-            found["regime"] = regime[ahead] if regime.ndim else regime[None]
+            spawned = ahead - (self.stock.recruit_lag - self.stock.ages[0])
+            found["regime"] = regime[spawned] if regime.ndim else regime[None]
         for key, spans in self._wanted.items():
             found |= rate_outputs(population, key, *spans)
         return found
 
-    def _compute(self) -> None:
+    def _compute(self) -> dict[Any, Array]:
         stock, result = self.stock, self.result
         if not self.management.follow_parameters:
-            self.fitted = result.compute(lambda p: self._end_of_fit(p) | self._future(p))
-            return
+            return result.compute(lambda p: self._end_of_fit(p) | self._future(p))
         longer = stock.model_copy(update={"years": (stock.years[0], stock.years[1] + self.horizon)})
         future = Calculator(longer, self._future, self.posterior)(result.values())
-        self.fitted = result.compute(self._end_of_fit) | future
         averaged = self.management.selectivity_years is not None
         unused = tuple(f"{fleet.name}." for fleet in stock.fleets if averaged or not fleet.fishes)
         for name, parameter in stock.parameters.items():
             ending = any(block.years[1] == stock.years[1] for block in parameter.blocks)
             if ending and not name.startswith(unused) and "catchability" not in name:
                 self.note(f"A block of {name} ends with the fit, so the projection is without it.")
+        return result.compute(self._end_of_fit) | future
 
     def past(self, name: str) -> Array:
         """A quantity that the fit reports, with a row for each of our draws."""
@@ -206,6 +206,16 @@ class Outlook:
         return self.equilibrium.f_at_spawning(self.management.target * self.unfished)
 
     @cached_property
+    def f_msy(self) -> Array:
+        proxy, equilibrium = self.management.reference.msy, self.equilibrium
+        if proxy == "maximum":
+            if equilibrium.curve.form == "mean":
+                raise InputError("MSY needs a stock-recruit curve", place="management.rule")
+            return equilibrium.f_msy
+        self.note(f"MSY is taken at its proxy, f_{proxy}, and not at the top of the yield curve.")
+        return self.f_target if proxy == "target" else equilibrium.f_at_spr(self.management.spr)
+
+    @cached_property
     def recruit_scale(self) -> Array:
         """Years by draws: recruits, or what multiplies the curve. Every scenario shares it."""
         fitted, spec = self.fitted, self.stock.recruitment
@@ -233,4 +243,6 @@ class Outlook:
     def first_recruits_fitted(self) -> bool:
         """Whether the fit has a deviation of its own for the first projected year."""
         spec = self.stock.recruitment
+        if self.stock.recruit_lag > self.stock.ages[0]:  # they were spawned in the last fitted year
+            return True
         return self.years[0] in (*spec.estimated_years, *(x.year for x in spec.fixed_deviations))

@@ -67,8 +67,8 @@ def reference_draws(outlook: Outlook) -> dict[str, Array]:
         found |= {"f_40": equilibrium.f_at_spr(0.4), "f_35": equilibrium.f_at_spr(0.35)}
     found |= _at_rate(outlook, equilibrium.f_at_spr(outlook.management.spr), "spr")
     found |= _at_rate(outlook, outlook.f_target, "target")
-    if stock.recruitment.curve != "mean":
-        found |= _at_rate(outlook, equilibrium.f_msy, "msy")
+    if stock.recruitment.curve != "mean" or outlook.management.reference.msy != "maximum":
+        found |= _at_rate(outlook, outlook.f_msy, "msy")
     return found
 
 
@@ -96,7 +96,7 @@ def yield_table(outlook: Outlook, probability: float) -> pd.DataFrame:
     return long_table(stock, paths, {"f": rates}, probability, outlook.posterior)
 
 
-def _past_spr(outlook: Outlook, period: Array) -> Array:
+def _past_spr(outlook: Outlook, period: np.ndarray) -> Array:
     """Each year's F at equilibrium, under that year's biology and selectivity."""
     result, f = outlook.result, outlook.result.draws("fishing_mortality_by_fleet")
     spr, sex_share = np.ones(f.shape[:2]), outlook.sex_share[: len(f)]

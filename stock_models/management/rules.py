@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stock_models.dynamics.jit import Array
-from stock_models.errors import InputError
 from stock_models.management.outlook import Outlook
 from stock_models.management.state import Harvest, HarvestRule, State
 from stock_models.spec.management import ConstantCatch, ConstantF, NorthPacific, Pacific, Ramp
@@ -48,13 +47,11 @@ def _pacific_as_ramp(rule: Pacific, outlook: Outlook) -> Ramp:
 
 def _ramp_rate(rule: Ramp, outlook: Outlook) -> Array:
     equilibrium = outlook.equilibrium
-    if "msy" in (rule.rate, rule.anchor) and equilibrium.curve.form == "mean":
-        raise InputError("uses MSY, which needs a stock-recruit curve", place="management.rule")
     match rule.rate:
         case "spr":
             return equilibrium.f_at_spr(outlook.management.spr)
         case "msy":
-            return equilibrium.f_msy
+            return outlook.f_msy
         case "target":
             return outlook.f_target
         case "recent":
@@ -65,7 +62,7 @@ def _ramp_rate(rule: Ramp, outlook: Outlook) -> Array:
 def _ramp(rule: Ramp, outlook: Outlook) -> Limiter:
     rate = _ramp_rate(rule, outlook)
     if rule.anchor == "msy":
-        anchor = outlook.equilibrium.spawning(outlook.equilibrium.f_msy, outlook.timing)
+        anchor = outlook.equilibrium.spawning(outlook.f_msy, outlook.timing)
     else:
         anchor = outlook.unfished_at(outlook.timing, rule.anchor)
 

@@ -78,7 +78,7 @@ class Cohorts:
         )
         options = Options(
             CURVES.index(stock.recruitment.curve if on_curve else "mean"),
-            stock.ages[0],
+            stock.recruit_lag,
             stock.spawning_timing,
             stock.conventions.spawning_offset,
             stock.max_f,
@@ -176,7 +176,7 @@ class State:
 
     @property
     def f_msy(self) -> Array:
-        return self._outlook.equilibrium.f_msy
+        return self._outlook.f_msy
 
 
 HarvestRule = Callable[[State], Harvest]

@@ -43,9 +43,8 @@ def _refit(
     """From the optimum, but for any parameters that are `moved`."""
     try:
         stock, point = optimum.stock.with_priors({parameter: float(value)}), optimum.point
-        start = {unknown.name: point[unknown.name] for unknown in unknowns(stock)}
-        seed, start = optimum.provenance.seed, {**start, **(moved or {})}
-        return stock.mle(seed, starts=starts, start=start, errors=False)
+        start = {u.name: point[u.name] for u in unknowns(stock)} | dict(moved or {})
+        return stock.mle(optimum.provenance.seed, starts=starts, start=start, errors=False)
     except InputError as error:
         raise InputError(f"{parameter} at {value:g}: {error}", place=_PLACE) from None
 

@@ -70,8 +70,8 @@ def parameters(result: Result, probability: float = 0.95) -> pd.DataFrame:
 def likelihoods(result: Result, probability: float = 0.95) -> pd.DataFrame:
     """Negative log-likelihoods on SS3's scale: the total, then each component and its fleets."""
     by_fleet = result.by_fleet if isinstance(result, Optimum) else result.compute(objective)
-    totals, rows = components(by_fleet), []
-    for component, total in totals.items():
+    rows: list[tuple[str, str | None, Any]] = []
+    for component, total in components(by_fleet).items():
         parts = {fleet: x for (own, fleet), x in by_fleet.items() if own == component}
         if parts or component == "total":
             rows.append((component, None, total))

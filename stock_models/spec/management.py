@@ -212,6 +212,7 @@ class Reference(Spec):
         selectivity_years, share_years: By default those of the projection.
         unfished: Whether targets are shares of the initial level, or of that with this biology.
         rescale_curve: Keeps R0 and steepness under this biology, and not the curve itself.
+        msy: The top of the yield curve, or a proxy: the SPR target or the biomass target.
     """
 
     biology_years: Years | None = None
@@ -219,6 +220,7 @@ class Reference(Spec):
     share_years: Years | None = None
     unfished: Literal["initial", "current"] = "initial"
     rescale_curve: bool = False
+    msy: Literal["maximum", "spr", "target"] = "maximum"
 
 
 class StateStart(Spec):

@@ -11,7 +11,7 @@ from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 
 _RATES = {0: "recent", 1: "spr", 2: "msy", 3: "target", 4: "recent"}
-_MSY_RATES = {1: "spr", 2: "msy", 3: "target"}
+_MSY = {2: "maximum", 1: "spr", 3: "target"}
 _ANCHORS = {1: "initial", 2: "current", 3: "msy"}
 _SOURCES = {0: "curve", 1: "curve", 2: "unfished", 4: "mean"}
 _COUNTS = {2: "dead", 3: "retained", 99: "f"}
@@ -44,9 +44,10 @@ class _Mapping:
     def rate(self) -> str | float:
         forecast = self.forecast
         rate: str | float = _RATES.get(forecast.method, forecast.f_multiplier)
-        if rate == "msy":
-            rate = self.code("msy_method", _MSY_RATES)
-        if rate == "target" and forecast.benchmarks == 2:
+        uses = {rate, "msy" if forecast.rule_anchor == 3 and forecast.control_rule else None}
+        if "msy" in uses:
+            uses.add(self.code("msy_method", _MSY))
+        if "target" in uses and forecast.benchmarks == 2:
             self.refuse("benchmarks", "fishing at F0.1")
         return rate
 
@@ -58,15 +59,12 @@ class _Mapping:
         if forecast.control_rule == 0 or not self.controlled:
             return rule
         kind = self.code("control_rule", {n: n for n in range(1, 5)})
-        anchor = self.code("rule_anchor", _ANCHORS)
-        if anchor == "msy" and forecast.msy_method != 2:
-            self.refuse("rule_anchor", "a rule anchored on a proxy for the biomass at MSY")
         if max(forecast.buffers) > 1:
             self.refuse("buffers", "a buffer above 1")
         return rule | {
             "between": (forecast.rule_bottom, 1.0 if forecast.rule_top < 0 else forecast.rule_top),
             "floor": max(forecast.rule_floor or 0.0, 0.0),
-            "anchor": anchor,
+            "anchor": self.code("rule_anchor", _ANCHORS),
             "scales": "catch" if kind in (1, 3) else "f",
             "buffers": [min(buffer, 1.0) for buffer in forecast.buffers],
             "buffer_on": "f" if kind <= 2 else "catch",
@@ -152,6 +150,7 @@ class _Mapping:
                 "share_years": spans["relative_f"] if own_shares else None,
                 "unfished": "initial" if on_virgin else "current",
                 "rescale_curve": not starter.compatibility,
+                "msy": _MSY.get(forecast.msy_method, "maximum"),
             },
             "unsupported": self.unsupported,
         }

@@ -1,0 +1,112 @@
+"""Advice against SS3's reports and the assessments' printed tables."""
+
+import numpy as np
+import pytest
+
+from stock_models import management
+from stock_models.io.loading import load
+from stock_models.io.ss3 import read_ss3_results
+from tests.management import made_up
+from tests.published import printed
+
+POINTS = {
+    "msy": "Dead_Catch_MSY",
+    "yield_spr": "Dead_Catch_SPR",
+    "spawning_biomass_spr": "SSB_SPR",
+    "yield_target": "Dead_Catch_Btgt",
+    "spawning_biomass_target": "SSB_Btgt",
+}
+SERIES = {"ofl": "OFLCatch", "catch": "ForeCatch", "spawning_biomass": "SSB"}
+
+
+def assert_as_ss3(advice, derived, tolerance):
+    found, projection = made_up.points(advice.reference_points), made_up.by_year(advice.projection)
+    for ours, theirs in POINTS.items():
+        assert found[ours] == pytest.approx(derived[theirs], rel=tolerance), ours
+    for ours, theirs in SERIES.items():
+        expected = [derived[f"{theirs}_{year}"] for year in projection.index]
+        # Where the rule stops fishing, SS3 leaves a ten-thousandth of F.
+        slack = 1e-4 * max(expected)
+        np.testing.assert_allclose(projection[ours], expected, tolerance, slack, err_msg=ours)
+
+
+# The printed curves alone, with no spread of length at age and spawning after one month.
+NO_SPREAD = {"growth.cv_young": 0.004, "growth.cv_old": 0.004, "management.spawning_timing": 1 / 12}
+
+
+@pytest.mark.parametrize("changes", [{}, NO_SPREAD])
+def test_cods_reference_rates_from_the_printed_parameters(changes):
+    printed_curves = {"fishery": (5.2223, 1.3362), "survey": (3.5211, 1.1322)}
+    values = {
+        f"{fleet}.age_selectivity.{name}": value
+        for fleet, curve in printed_curves.items()
+        for name, value in zip(("inflection", "slope"), curve, strict=True)
+    }
+    values |= {"log_r0": 11.0, "survey.catchability": 1.0, "recruitment_deviation": np.zeros(39)}
+    result = made_up.estimate(load("ai-cod", priors="published").with_changes(changes), values)
+    found = made_up.points(management.reference_points(result))
+    assert found["f_40"] == pytest.approx(0.686, rel=0.02)
+    assert found["f_35"] == pytest.approx(0.880, rel=0.02)
+    assert found["b35"] == pytest.approx(0.35 * found["b100"])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Simple",
+        "Simple_with_Discard",
+        "vermilion_wa",
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("Empirical_Wtatage_Age_Selex", "Hake_2018", "copper_wa", "quillback_or")
+        ),
+    ],
+)
+def test_a_folder_follows_its_forecast_file(reference, name):
+    ss3 = read_ss3_results(reference / "ss3" / name)
+    assert_as_ss3(made_up.estimate(ss3.stock, ss3.values).advise(), ss3.derived, 0.005)
+
+
+@pytest.fixture(scope="module")
+def advised(reference):
+    stocks = {name: load(name, data="full", priors="published") for name in NAMES}
+    return {name: stock.mle(1).advise() for name, stock in stocks.items()}
+
+
+NAMES = {"copper-wa": "copper_wa", "quillback-or": "quillback_or"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", NAMES)
+def test_rockfish_advice_is_the_reports(reference, advised, name):
+    advice, ss3 = advised[name], read_ss3_results(reference / "ss3" / NAMES[name])
+    assert_as_ss3(advice, ss3.derived, 0.005)
+    table = printed(reference, NAMES[name], "result_projection").set_index("year").loc[2023:]
+    columns = {"ofl": "ofl_t", "abc": "abc_t", "catch": "acl_t" if "acl_t" in table else "abc_t"}
+    columns |= {"spawning_biomass": "spawning_output", "depletion": "fraction_unfished"}
+    ours = made_up.by_year(advice.projection).loc[2023:]
+    np.testing.assert_allclose(ours[list(columns)], table[list(columns.values())], atol=0.01)
+
+
+@pytest.mark.slow
+def test_quillbacks_reference_points_are_the_printed_ones(reference, advised):
+    table = printed(reference, "quillback_or", "result_reference_points")["estimate"].dropna()
+    names = (
+        "unfished_spawning_biomass unfished_summary_biomass unfished_recruitment "
+        "spawning_biomass_target spr_target exploitation_rate_target yield_target "
+        "spawning_biomass_spr exploitation_rate_spr yield_spr "
+        "spawning_biomass_msy spr_msy exploitation_rate_msy msy"
+    )
+    found = made_up.points(advised["quillback-or"].reference_points)[names.split()]
+    np.testing.assert_allclose(found, table.drop([3, 4]), atol=0.01)
+
+
+@pytest.mark.slow
+def test_the_decision_tables_are_the_printed_ones(reference, advised):
+    table = printed(reference, "quillback_or", "result_decision_table")
+    quillback = advised["quillback-or"]
+    ours = quillback.decision_table.filter(regex="catch|spawning_biomass|depletion")
+    np.testing.assert_allclose(ours, table.drop(columns="year"), atol=0.01)
+    assert any("local optimum" in note for note in quillback.notes)
+    copper = advised["copper-wa"].decision_table.iloc[[0, -1]][["low_depletion", "high_depletion"]]
+    np.testing.assert_allclose(copper, [[0.324, 0.519], [0.364, 0.575]], atol=0.01)

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from stock_models import management
+from tests.management import made_up
+
+M = 0.3
+
+
+@pytest.fixture(scope="module")
+def result():
+    """Every fish weighs 2 kg, is mature and is caught, so that all has a closed form."""
+    fleet = made_up.fishery(age_selectivity=None)
+    flat = {"weight": {"at_age": [2] * 12}, "maturity": {"at_age": [1] * 12}}
+    return made_up.estimate(made_up.stock(fleets=[fleet], **flat))
+
+
+def spr(f):
+    return np.expm1(-M) / np.expm1(-M - f)
+
+
+def equilibrium_yield(f):
+    recruits = np.exp(6) * (3.2 * spr(f) - 0.2) / (3 * spr(f))  # Beverton-Holt at 0.8
+    return 2 * recruits * f / (f + M)
+
+
+def test_reference_points_have_their_closed_forms(result):
+    table = management.reference_points(result)
+    found, rates = made_up.points(table), np.linspace(0, 4, 400_001)
+    assert spr(found["f_spr"]) == pytest.approx(0.5)
+    assert found["yield_spr"] == pytest.approx(equilibrium_yield(found["f_spr"]))
+    assert found["unfished_spawning_biomass"] == pytest.approx(np.exp(6) / -np.expm1(-M))
+    assert found["depletion_target"] == pytest.approx(0.4)
+    assert found["msy"] == pytest.approx(equilibrium_yield(rates).max())
+    assert found["f_msy"] == pytest.approx(rates[equilibrium_yield(rates).argmax()], rel=1e-3)
+    assert table[["lower", "upper"]].isna().all(axis=None)
+
+
+def test_the_yield_curve_and_past_spr_have_theirs(result):
+    curve = management.yield_curve(result).query("quantity == 'yield'")
+    np.testing.assert_allclose(curve["median"], equilibrium_yield(curve["f"]), atol=1e-8)
+    past = management.spr_draws(result)
+    np.testing.assert_allclose(past["spr"], spr(result.draws("fishing_mortality")))
+    biomass = result.draws("total_biomass")[:, :-1]
+    np.testing.assert_allclose(past["exploitation_rate"], 100 / biomass)
+
+
+def test_a_rate_beyond_max_f_is_held_there_and_said_to_be(result):
+    advice = result.advise(spr_target=0.1)  # no F takes SPR below 1 - exp(-M)
+    assert made_up.points(advice.reference_points)["f_spr"] == result.stock.max_f
+    assert any("f_spr is held at" in note for note in advice.notes)
+
+
+def test_selectivity_is_that_of_the_last_year_unless_years_are_stated():
+    def rate(inflection, **options):
+        stock = made_up.stock(fleets=[made_up.fishery(inflection=inflection)])
+        table = management.reference_points(made_up.estimate(stock), **options)
+        return made_up.points(table)["f_spr"]
+
+    changing = {"value": 3, "blocks": [{"years": [2006, 2010], "value": 5}]}
+    assert rate(changing) == pytest.approx(rate(5))
+    assert rate(changing, selectivity_years=(2001, 2005)) == pytest.approx(rate(3))
