@@ -6,6 +6,7 @@ Nothing compiles for a run: every stock shares one cached kernel, which a worker
 import hashlib
 import json
 import os
+import signal
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -69,7 +70,8 @@ def _execute(task: Task) -> Record:
 
 
 def _end_with_parent() -> None:
-    """Or the workers of a killed batch would wait for ever."""
+    """Or the workers of a killed batch would wait for ever, and Ctrl-C would print tracebacks."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     def watch() -> None:
         if parent := parent_process():

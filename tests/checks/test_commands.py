@@ -43,6 +43,7 @@ def test_the_refitting_commands_write_their_files(folder, capsys):
     assert len(checks.load_checks(folder)) == 5
 
 
+@pytest.mark.slow
 def test_check_adds_to_a_fits_folder(fit, optimum, tmp_path):
     fit.save(tmp_path)
     assert main(["check", str(tmp_path), "--quiet"]) == (0 if fit.converged else 3)

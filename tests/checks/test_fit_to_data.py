@@ -102,6 +102,7 @@ def test_bayesian_checks_refuse_an_optimum(optimum):
             check(optimum)
 
 
+@pytest.mark.slow
 def test_the_posterior_predictive_check_sees_understated_errors(stock, fit):
     assert not checks.posterior_predictive(fit).warnings
     rows = [row.replace(sd=0.04) for row in stock.fleet("survey").index.observations]
@@ -136,6 +137,7 @@ def test_comparison_prefers_the_true_growth(stock, fit):
         checks.compare({"a": fit, "b": reweighted})
 
 
+@pytest.mark.slow
 def test_power_scaling_knows_that_catchability_sets_the_scale(fit):
     table = checks.power_scaling(fit).table.set_index(["group", "scaled", "quantity"])
     scores = table["sensitivity"]

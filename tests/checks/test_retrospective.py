@@ -60,14 +60,14 @@ def test_a_survey_that_had_not_begun_is_set_aside(stock):
 def test_unreported_catch_shows_in_rho(stock, quick):
     """Peels overestimate a stock that then falls faster than its reported catch explains."""
     rows = stock.fleet("fishery").catch
-    tripled = [row.replace(catch=row.catch * (3 if row.year > 2014 else 1)) for row in rows]
-    truth = {"log_r0": 7.0, "natural_mortality": 0.3, "recruitment_deviation": np.zeros(15)}
+    doubled = [row.replace(catch=row.catch * (2 if row.year > 2014 else 1)) for row in rows]
+    truth = {"log_r0": 6.8, "natural_mortality": 0.3, "recruitment_deviation": np.zeros(15)}
+    truth |= {"survey.catchability": 0.8, "fishery.age_selectivity.inflection": 3}
     rho = {}
-    for name, catch in [("honest", rows), ("unreported", tripled)]:
+    for name, catch in [("honest", rows), ("unreported", doubled)]:
         data = checks.simulate(stock.with_changes({"fishery.catch": catch}), truth, seed=1)
         found = checks.retro(data.with_changes({"fishery.catch": rows}), **quick)
         rho[name] = found.summary["mohn_rho"]["spawning_biomass"]
-    print(rho)
     assert abs(rho["honest"]) < 0.1
     assert rho["unreported"] > 0.2
 
