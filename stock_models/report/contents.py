@@ -89,7 +89,7 @@ class Contents:
 
     def _status(self) -> Iterator[Item]:
         spawning = spawning_label(self.stock)
-        yield self._series(plots.spawning_biomass, f"{spawning} of females.")
+        yield self._series(plots.spawning_biomass, f"{spawning} by year.")
         yield self._series(plots.depletion, f"{spawning} as a fraction of its unfished level.")
         yield self._plot(plots.fishing_intensity, "The share of lifetime spawning lost to fishing.")
         caption = (
@@ -140,9 +140,9 @@ class Contents:
         if stock.growth:
             yield self._plot(plots.growth, "Mean length at age. The band holds 95% of the fish.")
             yield self._plot(plots.age_length_key, "The lengths of fish of each age.")
-        yield self._plot(plots.weight, "Weight.")
+        yield self._plot(plots.weight, "The mean weight of a fish.")
         if stock.maturity and not stock.yearly_weights:
-            yield self._plot(plots.maturity, "Maturity.")
+            yield self._plot(plots.maturity, "The share of females that are mature.")
         yield self._plot(plots.fecundity, "Spawning output at age: maturity times fecundity.")
         if stock.mortality_at_age:
             yield self._plot(plots.natural_mortality, "Natural mortality at age.")
@@ -210,7 +210,9 @@ class Contents:
         yield self._series(plots.fishing_mortality, "The fleets' fully selected F, summed.")
         yield self._series(plots.recruitment, f"Recruits at age {self.stock.ages[0]}.")
         if self.stock.recruitment.estimated_years:
-            yield self._plot(plots.recruitment_deviations, "Recruitment deviations.")
+            yield self._plot(
+                plots.recruitment_deviations, "Log deviations of recruitment from what is expected."
+            )
             if series.has_ramp(self.result):
                 caption = (
                     "The bias correction, and the share that each deviation's precision calls for."

@@ -17,7 +17,9 @@ def awkward_stock():
     settings["name"], settings["about"]["title"] = AWKWARD_NAMES[0], ""
     for fleet, name in zip(settings["fleets"], AWKWARD_NAMES[1:], strict=True):
         fleet["name"] = name
-    return Stock.from_dict(settings | {"management": {"rule": {"form": "pacific"}, "years": 4}})
+    return Stock.from_dict(
+        settings | {"management": {"rule": {"form": "pacific"}, "years": 4, "target": 0.5}}
+    )
 
 
 @pytest.fixture(scope="session")

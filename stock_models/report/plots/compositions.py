@@ -212,7 +212,8 @@ def composition_mean(
     means, ax = Means.of(data), style.axes(ax)
     observed, half = means(data.observed), Z_95 * means.sd(averaged(data))
     limits = observed - half, observed + half
-    draw_fit(ax, np.array(means.years), observed, limits, means(data.expected))
+    rows = [data.rows[i] for i in means.pooling.argmax(axis=1)]
+    draw_fit(ax, rows, observed, limits, means(data.expected))
     label = f"Mean {AXES[data.kind].lower()}"
     return style.finish(ax, result, "Year", label, fleet_title(data), from_zero=False)
 

@@ -80,7 +80,7 @@ def _curve(subject: Subject, name: str, by: str | None, label: str, ax: Axes | N
     for i, (sex, draws) in enumerate(_by_sex(curves[name, by]).items()):
         style.band(ax, x, *interval(draws), sex.capitalize() or None, i)
     yearly = stock.yearly_weights and name in ("weight", "fecundity")
-    return style.finish(ax, subject, _AXES[by], label, f"In {stock.years[1]}" if yearly else "")
+    return style.finish(ax, subject, _AXES[by], label, f"in {stock.years[1]}" if yearly else "")
 
 
 def _key(subject: Subject) -> np.ndarray:
@@ -149,10 +149,7 @@ def natural_mortality(subject: Subject, *, ax: Axes | None = None) -> Axes:
 
 @style.styled
 def ageing_error(subject: Subject, *, ax: Axes | None = None) -> Axes:
-    """The mean and sd of the ages that are read, by true age, as a band about the true age.
-
-    With more than four kinds of error, the first four.
-    """
+    """The sd of the age that is read, and any bias, for the first four kinds of error."""
     stock = stock_of(subject)
     if not stock.ageing_errors:
         raise InputError("has no ageing error", place=stock.name)
@@ -167,10 +164,11 @@ def ageing_error(subject: Subject, *, ax: Axes | None = None) -> Axes:
         shares = draws.mean(axis=0)
         mean = shares @ read
         sd = np.sqrt(np.maximum(shares @ read**2 - mean**2, 0))
-        style.band(ax, ages, mean - ages, mean - ages - sd, mean - ages + sd, name, i)
+        ax.plot(ages, sd, label=f"{name}: sd", **style.line_style(i))
+        if np.abs(mean - ages).max() > 0.05:
+            ax.plot(ages, mean - ages, label=f"{name}: bias", marker=".", **style.line_style(i))
     title = f"4 of {len(stock.ageing_errors)} kinds" if stock.ageing_errors[4:] else ""
-    label = "Age read less true age (mean and sd)"
-    return style.finish(ax, subject, _AXES["age"], label, title, from_zero=False)
+    return style.finish(ax, subject, _AXES["age"], "Ageing error (years)", title)
 
 
 @style.styled
@@ -192,7 +190,7 @@ def selectivity(subject: Subject, by: str | None = None, *, ax: Axes | None = No
     ax = style.axes(ax, (style.SIZE[0], style.SIZE[1] + 0.18 * max(len(lines) - 3, 0)))
     for i, (label, draws) in enumerate(lines.items()):
         style.band(ax, x, *interval(draws), label, i)
-    title = f"In {stock.years[1]}" if varying_fleets(stock) else ""
+    title = f"in {stock.years[1]}" if varying_fleets(stock) else ""
     return style.finish(ax, subject, _AXES[by], "Selectivity", title)
 
 

@@ -1,5 +1,6 @@
 """Fits to indices, discards and mean sizes. With no `fleet`, the first that has such data."""
 
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import Any
 
@@ -17,10 +18,6 @@ Z_95 = NormalDist().inv_cdf(0.975)
 SIZES = {"length": "Mean length (cm)", "weight": "Mean weight (kg)"}
 
 
-def _years(data: Any) -> np.ndarray:
-    return np.array([row.year for row in data.rows])
-
-
 def _limits(data: Any) -> tuple[np.ndarray, np.ndarray]:
     """The 95% interval around each observation, with any extra sd at its median."""
     freedom = data.degrees_of_freedom
@@ -30,21 +27,39 @@ def _limits(data: Any) -> tuple[np.ndarray, np.ndarray]:
     return data.observed - half, data.observed + half
 
 
-def draw_fit(ax: Axes, x: np.ndarray, observed: Any, limits: Any, expected: np.ndarray) -> None:
-    """Observations in their 95% intervals, over the draws of what the model expects."""
-    order = np.argsort(x, kind="stable")
-    found = interval(expected[:, order])
-    if len(set(x)) > 1:
-        style.band(ax, x[order], *found, "Expected")
-    else:
-        style.points(ax, x + 0.1, *found, "Expected", color=style.BLUE, marker="s")
-        ax.set_xlim(x[0] - 1.5, x[0] + 1.5)
-    style.points(ax, x, observed, *limits, "Observed, 95% interval", markerfacecolor="white")
+def draw_fit(ax: Axes, rows: Sequence[Any], observed: Any, limits: Any, expected: Any) -> None:
+    """Observations in their 95% intervals, over the draws of what the model expects.
+
+    Rows of different sexes or parts of the catch are separate series.
+    """
+    years = np.array([row.year for row in rows])
+    kinds = np.array([_kind(row) for row in rows])
+    names = list(dict.fromkeys(kinds))
+    for i, name in enumerate(names):
+        own = np.flatnonzero(kinds == name)
+        own = own[np.argsort(years[own], kind="stable")]
+        x, found, colour = years[own], interval(expected[:, own]), style.line_style(i)["color"]
+        label = None if i else "Expected"
+        if x[0] < x[-1]:
+            style.band(ax, x, *found, label, i)
+        else:
+            style.points(ax, x + 0.05, *found, label, color=colour, marker="_", markersize=14)
+            ax.update_datalim([(x[0] - 1, 0), (x[0] + 1, 0)], updatey=False)
+        look = {"color": colour, "marker": style.MARKERS[i % 6]} if names[1:] else {}
+        label = f"Observed, {name or 'all'}" if names[1:] else "Observed, 95% interval"
+        bars = (limit[own] for limit in limits)
+        style.points(ax, x, observed[own], *bars, label, markerfacecolor="white", **look)
 
 
-def _fit(result: Result, data: Any, label: str, ax: Axes | None, rows: Any = slice(None)) -> Axes:
-    ax, limits = style.axes(ax), [limit[rows] for limit in _limits(data)]
-    draw_fit(ax, _years(data)[rows], data.observed[rows], limits, data.expected[:, rows])
+def _kind(row: Any) -> str:
+    words = getattr(row, "sex", ""), getattr(row, "partition", "")
+    return " ".join(x for x in words if x not in ("", "all", "both", "unsexed"))
+
+
+def _fit(result: Result, data: Any, label: str, ax: Axes | None, own: Any = slice(None)) -> Axes:
+    ax, limits = style.axes(ax), [limit[own] for limit in _limits(data)]
+    rows = [data.rows[i] for i in np.arange(len(data.rows))[own]]
+    draw_fit(ax, rows, data.observed[own], limits, data.expected[:, own])
     return style.finish(ax, result, "Year", label, fleet_title(data))
 
 
@@ -64,7 +79,8 @@ def index_residuals(result: Result, fleet: str | None = None, *, ax: Axes | None
     residuals = (scale(data.observed) - scale(data.expected)) / data.sd
     ax.axhspan(-Z_95, Z_95, color=style.GREY, alpha=0.12, lw=0, label="95% of a standard normal")
     style.level(ax, 0)
-    style.points(ax, _years(data), *interval(residuals), "Residual", color=style.BLUE)
+    years = [row.year for row in data.rows]
+    style.points(ax, years, *interval(residuals), "Residual", color=style.BLUE)
     label = "(Observed - expected) / sd"
     return style.finish(ax, result, "Year", label, fleet_title(data), from_zero=False)
 
@@ -92,18 +108,8 @@ def mean_size_fit(
 ) -> Axes:
     """Observed and expected mean size, where it `measures` `length` or `weight`."""
     data = fitted(result, "mean_sizes", fleet)
-    (rows, label), ax = _measuring(data, measures), style.axes(ax)
-    parts = np.array([row.partition for row in data.rows])
-    if len(set(parts[rows])) == 1:
-        return _fit(result, data, label, ax, rows)
-    for i, part in enumerate(sorted(set(parts[rows]))):
-        own = np.flatnonzero(rows & (parts == part))
-        own = own[np.argsort(_years(data)[own])]
-        years, look = _years(data)[own], {"color": style.COLOURS[i], "marker": style.MARKERS[i]}
-        style.band(ax, years, *interval(data.expected[:, own]), f"Expected, {part}", i)
-        limits = (limit[own] for limit in _limits(data))
-        style.points(ax, years, data.observed[own], *limits, f"Observed, {part}", **look)
-    return style.finish(ax, result, "Year", label, fleet_title(data))
+    rows, label = _measuring(data, measures)
+    return _fit(result, data, label, ax, rows)
 
 
 @style.styled

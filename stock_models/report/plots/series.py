@@ -139,6 +139,7 @@ def stock_recruit(result: Result, probability: float = 0.95, *, ax: Axes | None 
     style.whole_numbers(bar.ax.yaxis)
     labels = axis_label(stock, "spawning_biomass"), axis_label(stock, "recruitment")
     ax.set_xlim(left=0)
+    ax.locator_params(axis="x", nbins=4)
     return style.finish(ax, result, *labels)
 
 

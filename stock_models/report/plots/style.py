@@ -297,5 +297,5 @@ def ranges(
     ax.hlines(range(len(names)), lower, upper, BLUE)
     ax.plot(centre, range(len(names)), "o", color=BLUE)
     ax.update_datalim([(0, 0)], updatey=False)
-    ax.locator_params(axis="x", nbins=5)
+    ax.locator_params(axis="x", nbins=4)
     name_rows(ax, names, inches)
