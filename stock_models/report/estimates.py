@@ -146,6 +146,8 @@ def advice_of(result: Result) -> Any:
 
 def quantity_label(quantity: str, unit: Any = "") -> str:
     """A quantity's name in words, with its unit."""
+    if "." in quantity:  # it starts with a fleet's name
+        return f"{quantity} ({unit})"
     if unit not in ("t", ""):
         quantity = quantity.replace("spawning_biomass", "spawning_output")
     name = " ".join(word.upper() if word in _INITIALS else word for word in quantity.split("_"))

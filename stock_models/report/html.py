@@ -95,7 +95,8 @@ class _Writer:
         note, stream = "; ".join(dict.fromkeys(marks)), io.BytesIO()
         write_csv(item.data.assign(note=note) if note else item.data, stream)  # type: ignore[arg-type]
         address = _address("text/csv;charset=utf-8", stream.getvalue())
-        return self._place("table", item.name) | {"table": item, "marks": note, "address": address}
+        block = {"caption": item.caption, "cells": item.cells, "marks": note, "address": address}
+        return self._place("table", item.name) | block
 
     def block(self, item: Item) -> dict[str, Any]:
         if isinstance(item, Heading):

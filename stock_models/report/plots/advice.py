@@ -179,7 +179,7 @@ def decision_table(
     """Depletion under one stream of catches, in the low, base and high states of nature."""
     rows, ax = _where(_table(result, advice, "decision_table"), "stream", stream), style.axes(ax)
     for i, state in enumerate(["base", "low", "high"]):
-        look = style.line_style(i) | {"marker": style.MARKERS[i]}
+        look: Any = style.line_style(i) | {"marker": style.MARKERS[i]}
         ax.plot(rows["year"], rows[f"{state}_depletion"], label=f"{state.title()} state", **look)
     draw_thresholds(ax, _settings(result, advice))
     label = axis_label(result.stock, "depletion")
@@ -205,6 +205,6 @@ def past_limits(result: Result, advice: Any = None, *, ax: Axes | None = None) -
     table, ax = _table(result, advice, "past_limits"), style.axes(ax)
     ax.bar(table["year"], table["removals"], color=style.PALE)[0].set_label("Removals")
     for i, name in enumerate(x for x in ("ofl", "abc", "limit") if x in table):
-        look = style.line_style(i) | {"marker": style.MARKERS[i]}
+        look: Any = style.line_style(i) | {"marker": style.MARKERS[i]}
         ax.plot(table["year"], table[name], label=quantity_label(name), **look)
     return style.finish(ax, result, "Year", "Catch (t)")

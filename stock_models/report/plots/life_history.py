@@ -24,7 +24,7 @@ def _outputs(population: Population) -> dict[Any, Any]:
     def latest(rate: Any) -> Any:
         return population.parameters.in_years(rate, last)[0]
 
-    found = {
+    found: dict[Any, Any] = {
         ("weight", "age"): latest(life.weight()),
         ("natural_mortality", "age"): latest(life.natural_mortality),
         ("fecundity", "age"): latest(life.fecundity)[:1]
@@ -102,7 +102,9 @@ def growth(subject: Subject, *, ax: Axes | None = None) -> Axes:
         shares = np.pad(key[i].cumsum(axis=1), ((0, 0), (1, 0)))
         spread = np.array([np.interp([0.025, 0.975], row, _edges(stock)) for row in shares])
         mean = np.median(draws, axis=0)
-        style.band(ax, stock.age_list, mean, *spread.T, sex.capitalize() or None, i)
+        style.band(
+            ax, stock.age_list, mean, spread[:, 0], spread[:, 1], sex.capitalize() or None, i
+        )
     return style.finish(ax, subject, _AXES["age"], _AXES["length"])
 
 

@@ -47,8 +47,8 @@ def draw_fit(ax: Axes, rows: Sequence[Any], observed: Any, limits: Any, expected
             ax.update_datalim([(x[0] - 1, 0), (x[0] + 1, 0)], updatey=False)
         look = {"color": colour, "marker": style.MARKERS[i % 6]} if names[1:] else {}
         label = f"Observed, {name or 'all'}" if names[1:] else "Observed, 95% interval"
-        bars = (limit[own] for limit in limits)
-        style.points(ax, x, observed[own], *bars, label, markerfacecolor="white", **look)
+        low, high = (limit[own] for limit in limits)
+        style.points(ax, x, observed[own], low, high, label, markerfacecolor="white", **look)
 
 
 def _kind(row: Any) -> str:

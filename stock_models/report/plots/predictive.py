@@ -22,7 +22,7 @@ def predictive_check(check: Check, *, ax: Any = None) -> np.ndarray:
     groups = list(table.groupby(["fleet", "kind", "statistic"], sort=False))
     panels = style.panels(ax, len(groups), 3, 2.4)
     for panel, ((fleet, kind, statistic), rows) in zip(panels, groups, strict=True):
-        predicted = (rows[column] for column in ("year", "median", "lower", "upper"))
+        predicted = rows["year"], rows["median"], rows["lower"], rows["upper"]
         style.points(panel, *predicted, "Predicted", color=style.BLUE, marker="_")
         panel.plot(rows["year"], rows["observed"], "o", color=style.INK, ms=3, label="Observed")
         style.label(

@@ -43,8 +43,8 @@ def _lines(check: Check, key: str, quantity: str, ax: Axes | None, title: str = 
     ax = style.axes(ax, (style.WIDE, 3.6 + len(runs) / 10) if many else style.SIZE)
     for i, (name, rows) in enumerate(runs):
         text = _flagged(f"{name:.4g}" if key == "value" else str(name), rows["status"].iloc[0])
-        limits = ("lower", "upper") if i == 0 and key != "value" else ("estimate", "estimate")
-        style.band(ax, rows["year"], *(rows[x] for x in ("estimate", *limits)), text, i)
+        low, high = ("lower", "upper") if i == 0 and key != "value" else ("estimate", "estimate")
+        style.band(ax, rows["year"], rows["estimate"], rows[low], rows[high], text, i)
         if key == "last_year":
             end = rows.iloc[-1]
             ax.plot(end["year"], end["estimate"], "o", color=style.line_style(i)["color"])
@@ -112,7 +112,7 @@ def profile(check: Check, component: str | None = None, *, ax: Axes | None = Non
     whole = "all" if component else "total"
     moving = [name for name, line in lines.items() if name != whole and line["change"].max() > 0.01]
     for i, name in enumerate([whole, *moving]):
-        look = style.line_style(i) | {"marker": style.MARKERS[i % 6], "lw": 1.2 if i else 2.2}
+        look: Any = style.line_style(i) | {"marker": style.MARKERS[i % 6], "lw": 1.2 if i else 2.2}
         text = name if component else name.replace("_", " ").capitalize()
         ax.plot(lines[name]["value"], lines[name]["change"], label=text, **look)
     _cross_out(ax, lines[whole], "value", "change")
@@ -143,7 +143,8 @@ def final_depletion(check: Check, *, ax: Axes | None = None) -> Axes:
     rows = table.drop_duplicates(key)
     ax = style.axes(ax, (style.WIDE, 1.4 + 0.34 * len(rows)))
     names = list(map(_flagged, rows[key].astype(str), rows["status"]))
-    style.ranges(ax, names, *(rows[f"depletion{end}"] for end in ("", "_lower", "_upper")), 3.6)
+    centre, lower, upper = (rows[f"depletion{end}"] for end in ("", "_lower", "_upper"))
+    style.ranges(ax, names, centre, lower, upper, 3.6)
     if key == "name":
         ax.axvline(rows["depletion"].iloc[0], color=style.GREY, linestyle=style.DASHES[1], lw=1)
     return style.finish(ax, check, "Final depletion (fraction of unfished)", "", from_zero=False)

@@ -133,7 +133,7 @@ def stock_recruit(result: Result, probability: float = 0.95, *, ax: Axes | None 
             curve = 4 * steepness * share / (1 - steepness + share * (5 * steepness - 1) + 1e-12)
         mean = np.exp(found["log_r0"])[:, None] * curve
         style.band(ax, x, *interval(mean, probability), "Stock-recruit curve")
-    look = {"cmap": "Greys", "edgecolors": style.INK, "linewidths": 0.5, "zorder": 3}
+    look: Any = {"cmap": "Greys", "edgecolors": style.INK, "linewidths": 0.5, "zorder": 3}
     dots = ax.scatter(parents, recruits.centre[lag:], 18, years[lag:], **look)
     bar = ax.figure.colorbar(dots, ax=ax, label="Year of recruitment")
     style.whole_numbers(bar.ax.yaxis)

@@ -100,7 +100,8 @@ def panels(ax: Any, count: int, columns: int = 4, height: float = 1.6) -> np.nda
         figure: Any = _figure((WIDE if columns > 2 else SIZE[0], 0.9 + rows * height))
         grid = figure.add_gridspec(rows, columns)
     else:
-        figure, grid = ax.figure, ax.get_subplotspec().subgridspec(rows, columns)
+        space: Any = ax.get_subplotspec()
+        figure, grid = ax.figure, space.subgridspec(rows, columns)
         ax.remove()
     return np.array([figure.add_subplot(grid[i]) for i in range(count)])
 
