@@ -31,9 +31,10 @@ class Coordinates:
         slices: Each unknown's part of it.
     """
 
-    def __init__(self, stock: Stock) -> None:
+    def __init__(self, stock: Stock, sampling: bool) -> None:
         self.unknowns = unknowns(stock)
-        self._bases = {u.name: self._basis(stock, u) for u in self.unknowns if u.years}
+        balanced = None if sampling else stock.recruitment.sum_to_zero
+        self._bases = {u.name: self._basis(u, balanced) for u in self.unknowns if u.years}
         sizes = [self._bases[u.name].shape[1] if u.years else 1 for u in self.unknowns]
         ends = np.cumsum([0, *sizes]).tolist()
         self.size: int = ends[-1]
@@ -42,11 +43,11 @@ class Coordinates:
         self.free = {u.name: self._constrain(u) for u in self.unknowns}
 
     @staticmethod
-    def _basis(stock: Stock, unknown: Unknown) -> Array:
+    def _basis(unknown: Unknown, sum_to_zero: tuple[int, int] | None) -> Array:
         count = len(unknown.years)
-        if unknown.kind != "recruitment" or not stock.recruitment.sum_to_zero:
+        if unknown.kind != "recruitment" or not sum_to_zero:
             return np.eye(count)
-        first, last = map(unknown.years.index, stock.recruitment.sum_to_zero)
+        first, last = map(unknown.years.index, sum_to_zero)
         balanced = linalg.helmert(last + 1 - first).T
         return linalg.block_diag(np.eye(first), balanced, np.eye(count - last - 1))
 

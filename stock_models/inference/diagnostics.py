@@ -80,7 +80,7 @@ def diagnose(posterior: xr.Dataset, diverging: xr.DataArray, free: list[str]) ->
     A derived value that is constant but for rounding, such as the first year's depletion, is
     passed over.
     """
-    names, columns = [], []
+    names, parts = [], []
     for name, variable in posterior.data_vars.items():
         values = variable.to_numpy().reshape(*diverging.shape, -1)
         kept = np.arange(values.shape[-1])
@@ -88,8 +88,8 @@ def diagnose(posterior: xr.Dataset, diverging: xr.DataArray, free: list[str]) ->
             kept = kept[~(np.ptp(values, axis=(0, 1)) <= 1e-7 * np.abs(values).max(axis=(0, 1)))]
         labels = variable[variable.dims[2]].to_numpy() if variable.ndim == 3 else None
         names += [str(name) if labels is None else f"{name}[{labels[i]}]" for i in kept]
-        columns.append(np.moveaxis(values[..., kept], -1, 0))
-    found = statistics(np.concatenate(columns))
+        parts += [statistics(np.moveaxis(values[..., kept], -1, 0))] if len(kept) else []
+    found = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     # NaN is the worst of all, and argmax and argmin both pick it.
     at = {k: np.argmax(v) if k == "r_hat" else np.argmin(v) for k, v in found.items()}
     return Diagnostics(

@@ -73,8 +73,12 @@ def sample(
                 continue
             found = found.followed_by(more) if found else more
             posterior = density.posterior(found.points)
-            diagnostics = diagnose(posterior.drop_vars(unchecked), found.stats["diverging"], free)
-            if draws or diagnostics.converged or not _worth_extending(diagnostics, chains):
+            # The derived series are many, so they wait until the parameters have passed.
+            for checked in (posterior[free], posterior.drop_vars(unchecked)):
+                diagnostics = diagnose(checked, found.stats["diverging"], free)
+                if extend := not draws and _worth_extending(diagnostics, chains):
+                    break
+            if not extend:
                 break
             _tell(progress, "The chains have not converged yet: making them twice as long.")
         stats = found.stats.assign_attrs(
@@ -91,4 +95,5 @@ def _tell(progress: bool, message: str) -> None:
 
 def _worth_extending(diagnostics: Diagnostics, chains: int) -> bool:
     hopeless = diagnostics.too_divergent or not diagnostics.max_r_hat < 1.3
-    return not hopeless and 2 * diagnostics.draws <= _MOST_DRAWS * chains
+    room = 2 * diagnostics.draws <= _MOST_DRAWS * chains
+    return not diagnostics.converged and not hopeless and room

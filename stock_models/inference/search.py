@@ -45,7 +45,7 @@ class Search:
     """Holds the objective of one stock, so that many starts can share it."""
 
     def __init__(self, stock: Stock, sampling: bool = False) -> None:
-        self.coordinates = Coordinates(stock)
+        self.coordinates = Coordinates(stock, sampling)
         self.population = Population(stock, self.coordinates.free, sampling)
         self.penalties = objective(self.population)
         self.tape = self.record({"total": sum(self.penalties.values())})
