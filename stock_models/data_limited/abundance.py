@@ -98,7 +98,7 @@ class Count(_Outside):
             cause = "must lie within the stock's years, {}-{}".format(*stock.years)
             raise InputError(cause, place=f"{self.name}.years")
         year, sd = years[len(years) // 2], math.sqrt(math.log1p((self.sd / self.value) ** 2))
-        index = {"observations": [{"year": year, "value": self.value, "sd": sd}]}
+        index: dict[str, Any] = {"observations": [{"year": year, "value": self.value, "sd": sd}]}
         if years[1:]:
             index["periods"] = [{"year": year, "years": years, "weights": [1.0] * len(years)}]
         seen = self.lengths and {"form": "flat", "lower": self.lengths[0], "upper": self.lengths[1]}
@@ -209,7 +209,7 @@ def weigh_abundance(
     observed = observed.rename(columns={"value": "observed", "sd": "log_sd"})
     observed.insert(1, "unit", unit if isinstance(estimate, Count) else "the index's")
 
-    expected, change = [], []
+    expected, change = list[pd.DataFrame](), list[pd.DataFrame]()
     for label, result in fits.items():
         percentile = ndtr(found[label]["residual"]).mean(axis=0)
         table = observed.assign(**summarise(found[label]["expected"]), percentile=percentile)

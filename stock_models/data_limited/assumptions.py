@@ -59,7 +59,7 @@ def prior_draws(stock: Stock, count: int, rng: np.random.Generator) -> dict[str,
 
     Deviations stay at 0, and a parameter that has only bounds stays at its start.
     """
-    normal = {}
+    normal: dict[str, np.ndarray] = {}
     for names, factor in correlated(stock):
         normal |= dict(zip(names, factor @ rng.standard_normal((len(names), count)), strict=True))
     draws = {}
@@ -115,6 +115,13 @@ def reduced(stock: Stock, fleets: dict[str, dict[str, Any]], changes: dict[str, 
     smaller = stock.with_changes(settings | changes)
     free = {n for n, p in smaller.parameters.items() if p.estimated and p == parameters.get(n)}
     return smaller.replace(correlations=correlations_among(stock, free))
+
+
+def left_out(stock: Stock) -> list[str]:
+    """A line on the parts of a stock's recruitment that `reduced` drops, if it has any."""
+    parts = ("deviation_years", "fixed_deviations", "regime", "initial_offset")
+    found = ", ".join(part for part in parts if getattr(stock.recruitment, part))
+    return [f"Recruitment stays on its curve, so these are not used: {found}."] if found else []
 
 
 def correlations_among(stock: Stock, names: Iterable[str]) -> list[dict[str, Any]]:

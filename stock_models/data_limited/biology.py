@@ -195,7 +195,7 @@ def fit_biology(
     fish, seed = read_fish(fish), checked_seed(seed)
     present, fits = fish.rows.notna().any(), {}
     if present["age"]:
-        sampling = {"stratified": stratified, "timing": timing}
+        sampling: dict[str, Any] = {"stratified": stratified, "timing": timing}
         fits["growth"] = fit_growth(fish, seed, by_sex=by_sex, **sampling, **settings)
     # With one seed, the draws of separate fits would be correlated.
     if present["weight"]:

@@ -12,8 +12,14 @@ import numpy as np
 import pandas as pd
 
 import priors
-from stock_models.data_limited.assumptions import prior_draws, reduced, stated, without_data
-from stock_models.data_limited.estimate import Estimate, Quantity
+from stock_models.data_limited.assumptions import (
+    left_out,
+    prior_draws,
+    reduced,
+    stated,
+    without_data,
+)
+from stock_models.data_limited.estimate import Estimate
 from stock_models.data_limited.limits import catch_limits, fitted_quantities
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator
@@ -98,9 +104,9 @@ def catch_only_stock(
         fleets[fleet.name] = without_data(fleet) | {"fishing_mortality": "solved"}
     year = year or (own.year if own else stock.years[1])
     caveat = f"Catch-only: the status comes from the prior on depletion in {year}, {depletion}."
-    changes = {
+    changes: dict[str, Any] = {
         "recruitment.depletion_prior": {"year": year, "prior": depletion},
-        "about.caveats": [caveat],
+        "about.caveats": [caveat, *left_out(stock)],
         "about.freed": [],
     }
     if steepness is not None:
@@ -164,10 +170,13 @@ def catch_only(
     tried = prior_draws(bare, _TRIED, np.random.default_rng(fit.provenance.seed))
     satisfied = _satisfied(bare, tried)
     impossible = 1 - float(satisfied.mean())
-    quantities: dict[str, Quantity] = fitted_quantities(fit) | catch_limits(fit)
 
     count = f"No R0 satisfies {(~satisfied).sum():,} of {_TRIED:,} draws from the priors."
-    warnings = fit.diagnostics.problems
+    warnings, quantities = fit.diagnostics.problems, fitted_quantities(fit)
+    try:
+        quantities |= catch_limits(fit)
+    except InputError as error:  # the draws themselves stand
+        warnings.append(f"There is no OFL: {error}")
     if impossible > _MANY:
         status = str(depletion_name(bare))
         means = f"{fit.draws(status).mean():.2f}, not the stated {tried[status].mean():.2f}"

@@ -67,19 +67,13 @@ def _borrowed_status(lengths: Fit | Estimate) -> priors.Prior:
     return priors.beta(mean, min(_STATUS_SD, round(0.7 * min(mean, 1 - mean), 2)))
 
 
-def _full(stock: Stock, seed: int, **settings: Any) -> Fit:
-    if not any(row.used for f in stock.fleets for kind in DATA_ROWS for row in f.rows(kind)):
-        raise InputError("the stock has no data but its catch")
-    return stock.fit(seed, **settings)
-
-
 def compare(
     source: Stock | Fit,
     seed: int | None = None,
     *,
     depletion: priors.Prior | None = None,
     years: tuple[int, int] | None = None,
-    starting: Callable[[str], None] | None = None,
+    starting: Callable[[str], None] = lambda _: None,
     **settings: Any,
 ) -> Comparison:
     """Run the full model and each simple method that applies.
@@ -96,8 +90,7 @@ def compare(
     results, left_out, notices = dict[str, Fit | Estimate](), dict[str, str](), list[str]()
 
     def run(name: str, method: Callable[..., Fit | Estimate], **options: Any) -> None:
-        if starting:
-            starting(name)
+        starting(name)
         try:
             results[name] = method(stock, seed, **options, **settings)
         except InputError as error:
@@ -109,12 +102,16 @@ def compare(
         named = [(f"{method} ({fleet})" if fleets[1:] else method, fleet) for fleet in fleets]
         return [*named] or [(method, None)]
 
-    if isinstance(source, Fit):
-        results[FULL] = source
+    fisheries = length_samples.sampled_fisheries(stock, years)
+    if not any(row.used for f in stock.fleets for kind in DATA_ROWS for row in f.rows(kind)):
+        left_out[FULL] = f"{stock.name}: has no data but its catch"
+    elif not any(fleet.catch for fleet in stock.fleets):
+        left_out[FULL] = f"{stock.name}: has no catch"
     else:
-        run(FULL, _full)
+        starting(FULL)
+        results[FULL] = source if isinstance(source, Fit) else stock.fit(seed, **settings)
     run("length-only", length_only, years=years)
-    for name, fleet in each_fleet("length-spr", length_samples.sampled_fisheries(stock, years)):
+    for name, fleet in each_fleet("length-spr", fisheries):
         run(name, length_spr, fleet=fleet, years=years or (fleet and _recent_years(stock, fleet)))
     if not (depletion or stock.recruitment.depletion_prior) and "length-only" in results:
         depletion = _borrowed_status(results["length-only"])

@@ -74,7 +74,11 @@ def _fleets(biology: Biology, catches: dict[str, Any], years: range) -> list[dic
                 "inflection": repr(priors.lognormal(round(typical, 1), 0.3)),
                 "width": repr(priors.lognormal(round(0.2 * typical, 2), 0.6)),
             }
-        fleet = {"name": name, "length_selectivity": curve, "lengths": lengths.get(name)}
+        fleet: dict[str, Any] = {
+            "name": name,
+            "length_selectivity": curve,
+            "lengths": lengths.get(name),
+        }
         if name in catches:
             fleet |= {"catch": catches[name]} if catches[name] else {"initial_f": 0.0}
         fleets.append(fleet)

@@ -14,7 +14,13 @@ import pytensor.tensor as pt
 import priors
 from stock_models.biology.recruitment import equilibrium_recruitment, survivorship
 from stock_models.data_limited import length_samples
-from stock_models.data_limited.assumptions import central, choose_fleet, reduced, without_data
+from stock_models.data_limited.assumptions import (
+    central,
+    choose_fleet,
+    left_out,
+    reduced,
+    without_data,
+)
 from stock_models.data_limited.estimate import SHARE, Estimate, origin, sampled
 from stock_models.errors import InputError
 from stock_models.inference.coordinates import inside
@@ -80,7 +86,7 @@ def _equilibrium_stock(stock: Stock, years: tuple[int, int] | None, weight: floa
     fleets = {}
     for fleet in stock.fleets:
         if lengths := length_samples.fleet_lengths(fleet, years, weight):
-            # The likelihood is scaled through the sample sizes, which comes to the same.
+            # The emphasis goes into the sample sizes, and so into the weight that is shown.
             lengths = lengths.replace(weight=lengths.weight * lengths.emphasis, emphasis=1.0)
             own = {"lengths": lengths, "catch": (), "initial_catch": None}
             fleets[fleet.name] = without_data(fleet) | own
@@ -135,4 +141,4 @@ def length_only(
         notices.append(f"With no lengths, {', '.join(unseen)} is taken to fish like the rest.")
     if stock.recruitment.curve == "mean":
         notices.append("With no stock-recruit curve, depletion equals SPR.")
-    return Estimate(method="length-only", **origin(stock, *notices), **found)
+    return Estimate(method="length-only", **origin(stock, *notices, *left_out(stock)), **found)

@@ -149,7 +149,7 @@ class Estimate:
         return f"<{self.method} of {self.name}: {'; '.join(self.marks) or 'converged'}>"
 
 
-def _quantity(variable: xr.DataArray, unit: str) -> Quantity:
+def _quantity(variable: Any, unit: str) -> Quantity:
     years = variable[variable.dims[2]].to_numpy().tolist() if variable.ndim == 3 else []
     return Quantity(unit, np.concatenate(variable.to_numpy()), tuple(years))
 
@@ -193,7 +193,7 @@ def sampled(
                 f"Other priors on {', '.join(leant)} would move {target}: "
                 f"their power-scaling sensitivity is above {influence.LEANS}."
             )
-    used = dict(idata["sample_stats"].attrs, chains=posterior.sizes["chain"])
+    used: Any = idata["sample_stats"].attrs | {"chains": posterior.sizes["chain"]}
     return {
         "quantities": {name: _quantity(posterior[name], unit) for name, unit in units.items()},
         "priors": {name: str(prior) for name, prior in priors.items()},

@@ -160,7 +160,7 @@ def fit_growth(
     age_young, weak = float(aged["age"].min()), _weak_priors(aged)
     ages = aged["age"].groupby(np.floor(aged["age"])).mean().to_numpy()
 
-    stated, units, fitted, start = {}, {}, {}, {}
+    stated, units, fitted, start = (dict[str, Any]() for _ in range(4))
     with pm.Model(coords={"age": ages}) as model:
         for sex in sexes:
             stem = f"{PREFIXES.get(sex, '')}growth."

@@ -49,7 +49,7 @@ def fit_weight(
     sexes = sexes_to_fit(weighed, by_sex)
     weighed = weighed[weighed["sex"].isin(sexes)] if sexes[1:] else weighed.assign(sex=sexes[0])
     groups = {f"{PREFIXES.get(sex, '')}weight.": weighed[weighed["sex"] == sex] for sex in sexes}
-    stated, units, logged = {}, {}, {}
+    stated, units, logged = dict[str, object](), dict[str, str](), dict[str, bool]()
     with pm.Model() as model:
         for sex, (stem, rows) in zip(sexes, groups.items(), strict=True):
             require_enough(fish, rows, "length", f"weighed {sex}s" if sexes[1:] else "weighed fish")

@@ -35,8 +35,8 @@ from stock_models.model.population import Population
 from stock_models.spec.observations import Compositions
 from stock_models.spec.stock import Stock
 
-# Steps are short while fish grow fast. The last is a plus group, which under 1% reach.
-_TIMES = 5 * np.linspace(0, 1, 41) ** 2
+# Steps are short while fish grow fast. The last is a plus group.
+_TIMES = 10 * np.linspace(0, 1, 49) ** 3
 _STEPS, _MIDDLES = np.diff(_TIMES), (_TIMES[1:] + _TIMES[:-1]) / 2
 _LEAST_LOG_SD = {"m_over_k": 0.1, "linf": 0.02}
 _F_OVER_M = priors.lognormal(1.0, 1.0)
@@ -106,6 +106,13 @@ def _female_biology(stock: Stock) -> tuple[float, np.ndarray]:
     # Output given by age goes by that age's mean length, and as weight beyond the oldest.
     beyond = np.maximum(lengths / found["length"][-1], 1) ** 3
     return float(found["cv"]), np.interp(lengths, found["length"], found["output"]) * beyond
+
+
+def _is_domed(stock: Stock, fleet: str) -> bool:
+    """Whether the stock's own curve leaves its oldest fish well short of full selection."""
+    found = central(stock, lambda population: {"at_age": population.gear[fleet].at_age("all")})
+    selected = found["at_age"][-1, 0]
+    return bool(selected[-1] < 0.9 * selected.max())
 
 
 def _yearly_counts(data: Compositions) -> pd.DataFrame:
@@ -190,6 +197,11 @@ def length_spr(
         found["warnings"] += (
             f"The weighted sample size is under {_FEW} in {', '.join(thin)}, where SPR is mostly "
             "the priors'. Pick better years with --years.",
+        )
+    if _is_domed(stock, fishery.name):
+        found["warnings"] += (
+            f"The stock gives {fishery.name} a domed selectivity, and this method a logistic one. "
+            "It takes the missing large fish for dead, so SPR comes out too low.",
         )
     assumed = f"M/k: {shared['m_over_k']}. Linf: {shared['linf']}. CV of length: {cv:.3g}."
     about = origin(stock, length_samples.describe(fishery.name, data), assumed)

@@ -65,13 +65,15 @@ def test_missing_lengths_and_bad_settings_are_refused(method):
 
 
 @pytest.mark.slow
-def test_copper_s_spr_is_near_the_report_s(reference):
-    found = length_spr(load("copper-wa", data="full"), 1, years=(2016, 2019))
+def test_copper_s_spr_under_its_published_biology_is_near_the_report_s(reference):
+    found = length_spr(load("copper-wa", data="full", priors="published"), 1, years=(2016, 2019))
     assert np.median(found.draws("spr"), axis=0).mean() == pytest.approx(0.67, abs=0.1)
 
 
-@pytest.mark.slow
-def test_a_stated_prior_replaces_the_stock_s():
-    stock = small_stock(lengths=[20 * hordyk(1.0, 60, 1, 30, 8)[0]])
+def test_a_stated_prior_replaces_the_stock_s_and_a_dome_is_warned_of():
+    dome = {"form": "double_normal", "peak": 35, "top": -3, "ascending": 4, "descending": 4}
+    counts = 20 * hordyk(1.0, 60, 1, 30, 8)[0]
+    stock = small_stock(lengths=[counts], **{"fishery.length_selectivity": dome})
     found = length_spr(stock, 1, m_over_k=priors.lognormal(2, 0.01), **SHORT)
     assert np.median(found.draws("m_over_k")) == pytest.approx(2, abs=0.02)
+    assert "domed selectivity" in found.warnings[-1]

@@ -1,7 +1,7 @@
 """`biology`: from a table of fish to a stock."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
@@ -68,11 +68,18 @@ def biology(
     table = data_limited.read_fish(fish, sheet=sheet)
     base = checked_stock(stock, Loading()) if stock else None
     folder = method_folder(out, table.name, "biology")
+    if (folder / "stock.toml").exists() and not overwrite:
+        raise InputError("already holds a stock. Choose another folder, or --overwrite", folder)
     if catch:  # any fault shows before the fits
         drafting.require_columns(table)
         drafting.read_catches(catch, table)
-    options = {"by_sex": by_sex, "stratified": stratified, "timing": timing, "simulated": simulated}
-    result = data_limited.fit_biology(table, **options, **sampling.settings())  # type: ignore[arg-type]
+    options: dict[str, Any] = {
+        "by_sex": by_sex,
+        "stratified": stratified,
+        "timing": timing,
+        "simulated": simulated,
+    }
+    result = data_limited.fit_biology(table, **options, **sampling.settings())
     tables = {"medians and 95% intervals": result.intervals().drop(columns="year")}
     status = conclude(result, folder, quiet, tables, "biology_fits")
     if base is None and drafting.missing_column(table):

@@ -141,7 +141,11 @@ def smooth(
     is_table = Path(stock).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
     source: Any = Path(stock) if is_table else checked_stock(stock, loading)
     folder = method_folder(out, source.stem if is_table else source.name, "smooth")
-    given = {"natural_mortality": mortality, "process_sd": process_sd, "catchability": catchability}
+    given: dict[str, Any] = {
+        "natural_mortality": mortality,
+        "process_sd": process_sd,
+        "catchability": catchability,
+    }
     given = {name: value for name, value in given.items() if value is not None}
     result = data_limited.smooth(source, fleet=fleet, **given, **sampling.settings())
     return conclude(result, folder, quiet, {_TITLE: result.intervals()}, "smoothed_survey")
@@ -167,7 +171,7 @@ def compare(
         fit or loaded,
         depletion=_prior("--depletion", "beta", depletion),
         years=years,
-        starting=None if quiet else lambda name: say(f"Trying {name}."),
+        starting=lambda name: None if quiet else say(f"Trying {name}."),
         **sampling.settings(),
     )
     table = result.table.drop(columns="mean").rename(columns={"note": "marks"})

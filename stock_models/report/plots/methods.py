@@ -61,7 +61,7 @@ def smoothed_survey(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
 def length_spr(estimate: Estimate, *, ax: Any = None) -> np.ndarray:
     """Three panels by year: selectivity, F/M and SPR, with 95% intervals."""
     every = style.panels(ax, 3, height=2.4)
-    panels = [
+    panels: list[tuple[str, dict[str, Any]]] = [
         ("Selected length (cm)", {"selectivity_50": "50% selected", "selectivity_95": "95%"}),
         ("F/M", {"f_over_m": None}),
         ("SPR", {"spr": None}),
@@ -134,10 +134,11 @@ def _fish_and_curves(ax: Axes, fit: Any, x: str, y: str, curve: Any) -> None:
     by_sex = any(name.startswith("male.") for name in fit.logged)
     shown = fit.fish.iloc[:: 1 + len(fit.fish) // _MOST_POINTS]
     for i, sex in enumerate(["female", "male", "unsexed"] if by_sex else ["pooled"]):
-        own, look = shown[shown["sex"] == sex], {"color": style.COLOURS[i], "alpha": 0.25}
-        ax.plot(own[x], own[y], style.MARKERS[i], markersize=2, markeredgewidth=0, **look)
+        own, colour = shown[shown["sex"] == sex], style.COLOURS[i]
+        ax.plot(own[x], own[y], style.MARKERS[i], color=colour, alpha=0.25, markersize=2, mew=0)
     for i, (prefix, label) in enumerate(_SEXES.items() if by_sex else [("", "Mean")]):
-        _band(ax, *curve(prefix), label, i)
+        along, draws = curve(prefix)
+        _band(ax, along, draws, label, i)
 
 
 @style.styled
