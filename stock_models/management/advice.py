@@ -9,10 +9,11 @@ import pandas as pd
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import NOT_CONVERGED, Optimum, Result
 from stock_models.management import decision, north_pacific, reference, states
+from stock_models.management.intensity import intensity_draws
 from stock_models.management.outlook import Outlook
 from stock_models.management.projection import Paths, Scenario, following, run
 from stock_models.management.results import TITLES, Advice
-from stock_models.management.settings import HOW_TO_STATE_A_RULE, described, prepare
+from stock_models.management.settings import HOW_TO_STATE_A_RULE, described, prepare, resolve
 from stock_models.management.state import HarvestRule
 from stock_models.management.summaries import long_table, projection_table
 from stock_models.spec.management import ADVISED, NorthPacific
@@ -37,7 +38,11 @@ def _refitted(
             "`advise` --sigma or --states."
         )
         return {}, True
-    refits = states.refit_states(optimum, settings)
+    try:
+        refits = states.refit_states(optimum, settings)
+    except states.SearchError as error:  # the rest of the advice stands
+        outlook.note(f"There is no decision table: {error.cause}.")
+        return {}, True
     values = " and ".join(f"{refit.value:.4g}" for refit in refits.values())
     outlook.note(f"The low and high states are refits with {settings.parameter} at {values}.")
     outcomes: dict[str, dict[str, Paths]] = {name: {} for name in streams}
@@ -131,6 +136,8 @@ def advise(
         options: Keys of `[management]`. `rule` may be a function from `State` to `Harvest`,
             `variability` is short for that of `recruitment`, and `management` replaces them all.
     """
+    if options.get("states") is not None and not isinstance(result, Optimum):
+        raise InputError("are for `mle`: a posterior's are its own quarters", place="states")
     outlook, rule = prepare(result, seed, options)
     management, base, refits_converged = outlook.management, None, True
     tables = {"reference_points": reference.reference_table(outlook, probability)}
@@ -143,7 +150,7 @@ def advise(
     if given := described(options.get("rule")) if rule else None:
         words = given if isinstance(given, str) else ", ".join(f"{k} {x}" for k, x in given.items())
         outlook.note(f"Scenario base follows a rule given for this advice alone: {words}.")
-    if management.risk and outlook.posterior:
+    if management.risk and (outlook.posterior or "risk" in options):
         tables["largest_catch"] = _largest_catch(outlook, management.risk)
     if len(uncertainty := _uncertainty(outlook, base)):
         tables["uncertainty"] = uncertainty
@@ -207,7 +214,7 @@ def spr_by_year(result: Result, probability: float = 0.95, **options: Any) -> pd
 
 def spr_draws(result: Result, **options: Any) -> Paths:
     """The same before it is summarised: each quantity as draws by years."""
-    return reference.intensity_draws(prepare(result, None, options)[0])
+    return intensity_draws(result, resolve(result.stock, options)[0])
 
 
 def largest_constant_catch(

@@ -36,12 +36,16 @@ class PerRecruit:
         """How many cohorts' worth of fish the oldest age holds, by sex."""
         return -1 / np.expm1(-self._m[rows, :, -1] - f[:, None] * self._selectivity[rows, :, -1])
 
-    def spawning(self, f: Array, timing: float, rows: Any = _ALL) -> Array:
+    def _females(self, timing: float) -> tuple[Array, Array]:
+        """By age, their output with no fishing, and how much of a unit of F they have met."""
         if timing not in self._spawners:
             output = self._unfished[:, 0] * self._by_sex(self._rates.fecundity)[:, 0]
             exposure = self._fished_before[:, 0] + timing * self._selectivity[:, 0]
             self._spawners[timing] = output * np.exp(-timing * self._m[:, 0]), exposure
-        output, exposure = self._spawners[timing]
+        return self._spawners[timing]
+
+    def spawning(self, f: Array, timing: float, rows: Any = _ALL) -> Array:
+        output, exposure = self._females(timing)
         left = np.exp(-f[:, None] * exposure[rows])
         left[:, -1] *= self._plus_group(f, rows)[:, 0]
         return np.einsum("da,da->d", left, output[rows])
@@ -50,10 +54,11 @@ class PerRecruit:
         """SPR at an F for each fleet, whatever their shares."""
         ages = self._m.shape[2]
         fished = merged(self._rates.dead_numbers[:, :, :ages], f)
-        unfished = self.spawning(np.zeros(len(f)), timing)
         left = np.exp((1 - timing) * fished - fished.cumsum(axis=1))
         left[:, -1] /= -np.expm1(-self._m[:, 0, -1] - fished[:, -1])
-        return np.einsum("da,da->d", left, self._spawners[timing][0]) / unfished
+        output = self._females(timing)[0]
+        unfished = output[:, :-1].sum(axis=1) - output[:, -1] / np.expm1(-self._m[:, 0, -1])
+        return np.einsum("da,da->d", left, output) / unfished
 
     def _numbers(self, f: Array, rows: Any) -> Array:
         numbers = np.exp(-f[:, None, None] * self._fished_before[rows])

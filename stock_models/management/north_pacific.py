@@ -56,7 +56,7 @@ def status_table(outlook: Outlook, paths: Mapping[str, Paths]) -> pd.DataFrame:
     catch, ofl = base["catch"][:, 0], base["ofl"][:, 0]
     for past in outlook.management.past_limits:
         if past.year == year - 1 and past.ofl:
-            taken = outlook.fitted["last_catch"]
+            taken = outlook.fitted["removals"][:, -1]
             rows.append(("overfishing", past.year, taken.mean() > past.ofl, taken > past.ofl))
     # Whatever the rule, one catch will be taken, and not one for each draw.
     rows.append(("overfishing", year, catch.mean() > ofl.mean(), np.median(catch) > ofl))

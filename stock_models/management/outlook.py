@@ -30,10 +30,10 @@ class Outlook:
         notes: What a reader of the advice should know.
     """
 
-    def __init__(self, result: Result, management: Management, seed: int | None = None) -> None:
+    def __init__(self, result: Result, management: Management, seed: int) -> None:
         self.result, self.management, self.stock = result, management, result.stock
         stock, future = self.stock, management.recruitment
-        self.seed = result.provenance.seed if seed is None else seed
+        self.seed = seed
         self.notes: list[str] = []
         self.posterior = isinstance(result, Fit)
         self.north_pacific = isinstance(management.rule, NorthPacific)
@@ -46,6 +46,8 @@ class Outlook:
         usual = self.posterior and bool(stock.recruitment.estimated_years)
         self.variable = usual if future.variability is None else future.variability
 
+        limited = {row.year for row in management.past_limits}.intersection(stock.year_list)
+        self.removal_years = sorted({*limited, stock.years[1]})
         self.fitted: dict[Any, Array] = self._compute()
         if self.variable and not self.posterior:
             self.fitted = {k: x.repeat(future.simulations, axis=0) for k, x in self.fitted.items()}
@@ -70,10 +72,11 @@ class Outlook:
             population.quantities,
             population.recruitment,
         )
+        first = self.stock.years[0]
         return {
             "numbers": history.numbers[-1],
             "last_spawning": history.spawning[-2],
-            "last_catch": removals(population, self.positions(None, ""))[0],
+            "removals": removals(population, tuple(y - first for y in self.removal_years)),
             "next_scale": population.inputs.recruit_scale[-1],
             "steepness": population.inputs.stock_recruit[0],
             "curve_unfished": population.inputs.stock_recruit[1],

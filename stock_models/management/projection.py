@@ -29,7 +29,7 @@ def run(
     """`spawning_biomass` and `depletion` continue the fit's; the rule's are `AT_SPAWNING`."""
     stock, cohorts, limits_in = outlook.stock, Cohorts(outlook), limiter(outlook)
     catches = outlook.management.catches if stated_catches else ()
-    found, last_catch = defaultdict(list), outlook.fitted["last_catch"]
+    found, last_catch = defaultdict(list), outlook.fitted["removals"][:, -1]
     for _ in range(years or len(outlook.years)):
         cohorts.begin_year()
         state, rates = State(cohorts, last_catch), cohorts.rates

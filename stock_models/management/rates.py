@@ -10,6 +10,8 @@ import pytensor.tensor as pt
 from stock_models.dynamics.jit import Array
 from stock_models.model.gear import Gear, Part
 from stock_models.model.population import Population
+from stock_models.spec.management import Management
+from stock_models.spec.stock import Stock
 
 Positions = tuple[int, ...]  # of years, counted from the stock's first
 
@@ -90,6 +92,11 @@ def rate_outputs(
             rows = [cells(gear.at_age(part, weighed=unit == "weight")) for gear in gears]
             found[f"{part}_{unit}"] = pt.stack(rows)
     return {(key, name): value for name, value in found.items()}
+
+
+def summary_position(stock: Stock, management: Management) -> int:
+    """Of the youngest age in the biomass that exploitation rates divide by."""
+    return min(max(management.summary_age, stock.ages[0]), stock.ages[1]) - stock.ages[0]
 
 
 def removals(population: Population, positions: Positions) -> Any:

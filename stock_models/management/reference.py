@@ -1,25 +1,15 @@
-"""Reference points, the yield curve and past fishing intensity, as tables."""
-
-from typing import Any
+"""Reference points, the yield curve and past limits, as tables."""
 
 import numpy as np
 import pandas as pd
 
 from stock_models.dynamics.jit import Array
-from stock_models.management.equilibrium import PerRecruit
 from stock_models.management.outlook import Outlook
-from stock_models.management.rates import Rates, rate_outputs, removals
+from stock_models.management.rates import summary_position
 from stock_models.management.summaries import long_table, statistics, unit
-from stock_models.model.population import Population
 
 CURVE_POINTS = 60
 CURVE_DRAWS = 1000  # the most that a curve is drawn from
-_SETS_OF_RATES = 20  # worked out at a time, which bounds the memory
-
-
-def _summary_position(outlook: Outlook) -> int:
-    youngest, oldest = outlook.stock.ages
-    return min(max(outlook.management.summary_age, youngest), oldest) - youngest
 
 
 def _at_rate(outlook: Outlook, f: Array, label: str) -> dict[str, Array]:
@@ -39,14 +29,15 @@ def _at_rate(outlook: Outlook, f: Array, label: str) -> dict[str, Array]:
         f"spawning_biomass_{label}": spawning,
         f"depletion_{label}": spawning / outlook.fitted["unfished"],
         "spr" if label == "spr" else f"spr_{label}": equilibrium.spr(f),
-        f"exploitation_rate_{label}": per_recruit / life.biomass(f, _summary_position(outlook)),
+        f"exploitation_rate_{label}": per_recruit
+        / life.biomass(f, summary_position(stock, outlook.management)),
     }
 
 
 def reference_draws(outlook: Outlook) -> dict[str, Array]:
     stock, equilibrium, fitted = outlook.stock, outlook.equilibrium, outlook.fitted
     none, (target, limit) = equilibrium.no_fishing, outlook.management.thresholds
-    summary = equilibrium.per_recruit.biomass(none, _summary_position(outlook))
+    summary = equilibrium.per_recruit.biomass(none, summary_position(stock, outlook.management))
     found = {
         "unfished_spawning_biomass": fitted["unfished"],
         "unfished_recruitment": fitted["unfished_recruitment"],
@@ -96,55 +87,12 @@ def yield_table(outlook: Outlook, probability: float) -> pd.DataFrame:
     return long_table(stock, paths, {"f": rates}, probability, outlook.posterior)
 
 
-def _past_spr(outlook: Outlook, period: np.ndarray) -> Array:
-    """Each year's F at equilibrium, under that year's biology and selectivity."""
-    result, f = outlook.result, outlook.result.draws("fishing_mortality_by_fleet")
-    spr, sex_share = np.ones(f.shape[:2]), outlook.sex_share[: len(f)]
-    firsts = np.unique(period, return_index=True)[1].tolist()
-    for start in range(0, len(firsts), _SETS_OF_RATES):
-        batch = firsts[start : start + _SETS_OF_RATES]
-
-        def outputs(population: Population, batch: list[int] = batch) -> dict[Any, Any]:
-            sets = [rate_outputs(population, y, (y,), (y,)) for y in batch]
-            return {key: value for own in sets for key, value in own.items()}
-
-        computed = result.compute(outputs)
-        for first in batch:
-            life = PerRecruit(outlook.stock, Rates.collect(computed, first), f[:, first], sex_share)
-            for y in np.flatnonzero((period == period[first]) & f.any(axis=(0, 2))):
-                spr[:, y] = life.spr_by_fleet(f[:, y], outlook.timing)
-    return spr
-
-
-def intensity_draws(outlook: Outlook) -> dict[str, Array]:
-    years = np.arange(len(outlook.stock.year_list))
-    periods, youngest = [], _summary_position(outlook)
-
-    def outputs(population: Population) -> dict[str, Any]:
-        life = population.life
-        periods.append(population.parameters.period[:-1])
-        weight = population.parameters.in_years(life.settled(life.weight()), years)
-        biomass = (population.present(years, 0.0, averaged=False) * weight)[:, :, youngest:]
-        return {"rate": removals(population, tuple(years)) / biomass.sum(axis=(1, 2))}
-
-    exploitation = outlook.result.compute(outputs)["rate"]
-    spr = _past_spr(outlook, periods[0])
-    return {
-        "spr": spr,
-        "relative_fishing_intensity": (1 - spr) / (1 - outlook.management.spr),
-        "exploitation_rate": exploitation,
-    }
-
-
 def past_limits_table(outlook: Outlook) -> pd.DataFrame:
     """Removals are the model's own, in tonnes killed: the median where they are uncertain."""
-    (first, last), rows = outlook.stock.years, outlook.management.past_limits
-    table = pd.DataFrame([row.model_dump() for row in rows]).dropna(axis=1, how="all")
-    table = table.sort_values("year", ignore_index=True).assign(removals=np.nan)
-    if (fitted := table["year"].between(first, last)).any():
-        positions = tuple(table["year"][fitted] - first)
-        taken = outlook.result.compute(lambda population: {0: removals(population, positions)})
-        table.loc[fitted, "removals"] = np.median(taken[0], axis=0)
+    table = pd.DataFrame([row.model_dump() for row in outlook.management.past_limits])
+    table = table.dropna(axis=1, how="all").sort_values("year", ignore_index=True)
+    taken = np.median(outlook.fitted["removals"], axis=0)
+    table["removals"] = table["year"].map(dict(zip(outlook.removal_years, taken, strict=True)))
     for name in ("ofl", "abc", "limit"):
         if name in table:
             table[f"share_of_{name}"] = table["removals"] / table[name]

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from stock_models.errors import InputError
+from stock_models.inference.provenance import checked_seed
 from stock_models.inference.results import Result
 from stock_models.management.outlook import Outlook
 from stock_models.management.rules import constant
@@ -55,15 +56,13 @@ def described(rule: Any) -> dict[str, Any] | str | None:
     return rule and {key: value for key, value in dict(rule).items() if value is not None}
 
 
-def prepare(
-    result: Result, seed: int | None, options: Mapping[str, Any]
-) -> tuple[Outlook, HarvestRule | None]:
-    """The outlook, and the rule that sets the catch if the stock's limits do not.
+def resolve(stock: Stock, options: Mapping[str, Any]) -> tuple[Management, HarvestRule | None]:
+    """The settings, and the rule that sets the catch if the stock's limits do not.
 
     A function or a constant that a caller gives as the rule leaves the stock's OFL and ABC be.
     """
     options = dict(options)
-    stated = options.pop("management", None) or result.stock.management or Management()
+    stated = options.pop("management", None) or stock.management or Management()
     if not isinstance(stated, Management):
         stated = _changed(Management(), stated)
     options = {
@@ -81,7 +80,13 @@ def prepare(
     management = _changed(stated, options)
     if rule is None and isinstance(management.rule, ConstantCatch | ConstantF):
         rule = constant(management.rule)
-    if seed is not None and seed < 0:
-        raise InputError(f"must not be negative, as {seed} is", place="seed")
+    return management, rule
+
+
+def prepare(
+    result: Result, seed: int | None, options: Mapping[str, Any]
+) -> tuple[Outlook, HarvestRule | None]:
+    management, rule = resolve(result.stock, options)
     _check(management, result.stock)
+    seed = result.provenance.seed if seed is None else checked_seed(seed)
     return Outlook(result, management, seed), rule

@@ -16,6 +16,10 @@ TAIL = NormalDist().inv_cdf(0.875)
 _PLACE, _STATES = "management.states", ("low", "high")
 
 
+class SearchError(InputError):
+    """The settings are sound, but this fit cannot give states for them."""
+
+
 class Refit(NamedTuple):
     value: float  # of the parameter
     fit: Optimum
@@ -82,7 +86,10 @@ def _search(optimum: Optimum, parameter: str, shift: float) -> Refit:
 
     def miss(value: float) -> float:
         if value not in fits:
-            fits[value] = _refit(optimum, parameter, value)
+            try:
+                fits[value] = _refit(optimum, parameter, value)
+            except InputError as error:
+                raise SearchError(f"the search for states reached {error.cause}") from None
         return float(np.log(fits[value].estimates["spawning_biomass"][-1] / wanted) - shift)
 
     # Small steps outwards, since a stock that is too small for its catches is hard to fit.
@@ -101,7 +108,7 @@ def _search(optimum: Optimum, parameter: str, shift: float) -> Refit:
     cause = (
         f"no value of {parameter} was found that moves spawning biomass by {np.expm1(shift):+.0%}"
     )
-    raise InputError(f"{cause}: state its values instead", place=_PLACE)
+    raise SearchError(f"{cause}: state its values instead", place=_PLACE)
 
 
 def refit_states(optimum: Optimum, states: States) -> dict[str, Refit]:
@@ -111,7 +118,7 @@ def refit_states(optimum: Optimum, states: States) -> dict[str, Refit]:
     else:
         sigma = states.sigma or own_sigma(optimum)
         if not sigma > 0:
-            raise InputError("needs sigma or values: the fit has no standard errors", place=_PLACE)
+            raise SearchError("the fit has no standard errors: state sigma", place=_PLACE)
         found = [_search(optimum, states.parameter, side * TAIL * sigma) for side in (-1, 1)]
     found.sort(key=lambda state: state.fit.estimates["spawning_biomass"][-1])
     return dict(zip(_STATES, found, strict=True))

@@ -60,3 +60,19 @@ def test_selectivity_is_that_of_the_last_year_unless_years_are_stated():
     changing = {"value": 3, "blocks": [{"years": [2006, 2010], "value": 5}]}
     assert rate(changing) == pytest.approx(rate(5))
     assert rate(changing, selectivity_years=(2001, 2005)) == pytest.approx(rate(3))
+
+
+def test_past_spr_follows_each_years_own_mortality():
+    years = range(made_up.FIRST - 20, made_up.LAST + 1)  # more periods than one batch holds
+    rates = np.linspace(0.2, 0.4, len(years))
+    blocks = [{"years": [y, y], "value": m} for y, m in zip(years, rates, strict=True)]
+    stock = made_up.stock(
+        years=[years[0], years[-1]],
+        natural_mortality={"value": M, "blocks": blocks},
+        fleets=[{"name": "trawl", "catch": [{"year": y, "catch": 50} for y in years]}],
+        weight={"at_age": [2] * 12},
+        maturity={"at_age": [1] * 12},
+    )
+    result = made_up.estimate(stock)
+    expected = np.expm1(-rates) / np.expm1(-rates - result.draws("fishing_mortality"))
+    np.testing.assert_allclose(management.spr_draws(result)["spr"], expected)
