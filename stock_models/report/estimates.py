@@ -1,7 +1,9 @@
 """The numbers behind the plots, for a posterior, an optimum, or a stock not yet fitted."""
 
+import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
@@ -77,6 +79,13 @@ def yearly(result: Result, quantity: str, probability: float = 0.95) -> tuple[li
 
 def thinned(draws: np.ndarray, most: int = PLOTTED_DRAWS) -> np.ndarray:
     return draws[np.linspace(0, len(draws) - 1, min(most, len(draws))).astype(int)]
+
+
+def with_fewer_draws(result: Result) -> Result:
+    if not isinstance(result, Fit):
+        return result
+    step = math.ceil(len(result.draws("depletion")) / PLOTTED_DRAWS)
+    return replace(result, idata=result.idata.isel(draw=slice(None, None, step)))
 
 
 def kept[T](subject: Subject, key: Any, make: Callable[[], T]) -> T:

@@ -17,6 +17,7 @@ from stock_models.report.estimates import (
     kept,
     quantity_label,
     thinned,
+    with_fewer_draws,
     yearly,
 )
 from stock_models.report.plots import style
@@ -95,7 +96,7 @@ def yield_curve(result: Result, against: str = "depletion", *, ax: Axes | None =
     """Equilibrium yield `against` the rate of fishing, `f`, or that rate's median depletion."""
     if against not in ("depletion", "f"):
         raise InputError(unknown("axis", against, ["depletion", "f"]), place="against")
-    table, ax = management.yield_curve(result), style.axes(ax)
+    table, ax = management.yield_curve(with_fewer_draws(result)), style.axes(ax)
     rows = table[table["quantity"] == "yield"]
     x, label = rows["f"], "Fishing mortality (per year)"
     if against == "depletion":

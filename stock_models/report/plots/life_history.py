@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 
 from stock_models.biology import bins, reproduction
 from stock_models.biology.ageing import ageing_matrix
@@ -108,8 +109,9 @@ def growth(subject: Subject, *, ax: Axes | None = None) -> Axes:
     return style.finish(ax, subject, _AXES["age"], _AXES["length"])
 
 
-def heat_map(ax: Axes, x: Any, y: Any, values: np.ndarray, label: str) -> None:
-    mesh = ax.pcolormesh(x, y, values, cmap="Blues", vmin=0, rasterized=True)
+def heat_map(ax: Axes, x: Any, y: Any, values: np.ndarray, label: str, power: float = 1) -> None:
+    norm = PowerNorm(power, vmin=0)
+    mesh = ax.pcolormesh(x, y, values, cmap="Blues", norm=norm, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=label)
 
 

@@ -3,7 +3,6 @@
 `ax` may be that many axes, or one, whose space is then divided.
 """
 
-import re
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
@@ -41,18 +40,8 @@ def _checked(names: str | Sequence[str], valid: Any) -> list[str]:
     return names
 
 
-def _short(name: str, width: int = 24) -> str:
-    """Broken at its dots, to fit a small panel."""
-    lines = [""]
-    for part in re.split(r"(?<=\.)|(?=\[)", name):
-        if lines[-1] and len(lines[-1] + part) > width:
-            lines.append("")
-        lines[-1] += part
-    return "\n".join(style.wrapped(line, (width + 0.5) * style.CHARACTER) for line in lines)
-
-
 def _small(ax: Axes, name: str) -> None:
-    ax.set_title(_short(name), fontsize=9)
+    ax.set_title(style.dotted(name), fontsize=9)
     ax.xaxis.set_major_locator(MaxNLocator(4))
 
 
@@ -175,8 +164,8 @@ def pairs(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
             lost = thinned(found[x][diverged]), thinned(found[y][diverged])
             panel.plot(*lost, "x", color=style.RED, label="Diverged")
         style.label(panel, "", "", f"r = {correlation:.2f}")
-        panel.set_xlabel(_short(x, 30), fontsize=9)
-        panel.set_ylabel(_short(y), fontsize=9)
+        panel.set_xlabel(style.dotted(x, 30), fontsize=9)
+        panel.set_ylabel(style.dotted(y), fontsize=9)
         panel.locator_params(nbins=4)
     return style.finish_panels(panels, fit)
 

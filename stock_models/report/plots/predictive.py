@@ -68,5 +68,6 @@ def calibration(check: Check, *, ax: Any = None) -> np.ndarray:
         panel.stairs(*np.histogram(shares, bins, (0, 1)), fill=True, color=style.BLUE, alpha=0.6)
         limits = np.ceil(bdtrik([0.025, 0.975], len(shares), 1 / bins))
         panel.hlines(limits, 0, 1, style.INK, "dashed", lw=1, label="95% range of a level bar")
-        style.label(panel, "Rank of the truth", "Data sets", quantity)
+        style.label(panel, "Rank of the truth", "Data sets")
+        panel.set_title(style.dotted(quantity))
     return style.finish_panels(panels, check)

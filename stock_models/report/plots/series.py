@@ -149,7 +149,7 @@ def numbers_at_age(result: Result, *, ax: Axes | None = None) -> Axes:
     stock, ax = result.stock, style.axes(ax)
     numbers = np.median(_population(result)["numbers"], axis=0)[:-1]
     relative = numbers / np.maximum(numbers.mean(axis=0), 1e-300)
-    heat_map(ax, stock.year_list, stock.age_list, relative.T, "Numbers / mean at that age")
+    heat_map(ax, stock.year_list, stock.age_list, relative.T, "Numbers / mean at that age", 0.6)
     return style.finish(ax, result, "Year", "Age (years)", from_zero=False)
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -144,6 +145,16 @@ def wrapped(text: str, inches: float) -> str:
     if len(text) > width >= max(len(name), len(unit) + 1) and bracket:
         return f"{name}\n({unit}"
     return "\n".join(textwrap.wrap(text, width, max_lines=5, placeholder="…"))
+
+
+def dotted(name: str, width: int = 24) -> str:
+    """A parameter's name, broken at its dots, to fit a small panel."""
+    lines = [""]
+    for part in re.split(r"(?<=\.)|(?=\[)", name):
+        if lines[-1] and len(lines[-1] + part) > width:
+            lines.append("")
+        lines[-1] += part
+    return "\n".join(wrapped(line, (width + 0.5) * CHARACTER) for line in lines)
 
 
 def _width(ax: Axes) -> float:
