@@ -14,6 +14,7 @@ import pytest
 from stock_models import InputError, checks, load
 from stock_models.cli import main
 from stock_models.io.ss3 import read_ss3_results
+from stock_models.management import project_draws
 from stock_models.report import plots
 from stock_models.report.contents import Contents
 from stock_models.report.html import write_report
@@ -74,7 +75,11 @@ def test_it_opens_with_the_marks_the_status_and_the_advice(page, short_fit):
     depletion = short_fit.draws("depletion")[:, -1]
     assert top.index("NOT CONVERGED.") < top.index("SIMULATED DATA.") < top.index("Status in 2021")
     assert f"{np.median(depletion):.0%} of unfished" in top
-    assert f"below the target of 50%: {np.mean(depletion < 0.5):.0%}" in top
+    # The risk is the projection's, in whose first year recruits vary, and a few are mature.
+    steady = project_draws(short_fit, variability=False)["depletion"][:, 0]
+    np.testing.assert_allclose(steady, depletion)
+    below = project_draws(short_fit)["depletion"][:, 0] < 0.5
+    assert f"below the target of 50%: {below.mean():.0%}" in top
     catch = short_fit.project().query("quantity == 'catch' and year == 2021")["median"].item()
     assert f"Catch advice for 2021\n{catch:.0f} t" in top
 
