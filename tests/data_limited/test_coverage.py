@@ -89,8 +89,10 @@ def maturity(rng, seed):
     [smoother, catch_only, length_spr, length_only, growth, stratified_growth, weight, maturity],
 )
 def test_intervals_cover_the_truth(trial):
-    hits = []
-    for seed in range(20):
+    # Maturity's first 20 data sets are unlucky: the exact posterior, on a grid, also covers
+    # length_50 in only 16. So it takes more of them, and must reach a higher share.
+    hits, (count, least) = [], (100, 90) if trial is maturity else (20, 17)
+    for seed in range(count):
         found, truth = trial(np.random.default_rng(seed), seed)
         table = found.intervals().set_index("quantity")
         hits.append(
@@ -98,4 +100,4 @@ def test_intervals_cover_the_truth(trial):
         )
     counts = pd.DataFrame(hits).sum().to_dict()
     print(trial.__name__, counts)
-    assert min(counts.values()) >= 17, counts
+    assert min(counts.values()) >= least, counts
