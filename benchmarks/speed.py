@@ -13,7 +13,7 @@ from benchmarks.cases import BUILT_IN, ROOT, STOCKS, Cost, arguments, load, show
 
 COMMAND = str(Path(sys.executable).with_name("stock-models"))
 # SS3's iterations, and how many of them are warm-up.
-SS3_CHAINS = {"quillback-or": (700, 200), "Hake_2018": (300, 100)}
+SS3_CHAINS = {"quillback-or": (700, 200), "Hake_2018": (200, 100)}
 
 
 def phases(names: list[str], executable: Path | None) -> None:
@@ -89,7 +89,7 @@ def nuts(names: list[str], executable: Path | None) -> None:
     for name in names if executable else ():
         if name not in SS3_CHAINS:
             continue
-        stock, theirs = load(name), ss3.nuts(executable, ss3_folder(name), *SS3_CHAINS[name])
+        theirs, stock = ss3.nuts(executable, ss3_folder(name), *SS3_CHAINS[name]), load(name)
         cost, started = gradients.seconds(gradients.at_optimum(stock)), time.process_time()
         fit = stock.fit(seed=1)
         cpu = time.process_time() - started

@@ -56,7 +56,7 @@ def nuts(executable: Path, folder: Path, iterations: int, warm_up: int) -> Nuts:
         control = next(file for file in scratch.iterdir() if "control" in file.name)
         _edit(control, r"^1(?= # ?(do_recdev|deviations$))", "2")
         _edit(control, r"^ ?0\.\d+(?= # ?(_max_bias_adj|bias ramp))", "-1")
-        _edit(scratch / "starter.ss", r"^[01](?= # ?(start from|0=use init))", "1")
+        _edit(scratch / "starter.ss", r"^[01](?= # ?(start from|_init_values))", "1")
         before = _run(executable, scratch, "-hbf -phase 6")
         flags = f"-hbf -nohess -maxfn 0 -phase 1000 -nuts -mcmc {iterations} -warmup {warm_up}"
         chain = _run(executable, scratch, f"{flags} -mcseed 1")

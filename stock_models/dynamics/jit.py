@@ -32,7 +32,7 @@ def inner[F: Callable[..., Any]](function: F) -> F:
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
-    """For an inner function so small that a call would cost more, or keep a loop from vectorising."""
+    """For an inner function whose call would cost too much, or keep a loop from vectorising."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
     return cast(F, numba.njit(function, **options))
 

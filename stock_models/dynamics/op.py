@@ -153,7 +153,8 @@ class SolveSize(KernelOp):
 
 def run(given: Inputs, cells: int) -> History:
     """The population's history, as PyTensor variables."""
-    return History(*Recursion(*given.catch.shape, cells)(*given))
+    years, fleets = given.catch.shape
+    return History(*Recursion(years, fleets, cells)(*given))
 
 
 def resized(given: Inputs, size: Any) -> Inputs:

@@ -75,9 +75,9 @@ class Coordinates:
             parts.append(x @ self._bases[unknown.name] if unknown.years else x)
         return np.concatenate([np.empty(0), *parts])
 
-    def mask(self, *kinds: str) -> Array:
+    def mask(self, *kinds: str) -> np.ndarray:
         """Which entries belong to unknowns of these kinds."""
         found = np.zeros(self.size, dtype=bool)
         for unknown in self.unknowns:
             found[self.slices[unknown.name]] = unknown.kind in kinds
-        return found  # type: ignore[return-value]
+        return found

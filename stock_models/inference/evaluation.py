@@ -42,11 +42,13 @@ class Calculator:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Attributes:
-    likelihoods: Negative log-likelihoods on SS3's scale: `total` and its components.
-    by_fleet: The same for each component and fleet.
-    quantities: The reported series, as in a posterior.
-    expected: What the model expects of each set of data, such as `survey.index`.
+    """The model at one set of values.
+
+    Attributes:
+        likelihoods: Negative log-likelihoods on SS3's scale: `total` and its components.
+        by_fleet: The same for each component and fleet.
+        quantities: The reported series, as in a posterior.
+        expected: What the model expects of each set of data, such as `survey.index`.
     """
 
     likelihoods: dict[str, float]
@@ -85,7 +87,7 @@ def evaluate(
 
     def outputs(population: Population) -> dict[Any, Any]:
         expected = {name: data.expected for name, data in observations(population).items()}
-        groups = objective(population), population.quantities, expected
+        groups: list[Mapping[Any, Any]] = [objective(population), population.quantities, expected]
         return {(i, key): value for i, group in enumerate(groups) for key, value in group.items()}
 
     stock = complete(stock)

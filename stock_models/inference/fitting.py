@@ -7,13 +7,12 @@ from threadpoolctl import threadpool_limits
 
 from stock_models.inference import cautions
 from stock_models.inference.coordinates import inside
-from stock_models.inference.evaluation import filled
 from stock_models.inference.influence import prior_warnings
 from stock_models.inference.optimiser import hessian
 from stock_models.inference.provenance import Provenance, checked_seed
 from stock_models.inference.results import Fit
 from stock_models.inference.sampling import sample
-from stock_models.inference.search import Search
+from stock_models.inference.search import Search, first_values
 from stock_models.model.bayesian import build_model
 from stock_models.model.cohort_scale import CohortScale, turning_points
 from stock_models.model.defaults import complete
@@ -27,7 +26,7 @@ _UNCHECKED = ("fishing_mortality_by_fleet", "catch_taken")
 def _prepare(search: Search) -> tuple[Any, dict[str, Any]]:
     """The model, on the scale that suits its optimum, and that optimum as a start."""
     stock = search.population.stock
-    first, scale = filled(stock, None), None
+    first, scale = first_values(stock), None
     with threadpool_limits(1):
         optimum = search.run(first)
     search.require_finite(optimum, first)
@@ -60,7 +59,8 @@ def fit(stock: Stock, seed: int | None = None, **settings: Any) -> Fit:
         *cautions.shortfalls(search.population.observed_catch, taken, stock),
         *(prior_warnings(stock, idata) if diagnostics.draws >= 100 else []),
     ]
-    used = dict(idata["sample_stats"].attrs, chains=idata["posterior"].sizes["chain"])
+    used = {str(key): value for key, value in idata["sample_stats"].attrs.items()}
+    used["chains"] = idata["posterior"].sizes["chain"]
     return Fit(
         stock=stock,
         provenance=Provenance.now(seed, **used),

@@ -11,11 +11,11 @@ from stock_models.dynamics.jit import Array
 from stock_models.errors import InputError
 from stock_models.inference import cautions
 from stock_models.inference.bias_ramp import suggest_ramp
-from stock_models.inference.evaluation import components, filled
+from stock_models.inference.evaluation import components
 from stock_models.inference.optimiser import Minimum, hessian
 from stock_models.inference.provenance import Provenance, checked_seed
 from stock_models.inference.results import Optimum
-from stock_models.inference.search import Search
+from stock_models.inference.search import Search, first_values
 from stock_models.model.defaults import complete
 from stock_models.model.unknowns import RECRUITMENT_DEVIATION
 from stock_models.spec.stock import Stock
@@ -49,7 +49,7 @@ def mle(
     if starts is not None and starts < 1:
         raise InputError(f"must be at least 1, not {starts}", place="starts")
     stock, seed = complete(stock), checked_seed(seed)
-    search, first = Search(stock), filled(stock, start)
+    search, first = Search(stock), first_values(stock, start)
     rng, found = np.random.default_rng(seed), list[Minimum]()
     with threadpool_limits(1):
         for i in range(starts or _MOST_STARTS):
@@ -127,7 +127,7 @@ def _summarise(
 
     spec, suggested = stock.recruitment, None
     if spec.bias_correction and not spec.bias_ramp and RECRUITMENT_DEVIATION in standard_errors:
-        sigma = estimates.get("sigma_r", stock.parameters["sigma_r"].value)
+        sigma: Any = estimates.get("sigma_r", stock.parameters["sigma_r"].value)
         suggested = suggest_ramp(
             spec.estimated_years, standard_errors[RECRUITMENT_DEVIATION], sigma
         )

@@ -54,7 +54,7 @@ def _descend(gradients: Gradients, x: Array, basis: Array, iterations: int) -> A
     return np.asarray(best[1])
 
 
-def minimise(gradients: Gradients, x: Array, moving: Array | None = None) -> Minimum:
+def minimise(gradients: Gradients, x: Array, moving: np.ndarray | None = None) -> Minimum:
     """Quasi-Newton descents, each in coordinates that the Hessian at its start makes round.
 
     `moving` masks the entries that may change.

@@ -10,10 +10,11 @@ from scipy import special
 from stock_models.dynamics.jit import Array
 from stock_models.errors import InputError
 from stock_models.inference.coordinates import Coordinates, inside
+from stock_models.inference.evaluation import filled
 from stock_models.inference.optimiser import Minimum, minimise
 from stock_models.model.objective import objective
 from stock_models.model.population import Population
-from stock_models.model.unknowns import Unknown
+from stock_models.model.unknowns import Unknown, fished_years
 from stock_models.spec.stock import Stock
 from stock_models.tape.tape import Tape
 
@@ -66,7 +67,7 @@ class Search:
     ) -> dict[str, Array]:
         return {u.name: _jittered(u, values[u.name], size, rng) for u in self.coordinates.unknowns}
 
-    def _large_enough(self, values: Mapping[str, Array]) -> Array:
+    def large_enough(self, values: Mapping[str, Array]) -> Array:
         """A crashed stock has no useful gradient, so first raise its size while that helps."""
         x = self.coordinates.pack(values)
         if "log_r0" not in values:
@@ -79,7 +80,7 @@ class Search:
 
     def run(self, values: Mapping[str, Array], staged: bool = True) -> Minimum:
         """With `staged`, the main parameters settle before the deviations move."""
-        x, main = self._large_enough(values), self.coordinates.mask("parameter", "fishing")
+        x, main = self.large_enough(values), self.coordinates.mask("parameter", "fishing")
         if staged and 0 < main.sum() < len(x):
             x = minimise(self.tape.gradients, x, main).x
         return minimise(self.tape.gradients, x)
@@ -94,3 +95,20 @@ class Search:
             "values. Check the starts and bounds, and that each fleet selects some fish",
             place=self.population.stock.name,
         )
+
+
+def first_values(stock: Stock, start: Mapping[str, Any] | None = None) -> dict[str, Array]:
+    """Where a search begins. An estimated F begins at the F that takes the catch."""
+    values = filled(stock, start)
+    fleets = {
+        f"{fleet.name}.fishing_mortality": (j, np.array(fished_years(fleet)) - stock.years[0])
+        for j, fleet in enumerate(stock.fisheries)
+        if fleet.catch_emphasis > 0
+    }
+    fleets = {key: at for key, at in fleets.items() if key in values and key not in (start or {})}
+    if not fleets:
+        return values
+    solved = Search(stock.with_changes(dict.fromkeys(fleets, "solved")))
+    x = solved.large_enough(values)
+    f = solved.record({"f": solved.population.history.fishing}).evaluate(x)["f"][0]
+    return solved.values(x) | {key: f[years, j] for key, (j, years) in fleets.items()}

@@ -28,7 +28,7 @@ def spawning_label(stock: Stock) -> str:
 
 
 def reported_years(stock: Stock, quantity: str) -> list[int]:
-    """None for a single number.
+    """The years that a quantity is reported for; a single number has none.
 
     Recruitment stops at the last catch where the next year has no deviation: its interval would
     lack the variation of every other year's.
@@ -54,7 +54,7 @@ def series_table(stock: Stock, columns: Mapping[str, Mapping[str, Any]]) -> pd.D
 
     def parts() -> Iterator[pd.DataFrame]:
         for quantity, unit in units(stock).items():
-            years = pd.array(reported_years(stock, quantity) or [None], dtype="Int64")
+            years = pd.array(reported_years(stock, quantity) or [pd.NA], dtype="Int64")
             values = {name: np.ravel(x)[: len(years)] for name, x in columns[quantity].items()}
             yield pd.DataFrame({"quantity": quantity, "year": years, "unit": unit, **values})
 

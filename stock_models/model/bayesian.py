@@ -94,7 +94,9 @@ def _add_vector(
     )
     if "sigma_r" not in free:
         sigma = constant(stock.parameters["sigma_r"].value)
-        return pm.Normal(name, 0, sigma / np.sqrt(emphasis), transform=cohort_scale, **layout)
+        return pm.Normal(
+            name, 0, sigma / np.sqrt(emphasis), default_transform=cohort_scale, **layout
+        )
     # Most deviations are barely informed, and would form a funnel with their sd.
     z = pm.Normal(f"standardised_{name}", 0, 1 / np.sqrt(emphasis), **layout)
     return pm.Deterministic(name, free["sigma_r"] * z, dims=dims)

@@ -1,7 +1,7 @@
 """PyTensor's scalar operations in terms of the tape's few."""
 
-from collections.abc import Callable
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -71,7 +71,7 @@ class Arithmetic:
     def at_most(self, a: Value, b: Value) -> Value:
         return self.add(self.emit(op.LESS, a, b), self.emit(op.EQUAL, a, b))
 
-    def rules(self) -> dict[str, Callable[..., Value]]:
+    def rules(self) -> dict[str, Any]:
         """By the class name of the scalar operation."""
         emit, two = self.emit, np.array(2.0)
         return {

@@ -21,7 +21,7 @@ Integers = np.ndarray[Any, np.dtype[np.int64]]
 
 
 @view
-def _at(memory: Array, start: int, shape: tuple[int, ...]) -> Array:
+def _at(memory: Array, start: Any, shape: tuple[Any, ...]) -> Array:
     return carray(pointer(memory[start:]), shape)
 
 

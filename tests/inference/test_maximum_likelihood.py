@@ -64,3 +64,11 @@ def test_a_ramp_is_suggested_where_none_is_stated(reference):
 def test_a_catch_that_cannot_be_taken_is_reported():
     optimum = sm.load("ai-cod").with_changes({"max_f": 0.01, "log_r0": 10.5}).mle(seed=1, starts=1)
     assert any("too small to yield the whole catch" in warning for warning in optimum.warnings)
+
+
+def test_estimating_f_under_a_tight_likelihood_gives_the_solved_optimum():
+    solved = sm.load("ai-cod")
+    changes = {"fishery.fishing_mortality": "estimated", "fishery.catch_sd": 0.001}
+    ours, theirs = (s.mle(seed=1, starts=1) for s in (solved.with_changes(changes), solved))
+    for quantity in ("spawning_biomass", "fishing_mortality"):
+        np.testing.assert_allclose(ours.estimates[quantity], theirs.estimates[quantity], rtol=2e-3)

@@ -63,7 +63,7 @@ def test_each_expected_composition_matches_to_a_tenth_of_a_percent(run):
     for number, fleet in enumerate(stock.fleets, start=1):
         for i, sample in enumerate(fleet.lengths.fitted if fleet.lengths else ()):
             sexes = 3 if sample.sex == "both" else 0
-            rows = theirs.query("Fleet == @number and Yr == @sample.year and Sexes == @sexes")
+            rows = theirs.query(f"Fleet == {number} and Yr == {sample.year} and Sexes == {sexes}")
             found = ours[fleet.name][0, i][masks[fleet.name].mask[i]]
             np.testing.assert_allclose(found, rows["Exp"], rtol=1e-3)
             compared += len(rows)
