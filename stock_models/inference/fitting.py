@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from stock_models.inference import cautions
+from stock_models.inference import cautions, direct
 from stock_models.inference.coordinates import inside
 from stock_models.inference.influence import prior_warnings
 from stock_models.inference.optimiser import hessian
@@ -41,7 +41,7 @@ def _prepare(search: Search) -> tuple[Any, dict[str, Any]]:
 
 
 def fit(stock: Stock, seed: int | None = None, **settings: Any) -> Fit:
-    """Sample the posterior with NUTS.
+    """Sample the posterior: by NUTS, or directly where the catches are the only data.
 
     Args:
         seed: The same seed gives the same draws.
@@ -50,8 +50,11 @@ def fit(stock: Stock, seed: int | None = None, **settings: Any) -> Fit:
     """
     stock, seed = complete(stock), checked_seed(seed)
     search = Search(stock, sampling=True)
-    model, start = _prepare(search)
-    idata, diagnostics = sample(model, seed, start=start, unchecked=_UNCHECKED, **settings)
+    if direct.applies(stock):
+        idata, diagnostics = direct.sample_directly(stock, seed, _UNCHECKED, **settings)
+    else:
+        model, start = _prepare(search)
+        idata, diagnostics = sample(model, seed, start=start, unchecked=_UNCHECKED, **settings)
 
     taken = np.concatenate(idata["posterior"]["catch_taken"].to_numpy())
     warnings = [

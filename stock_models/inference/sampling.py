@@ -20,6 +20,12 @@ _MOST_DRAWS = 8000
 _ACCEPTANCE = (0.9, 0.97, 0.995, 0.999)
 
 
+def check_settings(draws: int | None, tune: int | None, chains: int) -> None:
+    for name, value, least in [("draws", draws, 4), ("tune", tune, 10), ("chains", chains, 2)]:
+        if value is not None and value < least:
+            raise InputError(f"must be at least {least}, not {value}", place=name)
+
+
 def sample(
     model: pm.Model,
     seed: int | None = None,
@@ -43,9 +49,7 @@ def sample(
         start: Values of variables from which to look for the mode.
         unchecked: Derived variables that the diagnostics pass over.
     """
-    for name, value, least in [("draws", draws, 4), ("tune", tune, 10), ("chains", chains, 2)]:
-        if value is not None and value < least:
-            raise InputError(f"must be at least {least}, not {value}", place=name)
+    check_settings(draws, tune, chains)
     if not model.free_RVs:
         raise InputError("every parameter is fixed, so there is nothing to sample")
     streams, tune = np.random.SeedSequence(checked_seed(seed)), tune or TUNE

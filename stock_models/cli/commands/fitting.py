@@ -88,7 +88,7 @@ def _advise_and_report(result: Result, folder: Path) -> None:
             write_advice(result, folder)
         except InputError as error:  # the fit itself stands
             warn([f"There is no catch advice: {error}"])
-    write_report(result, folder / "report.html", folder)
+    warn(write_report(result, folder / "report.html", folder))
 
 
 def mle(

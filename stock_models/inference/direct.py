@@ -1,0 +1,91 @@
+"""Independent draws for a stock whose only data are its catches.
+
+Its posterior is its priors, less the draws that cannot yield the catch. That limit is a wall at
+which NUTS diverges, whereas rejecting those draws is exact, and quicker.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+import xarray as xr
+
+from stock_models.errors import InputError
+from stock_models.inference.density import Density
+from stock_models.inference.diagnostics import Diagnostics, diagnose
+from stock_models.inference.evaluation import Calculator
+from stock_models.inference.sampling import DRAWS, check_settings
+from stock_models.model.bayesian import build_model
+from stock_models.model.observations import penalties
+from stock_models.model.population import Population
+from stock_models.model.unknowns import unknowns, variable_name
+from stock_models.spec.fleet import DATA_ROWS
+from stock_models.spec.stock import Stock
+from stock_models.tape.tape import Tape
+
+_LEAST_KEPT = 0.02  # of the draws from the priors
+
+
+def applies(stock: Stock) -> bool:
+    return (
+        stock.recruitment.depletion_prior is not None
+        and not any(fleet.rows(kind) for fleet in stock.fleets for kind in DATA_ROWS)
+        and all(unknown.parameter for unknown in unknowns(stock))
+        and not stock.correlations
+        and stock.conventions.prior_emphasis == 1
+    )
+
+
+def _accepted(stock: Stock, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def outputs(population: Population) -> dict[str, Any]:
+        return {"penalty": sum(penalties(population).values())}
+
+    calculate, kept, tried = Calculator(stock, outputs, sampling=True), [], 0
+    scipy = {
+        u.name: (u.parameter.distribution.to_scipy(), u.limits)
+        for u in unknowns(stock)
+        if u.parameter
+    }
+    while (missing := count - sum(len(rows) for rows in kept)) > 0:
+        if tried > 1000 and count - missing < _LEAST_KEPT * tried:
+            cause = "hardly any stock size yields the catches and leaves this depletion"
+            raise InputError(cause, stock.name, "recruitment.depletion_prior")
+        size = max(missing, 100)
+        draws = {n: d.ppf(rng.uniform(*d.cdf(limits), size)) for n, (d, limits) in scipy.items()}
+        keep = calculate(draws)["penalty"] < rng.exponential(size=size)  # never where it is NaN
+        kept.append(np.column_stack(list(draws.values()))[keep])
+        tried += size
+    return dict(zip(map(variable_name, scipy), np.concatenate(kept)[:count].T, strict=True))
+
+
+def sample_directly(
+    stock: Stock,
+    seed: int,
+    unchecked: tuple[str, ...],
+    draws: int | None = None,
+    chains: int = 4,
+    tune: int | None = None,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    progress: bool = False,
+) -> tuple[xr.DataTree, Diagnostics]:
+    """As `sampling.sample`, whose settings for NUTS have no use here."""
+    check_settings(draws, tune, chains)
+    model, draws = build_model(stock), draws or DRAWS
+    values = _accepted(stock, chains * draws, np.random.default_rng(seed))
+    inputs = {rv: pt.scalar() for rv in model.free_RVs}
+    forward = {
+        rv.name: t.forward(x, *rv.owner.inputs) if (t := model.rvs_to_transforms[rv]) else x
+        for rv, x in inputs.items()
+    }
+    natural = np.column_stack([values[rv.name] for rv in inputs])
+    found = Tape(dict.fromkeys(inputs.values(), ()), forward).evaluate(natural)
+    points = np.column_stack(list(found.values())).reshape(chains, draws, -1)
+
+    density = Density(model, {name: x[0] for name, x in values.items()})
+    posterior = density.posterior(points)
+    diverging = xr.zeros_like(posterior["log_r0"], dtype=bool)
+    stats = xr.Dataset({"diverging": diverging}, attrs={"draws": draws, "sampler": "rejection"})
+    groups = {"posterior": posterior, "sample_stats": stats, **density.densities(points)}
+    diagnostics = diagnose(posterior.drop_vars(unchecked), diverging, list(values))
+    return xr.DataTree.from_dict(groups), diagnostics
