@@ -21,3 +21,22 @@ plugins:
             show_root_heading: true
             show_source: false
             heading_level: 3
+nav:
+  - index.md
+  - fitting.md
+  - Describing a stock: [stock-toml.md, tables.md, priors.md, ss3.md]
+  - Using a fit: [advice.md, checks.md, plots.md, report.md]
+  - Other methods:
+      - methods/index.md
+      - methods/catch-only.md
+      - methods/length-spr.md
+      - methods/length-only.md
+      - methods/smoother.md
+      - methods/biology.md
+      - methods/abundance.md
+      - methods/compare.md
+  - equations.md
+  - Validation: [validation.md, advice-validation.md, checks-validation.md, speed.md]
+  - limits.md
+  - api.md
+  - contributing.md

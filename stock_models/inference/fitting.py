@@ -8,15 +8,13 @@ from threadpoolctl import threadpool_limits
 from stock_models.inference import cautions, direct
 from stock_models.inference.coordinates import inside
 from stock_models.inference.influence import prior_warnings
-from stock_models.inference.optimiser import hessian
 from stock_models.inference.provenance import Provenance, checked_seed
 from stock_models.inference.results import Fit
 from stock_models.inference.sampling import sample
 from stock_models.inference.search import Search, first_values
 from stock_models.model.bayesian import build_model
-from stock_models.model.cohort_scale import CohortScale, turning_points
 from stock_models.model.defaults import complete
-from stock_models.model.unknowns import RECRUITMENT_DEVIATION, variable_name
+from stock_models.model.unknowns import variable_name
 from stock_models.spec.stock import Stock
 
 # Each is checked through its sum over fleets, or is fixed by the data.
@@ -24,18 +22,14 @@ _UNCHECKED = ("fishing_mortality_by_fleet", "catch_taken")
 
 
 def _prepare(search: Search) -> tuple[Any, dict[str, Any]]:
-    """The model, on the scale that suits its optimum, and that optimum as a start."""
+    """The model, and the optimum as a start for its variables."""
     stock = search.population.stock
-    first, scale = first_values(stock), None
+    first = first_values(stock)
     with threadpool_limits(1):
         optimum = search.run(first)
     search.require_finite(optimum, first)
     values = search.values(optimum.x)
-    if RECRUITMENT_DEVIATION in values and (sigma := stock.parameters["sigma_r"].value):
-        curvature = np.diag(hessian(search.tape.gradients, optimum.x))
-        cohorts = search.coordinates.slices[RECRUITMENT_DEVIATION]
-        scale = CohortScale(turning_points(optimum.x[cohorts], curvature[cohorts], sigma))
-    model = build_model(stock, scale)
+    model = build_model(stock)
     start = {variable_name(u.name): inside(u, values[u.name]) for u in search.coordinates.unknowns}
     return model, {rv.name: start[rv.name] for rv in model.free_RVs if rv.name in start}
 

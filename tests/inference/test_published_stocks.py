@@ -65,9 +65,8 @@ def test_printed_rockfish_return_their_prior_on_depletion_and_say_so(name, mean,
     assert fit.intervals()["note"].str.contains("Not the published assessment").all()
 
 
-@pytest.mark.parametrize("folder", ["Simple", "Hake_2018"])
-def test_ss3_folders_converge(reference, folder):
-    """benchmarks/convergence.py adds the two slower ones."""
-    fit = sm.load(reference / "ss3" / folder).fit(seed=1)
+def test_an_ss3_folder_converges(reference):
+    """benchmarks/convergence.py adds the slower ones."""
+    fit = sm.load(reference / "ss3" / "Simple").fit(seed=1)
     assert fit.converged
     assert any("drops the bias ramp" in notice for notice in fit.notices)

@@ -1,0 +1,31 @@
+import pytest
+
+import priors
+import stock_models as sm
+
+
+@pytest.fixture(scope="module")
+def data_rich():
+    """A simulated stock with a precise survey of known catchability, under wide priors."""
+    stock = sm.checks.example_stock()
+    precise = [row.replace(sd=0.03) for row in stock.fleet("survey").index.observations]
+    stock = stock.with_changes(
+        {
+            "survey.index.observations": precise,
+            "survey.catchability": 0.8,
+            "survey.ages.weight": 10,
+            "natural_mortality": priors.hamel(max_age=18),
+            "log_r0": priors.normal(6.5, 1.5),
+        }
+    )
+    return sm.checks.simulate(stock, {"natural_mortality": 0.3, "log_r0": 6.5}, seed=1)
+
+
+def test_a_data_rich_simulated_stock_is_not_warned_of_its_priors(data_rich):
+    fit = data_rich.fit(seed=1, draws=500, chains=2)
+    assert not [warning for warning in fit.warnings if "prior" in warning]
+
+
+def test_a_prior_that_fights_the_data_is_named(data_rich):
+    fit = data_rich.with_priors(log_r0=priors.normal(7.5, 0.1)).fit(seed=1, draws=500, chains=2)
+    assert any("leans on" in warning and "log_r0" in warning for warning in fit.warnings)
