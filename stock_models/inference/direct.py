@@ -40,8 +40,8 @@ def _accepted(stock: Stock, count: int, rng: np.random.Generator) -> dict[str, n
     def outputs(population: Population) -> dict[str, Any]:
         return {"penalty": sum(penalties(population).values())}
 
-    calculate, kept, tried = Calculator(stock, outputs, sampling=True), [], 0
-    scipy = {
+    calculate, kept, tried = Calculator(stock, outputs, sampling=True), list[np.ndarray](), 0
+    scipy: dict[str, Any] = {
         u.name: (u.parameter.distribution.to_scipy(), u.limits)
         for u in unknowns(stock)
         if u.parameter
@@ -51,7 +51,9 @@ def _accepted(stock: Stock, count: int, rng: np.random.Generator) -> dict[str, n
             cause = "hardly any stock size yields the catches and leaves this depletion"
             raise InputError(cause, stock.name, "recruitment.depletion_prior")
         size = max(missing, 100)
-        draws = {n: d.ppf(rng.uniform(*d.cdf(limits), size)) for n, (d, limits) in scipy.items()}
+        draws = {
+            n: d.ppf(rng.uniform(d.cdf(a), d.cdf(b), size)) for n, (d, (a, b)) in scipy.items()
+        }
         keep = calculate(draws)["penalty"] < rng.exponential(size=size)  # never where it is NaN
         kept.append(np.column_stack(list(draws.values()))[keep])
         tried += size

@@ -59,7 +59,10 @@ def styled[**P, R](plot: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(plot)
     def wrapper(*arguments: P.args, **options: P.kwargs) -> R:
         with mpl.rc_context(_SETTINGS):
-            return plot(*arguments, **options)
+            drawn, interactive = plot(*arguments, **options), mpl.is_interactive()
+        # A notebook turns this on with its first figure, and shows no later one without it.
+        mpl.interactive(interactive)
+        return drawn
 
     return wrapper
 
@@ -223,13 +226,14 @@ def stamp(ax: Any, marks: Iterable[str], title: str = "") -> None:
     first = every[0]
     holder = first if len(every) == 1 else first.figure
     earlier = [text for text in holder.texts if text.get_gid() == "marks"]
-    said = [mark for text in earlier for mark in text.get_label().split("; ")]
+    said = [mark for text in earlier for mark in text.get_label()[1:].split("; ")]
     for old in earlier:
         old.remove()
     marked = "; ".join(dict.fromkeys([*said, *marks]))
     width = _width(first) if len(every) == 1 else 0.9 * holder.bbox.width / holder.dpi
     text = wrapped(marked, width)
-    look = {"color": RED, "fontsize": 8.5, "fontweight": "bold", "gid": "marks", "label": marked}
+    look = {"color": RED, "fontsize": 8.5, "fontweight": "bold", "gid": "marks"}
+    look["label"] = f"_{marked}"  # the underscore keeps it out of a user's legend
     if len(every) > 1 and (text or title):
         # The title's blank lines keep room for the marks.
         title = holder.get_suptitle().strip() or wrapped(title, width) or " "
