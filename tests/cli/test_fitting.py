@@ -83,8 +83,10 @@ def test_an_interrupted_save_leaves_the_earlier_results_whole(short_fit, tmp_pat
     assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
-def test_mle_writes_its_files_and_opens_again(tmp_path):
+def test_mle_writes_its_files_and_opens_again(tmp_path, capsys):
+    (tmp_path / "report.html").touch()
     assert main(["mle", "ai-cod", "--out", str(tmp_path), "--seed", "1", "--quiet"]) == 0
+    assert "report.html is from an earlier run" in capsys.readouterr().err
     record = json.loads((tmp_path / "mle.json").read_text())
     total = record["neg_log_likelihood"].pop("total")
     assert {"length", "age", "index", "catch", "recruitment", "priors"} <= set(

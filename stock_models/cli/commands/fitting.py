@@ -73,9 +73,20 @@ def fit(
     result.save(folder)
     if report:
         _advise_and_report(result, folder)
+    else:
+        _warn_of_leftovers(folder)
     if not quiet:
         say(f"Results are in {folder} (seed {result.provenance.seed}).")
     return exit_status(result.converged)
+
+
+def _warn_of_leftovers(folder: Path) -> None:
+    renewed_by = {"projection.csv": "advise", "report.html": "report"}
+    warn(
+        f"{folder / file} is from an earlier run: `stock-models {command}` renews it."
+        for file, command in renewed_by.items()
+        if (folder / file).exists()
+    )
 
 
 def _advise_and_report(result: Result, folder: Path) -> None:
@@ -111,6 +122,7 @@ def mle(
         say(*result.notices)
     result = _finish(result, doubts, ["mle", stock], **vars(loading), starts=starts)
     result.save(folder)
+    _warn_of_leftovers(folder)
     if not quiet:
         say(f"Results are in {folder} (seed {result.provenance.seed}).")
     return exit_status(result.converged)
