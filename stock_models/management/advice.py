@@ -87,7 +87,7 @@ def _explain(outlook: Outlook, scenarios: dict[str, Paths]) -> None:
         )
     for name, paths in scenarios.items():
         if short := (paths["shortfall"][:, : len(outlook.years)] > 0).any(axis=1).mean():
-            where = f" in {short:.1%} of the draws" if outlook.draws > 1 else ""
+            where = f" in {100 * short:.3g}% of the draws" if outlook.draws > 1 else ""
             outlook.note(f"Scenario {name} asks for more than can be caught{where}: see shortfall.")
 
 

@@ -22,7 +22,7 @@ def _at_rate(outlook: Outlook, f: Array, label: str) -> dict[str, Array]:
     if rates.retained_weight is not rates.dead_weight:
         found[f"retained_{catch}"] = equilibrium.catch(f, retained=True)
     if capped := np.mean(f >= 0.999 * stock.max_f):
-        where = f" in {capped:.1%} of the draws" if outlook.posterior else ""
+        where = f" in {100 * capped:.3g}% of the draws" if outlook.posterior else ""
         outlook.note(f"f_{label} is held at the stock's max_f of {stock.max_f:g}{where}.")
     return found | {
         f"f_{label}": f,

@@ -1,6 +1,7 @@
 """Default fits of the three stocks, against their reports and SS3's posterior."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -17,11 +18,15 @@ def fitted(name, data, priors):
     return sm.load(name, data=data, priors=priors).fit(seed=1)
 
 
-@pytest.mark.parametrize("priors", ["bayesian", "published"])
-@pytest.mark.parametrize("data", ["printed", "full"])
-@pytest.mark.parametrize("name", ["ai-cod", "copper-wa", "quillback-or"])
+CASES = list(
+    product(["ai-cod", "copper-wa", "quillback-or"], ["printed", "full"], ["bayesian", "published"])
+)
+CASES.remove(("quillback-or", "full", "bayesian"))  # it takes minutes
+
+
+@pytest.mark.parametrize(("name", "data", "priors"), CASES)
 def test_default_settings_converge(reference, name, data, priors):
-    """benchmarks/convergence.py repeats this for seeds 1, 2 and 3."""
+    """benchmarks/convergence.py runs every case, on seeds 1, 2 and 3."""
     found = fitted(name, data, priors).diagnostics
     assert found.max_r_hat <= 1.01
     assert min(found.min_ess_bulk, found.min_ess_tail) >= 400
