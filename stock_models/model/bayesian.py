@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from priors.distributions import LogNormal, Normal
 from stock_models.model import likelihoods
+from stock_models.model.cohort_scale import CohortScale
 from stock_models.model.defaults import complete
 from stock_models.model.likelihoods import Measurements, Proportions
 from stock_models.model.objective import correlated, late_cohorts
@@ -18,7 +19,7 @@ from stock_models.model.unknowns import Unknown, unknowns, variable_name
 from stock_models.spec.stock import Stock
 
 
-def build_model(stock: Stock) -> pm.Model:
+def build_model(stock: Stock, cohort_scale: CohortScale | None = None) -> pm.Model:
     """Priors and data are its random variables, and the reported series its deterministics."""
     stock = complete(stock)
     coords = {
@@ -27,7 +28,7 @@ def build_model(stock: Stock) -> pm.Model:
         "fishery": [fleet.name for fleet in stock.fisheries],
     }
     with pm.Model(coords=coords) as model:
-        population = Population(stock, add_priors(model, stock), sampling=True)
+        population = Population(stock, add_priors(model, stock, cohort_scale), sampling=True)
         for name, value in population.quantities.items():
             pm.Deterministic(name, value, dims=DIMENSIONS[name])
         if stock.recruitment.depletion_prior:
@@ -47,7 +48,9 @@ def _emphasise(variable: Any, value: Any, emphasis: float) -> None:
         pm.Potential(f"{variable.name}_emphasis", extra)
 
 
-def add_priors(model: pm.Model, stock: Stock) -> dict[str, Any]:
+def add_priors(
+    model: pm.Model, stock: Stock, cohort_scale: CohortScale | None = None
+) -> dict[str, Any]:
     found, free = unknowns(stock), dict[str, Any]()
     parameters = {unknown.name: unknown.parameter for unknown in found if unknown.parameter}
     for i, (names, factor) in enumerate(correlated(stock), start=1):
@@ -65,11 +68,17 @@ def add_priors(model: pm.Model, stock: Stock) -> dict[str, Any]:
             _emphasise(free[name], free[name], stock.conventions.prior_emphasis)
     for unknown in found:
         if unknown.years:
-            free[unknown.name] = _add_vector(model, stock, unknown, free)
+            free[unknown.name] = _add_vector(model, stock, unknown, free, cohort_scale)
     return free
 
 
-def _add_vector(model: pm.Model, stock: Stock, unknown: Unknown, free: dict[str, Any]) -> Any:
+def _add_vector(
+    model: pm.Model,
+    stock: Stock,
+    unknown: Unknown,
+    free: dict[str, Any],
+    cohort_scale: CohortScale | None,
+) -> Any:
     name, conventions = variable_name(unknown.name), stock.conventions
     dims = f"{name}_year"
     model.add_coord(dims, list(unknown.years))
@@ -85,7 +94,9 @@ def _add_vector(model: pm.Model, stock: Stock, unknown: Unknown, free: dict[str,
     )
     if "sigma_r" not in free:
         sigma = constant(stock.parameters["sigma_r"].value)
-        return pm.Normal(name, 0, sigma / np.sqrt(emphasis), **layout)
+        return pm.Normal(
+            name, 0, sigma / np.sqrt(emphasis), default_transform=cohort_scale, **layout
+        )
     # Most deviations are barely informed, and would form a funnel with their sd.
     z = pm.Normal(f"standardised_{name}", 0, 1 / np.sqrt(emphasis), **layout)
     return pm.Deterministic(name, free["sigma_r"] * z, dims=dims)
