@@ -16,7 +16,7 @@ from stock_models.dynamics.reference import run_with_scan
 from stock_models.inference.density import Density
 from stock_models.model.unknowns import variable_name
 
-_SCAN_ITERATIONS = 4  # enough for F to 1e-6 in a lightly fished stock
+_SCAN_ITERATIONS = 4  # favours scan: heavy fishing needs many more
 
 
 def _best(function: Callable[[], object], calls: int) -> float:
