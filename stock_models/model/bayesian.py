@@ -153,18 +153,17 @@ def add_proportions(model: pm.Model, data: Proportions) -> Any:
     sexed = data.columns[0][0] != "unsexed"
     model.add_coord(f"{name}_bin", [f"{s} {x:g}" if sexed else x for s, x in data.columns])
     given = {"observed": data.observed, "dims": (_add_rows(model, data), f"{name}_bin")}
-    if data.concentration is None:
-        logp, draw = likelihoods.multinomial, _draw_multinomial
-        return pm.CustomDist(
-            name, data.expected, data.size, logp=logp, dist=draw, signature="(b),()->(b)", **given
-        )
+    plain = data.concentration is None
+    density: Any = likelihoods.multinomial if plain else likelihoods.dirichlet_multinomial
+
+    def logp(observed: Any, expected: Any, *sizes: Any) -> Any:
+        return density(data.filled(observed), data.filled(expected), *sizes)
+
     return pm.CustomDist(
         name,
-        data.expected,
-        data.size,
-        data.concentration,
-        logp=likelihoods.dirichlet_multinomial,
-        dist=_draw_dirichlet,
-        signature="(b),(),()->(b)",
+        *(data.expected, data.size, data.concentration)[: 2 if plain else 3],
+        logp=logp,
+        dist=_draw_multinomial if plain else _draw_dirichlet,
+        signature="(b),()->(b)" if plain else "(b),(),()->(b)",
         **given,
     )

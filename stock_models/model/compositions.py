@@ -50,50 +50,67 @@ def _layout(sample: Sample, data: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.where(target < 0, _DROPPED, pool[target]), np.bincount(pool, share, 2 * bins)
 
 
-def _lengths(sampled: Sampled, data: Any) -> Any:
-    life, numbers = sampled.life, sampled.at_length()
-    if tuple(life.bins) == data.bins:
-        return numbers
-    return numbers.reshape((-1, len(life.bins))) @ rebinning(life.bins, np.array(data.bins))
-
-
-def _ages(sampled: Sampled, data: Any) -> Any:
-    if sampled.rows[0].lengths is None:
-        numbers = sampled.at_age()
+def _by_bin(sampled: Sampled, data: Any, kind: str) -> Any:
+    """Rows of like sex, by the sexes that they tell apart and by bin."""
+    life, rows = sampled.life, sampled.rows
+    sexes = {"female": slice(0, 1), "male": slice(1, 2)}.get(rows[0].sex, slice(None))
+    if kind == "lengths":
+        numbers = sampled.at_length()[:, sexes]
+    elif rows[0].lengths is None:
+        numbers = sampled.at_age()[:, sexes]
     else:
-        low, high = np.array([row.lengths for row in sampled.rows]).T[:, :, None, None]
-        lengths = sampled.life.lengths
-        numbers = sampled.at_age_weighted(((lengths >= low) & (lengths <= high)).astype(float))
-    return sampled.read(numbers, data.bins, data.ageing_error)
+        numbers = sampled.at_age_between(np.array([row.lengths for row in rows]), sexes)
+    if rows[0].sex == "unsexed":
+        numbers = numbers.sum(axis=1, keepdims=True)
+    if kind == "ages":
+        numbers = sampled.read(numbers, data.bins, data.ageing_error)
+    elif tuple(life.bins) != data.bins:
+        numbers = numbers.reshape((-1, len(life.bins))) @ rebinning(life.bins, np.array(data.bins))
+    return numbers.reshape((len(rows), -1))
+
+
+def _expected(
+    population: Population, gear: Gear, kind: str, samples: list[Sample], target: np.ndarray
+) -> tuple[Any, np.ndarray]:
+    """The shares of samples of like sex, and which columns each has.
+
+    `target` is the column that each bin counts in, among those of the samples' own sexes.
+    """
+    data, last_year = getattr(gear.fleet, kind), population.stock.years[1]
+    in_rows = partial(
+        for_each_row, population, gear, compute=partial(_by_bin, data=data, kind=kind)
+    )
+    numbers = over_periods(data, samples, last_year, in_rows)
+    places = target + target.shape[1] * np.arange(len(target))[:, None]
+    mask = np.isin(np.arange(target.size), places).reshape(target.shape)
+    if not mask.all():
+        numbers = pt.zeros(mask.size)[places.ravel()].inc(numbers.ravel()).reshape(mask.shape)
+    # SS3 guards the division for ages, where a length bin may hold no fish at all.
+    total = numbers.sum(axis=1, keepdims=True)
+    per_fish = 1 / (total + (1e-15 if kind == "ages" else 1e-100))
+    added = data.constant * mask
+    return (numbers * per_fish + added) * (
+        1 / (total * per_fish + added.sum(axis=1)[:, None])
+    ), mask
 
 
 def compositions(population: Population, gear: Gear, kind: str) -> Proportions:
     """`kind` is `lengths` or `ages`."""
-    data, sexes = getattr(gear.fleet, kind), population.stock.sexes
+    data = getattr(gear.fleet, kind)
     samples, bins = data.fitted, len(data.bins)
     sexed = any(sample.sex in ("male", "both") for sample in samples)
     width = 2 * bins if sexed else bins
-    layouts = [_layout(sample, data) for sample in samples]
-    target = np.array([layout[0] for layout in layouts])[:, : sexes * bins]
-    rows, cells = np.nonzero(target != _DROPPED)
+    targets, shares = map(np.array, zip(*(_layout(s, data) for s in samples), strict=True))
     mask = np.zeros((len(samples), width), dtype=bool)
-    mask[rows, target[rows, cells]] = True
+    expected = pt.zeros(mask.shape)
+    for sex in dict.fromkeys(sample.sex for sample in samples):
+        rows = [i for i, sample in enumerate(samples) if sample.sex == sex]
+        own = slice(bins * (sex == "male"), bins * (1 + (sex in ("male", "both"))))
+        like, target = [samples[i] for i in rows], targets[rows, own] - own.start
+        found, mask[rows, own] = _expected(population, gear, kind, like, target)
+        expected = expected[rows, own].set(found)
 
-    def by_bin(sampled: Sampled) -> Any:
-        numbers = (_lengths if kind == "lengths" else _ages)(sampled, data)
-        return numbers.reshape((len(sampled.rows), sexes * bins))
-
-    in_rows = partial(for_each_row, population, gear, compute=by_bin)
-    numbers = over_periods(data, samples, population.stock.years[1], in_rows)
-    if not np.array_equal(target, np.broadcast_to(np.arange(width), mask.shape)):
-        places = rows * width + target[rows, cells]
-        numbers = pt.zeros(mask.size)[places].inc(numbers[rows, cells]).reshape(mask.shape)
-
-    # SS3 guards the division for ages, where a length bin may hold no fish at all.
-    total = numbers.sum(axis=1, keepdims=True) + (1e-15 if kind == "ages" else 1e-100)
-    added = data.constant * mask
-    expected = numbers / total + added
-    observed = np.array([layout[1] for layout in layouts])[:, :width] + added
+    observed = shares[:, :width] + data.constant * mask
     size = np.maximum([sample.size * data.weight for sample in samples], data.min_size)
     concentration = None
     if data.log_theta is not None:
@@ -106,7 +123,7 @@ def compositions(population: Population, gear: Gear, kind: str) -> Proportions:
         component=kind.removesuffix("s"),
         rows=samples,
         observed=observed / observed.sum(axis=1, keepdims=True),
-        expected=expected / expected.sum(axis=1, keepdims=True),
+        expected=expected,
         emphasis=data.emphasis,
         columns=[(sex, edge) for sex in labels for edge in data.bins],
         mask=mask,

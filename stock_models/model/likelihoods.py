@@ -68,13 +68,20 @@ class Proportions(Observed):
 
     def penalty(self, log_sd_terms: bool) -> Any:
         """`n sum(o log(o / e))`, or the Dirichlet-multinomial's whole negative log probability."""
+        observed, expected = self.filled(self.observed), self.filled(self.expected)
         if self.concentration is not None:
-            return -dirichlet_multinomial(
-                self.observed, self.expected, self.size, self.concentration
-            )
-        counts = self.size[:, None] * self.observed
-        perfect = (counts * np.log(np.where(counts > 0, self.observed, 1))).sum(axis=1)
-        return perfect - (counts * pt.log(self.expected + _TINY)).sum(axis=1)
+            return -dirichlet_multinomial(observed, expected, self.size, self.concentration)
+        counts = self.size[:, None] * observed
+        perfect = (counts * np.log(np.where(counts > 0, observed, 1))).sum(axis=1)
+        return perfect - (counts * pt.log(expected + _TINY)).sum(axis=1)
+
+    def filled(self, shares: Any) -> Any:
+        """Without most of the columns that a sample lacks, which are half of all in ages by sex."""
+        widest = self.mask.sum(axis=1).max()
+        if widest == self.mask.shape[1]:
+            return shares
+        kept = np.argsort(~self.mask, axis=1, kind="stable")[:, :widest]
+        return shares[..., np.arange(len(kept))[:, None], kept]
 
 
 _TINY = 1e-100  # keeps the columns that a sample lacks out of its likelihood

@@ -22,8 +22,11 @@ class Sampled:
         self.life = population.life
         self.timing, averaged = gear.fleet.when(rows[0])
         self.positions = np.array([row.year for row in rows]) - population.stock.years[0]
-        present = population.present(self.positions, self.timing, averaged)
-        self.present = self.life.settled(present, self.timing)
+        # Ages at length have many rows a year, which share that year's fish.
+        self._years, self._year_of_row = np.unique(self.positions, return_inverse=True)
+        present = population.present(self._years, self.timing, averaged)
+        self._yearly = self.life.settled(present, self.timing)
+        self.present = self._yearly[self._year_of_row]
 
     def _in_years(self, rate: Any) -> Any:
         return self.population.parameters.in_years(rate, self.positions)
@@ -45,13 +48,27 @@ class Sampled:
         by_age, by_length = map(self._in_years, self.gear.curves(self.part))
         return self.present * by_age * self.life.at_age(by_length * per_length, self.timing)
 
+    def at_age_between(self, limits: np.ndarray, sexes: slice) -> Any:
+        """Numbers at age of these sexes, of the fish whose length is within each row's limits."""
+        parameters, (by_age, by_length) = self.population.parameters, self.gear.curves(self.part)
+        period = parameters.period[self.positions] * (by_length.type.shape[0] != 1)
+        _, first, like = np.unique(
+            np.column_stack([period, limits]), axis=0, return_index=True, return_inverse=True
+        )
+        low, high = limits[first].T[:, :, None, None]
+        inside = ((self.life.lengths >= low) & (self.life.lengths <= high)).astype(float)
+        selected = parameters.in_years(by_length, self.positions[first]) * inside
+        share = self.life.at_age(selected, self.timing)
+        numbers = self._yearly * parameters.in_years(by_age, self._years)
+        return numbers[self._year_of_row, sexes] * share[like.ravel(), sexes]
+
     def read(self, at_age: Any, bins: Sequence[float], default_error: str | None = None) -> Any:
         """From true ages to the bins that they are read into."""
         errors = {error.name: error for error in self.life.stock.ageing_errors}
         error = errors.get(self.rows[0].ageing_error or default_error)
         matrix = ageing_matrix(error, self.life.ages, np.array(bins))
         read = at_age.reshape((-1, len(self.life.ages))) @ matrix
-        return read.reshape((len(self.rows), self.life.sexes, len(bins)))
+        return read.reshape((len(self.rows), -1, len(bins)))
 
 
 def over_periods(

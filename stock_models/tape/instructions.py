@@ -4,21 +4,11 @@ import math
 
 from stock_models.dynamics import vector_math
 from stock_models.dynamics.jit import Array, inlined, inner
+from stock_models.tape import special
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MAXIMUM, LESS, EQUAL = range(8)
 EXP, LOG, LOG1P, EXPM1, SQRT, ERFC, GAMMALN = range(8, 15)
 SWITCH, COPY, FILL, GATHER, SCATTER, SUM, CUMSUM, MATMUL, RECURSION, SOLVE_SIZE = range(15, 25)
-
-
-@inner
-def _digamma(x: float) -> float:
-    total = 0.0
-    while 0 < x < 10:
-        total -= 1 / x
-        x += 1
-    r = 1 / (x * x)
-    tail = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
-    return total + math.log(x) - 0.5 / x - tail if x > 0 else math.nan
 
 
 @inlined
@@ -43,6 +33,15 @@ def apply(code: int, out: Array, a: Array, b: Array) -> None:
     elif code == LOG:
         for i in range(n):
             out[i] = vector_math.log(a[i])
+    elif code == ERFC:
+        for i in range(n):
+            out[i] = special.erfc(a[i])
+    elif code == GAMMALN:
+        for i in range(n):
+            out[i] = special.log_gamma(a[i])
+        for i in range(n):
+            if not 1e-300 < a[i] < 1e300:
+                out[i] = math.lgamma(a[i])
     else:
         for i in range(n):
             out[i] = _rare(code, a[i], b[i])
@@ -50,10 +49,6 @@ def apply(code: int, out: Array, a: Array, b: Array) -> None:
 
 @inner
 def _rare(code: int, a: float, b: float) -> float:
-    if code == ERFC:
-        return 2.0 if a < -6 else math.erfc(a)
-    if code == GAMMALN:
-        return math.lgamma(a)
     if code == POWER:
         return a**b
     if code == MAXIMUM:
@@ -71,8 +66,6 @@ def _rare(code: int, a: float, b: float) -> float:
 
 @inner
 def _rare_slope(code: int, first: bool, out: float, a: float, b: float) -> float:
-    if code == GAMMALN:
-        return _digamma(a)
     if code == POWER:
         return b * a ** (b - 1) if first else (out * math.log(a) if out != 0 else 0.0)
     if code == MAXIMUM:
@@ -109,6 +102,9 @@ def pull(code: int, first: bool, d_x: Array, d: Array, out: Array, a: Array, b: 
     elif code == ERFC:
         for i in range(n):
             d_x[i] -= _chain(d[i], 2 / math.sqrt(math.pi) * vector_math.exp(-a[i] * a[i]))
+    elif code == GAMMALN:
+        for i in range(n):
+            d_x[i] += _chain(d[i], special.digamma(a[i]))
     else:
         for i in range(n):
             d_x[i] += _chain(d[i], _rare_slope(code, first, out[i], a[i], b[i]))

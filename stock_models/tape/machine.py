@@ -16,6 +16,7 @@ from stock_models.dynamics.jit import Array, Callback, inner, pointer, view
 from stock_models.dynamics.layout import SCRATCH_ROWS, History, Inputs
 from stock_models.dynamics.vector_math import add_scaled, copy, dot, fill
 from stock_models.tape import instructions as op
+from stock_models.tape import special
 
 Integers = np.ndarray[Any, np.dtype[np.int64]]
 
@@ -162,6 +163,7 @@ def _backwards(program: Integers, table: Integers, memory: Array, d_memory: Arra
             given, history, scratch = _kernel_arrays(memory, table[c:])
             d_given, d_history, _ = _kernel_arrays(d_memory, table[c:])
             adjoint.run_backwards(given, history, d_given, d_history, scratch)
+        fill(d, 0.0)  # ready for the next gradient, while it is still in the cache
 
 
 # A tape's state is one buffer: these integers, the program, the table, the outputs' addresses, and
@@ -197,7 +199,7 @@ def _run(size: int, points_at: Any, gradients_at: Any, results_at: Any, state_at
         for i in range(returned):
             results[k, i] = memory[outputs[i]]
         if header[DIFFERENTIATE]:
-            fill(d_memory, 0.0)
+            fill(d_memory[:n], 0.0)
             d_memory[outputs[0]] = 1.0
             _backwards(program, table, memory, d_memory)
             if header[ROTATED]:
@@ -217,7 +219,6 @@ def _keep(size: int, kept: int, point_at: Any, out_at: Any, state_at: Any) -> in
 
 
 _NUMBERS = types.CPointer(types.float64)
-run = Callback(
-    _run, types.int64(types.uint64, _NUMBERS, _NUMBERS, _NUMBERS, types.voidptr), op.__file__
-)
+_SIGNATURE = types.int64(types.uint64, _NUMBERS, _NUMBERS, _NUMBERS, types.voidptr)
+run = Callback(_run, _SIGNATURE, op.__file__, special.__file__)
 keep = Callback(_keep, types.int64(types.uint64, types.uint64, _NUMBERS, _NUMBERS, types.voidptr))

@@ -185,7 +185,7 @@ class Recorder:
             periods = [rate.shape[0] for rate in given[1:5]]
             table = self._table([*starts[: len(given)], *outputs, *counts, *periods])
             code = op.RECURSION if goal is None else op.SOLVE_SIZE
-            self.blocks[-1].steps = [(code, first, 2, starts[-1], 0, table, 1)]
+            self.blocks[-1].steps = [(code, first, sum(sizes[:-1]), starts[-1], 0, table, 1)]
             self.blocks[-1].reads = [address for _, reads in spans for address in reads]
         if goal is not None:
             return [self._at(first, (2,))]
