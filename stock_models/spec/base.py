@@ -47,10 +47,15 @@ class Spec(BaseModel):
         return type(self)(**{**dict(self), **changes})
 
 
+def form_tag(value: Any) -> str:
+    """The tag that picks a member of a union by its `form`."""
+    return f"form={value.get('form') if isinstance(value, dict) else getattr(value, 'form', None)}"
+
+
 def first_problem(error: ValidationError) -> tuple[Path, str]:
     """Where a validation first failed, and why, in plain words."""
     detail = error.errors(include_url=False)[0]
-    # Pydantic puts the tag of a selectivity form in the path; ours are marked to be dropped.
+    # Pydantic puts the tag of a form in the path; `form_tag` marks ours to be dropped.
     path = tuple(part for part in detail["loc"] if not str(part).startswith("form="))
     cause = detail.get("ctx", {}).get("error")
     if isinstance(cause, Exception):

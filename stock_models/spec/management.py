@@ -17,6 +17,7 @@ from stock_models.spec.base import (
     Spec,
     Year,
     Years,
+    form_tag,
     require,
 )
 
@@ -113,10 +114,6 @@ class ConstantF(Spec):
         return self
 
 
-def _form(rule: Any) -> str:
-    return f"form={rule.get('form') if isinstance(rule, dict) else getattr(rule, 'form', None)}"
-
-
 Rule = Annotated[
     Annotated[Pacific, Tag("form=pacific")]
     | Annotated[NorthPacific, Tag("form=north_pacific")]
@@ -124,7 +121,7 @@ Rule = Annotated[
     | Annotated[ConstantCatch, Tag("form=constant_catch")]
     | Annotated[ConstantF, Tag("form=constant_f")],
     Discriminator(
-        _form,
+        form_tag,
         custom_error_type="form",
         custom_error_message=(
             "should have a form of pacific, north_pacific, ramp, constant_catch or constant_f"

@@ -1,10 +1,10 @@
 """Selectivity and retention, as curves in length (cm) or age."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from stock_models.spec.base import Name, Range, Rising, Spec, require
+from stock_models.spec.base import Name, Range, Rising, Spec, form_tag, require
 from stock_models.spec.biology import exactly_one
 from stock_models.spec.parameter import Value, fixed
 
@@ -196,10 +196,6 @@ class Logits(Curve):
     values: Annotated[tuple[Value, ...], Field(min_length=1)]
 
 
-def _form(value: Any) -> str:
-    return f"form={value.get('form') if isinstance(value, dict) else getattr(value, 'form', None)}"
-
-
 Selectivity = Annotated[
     Annotated[Flat, Tag("form=flat")]
     | Annotated[Mirror, Tag("form=mirror")]
@@ -211,7 +207,7 @@ Selectivity = Annotated[
     | Annotated[ExponentialLogistic, Tag("form=exponential_logistic")]
     | Annotated[Logits, Tag("form=logits")],
     Discriminator(
-        _form,
+        form_tag,
         custom_error_type="form",
         custom_error_message="needs a form: flat, mirror, logistic, double_normal, random_walk, "
         "spline, double_logistic, exponential_logistic or logits",
