@@ -36,6 +36,17 @@ def trend(first: Any, shape: Any, years: np.ndarray) -> Any:
     return first + (final - first) * (passed[2:] - passed[0]) / (passed[1] - passed[0])
 
 
+def reverting(independent: Any, correlation: Any, count: int) -> Any:
+    """Departures from `count` independent steps, which are autocorrelated and then linger."""
+    # By doubling, since a power has no gradient at a base of 0 or less.
+    powers, factor = pt.ones(1, dtype="float64"), correlation
+    for _ in range((count - 1).bit_length()):
+        powers, factor = pt.concatenate([powers, powers * factor]), factor * factor
+    lag = np.subtract.outer(np.arange(count), np.arange(count))
+    carried = powers[np.maximum(lag, 0)] * (lag >= 0).astype(float)
+    return carried @ (carried @ independent) * pt.sqrt(1 - correlation**2)
+
+
 def covariate_series(covariate: Any, years: np.ndarray) -> np.ndarray:
     by_year = dict(enumerate(covariate.values, start=covariate.first_year))
     return np.array([by_year.get(year, 0.0) for year in years])

@@ -13,7 +13,7 @@ from stock_models.spec.paths import parameter_paths
 from stock_models.spec.stock import Stock
 
 # These scale a result directly, so they vary by year without splitting the rates into periods.
-_BY_YEAR = ("catchability", "log_catchability", "regime")
+_BY_YEAR = ("catchability", "log_catchability", "regime", "log_r0")
 
 
 def constant(value: Any) -> Any:
@@ -28,7 +28,7 @@ class Parameters:
         period: For each year and the one after, the row of the rates that holds.
         first_years: The position of each period's first year.
         stock: A copy of the stock with a value in place of each parameter: a scalar, a column by
-            period, or (for catchability and the regime) a vector by year.
+            period, or (for catchability and recruitment) a vector by year.
     """
 
     def __init__(self, stock: Stock, free: Mapping[str, Any]) -> None:
@@ -74,13 +74,16 @@ class Parameters:
             self._values[name] = self._compute(name)
         return self._values[name]
 
-    def _compute(self, name: str) -> Any:
+    def base(self, name: str) -> Any:
+        """The value before the parameter's own changes through time."""
         parameter = self._specs[name]
         if parameter.same_as is not None:
-            base = self.value(parameter.same_as)
-        else:
-            base = self.free[name] if parameter.estimated else constant(parameter.value)
-        value = level = base
+            return self.value(parameter.same_as)
+        return self.free[name] if parameter.estimated else constant(parameter.value)
+
+    def _compute(self, name: str) -> Any:
+        parameter = self._specs[name]
+        value = level = base = self.base(name)
         for i, block in enumerate(parameter.blocks, start=1):
             change = self.value(f"{name}.blocks.{i}")
             if block.effect == "scale":
@@ -100,6 +103,9 @@ class Parameters:
         if deviations := parameter.deviations:
             first, last = deviations.years
             steps = self.free[f"{name}.deviations"] * self.value(f"{name}.deviations.sd")
+            if deviations.correlation:
+                correlation = self.value(f"{name}.deviations.correlation")
+                steps = variation.reverting(steps, correlation, last + 1 - first)
             steps = steps.cumsum() if deviations.effect == "walk" else steps
             active = self._within((first, self.years[-1] if deviations.persist else last))
             steps = pt.where(active, steps[np.clip(self.years, first, last) - first], 0.0)

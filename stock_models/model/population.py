@@ -35,7 +35,7 @@ class Population:
         self.parameters = Parameters(stock, free)
         self.life = LifeHistory(self.parameters)
         self.gear = {fleet.name: Gear(self.life, fleet.name) for fleet in stock.fleets}
-        self.recruitment = self.parameters.stock.recruitment
+        self.recruitment = self._recruitment()
         self.shape = (stock.sexes, len(stock.age_list))
         self.cohorts = np.arange(stock.years[0] - self.shape[1] + 1, stock.years[1] + 2)
         self.deviation, self.bias_share = self._deviations()
@@ -47,6 +47,15 @@ class Population:
             self.log_r0 = op.solve_log_size(per_recruit, cells, position, depletion)
         self.inputs = op.resized(per_recruit, pt.exp(self.log_r0))
         self.history = op.run(self.inputs, cells)
+
+    def _recruitment(self) -> Any:
+        """The changes of `log_r0` through time become part of the regime."""
+        spec = self.parameters.stock.recruitment
+        if spec.log_r0 is None or not spec.log_r0.ndim:
+            return spec
+        base = self.parameters.base("log_r0")
+        regime = spec.log_r0 - base + (0.0 if spec.regime is None else spec.regime)
+        return spec.model_copy(update={"log_r0": base, "regime": regime})
 
     def _deviations(self) -> tuple[Any, np.ndarray]:
         """Each cohort's deviation, and its share of the bias correction."""

@@ -22,6 +22,7 @@ _MAY_VARY = {
     "maturity",
     "fecundity",
     "regime",
+    "log_r0",
     "length_selectivity",
     "age_selectivity",
     "retention",
@@ -239,6 +240,7 @@ def _check_parameters(stock: "Stock") -> None:
             inside = first <= deviations.years[0] and deviations.years[1] <= last
             require(inside, f"must lie in {first}-{last}", *path, "deviations", "years")
         followed = [name]
+        may_vary = may_vary and name != "log_r0"  # whose base must be one number
         while other := parameter.same_as or parameter.relative_to:
             require(other in parameters, unknown("parameter", other, parameters), *path)
             require(other not in followed, "refers to itself", *path)

@@ -187,16 +187,24 @@ class Deviations(Variation):
     """Annual departures of size `sd`: added, as a factor `exp(departure)`, or as a random walk.
 
     `logit` adds them to the logit. With `persist`, the years after the last keep its value.
+    With a `correlation`, as in SS3's mean-reverting walk, each year keeps that share of the last
+    year's departure, and the new steps have that autocorrelation too.
     """
 
     years: Years
     sd: Value
     effect: Literal["add", "scale", "walk", "logit"] = "add"
     persist: bool = False
+    correlation: Value | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._needs_range(self.effect == "logit")
+        if rho := self.correlation:
+            require(self.effect != "walk", "does not go with a walk", "correlation")
+            reach = max(map(abs, rho.limits)) if rho.estimated else abs(rho.value or 0)
+            inside = reach < 1 or (rho.estimated and reach == 1)
+            require(inside, "must lie between -1 and 1", "correlation")
         return self
 
 

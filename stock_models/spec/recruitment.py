@@ -59,7 +59,7 @@ class Recruitment(Spec):
 
     Attributes:
         log_r0: Log of unfished recruitment, or of the median where `curve` is `mean`. If left out,
-            a wide prior is derived from the catches.
+            a wide prior is derived from the catches. Its changes through time act as a regime.
         steepness: For `ricker`, the exponent in `R0 s exp(steepness (1 - s))`.
         deviation_years: Those before the first year shape the initial ages.
         bias_correction: Whether deviations keep mean recruitment on the curve.
@@ -103,6 +103,9 @@ class Recruitment(Spec):
                 domain(self.steepness)
             except ValueError as error:
                 require(False, str(error), "steepness")
+        if self.log_r0 and self.log_r0.varies:
+            cause = "cannot both vary through time and be relative_to another"
+            require(self.log_r0.relative_to is None, cause, "log_r0")
         one_size = self.log_r0 is None or self.depletion_prior is None
         require(one_size, "replaces log_r0: state one of them", "depletion_prior")
         require(has_curve or not self.depletion_prior, "needs a curve", "depletion_prior")

@@ -166,6 +166,9 @@ def biology_settings(run: Run, uses_lengths: bool) -> dict[str, Any]:
     settings = _mortality(run) | {"spawning_timing": (data.spawning_month - 1) / 12}
     needed = uses_lengths or biology.mortality in (2, 6) or biology.settlement[1] != 1
     grows = needed or not biology.empirical_weights
+    if grows and not data.edges:
+        cause = "growth needs population length bins, but method 1 takes them from length data"
+        data.places["length_bins"].fail(f"{cause}, and there are none")
     if grows:
         settings |= {"length_bins": data.edges, "growth": _growth(run), "weight": _weight(run, 0)}
     if not biology.empirical_weights:

@@ -85,6 +85,12 @@ def deviation_block(run: Run, line: Line) -> str:
     return f"parm_dev[{varying.index(line) + 1}]"
 
 
+def correlation_line(run: Run, line: Line) -> Line | None:
+    """The autocorrelation of a parameter's deviations, where it counts."""
+    rho = line.deviation_correlation
+    return rho if rho and line.deviation_link % 20 > 3 and not run.is_fixed_at(rho, 0) else None
+
+
 def _deviations(run: Run, line: Line) -> Placed | None:
     years = deviation_years(run, line)
     if line.deviation_sd is None or not years or years[0] > run.data.last:
@@ -101,10 +107,7 @@ def _deviations(run: Run, line: Line) -> Placed | None:
         return None
     if not run.estimates(line.deviation_phase):
         return None
-    if link > 3 and not (
-        line.deviation_correlation and run.is_fixed_at(line.deviation_correlation, 0)
-    ):
-        run.refuse(f"autocorrelated deviations of {line.label}", line.place)
+    rho = correlation_line(run, line)
     beyond = years[-1] > run.data.last
     return Placed(
         line.place,
@@ -114,6 +117,7 @@ def _deviations(run: Run, line: Line) -> Placed | None:
         within=(line.low, line.high) if link == 5 else None,
         # Deviations in the forecast stay at zero, so only a walk carries on through them.
         persist=link == 3 if beyond else bool(persists),
+        correlation=rho and constant(run, rho, (-1.0, 1.0)),
     )
 
 

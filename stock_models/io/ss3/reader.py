@@ -16,7 +16,7 @@ from stock_models.io.ss3.biology import biology_settings
 from stock_models.io.ss3.data_file import BYCATCH
 from stock_models.io.ss3.fleets import fleet_settings
 from stock_models.io.ss3.parameter_lines import Line
-from stock_models.io.ss3.parameters import Setting, constant, counts_prior
+from stock_models.io.ss3.parameters import Setting, constant, correlation_line, counts_prior
 from stock_models.io.ss3.recruitment import recruitment_settings
 from stock_models.io.ss3.run import Run
 from stock_models.io.ss3.tokens import Place, Placed, Refusals
@@ -173,6 +173,11 @@ def _forecast_obstacles(run: Run) -> Iterator[tuple[Place, str]]:
     for line in run.control.biology.catch_multipliers.values():
         if line.value != 1:
             yield line.place, "a forecast with a catch multiplier"
+    if (line := run.control.recruitment["log_R0"]).varies:
+        yield line.place, "a forecast with time-varying R0"
+    for line in run.control.lines:
+        if correlation_line(run, line) and line.deviation_last > last:
+            yield line.place, f"autocorrelated deviations of {line.label} in the forecast"
     if deviations.method and deviations.late:
         given = [value for year, value in deviations.given.items() if year > last]
         if run.initial_values:

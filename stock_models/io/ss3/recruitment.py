@@ -5,7 +5,7 @@ from typing import Any
 from stock_models.io.ss3.biology import settlement
 from stock_models.io.ss3.parameter_file import ParameterFile
 from stock_models.io.ss3.parameter_lines import REPLACE, SCALE
-from stock_models.io.ss3.parameters import POSITIVE, environment, parameter, varying
+from stock_models.io.ss3.parameters import POSITIVE, Setting, environment, parameter, varying
 from stock_models.io.ss3.run import Run
 from stock_models.io.ss3.tokens import Placed
 from stock_models.spec.parameter import VARIATIONS
@@ -100,10 +100,29 @@ def _regime(run: Run) -> dict[str, Any]:
     return {"regime": None if idle else regime, "initial_offset": offset}
 
 
+def _is_flat(run: Run) -> bool:
+    """Whether recruitment is the same at any spawning biomass."""
+    curve, lines = run.control.curve, run.control.recruitment
+    return curve == 4 or (curve == 3 and run.is_fixed_at(lines["steepness"], 1))
+
+
+def _log_r0(run: Run) -> Setting:
+    """SS3 moves the whole curve with R0, which is a regime only where the curve is flat."""
+    line, before = run.control.recruitment["log_R0"], run.data.first - 1
+    if line.varies and not _is_flat(run):
+        run.refuse("time-varying R0 where recruitment depends on spawners", line.place)
+    linked = line.environment_link > 0 and (
+        line.environment_link > 400 or environment(run, line).get(before)
+    )
+    if linked or any(years[0] == before for years, _ in line.blocks):
+        run.refuse("a change in R0 before the first year", line.place)
+    return varying(run, line)
+
+
 def _check_late_recruitment(run: Run) -> None:
     """SS3 uses the forecast's recruitment option from the end of the main deviations on."""
     forecast, control = run.forecast, run.control
-    flat = control.curve == 4 or run.is_fixed_at(control.recruitment["steepness"], 1)
+    flat = _is_flat(run) and not control.recruitment["log_R0"].varies
     as_curve = forecast.recruitment <= 1 or (forecast.recruitment == 2 and flat)
     late = control.deviations.main.stop <= run.data.last
     if late and not (as_curve and forecast.recruitment_multiplier == 1):
@@ -123,7 +142,7 @@ def recruitment_settings(run: Run) -> Placed:
     return Placed(
         control.places["recruitment"],
         curve=curve,
-        log_r0=parameter(run, lines["log_R0"]),
+        log_r0=_log_r0(run),
         steepness=None if curve == "mean" else parameter(run, lines["steepness"], domain),
         sigma_r=parameter(run, lines["sigma_R"], POSITIVE),
         bias_correction=curve != "mean",

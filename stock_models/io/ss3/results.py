@@ -18,7 +18,7 @@ from stock_models.io.ss3.fleets import fished_years
 from stock_models.io.ss3.folder import find
 from stock_models.io.ss3.parameter_file import ParameterFile
 from stock_models.io.ss3.parameter_lines import Line
-from stock_models.io.ss3.parameters import deviation_block, deviation_years
+from stock_models.io.ss3.parameters import correlation_line, deviation_block, deviation_years
 from stock_models.io.ss3.reader import Translation, translate
 from stock_models.io.ss3.recruitment import deviations_in
 from stock_models.io.ss3.run import Run
@@ -85,6 +85,12 @@ def _surfaces(run: Run, file: ParameterFile) -> Iterator[tuple[str, np.ndarray]]
                 yield f"{name}.deviations", column / surface.sd(i)
 
 
+def independent_steps(deviations: np.ndarray, correlation: float) -> np.ndarray:
+    """SS3 estimates autocorrelated deviations, and we the standard normals that make them."""
+    innovations = deviations - correlation * np.r_[0, deviations[:-1]]
+    return innovations / np.sqrt(1 - correlation**2)
+
+
 def _estimates(model: Translation, file: ParameterFile) -> tuple[dict[str, Any], tuple[str, ...]]:
     run, stock = model.run, model.stock
     by_line: dict[Line, float] = {}
@@ -100,7 +106,10 @@ def _estimates(model: Translation, file: ParameterFile) -> tuple[dict[str, Any],
         if deviations := parameters[name].deviations:
             found = file.values(deviation_block(run, line), len(deviation_years(run, line)))
             count = deviations.years[1] - deviations.years[0] + 1
-            values[f"{name}.deviations"] = np.array(found[:count])
+            steps = np.array(found[:count])
+            if rho := correlation_line(run, line):
+                steps = independent_steps(steps, by_line[rho])
+            values[f"{name}.deviations"] = steps
     if years := stock.recruitment.estimated_years:
         by_year = deviations_in(run, file)
         values["recruitment_deviation"] = np.array([by_year[year] for year in years])

@@ -9,6 +9,7 @@ from stock_models.checks.ss3_comparison import compare_with_ss3
 from stock_models.cli.ss3_check import mismatch_warnings, print_comparison
 from stock_models.inference.evaluation import evaluate
 from stock_models.io.ss3 import read_ss3, read_ss3_results
+from stock_models.io.ss3.results import independent_steps
 from stock_models.io.stock_toml import read_stock, write_stock
 from stock_models.model.unknowns import unknowns
 from tests.io.ss3.generated import wobble, write
@@ -44,6 +45,10 @@ def recorded_values(stock, main_from):
         elif unknown.kind != "parameter":
             fishing = unknown.kind == "fishing"
             values[unknown.name] = np.full(len(years), F_RATE) if fishing else wobble(len(years))
+    for name, parameter in stock.parameters.items():
+        if parameter.deviations and (rho := parameter.deviations.correlation):
+            steps = np.array(values[f"{name}.deviations"])
+            values[f"{name}.deviations"] = independent_steps(steps, rho.value or rho.start)
     for fleet in stock.fleets:
         for field in ("age_selectivity", "length_selectivity"):
             departures = getattr(getattr(fleet, field), "departures", ())

@@ -126,6 +126,14 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
         ({"lambdas": "10 1 1 0 1\n"}, "lambda is 0"),
         ({"log_r0": line(8, phase=-9999)}, "profilevalues.ss"),
         ({"female_m": free(0.2, env=-101), "biology_variation": short(0)}, "density dependence"),
+        (
+            {"log_r0": line(8, block=(1, 1)), "recruitment_variation": short(0.1) * 2},
+            "time-varying R0 where recruitment depends on spawners",
+        ),
+        (
+            {"log_r0": line(8, block=(3, 1)), "recruitment_variation": short(0.1), "curve": "4 0"},
+            "a change in R0 before the first year",
+        ),
     ],
 )
 def test_an_option_that_would_change_a_number_is_refused(tmp_path, changes, feature):
@@ -147,6 +155,13 @@ def test_a_bad_value_is_located(tmp_path):
         f"control.ss, line {line_of(tmp_path, 'control.ss', bad)}: cv young: must be above 0"
         in text
     )
+
+
+def test_growth_without_any_length_bins_is_explained(tmp_path):
+    texts = files(population_bins="1", length_settings="@", lengths="")
+    before, _, after = texts["data.ss"].partition("@")
+    texts["data.ss"] = f"{before}0\n" + after.split("\n", 3)[3]
+    assert "growth needs population length bins" in message(write(tmp_path, texts))
 
 
 def test_a_missing_file_is_located(tmp_path):

@@ -238,6 +238,11 @@ RECRUITMENT = {
         "early": "0 -1",
         "late": "-1 1",
     },
+    "R0 and the environment": INITIAL
+    | {"log_r0": free(8.3, env=101), "steepness": line(1, 0.2, 1.1), "environment": ENVIRONMENT}
+    | {"regime": line(0, block=(3, 2)), "recruitment_variation": short(0.05) + short(0.2)},
+    "R0 in blocks, no curve": {"curve": "4 0", "steepness": line(0.7)}
+    | {"log_r0": free(8, block=(1, 2)), "recruitment_variation": short(8.4, phase=2) + short(7.7)},
     "constant regime": {"regime": line(0.2)},
     "regime and the environment": {"regime": line(0, env=201), "environment": ENVIRONMENT}
     | {"recruitment_variation": short(0.5, phase=2)},
@@ -310,6 +315,12 @@ SELECTIVITY = {
         f"deviation link {link}": trawl_varies(DEVIATION_SD, dev=(link, 2005, 2015))
         for link in (1, 2, 3, 4, 5, 21, 23)
     },
+    "autocorrelated deviations": trawl_varies(
+        short(2, 0.01, 3) + short(0.6, -0.99, 0.99), dev=(24, 2005, 2015)
+    ),
+    "deviations in bounds, estimated autocorrelation": trawl_varies(
+        short(0.3, 0.01, 2) + short(-0.4, -0.99, 0.99, phase=3), dev=(5, 2004, 2020)
+    ),
     **{
         f"environmental link {link}": trawl_varies(
             short(0.2, phase=2) * (1 + link // 4), env=100 * link + 1
