@@ -13,8 +13,8 @@ from stock_models.checks.refits import Refits, likelihood_fields, refit, run_tab
 from stock_models.errors import InputError, unknown
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.model.defaults import complete
-from stock_models.model.objective import prior_penalty
 from stock_models.model.parameters import constant
+from stock_models.model.prior_penalties import prior_penalty
 from stock_models.spec.stock import Stock
 from stock_models.tape.translation import fold
 

@@ -77,15 +77,19 @@ def _index_sd(gear: Gear, rows: Sequence[Any]) -> Any:
     return _column(rows, "sd") + (0.0 if extra is None else extra)
 
 
+def floating_log_catchability(population: Population, gear: Gear) -> Any:
+    fitted = used(gear, "index")
+    precision = 1 / _index_sd(gear, fitted) ** 2
+    log_ratio = np.log(_column(fitted, "value")) - pt.log(_abundance(population, gear, fitted))
+    total = (precision * log_ratio).sum() + len(fitted) / 2 * gear.fleet.float_bias_adjusted
+    return total / precision.sum()
+
+
 def expected_index(population: Population, gear: Gear, rows: Sequence[Any]) -> Any:
     """The median of the index in any `rows`, fitted or not."""
     fleet, abundance = gear.fleet, _abundance(population, gear, rows)
     if fleet.float_catchability:
-        fitted = used(gear, "index")
-        precision = 1 / _index_sd(gear, fitted) ** 2
-        log_ratio = np.log(_column(fitted, "value")) - pt.log(_abundance(population, gear, fitted))
-        total = (precision * log_ratio).sum() + len(fitted) / 2 * fleet.float_bias_adjusted
-        median = abundance * pt.exp(total / precision.sum())
+        median = abundance * pt.exp(floating_log_catchability(population, gear))
     else:
         q = pt.exp(fleet.log_catchability) if fleet.catchability is None else fleet.catchability
         q = q[_column(rows, "year") - population.stock.years[0]] if q.ndim else q

@@ -9,6 +9,7 @@ from stock_models.model import measurements
 from stock_models.model.compositions import compositions
 from stock_models.model.likelihoods import Measurements, Proportions
 from stock_models.model.population import Population
+from stock_models.model.prior_penalties import prior_penalty
 
 Penalties = dict[tuple[str, str], Any]  # by component and fleet, which is "" for the whole stock
 
@@ -56,6 +57,11 @@ def penalties(population: Population) -> Penalties:
         if initial := fleet.initial_catch:
             misfit = _catch_misfit(initial.catch, population.initial_catch(fleet.name), initial.sd)
             found["initial_catch", fleet.name] = initial.emphasis * misfit
+    for name, gear in population.gear.items():
+        if gear.fleet.float_prior and measurements.used(gear, "index"):
+            log_q = measurements.floating_log_catchability(population, gear)
+            misfit = prior_penalty(gear.fleet.float_prior, log_q)
+            found["priors", name] = stock.conventions.prior_emphasis * misfit
     spec = population.recruitment
     if spec.initial_offset is not None and (spec.deviation_years or spec.fixed_deviations):
         # The initial equilibrium averages over about as many cohorts as the mean age, which SS3

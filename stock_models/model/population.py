@@ -74,6 +74,11 @@ class Population:
     def _by_fishery(self, rates: list[Any]) -> Any:
         return pt.stack(pt.broadcast_arrays(*rates), axis=1)
 
+    def _reported(self, gear: Gear) -> Any:
+        """The catch that is reported, per fish and unit of F."""
+        kept, multiplier = gear.in_catch_unit("retained"), gear.fleet.catch_multiplier
+        return kept if multiplier is None else kept * multiplier[..., None]
+
     @cached_property
     def _dying(self) -> Any:
         return self._by_fishery([self.gear[f.name].at_age("dead") for f in self.stock.fisheries])
@@ -114,7 +119,7 @@ class Population:
             first = recruits / curves.on_curve(spec.curve, spec.steepness, depletion)
             scale = pt.concatenate([first[None], scale[:-1]])
         steepness = constant(1.0) if spec.steepness is None else spec.steepness
-        retained = [self.gear[fleet.name].in_catch_unit("retained") for fleet in stock.fisheries]
+        retained = [self._reported(self.gear[fleet.name]) for fleet in stock.fisheries]
         effort, catch = self._effort_and_catch()
         options = Options(
             CURVES.index(spec.curve),

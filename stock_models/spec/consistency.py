@@ -27,6 +27,7 @@ _MAY_VARY = {
     "age_selectivity",
     "retention",
     "discard_mortality",
+    "catch_multiplier",
     "catchability",
     "log_catchability",
 }

@@ -17,7 +17,7 @@ from stock_models.spec.observations import (
     SizesAtAge,
     require_distinct,
 )
-from stock_models.spec.parameter import Domain, Value
+from stock_models.spec.parameter import Domain, PriorField, Value
 from stock_models.spec.selectivity import DiscardMortality, RandomWalk, Retention, Selectivity
 
 # Each kind of data, and the field that holds its rows.
@@ -45,6 +45,7 @@ class Fleet(Spec):
     Attributes:
         catch: Years that are left out have none.
         catch_sd: The sd of log catch. It prices a shortfall, and weighs an estimated F.
+        catch_multiplier: The reported catch over the true one, but for `initial_catch`.
         fishing_mortality: `solved` from each year's catch, or `estimated` as parameters.
         timing: When in the year the fleet's samples are taken.
         averaged: Whether they see the numbers averaged over the year rather than those at
@@ -53,6 +54,7 @@ class Fleet(Spec):
         log_catchability: Its log, for a prior or deviations on that scale.
         float_catchability: Takes the catchability that best fits the index, with no parameter.
         float_bias_adjusted: Adds SS3's half of the mean variance to its log.
+        float_prior: A prior on that log, which so bears on the size of the stock.
         catchability_offset: Added to the abundance.
         extra_sd: Added to the index's sd.
     """
@@ -62,6 +64,7 @@ class Fleet(Spec):
     catch_unit: Literal["weight", "numbers"] = "weight"
     catch_sd: Positive = 0.05
     catch_emphasis: NonNegative = 1.0
+    catch_multiplier: PositiveValue | None = None
     fishing_mortality: Literal["solved", "estimated"] = "solved"
     initial_f: Annotated[Value, AfterValidator(Domain(0, closed=True))] | None = None
     initial_catch: InitialCatch | None = None
@@ -75,6 +78,7 @@ class Fleet(Spec):
     log_catchability: Value | None = None
     float_catchability: bool = False
     float_bias_adjusted: bool = False
+    float_prior: PriorField | None = None
     catchability_offset: Value | None = None
     catchability_power: Value | None = None
     extra_sd: Value | None = None
@@ -98,6 +102,8 @@ class Fleet(Spec):
             plain = plain and self.catchability_offset is None and not self.index.periods
             cause = "needs an index on the log scale, with no power, offset or periods"
             require(plain, cause, "float_catchability")
+        floats = self.float_catchability or not self.index
+        require(floats or not self.float_prior, "needs float_catchability", "float_prior")
         require(self.retention or not self.discards, "need a retention curve", "discards")
         require(
             self.retention or not self.discard_mortality, "needs retention", "discard_mortality"

@@ -6,7 +6,14 @@ from stock_models.io.ss3.control_file import HYBRID
 from stock_models.io.ss3.data_file import BYCATCH, DataFleet
 from stock_models.io.ss3.gear import gear_settings
 from stock_models.io.ss3.observations import Observations
-from stock_models.io.ss3.parameters import POSITIVE, counts_prior, parameter, varying
+from stock_models.io.ss3.parameters import (
+    POSITIVE,
+    Setting,
+    constant,
+    counts_prior,
+    parameter,
+    varying,
+)
 from stock_models.io.ss3.run import DEPLETION, Run
 from stock_models.io.ss3.tokens import Placed
 
@@ -18,16 +25,32 @@ def fished_years(fleet: DataFleet) -> list[int]:
 
 
 def _multiplier(run: Run, fleet: DataFleet, year: int) -> float:
-    """The reported catch over the true one. SS3 leaves the initial catch as it is."""
+    """A fixed ratio of reported catch to true. SS3 leaves the initial catch as it is."""
     line = run.control.biology.catch_multipliers.get(fleet.number)
-    if line is None or year < run.data.first:
+    if line is None or year < run.data.first or not run.is_fixed_at(line, line.value):
         return 1.0
-    if not run.is_fixed_at(line, line.value) or line.value <= 0:
-        run.refuse(f"an estimated or time-varying catch multiplier for {fleet.name}", line.place)
-        return 1.0
+    if line.value <= 0:
+        line.place.fail(f"{line.label} must be above 0, not {line.value:g}")
     note = f"The catch of {fleet.name} is SS3's over its catch multiplier, {line.value:g}."
     run.notes += [note] * (line.value != 1 and note not in run.notes)
     return line.value
+
+
+def _free_multiplier(run: Run, fleet: DataFleet) -> Setting | None:
+    """A catch multiplier that is estimated, or in blocks."""
+    line, data = run.control.biology.catch_multipliers.get(fleet.number), run.data
+    if line is None or run.is_fixed_at(line, line.value):
+        return None
+    # SS3 keeps the first year's value in any year that is not in a block or just after one.
+    spans = [years for years, _ in line.blocks]
+    updated = {year for start, end in spans for year in range(start, end + 2)}
+    starts_in_block = any(start <= data.first <= end for start, end in spans)
+    if line.trend or line.environment_link or line.deviation_sd:
+        run.refuse(f"changes other than blocks in {line.label}", line.place)
+    elif starts_in_block and not updated.issuperset(range(data.first, data.last + 1)):
+        feature = f"blocks in {line.label} that take in the first year but not all the later ones"
+        run.refuse(feature, line.place)
+    return varying(run, line, POSITIVE)
 
 
 def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
@@ -67,6 +90,7 @@ def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
         "catch_unit": "numbers" if fleet.catch_in_numbers else "weight",
         "catch_sd": usual or None,
         "catch_emphasis": 0 if bycatch else run.emphasis(_CATCH, fleet.number),
+        "catch_multiplier": _free_multiplier(run, fleet),
         "fishing_mortality": "estimated" if kinds == {"estimated"} else "solved",
     }
 
@@ -108,7 +132,11 @@ def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
     if floats > 0:
         line.phase = -1
         if counts_prior(run, line):
-            run.refuse(f"a prior on the floating catchability of {fleet.name}", line.place)
+            if not any(row.get("used", True) for row in index["observations"]):
+                feature = f"a prior on a floating catchability with no data ({fleet.name})"
+                run.refuse(feature, line.place)
+            settings["float_prior"] = constant(run, line)["prior"]
+            line.prior_type = 0  # or it would count again, at the line's own value
         if link > 1 or index.get("periods"):
             run.refuse(
                 f"a floating catchability with a link or super-periods ({fleet.name})", place

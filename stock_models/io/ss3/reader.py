@@ -171,7 +171,7 @@ def _forecast_obstacles(run: Run) -> Iterator[tuple[Place, str]]:
         if fleet.kind == BYCATCH:
             yield fleet.place, f"a forecast with a bycatch fleet ({fleet.name})"
     for line in run.control.biology.catch_multipliers.values():
-        if line.value != 1:
+        if not run.is_fixed_at(line, 1):
             yield line.place, "a forecast with a catch multiplier"
     if (line := run.control.recruitment["log_R0"]).varies:
         yield line.place, "a forecast with time-varying R0"

@@ -7,6 +7,7 @@ from stock_models.errors import InputError
 from stock_models.io.ss3 import is_ss3_folder, read_ss3
 from tests.io.ss3 import generated
 from tests.io.ss3.generated import age_row, files, free, length_row, line, lines, short, write
+from tests.io.ss3.variants import MULTIPLIED
 
 
 def message(folder):
@@ -133,6 +134,11 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
         (
             {"log_r0": line(8, block=(3, 1)), "recruitment_variation": short(0.1), "curve": "4 0"},
             "a change in R0 before the first year",
+        ),
+        (
+            {"fleets": MULTIPLIED, "other_biology": line(1, block=(3, 2))}
+            | {"biology_variation": short(0.8)},
+            "that take in the first year but not all the later ones",
         ),
     ],
 )

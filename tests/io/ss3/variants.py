@@ -23,6 +23,7 @@ RETENTION = free(34, 20, 60) + line(3) + line(2, -10, 10) + line(1.5)
 SURVIVAL = lines(30, 4, 0.4, 2)
 DEVIATION_SD = short(0.3, 0.01, 2) + short(0, -0.99, 0.99)
 ENVIRONMENT = "1\n" + "".join(joined([y, 1, (y % 5 - 2) / 4]) for y in YEARS[2:]) + closing(3)
+MULTIPLIED = "1 -1 1 1 1 trawl\n1 -1 1 2 0 hook\n3 1 1 1 0 survey"
 INITIAL = {"initial_catch": "-999 1 1 200 0.2\n", "initial_f": short(0.05, 0, 1, phase=1)}
 
 
@@ -332,8 +333,12 @@ FISHING = {
     "F method 2": {"fishing": "2 4 0.08 1 0"},
     "F method 2, with errors by year": {"fishing": "2 4 0.08 1 1\n1 -2015 1 0.1 0.2 1"},
     "F method 4": {"fishing": "4 4\n1 0.08 1\n2 0.05 99\n-9999 0 0\n6"},
-    "catch multiplier": INITIAL
-    | {"fleets": "1 -1 1 1 1 trawl\n1 -1 1 2 0 hook\n3 1 1 1 0 survey", "other_biology": line(0.8)},
+    "catch multiplier": INITIAL | {"fleets": MULTIPLIED, "other_biology": line(0.8)},
+    "estimated catch multiplier in blocks": INITIAL
+    | {"fleets": MULTIPLIED, "other_biology": free(0.9, 0.1, 2, block=(1, 2))}
+    | {"biology_variation": short(0.6, 0.1, 2, phase=2) + short(1.3, 0.1, 2)},
+    "estimated catch multiplier, F method 2": {"fleets": MULTIPLIED, "fishing": "2 4 0.08 1 0"}
+    | {"other_biology": free(0.7, 0.1, 2, prior=(6, 1, 0.2))},
     "ballpark F": {"ballpark": "0.3 2010", "f_reporting": "4 3 8"},
     "ballpark F, unweighted": {"ballpark": "0.3 2010", "f_reporting": "5 3 8"},
     "discards, normal by CV": discards(1, 0, 40),
@@ -372,6 +377,8 @@ DATA = {
     | {"catchability_settings": "1 1 0 0 0 0"},
     "floating q, extra sd": index(1, settings="3 1 0 1 0 1", q=line(0) + free(0.1, 0, 1)),
     "floating q, bias adjusted": index(1, settings="3 1 0 0 1 1", q=line(0)),
+    "floating q with a prior": index(1, settings="3 1 0 0 1 1", q=line(0, prior=(6, 0.5, 0.3)))
+    | {"all_priors": 1, "lambdas": "11 1 1 2 1\n"},
     "floating q, mean-unbiased": index(1, 1, settings="3 1 0 0 0 1", q=line(0)),
     "q with a power": index(1, settings="3 3 0 0 0 0", q=lines(-2, 0.2)),
     "q with an offset and a power": index(1, settings="3 6 0 0 0 0", q=lines(-2, 500, 0.2)),
