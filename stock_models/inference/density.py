@@ -1,6 +1,8 @@
 """Any PyMC model's log density and variables, on the tape."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,9 +23,13 @@ class Density:
         start: The point that `start` gives, with PyMC's choices for the variables it leaves out.
         shapes: Of each part of it, by the PyTensor variable that it stands for.
         tape: The log density, with the Jacobians of the transforms.
+        gentle: The graph of that density without the potential named `wall`.
+        wall: The graph of that potential, which is never above 0.
     """
 
-    def __init__(self, model: pm.Model, start: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, model: pm.Model, start: Mapping[str, Any] | None = None, wall: str = ""
+    ) -> None:
         self.model = model
         given = {model[name]: np.asarray(value) for name, value in (start or {}).items()}
         initial = fold(
@@ -37,12 +43,34 @@ class Density:
         pairs = zip(model.free_RVs, initial, strict=True)
         self.shapes = {model.rvs_to_values[rv]: value.shape for rv, value in pairs}
         self.start: Array = np.concatenate([value.ravel() for value in initial])
-        terms = [*self._log_densities(model.basic_RVs).values(), *model.potentials]
+        terms = [*self._log_densities(model.basic_RVs).values()]
+        terms += [potential for potential in model.potentials if potential.name != wall]
         for rv in model.free_RVs:
             if (transform := model.rvs_to_transforms[rv]) is not None:
                 terms.append(transform.log_jac_det(model.rvs_to_values[rv], *rv.owner.inputs))
-        total = pt.add(*(term.sum() for term in terms))
-        self.tape = self._record({"log_density": total})
+        steep = [potential.sum() for potential in model.potentials if potential.name == wall]
+        self.gentle, self.wall = model.replace_rvs_by_values(
+            [pt.add(*(term.sum() for term in terms)), sum(steep, pt.zeros(()))]
+        )
+
+    @cached_property
+    def tape(self) -> Tape:
+        return Tape(self.shapes, {"log_density": self.gentle + self.wall})
+
+    @property
+    def vectors(self) -> list[range]:
+        """Where each variable with one axis lies."""
+        pairs = zip(self._places(), self.shapes.values(), strict=True)
+        return [place for place, shape in pairs if len(shape) == 1]
+
+    def _places(self) -> list[range]:
+        ends = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in self.shapes.values())])
+        return [range(*pair) for pair in pairwise(ends)]
+
+    def parts(self, point: Any) -> dict[Any, Any]:
+        """A PyTensor vector, cut into the variables that it stands for."""
+        pairs = zip(self.shapes.items(), self._places(), strict=True)
+        return {v: point[at.start : at.stop].reshape(shape) for (v, shape), at in pairs}
 
     def _log_densities(self, variables: Sequence[Any]) -> dict[str, Any]:
         """As `model.logp` gives them, but for its rewrites, which would repeat shared work."""

@@ -14,7 +14,8 @@ from stock_models.errors import InputError
 from stock_models.inference.density import Density
 from stock_models.inference.diagnostics import Diagnostics, diagnose
 from stock_models.inference.evaluation import Calculator
-from stock_models.inference.sampling import DRAWS, check_settings
+from stock_models.inference.sampling import check_settings
+from stock_models.inference.schedule import DRAWS
 from stock_models.model.bayesian import build_model
 from stock_models.model.observations import penalties
 from stock_models.model.population import Population

@@ -8,7 +8,6 @@ import pytensor.tensor as pt
 
 from priors.distributions import LogNormal, Normal
 from stock_models.model import likelihoods
-from stock_models.model.cohort_scale import CohortScale
 from stock_models.model.defaults import complete
 from stock_models.model.likelihoods import Measurements, Proportions
 from stock_models.model.objective import correlated, late_cohorts
@@ -18,8 +17,12 @@ from stock_models.model.population import DIMENSIONS, Population
 from stock_models.model.unknowns import Unknown, unknowns, variable_name
 from stock_models.spec.stock import Stock
 
+# The potential that is 0 wherever the stock can yield its catch, and falls steeply beyond.
+CATCH_LIMIT = "catch_shortfall_wall"
+_GENTLE_SD = 0.2  # of a shortfall in catch: a slope that NUTS can follow with ordinary steps
 
-def build_model(stock: Stock, cohort_scale: CohortScale | None = None) -> pm.Model:
+
+def build_model(stock: Stock) -> pm.Model:
     """Priors and data are its random variables, and the reported series its deterministics."""
     stock = complete(stock)
     coords = {
@@ -28,7 +31,7 @@ def build_model(stock: Stock, cohort_scale: CohortScale | None = None) -> pm.Mod
         "fishery": [fleet.name for fleet in stock.fisheries],
     }
     with pm.Model(coords=coords) as model:
-        population = Population(stock, add_priors(model, stock, cohort_scale), sampling=True)
+        population = Population(stock, add_priors(model, stock), sampling=True)
         for name, value in population.quantities.items():
             pm.Deterministic(name, value, dims=DIMENSIONS[name])
         if stock.recruitment.depletion_prior:
@@ -37,8 +40,11 @@ def build_model(stock: Stock, cohort_scale: CohortScale | None = None) -> pm.Mod
             if data.emphasis > 0:
                 add = add_proportions if isinstance(data, Proportions) else _add_measurements
                 _emphasise(add(model, data), data.observed, data.emphasis)  # type: ignore[arg-type]
-        if terms := list(penalties(population).values()):
-            pm.Potential("catch_penalties", -pt.add(*terms))
+        exact, gentle = penalties(population), penalties(population, _GENTLE_SD)
+        if gentle:
+            pm.Potential("catch_penalties", -pt.add(*gentle.values()))
+        if steep := [gentle[key] - exact[key] for key in exact if key[0] == "catch"]:
+            pm.Potential(CATCH_LIMIT, pt.add(*steep))
     return model
 
 
@@ -48,9 +54,7 @@ def _emphasise(variable: Any, value: Any, emphasis: float) -> None:
         pm.Potential(f"{variable.name}_emphasis", extra)
 
 
-def add_priors(
-    model: pm.Model, stock: Stock, cohort_scale: CohortScale | None = None
-) -> dict[str, Any]:
+def add_priors(model: pm.Model, stock: Stock) -> dict[str, Any]:
     found, free = unknowns(stock), dict[str, Any]()
     parameters = {unknown.name: unknown.parameter for unknown in found if unknown.parameter}
     for i, (names, factor) in enumerate(correlated(stock), start=1):
@@ -68,17 +72,11 @@ def add_priors(
             _emphasise(free[name], free[name], stock.conventions.prior_emphasis)
     for unknown in found:
         if unknown.years:
-            free[unknown.name] = _add_vector(model, stock, unknown, free, cohort_scale)
+            free[unknown.name] = _add_vector(model, stock, unknown, free)
     return free
 
 
-def _add_vector(
-    model: pm.Model,
-    stock: Stock,
-    unknown: Unknown,
-    free: dict[str, Any],
-    cohort_scale: CohortScale | None,
-) -> Any:
+def _add_vector(model: pm.Model, stock: Stock, unknown: Unknown, free: dict[str, Any]) -> Any:
     name, conventions = variable_name(unknown.name), stock.conventions
     dims = f"{name}_year"
     model.add_coord(dims, list(unknown.years))
@@ -94,9 +92,7 @@ def _add_vector(
     )
     if "sigma_r" not in free:
         sigma = constant(stock.parameters["sigma_r"].value)
-        return pm.Normal(
-            name, 0, sigma / np.sqrt(emphasis), default_transform=cohort_scale, **layout
-        )
+        return pm.Normal(name, 0, sigma / np.sqrt(emphasis), **layout)
     # Most deviations are barely informed, and would form a funnel with their sd.
     z = pm.Normal(f"standardised_{name}", 0, 1 / np.sqrt(emphasis), **layout)
     return pm.Deterministic(name, free["sigma_r"] * z, dims=dims)

@@ -45,13 +45,17 @@ def _ballpark(population: Population) -> Any:
     return ballpark.emphasis * pt.log((ballpark.value + 1e-6) / (f + 1e-6)) ** 2 / 2
 
 
-def penalties(population: Population) -> Penalties:
-    """Negative log-likelihoods that every kind of fit counts, but that predict no data."""
+def penalties(population: Population, least_sd: float = 0.0) -> Penalties:
+    """Negative log-likelihoods that every kind of fit counts, but that predict no data.
+
+    `least_sd` eases the penalty on a catch that a solved F falls short of.
+    """
     stock, found = population.stock, Penalties()
     for j, fleet in enumerate(stock.fisheries):
         if rows := [row for row in fleet.catch if row.catch > 0]:
             taken = population.history.caught[[row.year - stock.years[0] for row in rows], j]
             observed, sd = np.array([(row.catch, row.sd or fleet.catch_sd) for row in rows]).T
+            sd = sd if fleet.fishing_mortality == "estimated" else np.maximum(sd, least_sd)
             misfit = _catch_misfit(observed, taken, sd).sum()
             found["catch", fleet.name] = fleet.catch_emphasis * misfit
         if initial := fleet.initial_catch:

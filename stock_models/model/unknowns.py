@@ -61,6 +61,15 @@ def fished_years(fleet: Fleet) -> tuple[int, ...]:
     return tuple(sorted(row.year for row in fleet.catch if row.catch > 0))
 
 
+def observed_catch(stock: Stock) -> np.ndarray:
+    """Years by fisheries."""
+    catch = np.zeros((len(stock.year_list), len(stock.fisheries)))
+    for j, fleet in enumerate(stock.fisheries):
+        for row in fleet.catch:
+            catch[row.year - stock.years[0], j] = row.catch
+    return catch
+
+
 def unknowns(stock: Stock) -> list[Unknown]:
     parameters = stock.parameters
     if prior := stock.recruitment.depletion_prior:

@@ -17,17 +17,26 @@ _NUMBERS = ctypes.POINTER(ctypes.c_double)
 class Tape:
     """Named outputs as a function of one vector, in which the inputs lie end to end.
 
+    `given` puts a function of the inputs in place of any other variable of the graph.
     Raises `UnsupportedGraphError` for a graph that it cannot run. One tape serves one thread.
     """
 
-    def __init__(self, inputs: Mapping[Any, tuple[int, ...]], outputs: Mapping[Any, Any]) -> None:
-        known, self.size = {}, 0
+    def __init__(
+        self,
+        inputs: Mapping[Any, tuple[int, ...]],
+        outputs: Mapping[Any, Any],
+        given: Mapping[Any, Any] | None = None,
+    ) -> None:
+        known, self.size = dict[Any, Any](), 0
         for variable, shape in inputs.items():
             count = int(np.prod(shape, dtype=int))
             known[variable] = Live(self.size + np.arange(count).reshape(shape))
             self.size += count
         recorder = Recorder(self.size)
-        values = Translator(recorder).translate(known, list(outputs.values()))
+        translate = Translator(recorder).translate
+        if given:
+            known.update(zip(given, translate(known, list(given.values())), strict=True))
+        values = translate(known, list(outputs.values()))
         self.shapes = {name: value.shape for name, value in zip(outputs, values, strict=True)}
         addresses = [recorder.addresses(value).ravel() for value in values]
         self._outputs = np.concatenate([np.empty(0, np.int64), *addresses])
