@@ -30,7 +30,7 @@ from stock_models.tape.tape import Tape
 
 
 def maturity_at_age(stock: Stock) -> pd.DataFrame:
-    """The mature share of a stock's females at each age, through its age-length key."""
+    """The mature share of a stock's females at each age, through its last age-length key."""
     if stock.maturity is None:
         raise InputError("states no maturity", stock.name)
 

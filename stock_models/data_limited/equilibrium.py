@@ -28,6 +28,7 @@ from stock_models.model.bayesian import add_priors, add_proportions
 from stock_models.model.compositions import compositions
 from stock_models.model.population import Population
 from stock_models.model.unknowns import unknowns, variable_name
+from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.stock import Stock
 
 _COLLAPSED, _COMMON = 0.02, 0.1
@@ -111,6 +112,10 @@ def length_only(
     """
     steady = _equilibrium_stock(stock, years, weight)
     sampled_fleets = [fleet for fleet in steady.fleets if fleet.lengths]
+    changes = growth_changes_from(stock)
+    if changes and any(r.year >= changes for f in sampled_fleets for r in f.rows("lengths")):
+        cause = f"growth changes from {changes} on, which an equilibrium cannot follow"
+        raise InputError(f"{cause}. Pick earlier years with --years", stock.name)
     with pm.Model() as model:
         population = _Equilibrium(steady, add_priors(model, steady), sampling=True)
         for fleet in sampled_fleets:

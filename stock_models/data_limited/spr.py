@@ -32,6 +32,7 @@ from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator
 from stock_models.model.likelihoods import multinomial
 from stock_models.model.population import Population
+from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.observations import Compositions
 from stock_models.spec.stock import Stock
 
@@ -151,9 +152,12 @@ def length_spr(
     fishery = choose_fleet(stock, fleet, suitable, length_samples.wanted(years))
     data = length_samples.fleet_lengths(fishery, years, weight)
     assert data
-    for form in ("richards", "cessation"):
+    for form in ("richards", "cessation", "k_factors"):
         if getattr(stock.growth, form):
             raise InputError("length-based SPR needs von Bertalanffy growth", stock.name, form)
+    if changes := growth_changes_from(stock):
+        cause = f"length-based SPR needs constant growth, but growth changes from {changes} on"
+        raise InputError(cause, stock.name)
     if m_over_k is None and (stock.mortality_at_age or stock.natural_mortality.varies):
         raise InputError("M changes with age or year, so state --m-over-k", stock.name)
     implied, (cv, output) = _life_history_priors(stock), _female_biology(stock)

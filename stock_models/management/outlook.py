@@ -99,6 +99,10 @@ class Outlook:
             self._wanted.setdefault(key, spans)
             return key
 
+        if population.life.growth_varies and not management.follow_parameters:
+            self.note(f"Growth changes, and the projection keeps the sizes of {self.years[0]}.")
+        elif population.life.needs_numbers:
+            self.note("Growth changes, and the plus group's future length ignores future fishing.")
         averaged = management.selectivity_years
         gear = self.positions(averaged, "selectivity_years")
         ahead = np.minimum(fitted + np.arange(self.horizon), len(period) - 1)

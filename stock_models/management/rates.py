@@ -60,13 +60,15 @@ def _mean(population: Population, rate: Any, positions: Positions) -> Any:
 class _AveragedGear(Gear):
     """Curves are averaged before they meet the biology, which may be of other years."""
 
-    def __init__(self, population: Population, name: str, positions: Positions) -> None:
-        super().__init__(population.life, name)
-        self._population, self._positions = population, positions
+    def __init__(
+        self, population: Population, name: str, biology: Positions, selectivity: Positions
+    ) -> None:
+        super().__init__(population.life, name, np.array(biology))
+        self._population, self._averaged = population, selectivity
 
     def curves(self, part: Part) -> tuple[Any, Any]:
         by_age, by_length = (
-            _mean(self._population, curve, self._positions) for curve in super().curves(part)
+            _mean(self._population, curve, self._averaged) for curve in super().curves(part)
         )
         return by_age, by_length
 
@@ -85,12 +87,12 @@ def rate_outputs(
         "fecundity": cells(life.fecundity),
         "weight": cells(life.settled(life.weight())),
     }
-    gears = [_AveragedGear(population, fleet.name, selectivity) for fleet in fisheries]
+    gears = [_AveragedGear(population, fleet.name, biology, selectivity) for fleet in fisheries]
     parts: tuple[Part, ...] = ("dead", "retained")
     for part in parts[: 1 + any(fleet.retention for fleet in fisheries)]:
         for unit in ("numbers", "weight"):
-            rows = [cells(gear.at_age(part, weighed=unit == "weight")) for gear in gears]
-            found[f"{part}_{unit}"] = pt.stack(rows)
+            yearly = [gear.at_age(part, weighed=unit == "weight") for gear in gears]
+            found[f"{part}_{unit}"] = pt.stack([rows.mean(axis=0).flatten() for rows in yearly])
     return {(key, name): value for name, value in found.items()}
 
 

@@ -23,7 +23,8 @@ def complete(stock: Stock) -> Stock:
     if stock.recruitment.log_r0 or stock.recruitment.depletion_prior:
         return stock
     unit = stock.with_priors(log_r0=0.0)
-    population = Population(unit, {u.name: constant(u.start) for u in unknowns(unit)}, True)
+    start = {u.name: constant(u.start) for u in unknowns(unit)}
+    population = Population(unit, start, True, reruns=0)
     inputs = population.inputs
     available, m = fold([inputs.retained[0] @ inputs.initial, inputs.natural_mortality[0]])
     largest = (population.observed_catch / available).sum(axis=1).max()

@@ -13,10 +13,13 @@ MID_YEAR = 0.5
 
 
 class Gear:
-    """Attributes `by_age` and `by_length` are the selectivity curves; the second may be None."""
+    """Attributes `by_age` and `by_length` are the selectivity curves; the second may be None.
 
-    def __init__(self, life: LifeHistory, name: str) -> None:
-        self.life, self.fleet = life, life.stock.fleet(name)
+    With `positions`, the biology is that of those years, in place of the periods.
+    """
+
+    def __init__(self, life: LifeHistory, name: str, positions: Any = None) -> None:
+        self.life, self.fleet, self._positions = life, life.stock.fleet(name), positions
         self.by_age = life.settled(self._curve(name, "age_selectivity"))
         self.by_length = self._curve(name, "length_selectivity") if len(life.bins) else None
         self._at_age: dict[tuple[Part, bool, float], Any] = {}
@@ -57,11 +60,19 @@ class Gear:
     def _compute(self, part: Part, weighed: bool, timing: float) -> Any:
         life, (by_age, by_length) = self.life, self.curves(part)
         if not weighed:
-            return by_age * life.at_age(by_length, timing) if self.selects_lengths else by_age
+            if not self.selects_lengths:
+                return by_age
+            return by_age * life.at_age(by_length, timing, self._positions)
         if life.stock.yearly_weights or life.weight_at_length is None or not self.selects_lengths:
             own = life.measured("fleet", self.fleet.name)
-            return self.at_age(part, False, timing) * (life.weight(timing) if own is None else own)
-        return by_age * life.at_age(by_length * life.weight_at_length, timing)
+            weight = self._in_years(life.weight(timing) if own is None else own)
+            return self.at_age(part, False, timing) * weight
+        weight = by_length * self._in_years(life.weight_at_length)
+        return by_age * life.at_age(weight, timing, self._positions)
+
+    def _in_years(self, rate: Any) -> Any:
+        positions = self._positions
+        return rate if positions is None else self.life.parameters.in_years(rate, positions)
 
     def in_catch_unit(self, part: Part) -> Any:
         return self.at_age(part, weighed=self.fleet.catch_unit == "weight")

@@ -8,10 +8,17 @@ import pytensor.tensor as pt
 
 from stock_models.biology import bins, growth, mortality, reproduction
 from stock_models.biology.selectivity import by_sex
+from stock_models.model.cohort_lengths import CohortLengths
 from stock_models.model.parameters import Parameters, constant
 from stock_models.spec.recruitment import Settlement
 
 _NO_DEATHS = 1e-8  # stands in for a rate of 0, by which the recursion would divide
+
+
+def _in_periods(curve: Any, periods: Any) -> Any:
+    """A growth curve with only these rows of the parameters that vary."""
+    varying = {name: value[periods] for name, value in curve if getattr(value, "ndim", 0)}
+    return curve.model_copy(update=varying)
 
 
 class LifeHistory:
@@ -23,17 +30,49 @@ class LifeHistory:
         self._keys: dict[float, Any] = {}
         self._settlement = self.stock.recruitment.settlement or Settlement()
         self._delay = self._settlement.age + self._settlement.timing
+        self._cohorts = self._cohort_lengths()
+        self._plus_group = self._cohorts and self._cohorts.plus_group()
 
     def _each_sex(self, field: str, female: Any) -> list[Any]:
         male = getattr(self.stock.male, field, None)
         return [female, female if male is None else male][: self.sexes]
 
-    @cached_property
-    def growth(self) -> list[Any]:
-        """For each sex."""
+    def _curves(self) -> list[Any]:
         female, male = self.stock.growth, getattr(self.stock.male, "growth", None)
         own = {name: value for name, value in male or () if value is not None}
         return [female, female.model_copy(update=own) if own else female][: self.sexes]
+
+    @cached_property
+    def growth(self) -> list[Any]:
+        """For each sex, in the first year."""
+        first = [_in_periods(curve, (0, 0)) for curve in self._curves()]
+        return [growth.with_rates_by_age(curve, self.ages) for curve in first]
+
+    def _cohort_lengths(self) -> CohortLengths | None:
+        if (start := self.parameters.growth_from) is None:
+            return None
+        positions = np.r_[0, start : len(self.parameters.period)]
+        curves = [_in_periods(curve, self.parameters.period[positions]) for curve in self._curves()]
+        return CohortLengths(curves, self.growth, positions, self.ages, self.bins, self._delay)
+
+    @property
+    def growth_varies(self) -> bool:
+        return self._cohorts is not None
+
+    @property
+    def needs_numbers(self) -> bool:
+        """Whether the plus group's length depends on how many fish are in it."""
+        return self.growth_varies and self.stock.growth.plus_group not in ("none", "held")
+
+    def given(self, numbers: Any) -> "LifeHistory":
+        """With the plus group's length that these numbers, by year, sex and age, make."""
+        assert self._cohorts
+        life = LifeHistory(self.parameters)
+        life._cohorts, life._plus_group = self._cohorts, self._cohorts.plus_group(numbers)
+        return life
+
+    def _growth_rows(self, positions: Any) -> Any:
+        return np.maximum(positions + 1 - self.parameters.growth_from, 0)
 
     def _growth_timing(self, timing: float) -> float:
         steps = getattr(self.stock.growth, "steps_per_year", None)
@@ -45,8 +84,7 @@ class LifeHistory:
         present = (self.ages >= self._settlement.age) & (self.ages + reached >= self._delay - 1e-9)
         return by_age if present.all() else by_age * present.astype(float)
 
-    def mean_length(self, timing: float) -> Any:
-        """Sex by age, in cm."""
+    def _first_lengths(self, timing: float) -> Any:
         timing = self._growth_timing(timing)
         return pt.stack(
             [
@@ -55,10 +93,18 @@ class LifeHistory:
             ]
         )
 
-    def key(self, timing: float) -> Any:
-        """Sex by age by length: the share of each age in each bin, `timing` into the year."""
+    def mean_length(self, timing: float) -> Any:
+        """Sex by age, in cm; in the last year with catch, where growth varies."""
+        if self._cohorts is None:
+            return self._first_lengths(timing)
+        return self._cohorts.mean(self._growth_timing(timing), self._plus_group)[-2]
+
+    def _key(self, timing: float) -> Any:
+        """As `key`, but by row where growth varies."""
         timing = self._growth_timing(timing)
-        if timing not in self._keys:
+        if timing not in self._keys and self._cohorts:
+            self._keys[timing] = self._cohorts.key(timing, self._plus_group)
+        elif timing not in self._keys:
             keys = [
                 growth.age_length_key(g, self.ages, timing, self.bins, self._delay)
                 for g in self.growth
@@ -66,9 +112,37 @@ class LifeHistory:
             self._keys[timing] = pt.stack(keys)
         return self._keys[timing]
 
-    def at_age(self, at_length: Any, timing: float) -> Any:
-        """Rows by sex by length, averaged over each age's lengths."""
-        return (at_length.transpose(1, 0, 2) @ self.key(timing).mT).transpose(1, 0, 2)
+    def key(self, timing: float) -> Any:
+        """Sex by age by length: the share of each age in each bin, `timing` into the year.
+
+        Where growth varies, it is that of the last year with catch.
+        """
+        return self._key(timing)[-2] if self._cohorts else self._key(timing)
+
+    def _through(self, values: Any, keys: Any, positions: np.ndarray) -> Any:
+        """Each row of `values`, or its only one, times the key of the year at its position."""
+        rows = self._growth_rows(positions)
+        if values.type.shape[0] == 1 or len(set(rows)) == len(rows):
+            return (values[:, :, None] @ keys[rows])[:, :, 0]
+        groups = [np.flatnonzero(rows == row) for row in np.unique(rows)]
+        products = [values[group].transpose(1, 0, 2) @ keys[rows[group[0]]] for group in groups]
+        return pt.concatenate(products, 1).transpose(1, 0, 2)[np.argsort(np.concatenate(groups))]
+
+    def at_age(self, at_length: Any, timing: float, positions: np.ndarray | None = None) -> Any:
+        """Rows by sex by length, averaged over each age's lengths.
+
+        The rows are the periods, or else the years at `positions`.
+        """
+        if self._cohorts is None:
+            return (at_length.transpose(1, 0, 2) @ self.key(timing).mT).transpose(1, 0, 2)
+        years = self.parameters.first_years if positions is None else positions
+        return self._through(at_length, self._key(timing).mT, years)
+
+    def at_length(self, at_age: Any, timing: float, positions: np.ndarray) -> Any:
+        """Rows by sex by age, in the years at `positions`, spread over the length bins."""
+        if self._cohorts is None:
+            return (at_age.transpose(1, 0, 2) @ self.key(timing)).transpose(1, 0, 2)
+        return self._through(at_age, self._key(timing), positions)
 
     @cached_property
     def weight_at_length(self) -> Any:
@@ -130,7 +204,10 @@ class LifeHistory:
         else:
             output = reproduction.output(stock.fecundity, self.lengths, weight[:, 0])
         mature = reproduction.mature_at_length(stock.maturity, self.lengths)
-        return by_age * ((mature * output) @ self.key(timing)[0].T)
+        if self._cohorts is None:
+            return by_age * ((mature * output) @ self.key(timing)[0].T)
+        at_length, keys = pt.atleast_2d(mature * output)[:, None], self._key(timing)[:, :1].mT
+        return by_age * self._through(at_length, keys, self.parameters.first_years)[:, 0]
 
     @cached_property
     def fecundity(self) -> Any:
@@ -159,7 +236,7 @@ class LifeHistory:
             pairs = zip(rates, later, strict=True)
             return by_sex([mortality.breakpoints([a, *b], shape.ages, self.ages) for a, b in pairs])
         reference = (self.ages >= int(shape.ages[0])) & (self.ages <= int(shape.ages[-1]))
-        length = self.mean_length(0.5)
+        length = self._first_lengths(0.5)
         return by_sex(
             [
                 mortality.lorenzen(rates[sex], length[sex], growth.asymptote(g), g.k, reference)

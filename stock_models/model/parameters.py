@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from stock_models.biology import variation
 from stock_models.spec.base import Path, Spec
+from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.parameter import VARIATIONS
 from stock_models.spec.paths import parameter_paths
 from stock_models.spec.stock import Stock
@@ -27,6 +28,7 @@ class Parameters:
     Attributes:
         period: For each year and the one after, the row of the rates that holds.
         first_years: The position of each period's first year.
+        growth_from: The position from which growth makes every year a period, if it does.
         stock: A copy of the stock with a value in place of each parameter: a scalar, a column by
             period, or (for catchability and recruitment) a vector by year.
     """
@@ -40,6 +42,10 @@ class Parameters:
         marks = [self._marks(name) for name, path, _ in found if path[-1] not in _BY_YEAR]
         changes = sorted({row.year for row in stock.yearly_weights})
         marks.append(np.searchsorted(changes, [*stock.year_list, stock.years[1] + 1], side="right"))
+        self.growth_from: int | None = None
+        if (year := growth_changes_from(stock)) is not None:
+            self.growth_from = year - stock.years[0]
+            marks.append(np.maximum(np.arange(len(self.years)), self.growth_from - 1))
         _, first, period = np.unique(marks, axis=1, return_index=True, return_inverse=True)
         self.first_years = np.sort(first)
         self.period = np.searchsorted(self.first_years, first[period.ravel()])

@@ -16,11 +16,15 @@ from stock_models.model.parameters import Parameters, constant
 from stock_models.model.unknowns import RECRUITMENT_DEVIATION, depletion_name, fished_years
 from stock_models.spec.stock import Stock
 
+_RERUNS = 2
+
 
 class Population:
     """A stock's equations, given a PyTensor value in `free` for each of its unknowns.
 
     With `sampling`, every year with a deviation has the full bias correction, not the ramp's.
+    Where growth changes, the plus group's length and its numbers depend on each other, so the
+    recursion `reruns` with the lengths that the last run implies.
 
     Attributes:
         life: The biology.
@@ -30,16 +34,24 @@ class Population:
         deviation: Of recruitment, for each of `cohorts`: the initial ages, then every year.
     """
 
-    def __init__(self, stock: Stock, free: Mapping[str, Any], sampling: bool) -> None:
+    def __init__(
+        self, stock: Stock, free: Mapping[str, Any], sampling: bool, reruns: int = _RERUNS
+    ) -> None:
         self.stock, self.free, self.sampling = stock, free, sampling
         self.parameters = Parameters(stock, free)
-        self.life = LifeHistory(self.parameters)
-        self.gear = {fleet.name: Gear(self.life, fleet.name) for fleet in stock.fleets}
         self.recruitment = self._recruitment()
         self.shape = (stock.sexes, len(stock.age_list))
         self.cohorts = np.arange(stock.years[0] - self.shape[1] + 1, stock.years[1] + 2)
         self.deviation, self.bias_share = self._deviations()
+        self._run(LifeHistory(self.parameters))
+        for _ in range(reruns * self.life.needs_numbers):
+            self._run(self.life.given(self.by_sex_and_age(self.history.numbers)))
 
+    def _run(self, life: LifeHistory) -> None:
+        stock, free = self.stock, self.free
+        self.life = life
+        self.gear = {fleet.name: Gear(life, fleet.name) for fleet in stock.fleets}
+        self._dying = self._by_fishery([self.gear[f.name].at_age("dead") for f in stock.fisheries])
         cells, per_recruit = self.shape[0] * self.shape[1], self._per_recruit_inputs()
         self.log_r0 = self.recruitment.log_r0
         if prior := stock.recruitment.depletion_prior:
@@ -78,10 +90,6 @@ class Population:
         """The catch that is reported, per fish and unit of F."""
         kept, multiplier = gear.in_catch_unit("retained"), gear.fleet.catch_multiplier
         return kept if multiplier is None else kept * multiplier[..., None]
-
-    @cached_property
-    def _dying(self) -> Any:
-        return self._by_fishery([self.gear[f.name].at_age("dead") for f in self.stock.fisheries])
 
     def _equilibrium(self, z: Any) -> tuple[Any, Any]:
         """Numbers and spawning biomass per recruit, with the first year's biology."""

@@ -37,28 +37,29 @@ class Sampled:
     def at_length(self) -> Any:
         by_age, by_length = map(self._in_years, self.gear.curves(self.part))
         # With constant selectivity, it is cheaper to scale the key than every row.
-        if by_age.type.shape[0] == 1:
-            numbers, key = self.present, by_age[0][:, :, None] * self.life.key(self.timing)
-        else:
-            numbers, key = self.present * by_age, self.life.key(self.timing)
-        return (numbers.transpose(1, 0, 2) @ key).transpose(1, 0, 2) * by_length
+        if by_age.type.shape[0] == 1 and not self.life.growth_varies:
+            key = by_age[0][:, :, None] * self.life.key(self.timing)
+            return (self.present.transpose(1, 0, 2) @ key).transpose(1, 0, 2) * by_length
+        return self.life.at_length(self.present * by_age, self.timing, self.positions) * by_length
 
     def at_age_weighted(self, per_length: Any) -> Any:
         """Numbers at age, each fish counted by `per_length` of its length."""
         by_age, by_length = map(self._in_years, self.gear.curves(self.part))
-        return self.present * by_age * self.life.at_age(by_length * per_length, self.timing)
+        share = self.life.at_age(by_length * per_length, self.timing, self.positions)
+        return self.present * by_age * share
 
     def at_age_between(self, limits: np.ndarray, sexes: slice) -> Any:
         """Numbers at age of these sexes, of the fish whose length is within each row's limits."""
         parameters, (by_age, by_length) = self.population.parameters, self.gear.curves(self.part)
-        period = parameters.period[self.positions] * (by_length.type.shape[0] != 1)
+        varies = by_length.type.shape[0] != 1 or self.life.growth_varies
+        period = parameters.period[self.positions] * varies
         _, first, like = np.unique(
             np.column_stack([period, limits]), axis=0, return_index=True, return_inverse=True
         )
         low, high = limits[first].T[:, :, None, None]
         inside = ((self.life.lengths >= low) & (self.life.lengths <= high)).astype(float)
         selected = parameters.in_years(by_length, self.positions[first]) * inside
-        share = self.life.at_age(selected, self.timing)
+        share = self.life.at_age(selected, self.timing, self.positions[first])
         numbers = self._yearly * parameters.in_years(by_age, self._years)
         return numbers[self._year_of_row, sexes] * share[like.ravel(), sexes]
 

@@ -12,6 +12,7 @@ from stock_models.inference.tables import spawning_label
 from stock_models.report.estimates import quantity_label, thresholds, yearly
 from stock_models.report.items import number, with_interval
 from stock_models.report.plots import style
+from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.stock import Stock
 
 _MEANINGS = {
@@ -163,7 +164,10 @@ def structure(stock: Stock) -> str:
     deviations = (
         f"deviations from {years[0]} to {years[-1]}" if years else "no estimated deviations"
     )
+    changes = growth_changes_from(stock)
+    growth = f" Growth changes from {changes} on, cohort by cohort." if changes else ""
     return (
         f"Years {stock.years[0]} to {stock.years[1]}; ages {stock.ages[0]} to {stock.ages[1]}+; "
         f"{'two sexes' if stock.male else 'one sex'}. {curve} recruitment, with {deviations}."
+        f"{growth}"
     )

@@ -9,6 +9,7 @@ from stock_models.spec.base import (
     Name,
     NonNegative,
     Positive,
+    Range,
     Rising,
     Spec,
     Year,
@@ -24,10 +25,18 @@ def exactly_one(spec: Spec, *names: str) -> None:
     require(len(given) == 1, f"needs exactly one of {', '.join(names)}; it has {len(given)}")
 
 
+class RateFactor(Spec):
+    """Multiplies the growth rate from the first of `ages` to the last."""
+
+    ages: Range
+    value: PositiveValue
+
+
 class GrowthCurve(Spec):
     """The parameters of growth, which males may have their own of."""
 
     k: PositiveValue | None = None
+    k_factors: tuple[RateFactor, ...] | None = None
     linf: PositiveValue | None = None
     t0: Value | None = None
     length_young: Value | None = None
@@ -46,6 +55,7 @@ class Growth(GrowthCurve):
     from the lowest length bin at age 0.
 
     Attributes:
+        k_factors: Give each age its own rate. The plus group's is the one that fixes the asymptote.
         cessation: Makes it the model of Maunder et al. (2018): growth of `k` cm a year from
             `length_young` at age 0, which stops at `linf` as abruptly as this is large.
         spread: What `cv_young` and `cv_old` are, and what they are interpolated along.
@@ -53,7 +63,13 @@ class Growth(GrowthCurve):
         steps_per_year: Fish take their length from the start of each of this many parts of the
             year: 1 for whole ages, SS3's number of sub-seasons, or continuous if left out.
         plus_group: The plus group's mean length: the curve's at that age (`none`), SS3's average
-            towards `linf` (`linear`), or the average over ages that decay at this rate.
+            towards `linf` (`linear`), or the average over ages that decay at this rate. Where
+            growth changes, the last two then follow the fish in the group, `none` is the length of
+            those that join it, and `held` stays at the first year's `none`.
+        cohort_factor: Multiplies all the growth of the year's recruits. Its value is 1, and only
+            its changes through time count.
+        cohorts_from: Cohorts have lengths of their own from this year, if no parameter changes
+            sooner.
     """
 
     k: PositiveValue
@@ -66,7 +82,9 @@ class Growth(GrowthCurve):
     )
     extra_sd: NonNegative = 0.0
     steps_per_year: Annotated[int, Field(ge=1, le=48)] | None = None
-    plus_group: Literal["none", "linear"] | NonNegative = "none"
+    plus_group: Literal["none", "linear", "held"] | NonNegative = "none"
+    cohort_factor: PositiveValue | None = None
+    cohorts_from: Year | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -79,6 +97,14 @@ class Growth(GrowthCurve):
         from_zero = self.linf and self.length_young and self.age_young == 0 and not self.richards
         cause = "needs linf, and length_young at an age_young of 0"
         require(from_zero or not self.cessation, cause, "cessation")
+        plain = not (self.t0 or self.richards or self.cessation)
+        cause = "needs von Bertalanffy growth with length_young"
+        require(plain or self.k_factors is None, cause, "k_factors")
+        if factor := self.cohort_factor:
+            plain = factor.value == 1 and factor.relative_to is None
+            require(plain, "must have the value 1", "cohort_factor")
+            logistic = factor.covariate and factor.covariate.effect == "logistic"
+            require(not logistic, "cannot take a logistic covariate", "cohort_factor")
         later = self.age_old is None or self.age_old > self.age_young
         require(later, "must be above age_young", "age_old")
         return self

@@ -8,6 +8,7 @@ from priors.distributions import LogNormal, Normal
 from stock_models.errors import unknown
 from stock_models.spec.base import MAX_CELLS, MAX_YEARS, Path, require
 from stock_models.spec.fleet import DATA_ROWS, Fleet
+from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.parameter import VARIATIONS
 from stock_models.spec.paths import parameter_paths
 from stock_models.spec.selectivity import Curve, DoubleNormal, Logits, Mirror, RandomWalk, Spline
@@ -28,9 +29,12 @@ _MAY_VARY = {
     "retention",
     "discard_mortality",
     "catch_multiplier",
+    "growth",
     "catchability",
     "log_catchability",
 }
+_CONSTANT = {"cv_young", "cv_old", "k_factors"}  # within growth
+_MAX_KEY_CELLS = MAX_CELLS // 10  # a fit holds many arrays of this size
 
 
 def check(stock: "Stock") -> None:
@@ -42,6 +46,7 @@ def check(stock: "Stock") -> None:
         _check_fleet(stock, fleet, ("fleets", i))
         _check_data(stock, fleet, ("fleets", i))
     _check_parameters(stock)
+    _check_changing_growth(stock)
     if stock.management:
         stock.management.check_fleets([fleet.name for fleet in stock.fleets])
 
@@ -108,6 +113,17 @@ def _check_biology(stock: "Stock") -> None:
     for i, error in enumerate(stock.ageing_errors):
         _one_each(error.sd, ages, "ages", "ageing_errors", i, "sd")
         _one_each(error.bias, ages, "ages", "ageing_errors", i, "bias")
+
+
+def _check_changing_growth(stock: "Stock") -> None:
+    if stock.growth and (year := growth_changes_from(stock)):
+        for form in ("cessation", "k_factors"):
+            cause = "cannot go with growth that changes through time"
+            require(getattr(stock.growth, form) is None, cause, "growth", form)
+        cells = (stock.years[1] + 3 - year) * stock.sexes * len(stock.age_list)
+        cells *= len(stock.length_bins or ())
+        cause = f"years of change x sexes x ages x length bins is {cells:,}, above the limit of"
+        require(cells <= _MAX_KEY_CELLS, f"{cause} {_MAX_KEY_CELLS:,}", "growth")
 
 
 def _check_yearly_weights(stock: "Stock") -> None:
@@ -234,7 +250,7 @@ def _check_parameters(stock: "Stock") -> None:
     for name, path, parameter in found:
         require(counts[name] == 1, f"two parameters are named {name!r}: rename the fleet", *path)
         nested = VARIATIONS.intersection(path)
-        may_vary = _MAY_VARY.intersection(path) and not nested
+        may_vary = _MAY_VARY.intersection(path) and not nested and _CONSTANT.isdisjoint(path)
         require(may_vary or not parameter.varies, f"{name} cannot vary through time", *path)
         if deviations := parameter.deviations:
             first, last = stock.years

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from stock_models.io.ss3.forecast import Forecast
 from stock_models.io.ss3.starter import Starter
 from stock_models.spec.base import dotted, first_problem
+from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 
@@ -124,6 +125,10 @@ class _Mapping:
         for factor, word in ((_NATURAL_MORTALITY, "mortality"), (_RECRUIT_SHARES, "fraction")):
             if factor in forecast.averaged_biology and any(word in name for name in varying):
                 self.refuse("averaged_biology", f"averaging factor {factor} over years")
+        cohorts = self.stock.growth and self.stock.growth.cohorts_from is not None
+        changes, (start, end) = growth_changes_from(self.stock), spans["biology"]
+        if forecast.benchmarks and changes and start < end >= changes:
+            self.refuse("benchmark_years", "benchmarks on lengths averaged over years of change")
         on_virgin = starter.compatibility and starter.depletion_basis == 1
         own_shares = forecast.benchmark_relative_f_basis == 1
         targets = {"spr_target": forecast.spr_target, "target": forecast.biomass_target}
@@ -140,7 +145,7 @@ class _Mapping:
             if forecast.average_selectivity
             else None,
             "share_years": forecast.relative_f_years,
-            "follow_parameters": bool(varying or self.stock.yearly_weights),
+            "follow_parameters": bool(varying or self.stock.yearly_weights or cohorts),
             "fleets": self.fleets(),
             "sharing": self.sharing(),
             "recruitment": self.recruitment(),

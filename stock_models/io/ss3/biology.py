@@ -4,12 +4,13 @@ from itertools import pairwise
 from typing import Any
 
 from stock_models.io.ss3.parameter_lines import Line
-from stock_models.io.ss3.parameters import POSITIVE, Setting, parameter, varying
+from stock_models.io.ss3.parameters import POSITIVE, Setting, deviation_years, parameter, varying
 from stock_models.io.ss3.run import Run
 from stock_models.io.ss3.tokens import Placed
 
 _SPREADS = ("cv_by_length", "cv_by_age", "sd_by_length", "sd_by_age", "lognormal")
 _FECUNDITY = ("per_weight", "length_power", "weight_power", "length_linear", "weight_linear")
+_CURVE = ("length_young", "length_old", "k", "richards", "cessation", "cv_young", "cv_old")
 EGGS = "eggs (SS3's unit)"
 
 
@@ -63,30 +64,93 @@ def _mortality(run: Run) -> dict[str, Any]:
     return {"natural_mortality": first, "mortality_at_age": shape}
 
 
-def _curve(run: Run, sex: int) -> dict[str, Setting]:
+def _k_factors(run: Run, sex: int) -> list[dict[str, Any]]:
+    """A multiplier holds from its age on (growth 3), up to it (4), or at it alone (5)."""
+    biology, factors = run.control.biology, []
+    for i, age in enumerate(biology.k_ages, start=1):
+        line = biology.by_sex[sex][f"k_multiplier_{i}"]
+        value: Any = {"same_as": f"growth.k_factors.{i}"}
+        if not (sex and _follows_female(run, line)) or line.varies:
+            value = parameter(run, line, POSITIVE)
+        ages = {3: (age, run.data.plus_age), 4: (0, age)}.get(biology.growth, (age, age))
+        factors.append({"ages": ages, "value": value})
+        if sex and biology.offsets > 1 and ages[0] == 0:  # the offset is from females' K at age 0
+            every_age = (0, run.data.plus_age)
+            factors.append({"ages": every_age, "value": {"same_as": f"growth.k_factors.{i}"}})
+    return factors
+
+
+def _curve(run: Run, sex: int) -> dict[str, Any]:
     """The growth parameters that one sex has of its own."""
-    biology, curve = run.control.biology, {}
-    for key in ("length_young", "length_old", "k", "richards", "cessation", "cv_young", "cv_old"):
+    biology = run.control.biology
+    curve: dict[str, Any] = {"k_factors": _k_factors(run, sex)} if biology.k_ages else {}
+    for key in _CURVE:
         if (line := biology.by_sex[sex].get(key)) is None:
             continue
         name = "linf" if key == "length_old" and biology.age_old == 999 else key
         no_cv = key.startswith("cv") and line.value <= 0 and not run.is_estimated(line)
         if sex and (_follows_female(run, line) or (no_cv and biology.offsets == 1)):
+            if line.varies:
+                run.refuse(f"time-varying {line.label}, which takes the females' value", line.place)
             continue
+        # SS3 ignores the changes of a CV.
+        read = parameter if key.startswith("cv") or biology.growth > 2 else varying
         if (chained := biology.offsets == 3 and key == "cv_old") or (sex and biology.offsets > 1):
-            curve[name] = parameter(run, line)
+            curve[name] = read(run, line)
             own = "male." * sex + "growth.cv_young"
             curve[name]["relative_to"] = own if chained else f"growth.{name}"
         elif key in ("length_young", "richards"):
-            curve[name] = parameter(run, line)
+            curve[name] = read(run, line)
         else:
-            curve[name] = parameter(run, line, POSITIVE)
+            curve[name] = read(run, line, POSITIVE)
     return curve
+
+
+def _growth_lines(run: Run) -> list[Line]:
+    biology = run.control.biology
+    own = [lines[key] for lines in biology.by_sex for key in _CURVE if key in lines]
+    return [*own, biology.cohort_factor]
+
+
+def _mortality_varies(run: Run) -> bool:
+    by_sex = run.control.biology.by_sex
+    return any(line.varies for lines in by_sex for key, line in lines.items() if "mortality" in key)
+
+
+def _cohort_factor(run: Run) -> Setting | None:
+    line = run.control.biology.cohort_factor
+    if not line.varies:  # SS3 then has no use for it
+        return None
+    early = any(start <= run.data.first <= end for (start, end), _ in line.blocks)
+    if line.value != 1 or run.is_estimated(line) or early or line.environment_link > 400:
+        run.refuse("cohort growth deviations that do not start from a fixed 1", line.place)
+    elif (model := run.control.biology.growth) > 2:
+        run.refuse(f"cohort growth deviations with growth model {model}", line.place)
+    return varying(run, line, POSITIVE)
+
+
+def _cohorts_from(run: Run) -> int | None:
+    """SS3 follows cohorts from the start of any deviations, even those that stay at zero."""
+    idle = [
+        deviation_years(run, line)
+        for line in _growth_lines(run)
+        if line.deviation_sd
+        if not run.estimates(line.deviation_phase) or line.deviation_first > run.data.last
+    ]
+    return min((years[0] for years in idle if years), default=None)
 
 
 def _growth(run: Run) -> Placed:
     biology = run.control.biology
-    decay = biology.plus_decay
+    decay, varies = biology.plus_decay, any(line.varies for line in _growth_lines(run))
+    if varies and biology.mortality in (2, 6) and _mortality_varies(run):
+        feature = "time-varying Lorenzen M together with time-varying growth"
+        run.refuse(feature, biology.places["mortality_at_age"])
+    if varies and decay <= -997 and decay not in (-998, -999):
+        run.refuse(
+            f"time-varying growth with plus-group option {decay:g}", biology.places["growth"]
+        )
+    unadjusted = "held" if varies else "none"
     return Placed(
         biology.places["growth"],
         **_curve(run, 0),
@@ -95,7 +159,9 @@ def _growth(run: Run) -> Placed:
         spread=_SPREADS[biology.spread],
         extra_sd=biology.extra_sd,
         steps_per_year=run.data.subseasons,
-        plus_group=decay if decay > -997 else "linear" if decay == -999 else "none",
+        plus_group=decay if decay > -997 else "linear" if decay == -999 else unadjusted,
+        cohort_factor=_cohort_factor(run),
+        cohorts_from=_cohorts_from(run),
     )
 
 
@@ -144,15 +210,8 @@ def settlement(run: Run) -> Placed | None:
         run.refuse(f"settlement at age {age}", event.place)
     elif age == 0 and 1 < spawning <= month:
         event.place.fail("recruits cannot settle in the year of a spawning later than January")
-    elif age == 0 and month > 1:
-        rates = [
-            line
-            for lines in run.control.biology.by_sex
-            for key, line in lines.items()
-            if "mortality" in key
-        ]
-        if any(line.varies for line in rates):
-            run.refuse("time-varying M with settlement at age 0 after January", event.place)
+    elif age == 0 and month > 1 and _mortality_varies(run):
+        run.refuse("time-varying M with settlement at age 0 after January", event.place)
     return (
         Placed(event.place, timing=(month - 1) / 12, age=age)
         if (month, age) != (1, 0) or spawning > 1
@@ -165,6 +224,7 @@ def biology_settings(run: Run, uses_lengths: bool) -> dict[str, Any]:
     biology, data = run.control.biology, run.data
     settings = _mortality(run) | {"spawning_timing": (data.spawning_month - 1) / 12}
     needed = uses_lengths or biology.mortality in (2, 6) or biology.settlement[1] != 1
+    needed = needed or any(line.deviation_sd for line in _growth_lines(run))  # for their penalty
     grows = needed or not biology.empirical_weights
     if grows and not data.edges:
         cause = "growth needs population length bins, but method 1 takes them from length data"

@@ -14,7 +14,7 @@ AGEING_PARAMETERS = (
     "sd_old",
     "sd_curvature",
 )
-_AGE_SPECIFIC_K = dict.fromkeys((3, 4, 5), "growth with age-specific K")
+_AGE_SPECIFIC_K = (3, 4, 5)
 
 
 class BiologyControl:
@@ -95,17 +95,22 @@ class BiologyControl:
 
     def _growth(self) -> None:
         reader = self._reader
-        self.growth = reader.option("the growth model", (1, 2, 8), _AGE_SPECIFIC_K)
+        self.growth = reader.option("the growth model", (1, 2, *_AGE_SPECIFIC_K, 8), {})
         self.places["growth"] = reader.place
         self.age_young, self.age_old, self.plus_decay, _ = reader.numbers(4, "growth's settings")
         self._shape = {2: ["richards"], 8: ["cessation"]}.get(self.growth, [])
         if self.growth == 8:
             self.age_young, self.age_old = 0, 999
+        self.k_ages: list[int] = []
         if self.growth in _AGE_SPECIFIC_K:
             count = reader.integer("the number of K multipliers", 0, MAX_AGE)
-            self._shape = [
-                f"k_at_{age}_{i}" for i, age in enumerate(reader.integers(count, "ages"))
-            ]
+            self.k_ages = reader.integers(count, "the ages of the K multipliers")
+            self._shape = [f"k_multiplier_{i + 1}" for i in range(count)]
+            # SS3 passes over a multiplier that it does not meet on its way through the ages.
+            ages = range(self.growth == 3, self._data.plus_age + (self.growth != 4))
+            met = sorted(set(self.k_ages).intersection(ages), reverse=self.growth != 3)
+            if met != self.k_ages:
+                reader.refuse("K multipliers whose ages are out of order or out of range")
         self.extra_sd = reader.number("the sd added to length at age")
         self.spread = reader.integer("the pattern of growth's CV", 0, 4)
 
@@ -143,11 +148,10 @@ class BiologyControl:
             self.by_sex.append(by_pattern[0])
         for _ in range(self._distribution):
             section.read("the distribution of recruits")
-        cohort = section.read("the cohort growth deviation")
+        cohort = self.cohort_factor = section.read("the cohort growth deviation")
         if cohort.value == 0 or cohort.low == cohort.high:
-            cohort.value, cohort.prior_type, cohort.phase = 1, 0, -1
-        if cohort.varies:
-            reader.refuse("cohort growth deviations")
+            cohort.low, cohort.high, cohort.value = 0.1, 10, 1
+            cohort.prior_type, cohort.phase = 0, -1
         for _ in range(self._other_parameters):
             section.read("movement or platoons")
         self.ageing: dict[str, Line] = {}

@@ -11,6 +11,8 @@ from stock_models.io.ss3.parameters import (
     Setting,
     constant,
     counts_prior,
+    deviation_years,
+    environment,
     parameter,
     varying,
 )
@@ -37,19 +39,21 @@ def _multiplier(run: Run, fleet: DataFleet, year: int) -> float:
 
 
 def _free_multiplier(run: Run, fleet: DataFleet) -> Setting | None:
-    """A catch multiplier that is estimated, or in blocks."""
+    """A catch multiplier that is estimated, or changes through time."""
     line, data = run.control.biology.catch_multipliers.get(fleet.number), run.data
     if line is None or run.is_fixed_at(line, line.value):
         return None
-    # SS3 keeps the first year's value in any year that is not in a block or just after one.
-    spans = [years for years, _ in line.blocks]
+    spans = [years for years, _ in line.blocks] + [(data.first, data.last)] * bool(line.trend)
+    if line.deviation_sd and (years := deviation_years(run, line)):
+        spans.append((years[0], years[-1]))
+    if line.environment_link > 0:
+        spans.append((min(series := environment(run, line)), max(series)))
+    # Outside these spans and the year after each, SS3 goes back to the first year's value.
     updated = {year for start, end in spans for year in range(start, end + 2)}
-    starts_in_block = any(start <= data.first <= end for start, end in spans)
-    if line.trend or line.environment_link or line.deviation_sd:
-        run.refuse(f"changes other than blocks in {line.label}", line.place)
-    elif starts_in_block and not updated.issuperset(range(data.first, data.last + 1)):
-        feature = f"blocks in {line.label} that take in the first year but not all the later ones"
-        run.refuse(feature, line.place)
+    harmless = line.deviation_link < 20 and all(not a <= data.first <= b for a, b in spans)
+    if not harmless and not updated.issuperset(range(data.first, data.last + 1)):
+        feature = f"changes in {line.label} that persist or take in the first year"
+        run.refuse(f"{feature}, but do not cover all the years", line.place)
     return varying(run, line, POSITIVE)
 
 

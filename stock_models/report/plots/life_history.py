@@ -12,6 +12,7 @@ from stock_models.errors import InputError, unknown
 from stock_models.model.population import Population
 from stock_models.report.estimates import Subject, computed, interval, kept, stock_of
 from stock_models.report.plots import style
+from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.stock import Stock
 
 _AXES = {"age": "Age (years)", "length": "Length (cm)"}
@@ -81,13 +82,18 @@ def _curve(subject: Subject, name: str, by: str | None, label: str, ax: Axes | N
     for i, (sex, draws) in enumerate(_by_sex(curves[name, by]).items()):
         style.band(ax, x, *interval(draws), sex.capitalize() or None, i)
     yearly = stock.yearly_weights and name in ("weight", "fecundity")
-    return style.finish(ax, subject, _AXES[by], label, f"in {stock.years[1]}" if yearly else "")
+    dated = yearly or (by == "age" and name != "natural_mortality" and growth_changes_from(stock))
+    return style.finish(ax, subject, _AXES[by], label, f"in {stock.years[1]}" if dated else "")
 
 
 def _key(subject: Subject) -> np.ndarray:
     if not stock_of(subject).growth:
         raise InputError("has no growth curve", place=stock_of(subject).name)
     return _curves(subject)["key", "age"].mean(axis=0)
+
+
+def _year_of_growth(stock: Stock) -> str:
+    return f"in {stock.years[1]}" if growth_changes_from(stock) else ""
 
 
 def _edges(stock: Stock) -> np.ndarray:
@@ -106,7 +112,7 @@ def growth(subject: Subject, *, ax: Axes | None = None) -> Axes:
         style.band(
             ax, stock.age_list, mean, spread[:, 0], spread[:, 1], sex.capitalize() or None, i
         )
-    return style.finish(ax, subject, _AXES["age"], _AXES["length"])
+    return style.finish(ax, subject, _AXES["age"], _AXES["length"], _year_of_growth(stock))
 
 
 def heat_map(ax: Axes, x: Any, y: Any, values: np.ndarray, label: str, power: float = 1) -> None:
@@ -121,7 +127,7 @@ def age_length_key(subject: Subject, *, ax: Axes | None = None) -> Axes:
     stock, key, ax = stock_of(subject), _key(subject), style.axes(ax)
     ages = np.arange(stock.ages[0] - 0.5, stock.ages[1] + 1)
     heat_map(ax, ages, _edges(stock), key[0].T, "Share of the age")
-    title = "Females" if stock.male else ""
+    title = f"{'Females' if stock.male else ''} {_year_of_growth(stock)}".strip()
     return style.finish(ax, subject, _AXES["age"], _AXES["length"], title, from_zero=False)
 
 

@@ -111,6 +111,7 @@ def parts(sexes):
         "female_weight": lines(1e-5, 3),
         "female_maturity": lines(38, -0.3),
         "female_fecundity": lines(1, 0),
+        "cohort_growth": "1 1 1 1 1 0 -1 0 0 0 0 0 0 0\n",
         "other_biology": "",
         "fraction_female": line(0.5),
         "biology_variation": "",
@@ -205,7 +206,7 @@ CONTROL = """{empirical_weights} {structure}
 {fecundity}
 {offsets}
 {female_m}{female_growth}{female_cv}{female_weight}{female_maturity}{female_fecundity}\
-{male_m}{male_growth}{male_cv}{male_weight}1 1 1 1 1 0 -1 0 0 0 0 0 0 0
+{male_m}{male_growth}{male_cv}{male_weight}{cohort_growth}\
 {other_biology}{fraction_female}{biology_variation}0 0 0 0 0 0 0 0 0 0
 {curve} 0
 {log_r0}{steepness}{sigma_r}{regime}{autocorrelation}{recruitment_variation}{deviations}

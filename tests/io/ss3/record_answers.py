@@ -27,11 +27,12 @@ def _run(executable, folder):
 def _with_deviations(parameters, report):
     """SS3's parameter file, with `wobble` in each estimated block of deviations."""
     active = set(re.findall(r"^\d+ (Early|Main|Late)_\w+ \S+ \d+ ", report, re.MULTILINE))
+    annual = re.search(r"^\d+ \S+_(AR)?DEV\S+ \S+ \d+ ", report, re.MULTILINE)
 
     def replace(match):
         values, block = match[3].split(), match[2]
         period = {"recdev_e": "Early", "Fcast_re": "Late"}.get(block[:8], "Main")
-        if block.startswith("parm_dev") or period in active:
+        if annual if block.startswith("parm_dev") else period in active:
             count = len(values) - 3 * (period == "Late")
             count = min(count, len(YEARS)) if count == len(YEARS) + 3 else count  # not forecast
             values[:count] = wobble(count)

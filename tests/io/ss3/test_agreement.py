@@ -29,6 +29,7 @@ FOLDERS = {
     "vermilion_wa": 1208.52,
 }
 QUICK = {"plain", "initial F on the curve", "spline", "dome retention", "super-periods"}
+QUICK |= {"growth in blocks"}
 
 
 def recorded_values(stock, main_from):

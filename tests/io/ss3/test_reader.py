@@ -7,7 +7,7 @@ from stock_models.errors import InputError
 from stock_models.io.ss3 import is_ss3_folder, read_ss3
 from tests.io.ss3 import generated
 from tests.io.ss3.generated import age_row, files, free, length_row, line, lines, short, write
-from tests.io.ss3.variants import MULTIPLIED
+from tests.io.ss3.variants import MULTIPLIED, growing
 
 
 def message(folder):
@@ -104,7 +104,7 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
         tmp_path,
         seasons="2 6 6",
         structure="1 3 0.7 -1 0 0",
-        female_growth=lines(16, 60) + rate,
+        female_cv=line(0.1) + rate,
         biology_variation=short(0.3),
         fishing="1 0.9",
     )
@@ -112,13 +112,17 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
     assert "data.ss, line 2: 2 seasons" in text
     assert "control.ss, line 1: 3 platoons" in text
     assert f"line {line_of(folder, 'control.ss', '1 0.9')}: Pope's approximation" in text
-    assert f"line {line_of(folder, 'control.ss', rate)}: time-varying k" in text
+    assert f"line {line_of(folder, 'control.ss', rate)}: time-varying cv old" in text
 
 
 @pytest.mark.parametrize(
     ("changes", "feature"),
     [
         ({"offsets": "1 1 0 1", "other_biology": lines(1, 1, 1)}, "hermaphroditism"),
+        (
+            {"growth": "3\n1 12 -999 0 1 0", "sexes": 1, "female_growth": lines(9, 60, 1, 1)},
+            "K mult",
+        ),
         ({"curve": "6 0"}, "flat-topped Beverton-Holt"),
         ({"deviations": "3 2001 2017 2"}, "do_recdev 3"),
         ({"late_recruitment": "4 1"}, "after the main deviations end"),
@@ -136,9 +140,18 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
             "a change in R0 before the first year",
         ),
         (
+            growing(short(0.1) * 4, k={"block": (1, 0)}, female_m=line(0.2, block=(1, 0)))
+            | {"mortality": "2 5"},
+            "time-varying Lorenzen M together with time-varying growth",
+        ),
+        (
+            {"cohort_growth": line(1, block=(3, 2)), "biology_variation": short(1.2)},
+            "cohort growth deviations that do not start from a fixed 1",
+        ),
+        (
             {"fleets": MULTIPLIED, "other_biology": line(1, block=(3, 2))}
             | {"biology_variation": short(0.8)},
-            "that take in the first year but not all the later ones",
+            "take in the first year, but do not cover all the years",
         ),
     ],
 )

@@ -143,6 +143,14 @@ BIOLOGY = {
         "female_growth": lines(9, 60, 7, 0.6),
         "male_growth": lines(9, 55, 7.5, 0.9),
     },
+    "K by age, upwards": {"growth": "3\n1 12 0.2 0 2 1 6", "mortality": "2 5", "log_r0": free(9.5)}
+    | {"female_growth": lines(16, 60, 0.2) + free(1.3, 0.1, 3) + line(0.7)}
+    | {"male_growth": lines(15, 56, 0.24, 0, 0.9)},
+    "K by age, downwards": OFFSET_MALES
+    | {"growth": "4\n1.7 999 -999 0 2 7 2", "offsets": "0 2", "male_m": line(0.1)}
+    | {"female_growth": lines(18, 60, 0.2, 1.3, 0.7), "male_growth": lines(0, -0.1, 0.1, 1.1, 0.8)},
+    "K at single ages": {"growth": "5\n0 12 0.3 0 3 15 4 0", "sexes": 1, "settlement": "1 4 1 0"}
+    | {"female_growth": lines(9, 60, 0.2, 0.8, 1.5, 1.2)},
     "CV by age": {"spread": "0.1 1"},
     "sd by length": {"spread": "0 2", "female_cv": lines(2, 5), "male_cv": lines(2, 4)},
     "sd by age": {"spread": "0 3", "female_cv": lines(2, 5), "male_cv": lines(2, 4)},
@@ -199,6 +207,65 @@ BIOLOGY = {
     },
     "uneven bins": {"population_bins": "3 30\n" + joined([0, *range(6, 45, 2), *range(47, 81, 4)])},
     "data bins as population bins": {"population_bins": "1"} | by_length("24 0 0 0", DOME),
+}
+
+
+def growing(extra, young=None, old=None, k=None, shape="", **changes):
+    """Females' growth with these options on its three lines."""
+    curve = free(16, 5, 30, **young or {}) + free(60, 40, 90, **old or {})
+    curve += free(0.2, 0.05, 0.6, **k or {}) + shape
+    return {
+        "female_growth": curve,
+        "biology_variation": extra,
+        "environment": ENVIRONMENT,
+    } | changes
+
+
+EVERY_YEAR = {"dev": (1, 2001, 2020)}
+GROWTH = {
+    "growth in blocks": growing(
+        short(0.15, phase=2) + short(-0.1) + short(48) + short(66) + short(0.1) + short(-0.05),
+        young={"block": (1, 0)},
+        old={"block": (1, 2)},
+        k={"block": (1, 1)},
+        more_ages=CONDITIONAL + age_row(2009, 3, lengths=(32, 38), sex=1),
+    )
+    | sizes_at_age(1),
+    "growth with deviations, males as females": discards(1, 0, 40)
+    | growing(DEVIATION_SD * 2, young=EVERY_YEAR, k={"dev": (1, 2005, 2012)})
+    | {"male_growth": lines(0, 56, 0), "growth": "1\n1.5 999 0.25 0", "spread": "0.1 1"},
+    "growth and the environment, male offsets": OFFSET_MALES
+    | growing(short(0.2, phase=2) + short(0.05), young={"env": 101}, k={"env": 201})
+    | {"offsets": "0 2", "male_m": line(0.1), "growth": "1\n0 20 -998 0", "spread": "0 4"},
+    "growth on a trend, late spawning, Lorenzen M": growing(
+        short(52, phase=2) + short(2010) + short(3),
+        old={"block": (-2, 0)},
+        spawning_month=4,
+        settlement="1 3 1 1",
+        subseasons=4,
+        mortality="2 5",
+        log_r0=free(9.5),
+    ),
+    "Richards growth with deviations": growing(
+        DEVIATION_SD + short(0.9) + short(0.4),
+        young=EVERY_YEAR,
+        shape=line(0.6, block=(1, 2)),
+        male_growth=lines(15, 56, 0.24, 1.3),
+        growth="2\n1.5 12 -999 0",
+    ),
+    "cohort growth deviations": {
+        "cohort_growth": line(1, 0.1, 10, **EVERY_YEAR),
+        "biology_variation": DEVIATION_SD,
+        "growth": "1\n0.25 12 -999 0",
+    },
+    "cohort growth in blocks, one sex": INITIAL
+    | {"cohort_growth": line(1, 0.1, 10, block=(1, 2)), "sexes": 1}
+    | {"biology_variation": short(1.2, 0.1, 3, phase=2) + short(0.8)},
+    "growth in a block from before the start": growing(short(55), old={"block": (3, 2)}),
+    "growth deviations that stay at zero": {
+        "female_growth": lines(16, 60) + "0 1 0.2 0 0 0 -2 0 1 2004 2010 -4 0 0\n",
+        "biology_variation": DEVIATION_SD,
+    },
 }
 RECRUITMENT = {
     "deviations sum to zero": {"deviations": "1 1998 2017 2"},
@@ -339,6 +406,8 @@ FISHING = {
     | {"biology_variation": short(0.6, 0.1, 2, phase=2) + short(1.3, 0.1, 2)},
     "estimated catch multiplier, F method 2": {"fleets": MULTIPLIED, "fishing": "2 4 0.08 1 0"}
     | {"other_biology": free(0.7, 0.1, 2, prior=(6, 1, 0.2))},
+    "catch multiplier with deviations": {"fleets": MULTIPLIED, "biology_variation": DEVIATION_SD}
+    | {"other_biology": line(0.9, 0.1, 2, dev=(1, 2004, 2012))},
     "ballpark F": {"ballpark": "0.3 2010", "f_reporting": "4 3 8"},
     "ballpark F, unweighted": {"ballpark": "0.3 2010", "f_reporting": "5 3 8"},
     "discards, normal by CV": discards(1, 0, 40),
@@ -469,4 +538,4 @@ DATA = {
         "female_fecundity": line(1, prior=(6, 2, 1)) + line(0),
     },
 }
-VARIANTS = BIOLOGY | RECRUITMENT | SELECTIVITY | FISHING | DATA
+VARIANTS = BIOLOGY | GROWTH | RECRUITMENT | SELECTIVITY | FISHING | DATA
