@@ -10,6 +10,8 @@ import numba
 import numpy as np
 from numba.extending import intrinsic
 
+from stock_models.dynamics.linking import InnerCompiler
+
 Array = np.ndarray[Any, np.dtype[np.float64]]
 
 # Sums may be reordered, so that loops vectorise; NaN and infinity keep their meaning.
@@ -18,6 +20,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler, **_OPTIONS}
 
 
 def source_hash(*files: str) -> str:
@@ -28,13 +31,12 @@ def source_hash(*files: str) -> str:
 
 def inner[F: Callable[..., Any]](function: F) -> F:
     """For code that only other kernels call. It allocates nothing, so counts no references."""
-    return cast(F, numba.njit(function, _nrt=False, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(F, numba.njit(function, _nrt=False, **_INNER))
 
 
 def inlined[F: Callable[..., Any]](function: F) -> F:
     """For an inner function whose call would cost too much, or keep a loop from vectorising."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return cast(F, numba.njit(function, **options))
+    return cast(F, numba.njit(function, _nrt=False, forceinline=True, **_INNER))
 
 
 def view[F: Callable[..., Any]](function: F) -> F:
@@ -42,7 +44,7 @@ def view[F: Callable[..., Any]](function: F) -> F:
 
     They must come from `numba.carray`, which owns nothing: its callers release no references.
     """
-    return cast(F, numba.njit(function, _nrt=True, no_cpython_wrapper=True, **_OPTIONS))
+    return cast(F, numba.njit(function, _nrt=True, **_INNER))
 
 
 @intrinsic

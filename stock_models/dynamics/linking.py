@@ -1,0 +1,35 @@
+"""A Numba compiler for functions that only other kernels call.
+
+Numba optimises each function together with all that it calls, and makes machine code of the lot.
+A loop five calls deep is so built five times. Here it is built once, in the kernel that Python calls.
+"""
+
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _LinkedOnly(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        # Callers link a copy, which Numba makes once and only of a finished library.
+        self._finalized = True
+        self._get_module_for_linking()
+        self._finalized = False
+        # Nothing runs the original, and the optimiser drops private functions that have no caller.
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _Deferring(Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _LinkedOnly(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+# These methods are not a documented part of Numba. Without them, compiling is only slower.
+_NEEDED = ("_optimize_final_module", "_get_module_for_linking")
+InnerCompiler = _Deferring if all(hasattr(JITCodeLibrary, name) for name in _NEEDED) else Compiler
