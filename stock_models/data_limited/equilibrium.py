@@ -80,6 +80,9 @@ class _Equilibrium(Population):
 
 
 def _equilibrium_stock(stock: Stock, years: tuple[int, int] | None, weight: float | None) -> Stock:
+    if stock.catch_equation == "pope":
+        cause = "length-only cannot follow Pope's approximation"
+        raise InputError(f'{cause}. Set catch_equation = "baranov" and max_f = 4', stock.name)
     fisheries = length_samples.sampled_fisheries(stock, years)
     choose_fleet(stock, next(iter(fisheries), None), fisheries, length_samples.wanted(years))
     rate = np.median(central(stock, lambda p: {"m": p.life.natural_mortality[-1, 0]})["m"])

@@ -7,8 +7,10 @@ import math
 
 from stock_models.dynamics.jit import Array, inlined, inner
 from stock_models.dynamics.layout import History, Inputs
+from stock_models.dynamics.pope import halve_year, harvest_backwards
 from stock_models.dynamics.vector_math import add_scaled, copy, dot, exp, fill
 from stock_models.dynamics.year import (
+    KNEE,
     MAX_STEPS,
     TOLERANCE,
     decay,
@@ -74,7 +76,7 @@ def _fish(
         response[j] = feedback[j] = d_log_f[j] = residual[j] = 0.0
         if catch[j] > 0:
             available = history.caught[y, j] / f[j]
-            elasticity = level_off(catch[j] / available, given.options[4])[1]
+            elasticity = level_off(catch[j] / available, given.options[4], KNEE)[1]
             if elasticity > 0:
                 response[j] = -elasticity / available  # of log F to what is available
             feedback[j] = response[j] * dot(retained[j], work)
@@ -124,7 +126,7 @@ def run_backwards(
 ) -> None:
     """Add to `d_given` the gradient that `d_history` implies."""
     years, cells = history.average.shape
-    lagged, timing = given.options[1] == 1, given.options[2]
+    lagged, timing, pope = given.options[1] == 1, given.options[2], given.options[5] == 1
     ages = cells // len(given.sex_share)
     d_numbers, d_survivors, d_z = scratch[7, :cells], scratch[8, :cells], scratch[9, :cells]
     survival, alive, slope = scratch[10, :cells], scratch[11, :cells], scratch[12, :cells]
@@ -151,8 +153,12 @@ def run_backwards(
                 d_history.numbers[y],
                 d_history.mortality[y],
             )
-            for i in range(cells):
-                slope[i] = numbers[i] * (survival[i] - alive[i]) / z[i]
+            if pope:
+                halve_year(row(given.natural_mortality, period), alive)
+                fill(slope, 0.0)
+            else:
+                for i in range(cells):
+                    slope[i] = numbers[i] * (survival[i] - alive[i]) / z[i]
             for i in range(cells):
                 d_numbers[i] = d_start[i] + d_survivors[i] * survival[i] + d_average[i] * alive[i]
             for i in range(cells):
@@ -172,7 +178,11 @@ def run_backwards(
                 d_fecundity[i] += d_spawners * fished[i]
                 d_z[i] -= d_spawners * fecundity[i] * fished[i] * timing
 
-        if y < years:
+        if y < years and pope:
+            harvest_backwards(
+                given, history, d_given, d_history, y, fished, alive, d_numbers, d_z, scratch
+            )
+        elif y < years:
             _fish(
                 given, history, d_given, d_history, y, fished, alive, slope, d_numbers, d_z, scratch
             )

@@ -38,13 +38,14 @@ class Options(NamedTuple):
     spawning_timing: float
     spawning_offset: float
     max_f: float
+    pope: float = 0.0  # 1 where the catch is taken at mid-year, and F is a harvest rate
 
 
 class History(NamedTuple):
     """The population through time, or the gradient with respect to it."""
 
     numbers: Any  # year + 1, cell: at the start of the year
-    average: Any  # year, cell: numbers averaged over the year
+    average: Any  # year, cell: numbers averaged over the year, or at its middle under Pope
     mortality: Any  # year, cell: Z
     fishing: Any  # year, fleet: F
     caught: Any  # year, fleet: the catch that was taken

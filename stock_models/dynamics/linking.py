@@ -1,7 +1,7 @@
 """A Numba compiler for functions that only other kernels call.
 
 Numba optimises each function together with all that it calls, and makes machine code of the lot.
-A loop five calls deep is so built five times. Here it is built once, in the kernel that Python calls.
+So a loop five calls deep is built five times. Here it is built once, in the outermost kernel.
 """
 
 from typing import Any

@@ -4,6 +4,7 @@ import math
 
 from stock_models.dynamics.jit import Array, inner
 from stock_models.dynamics.layout import History, Inputs
+from stock_models.dynamics.pope import harvest
 from stock_models.dynamics.vector_math import copy, dot
 from stock_models.dynamics.year import fish, grow_older, row, settle, spawn, stock_recruit
 
@@ -27,7 +28,7 @@ def run(given: Inputs, size: float, history: History, scratch: Array) -> None:
     """
     years, cells = history.average.shape
     lagged, timing, max_f = given.options[1] == 1, given.options[2], given.options[4]
-    numbers, spawning = history.numbers, history.spawning
+    numbers, spawning, pope = history.numbers, history.spawning, given.options[5] == 1
     survival, alive = scratch[4, :cells], scratch[5, :cells]
     for i in range(cells):
         numbers[0, i] = size * given.initial[i]
@@ -44,10 +45,13 @@ def run(given: Inputs, size: float, history: History, scratch: Array) -> None:
             recruit(given, y, spawning[y], size, now)
 
         if y < years:
+            copy(history.fishing[y], given.effort[y])
+        if y < years and pope:
+            harvest(given, history, y, survival, alive, scratch)
+        elif y < years:
             average = history.average[y]
             for i in range(cells):
                 average[i] = now[i] * alive[i]  # last year's mortality is the first guess
-            copy(history.fishing[y], given.effort[y])
             fish(
                 now,
                 row(given.natural_mortality, period),
@@ -71,7 +75,7 @@ def run(given: Inputs, size: float, history: History, scratch: Array) -> None:
         if y < years:
             average = history.average[y]
             for i in range(cells):
-                alive[i] = (1 - survival[i]) / z[i]
+                alive[i] = alive[i] if pope else (1 - survival[i]) / z[i]
                 average[i] = now[i] * alive[i]
             grow_older(now, survival, len(given.sex_share), numbers[y + 1])
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
+from stock_models.dynamics import pope
 from stock_models.dynamics.layout import CURVES, History, Inputs, Options
 from stock_models.dynamics.year import KNEE
 
@@ -34,7 +35,8 @@ def run_with_scan(given: Inputs, cells: int, sexes: int, iterations: int) -> His
         return scale * share * sex_share[np.arange(cells) // ages] * (age == 0)
 
     def level_off(needed: Any) -> Any:
-        knee, room = KNEE * options.max_f, (1 - KNEE) * options.max_f
+        exact = pope.KNEE if options.pope else KNEE
+        knee, room = exact * options.max_f, (1 - exact) * options.max_f
         return pt.minimum(needed, knee) + room * pt.tanh(pt.maximum(needed - knee, 0) / room)
 
     def present(numbers: Any, parents: Any, fecundity: Any, *curve: Any) -> Any:
@@ -53,23 +55,37 @@ def run_with_scan(given: Inputs, cells: int, sexes: int, iterations: int) -> His
         available = retained @ (fished * (1 - pt.exp(-z)) / z)
         return pt.where(catch > 0, level_off(catch / available), effort)
 
-    def step(*arguments: Any) -> list[Any]:
-        m, selectivity, retained, fecundity, effort, catch, scale = arguments[:7]
-        old, parents, f, *constants = arguments[7:]
-        fished = present(old, parents, fecundity, scale, *constants)
+    def baranov(f: Any, *fixed: Any) -> tuple[Any, ...]:
+        """F, Z, the share that samples see, and the share that a unit of F meets."""
+        _, m, selectivity, _, catch, effort = fixed
         f = pt.where(catch > 0, f, effort)
-        fixed = [fished, m, selectivity, retained, catch, effort]
         if iterations > _MOST_UNROLLED:
-            f = scan(improve, outputs_info=[f], non_sequences=fixed, n_steps=iterations)[-1]
+            f = scan(improve, outputs_info=[f], non_sequences=list(fixed), n_steps=iterations)[-1]
         else:
             for _ in range(iterations):
                 f = improve(f, *fixed)
         z = m + f @ selectivity
         alive = (1 - pt.exp(-z)) / z
+        return f, z, alive, alive
+
+    def at_mid_year(*fixed: Any) -> tuple[Any, ...]:
+        fished, m, selectivity, retained, catch, effort = fixed
+        alive = pt.exp(-m / 2)
+        f = pt.where(catch > 0, level_off(catch / (retained @ (fished * alive))), effort)
+        demand = pt.maximum(f @ selectivity, 1e-30)
+        removed = level_off(demand)
+        return f, m - pt.log1p(-removed), alive, alive * removed / demand
+
+    def step(*arguments: Any) -> list[Any]:
+        m, selectivity, retained, fecundity, effort, catch, scale = arguments[:7]
+        old, parents, f, *constants = arguments[7:]
+        fished = present(old, parents, fecundity, scale, *constants)
+        fixed = [fished, m, selectivity, retained, catch, effort]
+        f, z, alive, met = at_mid_year(*fixed) if options.pope else baranov(f, *fixed)
         spawning, numbers = spawn(old, fished, z, fecundity, scale, *constants)
         survivors = numbers * pt.exp(-z)
         following = survivors[np.arange(cells) - 1] * (age > 0) + survivors * (age == ages - 1)
-        caught = f * (retained @ (fished * alive))
+        caught = f * (retained @ (fished * met))
         return [following, spawning, f, numbers, numbers * alive, z, caught]
 
     fecundity = by_year(given.fecundity)

@@ -25,9 +25,9 @@ def row(rates: Array, period: int) -> Array:
 
 
 @inlined
-def level_off(needed: float, max_f: float) -> tuple[float, float]:
+def level_off(needed: float, max_f: float, exact_share: float) -> tuple[float, float]:
     """F as it levels off smoothly towards `max_f`, and its elasticity to the F that is needed."""
-    knee = KNEE * max_f
+    knee = exact_share * max_f
     if needed <= knee:
         return needed, 1.0
     if needed > 10 * max_f:  # level to rounding, and safe for an infinite need
@@ -75,7 +75,7 @@ def fish(
     copy(unsolved_z, natural_mortality)
     for j in range(fleets):
         if catch[j] > 0:
-            f[j] = level_off(catch[j] / dot(retained[j], average), max_f)[0]
+            f[j] = level_off(catch[j] / dot(retained[j], average), max_f, KNEE)[0]
         elif f[j] > 0:
             add_scaled(unsolved_z, f[j], selectivity[j])
 
@@ -96,7 +96,7 @@ def fish(
         for j in range(fleets):
             available = dot(retained[j], average) if f[j] > 0 else 0.0
             if catch[j] > 0:
-                wanted[j], elasticity = level_off(catch[j] / available, max_f)
+                wanted[j], elasticity = level_off(catch[j] / available, max_f, KNEE)
                 feedback[j] = 0.0
                 if elasticity > 0:
                     feedback[j] = elasticity * dot(retained[j], thinning) / available

@@ -12,12 +12,13 @@ from stock_models.spec.stock import Stock
 
 def units(stock: Stock) -> dict[str, str]:
     """The reported quantities, in order."""
+    pope = stock.catch_equation == "pope"
     return {
         "spawning_biomass": stock.spawning_unit,
         "total_biomass": "t",
         "recruitment": "thousands",
         "depletion": "fraction of unfished",
-        "fishing_mortality": "per year",
+        "fishing_mortality": "mid-year harvest rate" if pope else "per year",
         "unfished_spawning_biomass": stock.spawning_unit,
         "unfished_recruitment": "thousands",
     }

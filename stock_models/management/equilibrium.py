@@ -9,6 +9,7 @@ from scipy.optimize import elementwise
 
 from stock_models.dynamics.jit import Array
 from stock_models.management.rates import Rates, merged
+from stock_models.model.equilibrium_fishing import removed_share
 from stock_models.spec.stock import Stock
 
 _ALL = slice(None)
@@ -23,7 +24,7 @@ class PerRecruit:
         def by_sex(cells: Array) -> Array:
             return cells.reshape(len(cells), stock.sexes, -1)
 
-        self._by_sex, self._rates, self._shares = by_sex, rates, shares
+        self._stock, self._by_sex, self._rates, self._shares = stock, by_sex, rates, shares
         self._m = by_sex(rates.natural_mortality)
         self._selectivity = by_sex(merged(rates.dead_numbers, shares))
         self._fished_before = self._selectivity.cumsum(axis=2) - self._selectivity
@@ -51,9 +52,11 @@ class PerRecruit:
         return np.einsum("da,da->d", left, output[rows])
 
     def spr_by_fleet(self, f: Array, timing: float) -> Array:
-        """SPR at an F for each fleet, whatever their shares."""
+        """SPR at an F for each fleet, whatever their shares. It alone knows of harvest rates."""
         ages = self._m.shape[2]
         fished = merged(self._rates.dead_numbers[:, :, :ages], f)
+        if self._stock.catch_equation == "pope":
+            fished = -np.log1p(-removed_share(fished, self._stock.max_f, np))
         left = np.exp((1 - timing) * fished - fished.cumsum(axis=1))
         left[:, -1] /= -np.expm1(-self._m[:, 0, -1] - fished[:, -1])
         output = self._females(timing)[0]

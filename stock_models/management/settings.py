@@ -36,6 +36,11 @@ def _changed(management: Management, changes: Mapping[str, Any]) -> Management:
 
 
 def _check(management: Management, stock: Stock) -> None:
+    if stock.catch_equation == "pope":
+        raise InputError(
+            "advice cannot follow Pope's approximation. Fit the stock with continuous F: "
+            'catch_equation = "baranov" or SS3\'s F method 3, and a maximum F such as 4'
+        )
     if management.unsupported:
         listed = "".join(f"\n  {feature}" for feature in management.unsupported)
         raise InputError(f"advice cannot follow these options of the imported model:{listed}")

@@ -10,6 +10,7 @@ from stock_models.model.compositions import compositions
 from stock_models.model.likelihoods import Measurements, Proportions
 from stock_models.model.population import Population
 from stock_models.model.prior_penalties import prior_penalty
+from stock_models.spec.settings import BallparkF
 
 Penalties = dict[tuple[str, str], Any]  # by component and fleet, which is "" for the whole stock
 
@@ -32,16 +33,21 @@ def _catch_misfit(observed: Any, taken: Any, sd: Any) -> Any:
     return (pt.log((taken / observed + 0.1) / 1.1) / sd) ** 2 / 2
 
 
-def _ballpark(population: Population) -> Any:
-    stock, ballpark = population.stock, population.parameters.stock.conventions.ballpark_f
-    position = ballpark.year - stock.years[0]
+def _annual_f(population: Population, ballpark: BallparkF) -> Any:
+    stock, position = population.stock, ballpark.year - population.stock.years[0]
+    if stock.catch_equation == "pope":
+        return population.history.fishing[position].sum()
     ages = np.arange(ballpark.ages[0], ballpark.ages[1] + 1) - stock.ages[0]
     numbers = population.by_sex_and_age(population.history.numbers[position : position + 2])
     m = population.parameters.in_years(population.life.natural_mortality, [position])[0]
     axes = (0, 1) if ballpark.by_numbers else 0
     unfished = (numbers[0] * pt.exp(-m))[:, ages].sum(axis=axes)
     f = pt.log(unfished / numbers[1][:, ages + 1].sum(axis=axes))
-    f = f if ballpark.by_numbers else f.sum() / len(ages)
+    return f if ballpark.by_numbers else f.sum() / len(ages)
+
+
+def _ballpark(population: Population, ballpark: BallparkF) -> Any:
+    f = _annual_f(population, ballpark)
     return ballpark.emphasis * pt.log((ballpark.value + 1e-6) / (f + 1e-6)) ** 2 / 2
 
 
@@ -75,6 +81,6 @@ def penalties(population: Population, least_sd: float = 0.0) -> Penalties:
         mean_age = 1 / m[0, 0, stock.ages[1] // 2 - stock.ages[0]] - 0.5
         misfit = (spec.initial_offset * mean_age / spec.sigma_r) ** 2 / 2
         found["initial_offset", ""] = stock.conventions.initial_offset_emphasis * misfit
-    if stock.conventions.ballpark_f:
-        found["ballpark_f", ""] = _ballpark(population)
+    if ballpark := stock.conventions.ballpark_f:
+        found["ballpark_f", ""] = _ballpark(population, ballpark)
     return found

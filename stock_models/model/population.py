@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from stock_models.biology import recruitment as curves
 from stock_models.dynamics import op
 from stock_models.dynamics.layout import CURVES, Inputs, Options
+from stock_models.model.equilibrium_fishing import steady_fishing
 from stock_models.model.gear import Gear
 from stock_models.model.life_history import LifeHistory
 from stock_models.model.parameters import Parameters, constant
@@ -100,12 +101,13 @@ class Population:
     def _per_recruit_inputs(self) -> Inputs:
         """The recursion's inputs for an unfished recruitment of 1."""
         stock, life, spec = self.stock, self.life, self.recruitment
-        z = life.natural_mortality[0]
-        numbers, unfished = self._equilibrium(z)
-        parents, recruits = unfished, constant(1.0)
+        m = life.natural_mortality[0]
+        numbers, unfished = self._equilibrium(m)
+        parents, recruits, met = unfished, constant(1.0), 0.0
         initial_f = [self.gear[fleet.name].fleet.initial_f for fleet in stock.fisheries]
         if any(f is not None for f in initial_f):
-            z += pt.add(*(f * self._dying[0, j] for j, f in enumerate(initial_f) if f is not None))
+            dying = [f * self._dying[0, j] for j, f in enumerate(initial_f) if f is not None]
+            z, met = steady_fishing(stock, m, pt.add(*dying))
             numbers, parents = self._equilibrium(z)
             if spec.initial_on_curve:
                 recruits *= curves.equilibrium_recruitment(
@@ -113,7 +115,7 @@ class Population:
                 )
         if spec.initial_offset is not None:
             recruits *= pt.exp(spec.initial_offset)
-        self._initial_average = recruits * numbers * -pt.expm1(-z) / z
+        self._initial_average = recruits * numbers * met
 
         log_strength = self.deviation
         if self.bias_share.any():
@@ -135,6 +137,7 @@ class Population:
             stock.spawning_timing,
             stock.conventions.spawning_offset,
             stock.max_f,
+            stock.catch_equation == "pope",
         )
         return Inputs(
             initial=self._cells(recruits * numbers * strength[oldest::-1]),
@@ -183,7 +186,10 @@ class Population:
         return cells.reshape((-1, *self.shape))
 
     def present(self, positions: np.ndarray, timing: float, averaged: bool) -> Any:
-        """Numbers by sex and age in the years at `positions`: their average, or at `timing`."""
+        """Numbers by sex and age in the years at `positions`: their average, or at `timing`.
+
+        Under Pope's approximation the average is the numbers at mid-year, before the catch.
+        """
         if averaged:
             return self.by_sex_and_age(self.history.average[positions])
         numbers = self.history.numbers[positions]

@@ -207,7 +207,8 @@ class Contents:
 
     def _population(self) -> Iterator[Item]:
         yield self._series(plots.total_biomass, "Biomass of all ages.")
-        yield self._series(plots.fishing_mortality, "The fleets' fully selected F, summed.")
+        rates = "mid-year harvest rates" if self.stock.catch_equation == "pope" else "F"
+        yield self._series(plots.fishing_mortality, f"The fleets' fully selected {rates}, summed.")
         yield self._series(plots.recruitment, f"Recruits at age {self.stock.ages[0]}.")
         if self.stock.recruitment.estimated_years:
             yield self._plot(

@@ -42,6 +42,7 @@ def check(stock: "Stock") -> None:
     _check_biology(stock)
     _check_yearly_weights(stock)
     _check_recruitment(stock)
+    _check_pope(stock)
     for i, fleet in enumerate(stock.fleets):
         _check_fleet(stock, fleet, ("fleets", i))
         _check_data(stock, fleet, ("fleets", i))
@@ -140,6 +141,16 @@ def _check_yearly_weights(stock: "Stock") -> None:
     for use in ("population", "spawning"):
         found = any(row.use == use and row.sex == "female" for row in stock.yearly_weights)
         require(found, f"needs rows whose use is {use!r}", "yearly_weights")
+
+
+def _check_pope(stock: "Stock") -> None:
+    if stock.catch_equation != "pope":
+        return
+    cause = "is a harvest rate under Pope's approximation, so must lie above 0.2 and below 1"
+    require(0.2 < stock.max_f < 1, f"{cause}, such as 0.9", "max_f")
+    for i, fleet in enumerate(stock.fleets):
+        cause = "cannot be estimated under Pope's approximation"
+        require(fleet.fishing_mortality == "solved", cause, "fleets", i, "fishing_mortality")
 
 
 def _check_recruitment(stock: "Stock") -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
@@ -72,6 +72,7 @@ class Stock(Spec):
         spawning_timing: When in the year spawning biomass is counted.
         spawning_unit: The unit of spawning biomass, such as `million eggs`.
         max_f: A fleet's F levels off here; the catch is taken in full up to 90% of it.
+        catch_equation: With `pope` the catch is taken at mid-year, and F is a harvest rate.
     """
 
     name: Name
@@ -91,6 +92,7 @@ class Stock(Spec):
     spawning_timing: Annotated[float, Field(ge=0, lt=1)] = 0.0
     spawning_unit: Name = "t"
     max_f: Annotated[Positive, Field(le=50)] = 4.0
+    catch_equation: Literal["baranov", "pope"] = "baranov"
     recruitment: Recruitment
     ageing_errors: tuple[AgeingError, ...] = ()
     fleets: Annotated[tuple[Fleet, ...], Field(min_length=1, max_length=MAX_FLEETS)]

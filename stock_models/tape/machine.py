@@ -13,12 +13,13 @@ from numba import carray, types
 
 from stock_models.dynamics import adjoint, recursion
 from stock_models.dynamics.jit import Array, Callback, inner, pointer, view
-from stock_models.dynamics.layout import SCRATCH_ROWS, History, Inputs
+from stock_models.dynamics.layout import SCRATCH_ROWS, History, Inputs, Options
 from stock_models.dynamics.vector_math import add_scaled, copy, dot, fill
 from stock_models.tape import instructions as op
 from stock_models.tape import special
 
 Integers = np.ndarray[Any, np.dtype[np.int64]]
+_OPTION_COUNT = len(Options._fields)
 
 
 @view
@@ -42,7 +43,7 @@ def _kernel_arrays(memory: Array, t: Integers) -> tuple[Inputs, History, Array]:
         _at(memory, t[8], (sexes,)),
         _at(memory, t[9], (years, fleets)),
         _at(memory, t[10], (years + 1,)),
-        _at(memory, t[11], (5,)),
+        _at(memory, t[11], (_OPTION_COUNT,)),
     )
     history = History(
         _at(memory, t[12], (years + 1, cells)),

@@ -19,6 +19,7 @@ options = st.builds(
     spawning_timing=st.sampled_from([0.0, 0.3]),
     spawning_offset=st.sampled_from([0.0, 0.1]),
     max_f=st.just(3.0),
+    pope=st.just(0),
 )
 stocks = st.builds(
     simulated_inputs,
@@ -31,6 +32,14 @@ stocks = st.builds(
     pressure=st.sampled_from([0.0, 0.05, 0.4, 2.0]),
     options=options,
 )
+
+
+def with_pope(inputs):
+    options = Options(*inputs.options)._replace(max_f=0.9, pope=1)
+    return inputs._replace(options=np.array(options))
+
+
+pope_stocks = stocks.map(with_pope)
 
 
 def symbolic(inputs):
@@ -59,8 +68,8 @@ def kernel_history(inputs):
     return History(*(values[name][0] for name in History._fields))
 
 
-@settings(max_examples=60)
-@given(stocks)
+@settings(max_examples=120)
+@given(stocks | pope_stocks)
 def test_gradient_equals_finite_differences(inputs):
     tape, point = record(inputs)
     # An effort of 0 cannot be lowered, and is not a parameter.
@@ -110,8 +119,35 @@ def test_one_year_follows_baranov_in_closed_form():
     assert history.numbers[1, 1] == pytest.approx(survivors, rel=1e-10)
 
 
-@settings(max_examples=12)
-@given(stocks)
+def one_age_under_pope(*catches):
+    fleets = len(catches)
+    return with_pope(simulated_inputs(0, years=1, ages=2, fleets=fleets))._replace(
+        initial=np.array([0.0, 1000.0]),
+        natural_mortality=np.full((1, 2), 0.2),
+        selectivity=np.array([[[0.0, 1.0]] * fleets]),
+        retained=np.array([[[0.0, 1.0]] * fleets]),
+        catch=np.array([catches]),
+    )
+
+
+def test_one_year_follows_pope_in_closed_form():
+    history = kernel_history(one_age_under_pope(300.0, 500.0))
+    np.testing.assert_allclose(history.fishing[0], np.array([0.3, 0.5]) * np.exp(0.1))
+    np.testing.assert_allclose(history.caught[0], [300, 500])
+    survivors = (1000 + history.numbers[0, 0]) * np.exp(-0.2) - 800 * np.exp(-0.1)
+    assert history.numbers[1, 1] == pytest.approx(survivors, rel=1e-10)
+
+
+@pytest.mark.parametrize("catches", [(1e6,), (600.0, 700.0)])
+def test_pope_takes_no_more_than_max_f_of_the_fish(catches):
+    inputs = one_age_under_pope(*catches)
+    history, (tape, point) = kernel_history(inputs), record(inputs)
+    assert 0.99 * 0.9 < history.caught.sum() / (1000 * np.exp(-0.1)) <= 0.9 + 1e-12
+    assert np.all(np.isfinite(tape.gradient(point)[1]))
+
+
+@settings(max_examples=24)
+@given(stocks | pope_stocks)
 def test_kernel_equals_scan(inputs):
     # Plain iteration is slow to converge near the limit on F, hence so many.
     history = run_with_scan(inputs, len(inputs.initial), len(inputs.sex_share), iterations=200)

@@ -17,7 +17,7 @@ _CURVES = {
     9: "the Ricker power stock-recruit curve",
     10: "Beverton-Holt in alpha and beta",
 }
-_POPE = "Pope's approximation, for which the hybrid method 3 is a close substitute"
+POPE = 1  # its number among the F methods
 _LINK_PARAMETERS = {3: ["power"], 4: ["ratio"], 5: ["offset"], 6: ["offset", "power"]}
 
 
@@ -126,7 +126,7 @@ class ControlFile:
     def _fishing(self) -> None:
         reader, data = self._reader, self._data
         self.ballpark = reader.record(2, "the ballpark F and its year")
-        self.f_method = reader.option("the F method", (2, 3, 4), {1: _POPE})
+        self.f_method = reader.option("the F method", (POPE, 2, 3, 4), {})
         self.places["f_method"] = reader.place
         self.max_f = reader.number("the maximum F")
         self.places["max_f"] = reader.place

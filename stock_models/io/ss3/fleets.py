@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stock_models.io.ss3.control_file import HYBRID
+from stock_models.io.ss3.control_file import HYBRID, POPE
 from stock_models.io.ss3.data_file import BYCATCH, DataFleet
 from stock_models.io.ss3.gear import gear_settings
 from stock_models.io.ss3.observations import Observations
@@ -20,6 +20,7 @@ from stock_models.io.ss3.run import DEPLETION, Run
 from stock_models.io.ss3.tokens import Placed
 
 _CATCH, _INITIAL_CATCH = 8, 9  # their numbers among the lambdas
+_SHORTFALL_SD = 0.01
 
 
 def fished_years(fleet: DataFleet) -> list[int]:
@@ -59,7 +60,9 @@ def _free_multiplier(run: Run, fleet: DataFleet) -> Setting | None:
 
 def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
     control, years = run.control, fished_years(fleet)
-    sds = {year: fleet.catch[year][1] for year in years}
+    pope = control.f_method == POPE  # which has no catch likelihood, so no use for its settings
+    sds = {year: _SHORTFALL_SD if pope else fleet.catch[year][1] for year in years}
+    emphasis = 1 if pope else run.emphasis(_CATCH, fleet.number)
     bycatch = fleet.kind == BYCATCH  # whose catch only marks the years in which it has an F
     if bycatch and control.f_method not in (2, 4):
         fleet.place.fail(f"the bycatch fleet {fleet.name} needs F method 2 or 4")
@@ -93,7 +96,7 @@ def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
         "catch": rows,
         "catch_unit": "numbers" if fleet.catch_in_numbers else "weight",
         "catch_sd": usual or None,
-        "catch_emphasis": 0 if bycatch else run.emphasis(_CATCH, fleet.number),
+        "catch_emphasis": 0 if bycatch else emphasis,
         "catch_multiplier": _free_multiplier(run, fleet),
         "fishing_mortality": "estimated" if kinds == {"estimated"} else "solved",
     }
@@ -104,6 +107,12 @@ def _initial_state(run: Run, fleet: DataFleet) -> dict[str, Any]:
     if row is None or line is None or row[0] <= 0:
         return {}
     emphasis = run.emphasis(_INITIAL_CATCH, fleet.number) * (fleet.kind != BYCATCH)
+    if emphasis and run.control.f_method == POPE:
+        emphasis = 0
+        run.notes.append(
+            f"The initial catch of {fleet.name} is not fitted: SS3 3.30.24 leaves it out under "
+            "Pope's approximation."
+        )
     catch = (
         Placed(
             row.place,

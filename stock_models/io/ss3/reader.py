@@ -13,6 +13,7 @@ from stock_models.errors import InputError
 from stock_models.io.ss3.advice import management_from_forecast
 from stock_models.io.ss3.ageing import ageing_errors
 from stock_models.io.ss3.biology import biology_settings
+from stock_models.io.ss3.control_file import POPE
 from stock_models.io.ss3.data_file import BYCATCH
 from stock_models.io.ss3.fleets import fleet_settings
 from stock_models.io.ss3.parameter_lines import Line
@@ -110,6 +111,7 @@ def _settings(run: Run) -> dict[str, Any]:
         **biology_settings(run, any(map(_uses_lengths, fleets))),
         "yearly_weights": yearly_weights(run) if empirical and not run.refusals.found else (),
         "max_f": min(run.control.max_f, 50),
+        "catch_equation": "pope" if run.control.f_method == POPE else "baranov",
         "recruitment": recruitment,
         "ageing_errors": ageing_errors(run),
         "fleets": fleets,

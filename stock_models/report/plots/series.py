@@ -79,7 +79,7 @@ def recruitment(result: Result, probability: float = 0.95, *, ax: Axes | None = 
 
 @style.styled
 def fishing_mortality(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
-    """The fleets' fully selected rates, summed."""
+    """The fleets' fully selected rates, summed: harvest rates under Pope's approximation."""
     return _draw(result, "fishing_mortality", probability, ax)
 
 

@@ -106,12 +106,12 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
         structure="1 3 0.7 -1 0 0",
         female_cv=line(0.1) + rate,
         biology_variation=short(0.3),
-        fishing="1 0.9",
+        deviations="4 2001 2017 2",
     )
     text = message(folder)
     assert "data.ss, line 2: 2 seasons" in text
     assert "control.ss, line 1: 3 platoons" in text
-    assert f"line {line_of(folder, 'control.ss', '1 0.9')}: Pope's approximation" in text
+    assert f"line {line_of(folder, 'control.ss', '4 2001 2017 2')}: recruitment deviations" in text
     assert f"line {line_of(folder, 'control.ss', rate)}: time-varying cv old" in text
 
 

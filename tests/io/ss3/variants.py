@@ -25,6 +25,7 @@ DEVIATION_SD = short(0.3, 0.01, 2) + short(0, -0.99, 0.99)
 ENVIRONMENT = "1\n" + "".join(joined([y, 1, (y % 5 - 2) / 4]) for y in YEARS[2:]) + closing(3)
 MULTIPLIED = "1 -1 1 1 1 trawl\n1 -1 1 2 0 hook\n3 1 1 1 0 survey"
 INITIAL = {"initial_catch": "-999 1 1 200 0.2\n", "initial_f": short(0.05, 0, 1, phase=1)}
+POPE = {"fishing": "1 0.9"}
 
 
 def by_length(codes, parameters, **changes):
@@ -408,6 +409,17 @@ FISHING = {
     | {"other_biology": free(0.7, 0.1, 2, prior=(6, 1, 0.2))},
     "catch multiplier with deviations": {"fleets": MULTIPLIED, "biology_variation": DEVIATION_SD}
     | {"other_biology": line(0.9, 0.1, 2, dev=(1, 2004, 2012))},
+    "Pope": POPE,
+    "Pope, initial F and discards": discards(1, 0, 40, ballpark="0.3 2010") | POPE | INITIAL,
+    "Pope, high initial F": INITIAL | {"fishing": "1 0.7", "initial_f": short(0.68, 0, 1, phase=1)},
+    "Pope, late spawning": POPE
+    | INITIAL
+    | {"settlement": "1 2 1 1", "spawning_month": 9, "age_patterns": "0 0 0 0\n" * 3},
+    "Pope, settling at age 0 after spawning": POPE
+    | {"spawning_month": 7, "age_patterns": "0 0 0 0\n" * 3},
+    "Pope, index of F": POPE
+    | index(2, index=index_rows(1, 7, 0.1), settings="1 1 0 0 0 0")
+    | {"index_units": "1 2 0 0\n2 0 0 0\n3 1 0 0"},
     "ballpark F": {"ballpark": "0.3 2010", "f_reporting": "4 3 8"},
     "ballpark F, unweighted": {"ballpark": "0.3 2010", "f_reporting": "5 3 8"},
     "discards, normal by CV": discards(1, 0, 40),
