@@ -226,6 +226,9 @@ class Outlook:
     def recruit_scale(self) -> Array:
         """Years by draws: recruits, or what multiplies the curve. Every scenario shares it."""
         fitted, spec = self.fitted, self.stock.recruitment
+        if spec.autocorrelation:
+            cause = "cannot be followed by a projection. Reference points do not depend on it"
+            raise InputError(cause, place="recruitment.autocorrelation")
         shape, random = (self.horizon, self.draws), np.random.default_rng(self.seed)
         if self.source == "mean":
             scale = mean = self.past_recruits.mean(axis=1)

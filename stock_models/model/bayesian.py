@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from priors.distributions import LogNormal, Normal
 from stock_models.model import likelihoods
+from stock_models.model.autocorrelation import conditional_prior, joint_normal
 from stock_models.model.defaults import complete
 from stock_models.model.likelihoods import Measurements, Proportions
 from stock_models.model.objective import correlated, late_cohorts
@@ -86,6 +87,13 @@ def _add_vector(model: pm.Model, stock: Stock, unknown: Unknown, free: dict[str,
         return pm.LogNormal(name, np.log(0.1), 10.0, **layout)
     if unknown.kind == "deviations":
         return pm.Normal(name, 0, conventions.deviation_emphasis**-0.5, **layout)
+    if stock.recruitment.autocorrelation is not None:
+        mean, precision = conditional_prior(stock)
+        if "sigma_r" not in free:
+            sigma_r: Any = stock.parameters["sigma_r"].value
+            return joint_normal(name, mean, precision / sigma_r**2, dims)
+        z = joint_normal(f"standardised_{name}", mean / free["sigma_r"], precision, dims)
+        return pm.Deterministic(name, free["sigma_r"] * z, dims=dims)
     late = late_cohorts(stock, unknown.years)
     emphasis = np.where(
         late, conventions.late_recruitment_emphasis, conventions.recruitment_emphasis

@@ -6,6 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from priors.distributions import SymmetricBeta
+from stock_models.model.autocorrelation import chained_years, innovations
 from stock_models.model.observations import Penalties, observations, penalties
 from stock_models.model.parameters import constant
 from stock_models.model.population import Population
@@ -64,11 +65,16 @@ def _deviations(population: Population) -> Penalties:
         counted = (population.bias_share.sum() + later) * conventions.log_sd_terms
         if not spec.bias_correction and spec.sigma_r and spec.sigma_r.estimated:
             counted = len(spec.estimated_years)  # or nothing would hold sigma down
-        main = misfit @ (~late).astype(float) + counted * pt.log(sigma)
+        main, late_chain = misfit @ (~late).astype(float), 0.0
+        if spec.autocorrelation is not None:
+            chain = chained_years(spec) - population.cohorts[0]
+            steps = (population.deviation[chain] @ innovations(spec).T / sigma) ** 2 / 2
+            main, late_chain = (steps @ part[chain].astype(float) for part in (~late, late))
+        main += counted * pt.log(sigma)
         found["recruitment", ""] = conventions.recruitment_emphasis * main
         if late.any():
-            total = misfit @ late.astype(float)
-            found["late_recruitment", ""] = conventions.late_recruitment_emphasis * total
+            total = conventions.late_recruitment_emphasis * (misfit @ late.astype(float))
+            found["late_recruitment", ""] = total + late_chain
     annual = [population.free[u.name] for u in unknowns(stock) if u.kind == "deviations"]
     if annual or conventions.deviation_constant:
         total = sum((z**2).sum() for z in annual) / 2 + constant(conventions.deviation_constant)

@@ -62,6 +62,8 @@ class Recruitment(Spec):
             a wide prior is derived from the catches. Its changes through time act as a regime.
         steepness: For `ricker`, the exponent in `R0 s exp(steepness (1 - s))`.
         deviation_years: Those before the first year shape the initial ages.
+        autocorrelation: Of each deviation with the one before. As in SS3, those from `late_from`
+            on then count twice: in that chain, and on their own.
         bias_correction: Whether deviations keep mean recruitment on the curve.
         uncorrected_years: Those of `fixed_deviations` that take no bias correction.
         bias_ramp: Under maximum likelihood only.
@@ -80,6 +82,7 @@ class Recruitment(Spec):
     sigma_r: Annotated[Value, AfterValidator(Domain(0, closed=True))] | None = None
     deviation_years: Years | None = None
     fixed_deviations: tuple[FixedDeviation, ...] = ()
+    autocorrelation: Annotated[float, Field(gt=-1, lt=1)] | None = None
     bias_correction: bool = True
     uncorrected_years: tuple[Year, ...] = ()
     bias_ramp: BiasRamp | None = None

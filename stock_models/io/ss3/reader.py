@@ -18,7 +18,7 @@ from stock_models.io.ss3.data_file import BYCATCH
 from stock_models.io.ss3.fleets import fleet_settings
 from stock_models.io.ss3.parameter_lines import Line
 from stock_models.io.ss3.parameters import Setting, constant, correlation_line, counts_prior
-from stock_models.io.ss3.recruitment import recruitment_settings
+from stock_models.io.ss3.recruitment import forecast_deviations, recruitment_settings
 from stock_models.io.ss3.run import Run
 from stock_models.io.ss3.tokens import Place, Placed, Refusals
 from stock_models.io.ss3.weights import yearly_weights
@@ -181,10 +181,7 @@ def _forecast_obstacles(run: Run) -> Iterator[tuple[Place, str]]:
         if correlation_line(run, line) and line.deviation_last > last:
             yield line.place, f"autocorrelated deviations of {line.label} in the forecast"
     if deviations.method and deviations.late:
-        given = [value for year, value in deviations.given.items() if year > last]
-        if run.initial_values:
-            given = run.initial_values.block("Fcast_recruitments")[last + 1 - deviations.late[0] :]
-        if deviations.phases[2] < 0 and any(given):
+        if deviations.phases[2] < 0 and any(forecast_deviations(run)):
             yield deviations.place, "recruitment deviations that are fixed in the forecast"
         if deviations.phases[2] >= 0 and deviations.ramp[-1] == -1:
             yield deviations.place, "a bias adjustment in the forecast (code -1)"

@@ -41,6 +41,29 @@ def _ramp(run: Run, first: int) -> dict[str, Any]:
     return {"years": years, "maximum": maximum}
 
 
+def _estimates_late(run: Run) -> bool:
+    """Phase 0 puts the late deviations after all the others, whatever the starter's last phase."""
+    phase = run.control.deviations.phases[2]
+    return phase == 0 or run.estimates(phase)
+
+
+def forecast_deviations(run: Run) -> list[float]:
+    """The initial values of those after the last year."""
+    control, last = run.control.deviations, run.data.last
+    if run.initial_values:
+        return list(run.initial_values.block("Fcast_recruitments")[last + 1 - control.late[0] :])
+    return [value for year, value in control.given.items() if year > last]
+
+
+def _autocorrelation(run: Run) -> float | None:
+    line = run.control.recruitment["autocorrelation"]
+    if run.is_estimated(line) or line.varies:
+        run.refuse("autocorrelation in recruitment that is estimated or time-varying", line.place)
+    if run.autocorrelated and not -1 < line.value < 1:
+        line.place.fail(f"{line.label} must lie between -1 and 1, not {line.value:g}")
+    return line.value if run.autocorrelated else None
+
+
 def _deviations(run: Run) -> dict[str, Any]:
     control, last = run.control.deviations, run.data.last
     periods = [
@@ -51,8 +74,9 @@ def _deviations(run: Run) -> dict[str, Any]:
         for year in years
         if year <= last
     ]
-    # Phase 0 puts the late deviations after all the others, whatever the starter's last phase.
-    estimated = [y for y, phase, late in periods if run.estimates(phase) or (late and phase == 0)]
+    estimated = [
+        y for y, p, late in periods if (_estimates_late(run) if late else run.estimates(p))
+    ]
     given = deviations_in(run, run.initial_values) if run.initial_values else control.given
     if not control.method:
         if any(given.values()):
@@ -62,7 +86,13 @@ def _deviations(run: Run) -> dict[str, Any]:
     corrected = {year for year, phase, _ in periods if phase >= 0} | control.given.keys()
     years = {*corrected, *(range(estimated[0], estimated[-1]) if estimated else ())}
     years |= {year for year, value in given.items() if value}
+    if run.autocorrelated:  # whose chain also runs through the deviations that stay at 0
+        years |= {year for year, _, _ in periods}
     held = {year: given.get(year, 0.0) for year in years.difference(estimated) if year <= last}
+    if run.autocorrelated and last + 1 in control.late and not _estimates_late(run):
+        if any(forecast_deviations(run)):
+            run.refuse("autocorrelation with fixed forecast deviations", control.place)
+        held[last + 1] = 0.0
     if not estimated and not held:
         if not run.control.recruitment["regime"].varies:
             return {}
@@ -133,11 +163,10 @@ def _check_late_recruitment(run: Run) -> None:
 def recruitment_settings(run: Run) -> Placed:
     control = run.control
     lines, curve = control.recruitment, _CURVES.get(control.curve, "beverton_holt")
-    if not run.is_fixed_at(lines["autocorrelation"], 0):
-        run.refuse("autocorrelation in recruitment", lines["autocorrelation"].place)
     if curve == "mean" and run.is_estimated(lines["sigma_R"]):
         run.refuse("an estimated sigma R with no stock-recruit curve", lines["sigma_R"].place)
     _check_late_recruitment(run)
+    rho = _autocorrelation(run)
     domain = (0.2, 1.0) if curve == "beverton_holt" else POSITIVE
     return Placed(
         control.places["recruitment"],
@@ -145,6 +174,7 @@ def recruitment_settings(run: Run) -> Placed:
         log_r0=_log_r0(run),
         steepness=None if curve == "mean" else parameter(run, lines["steepness"], domain),
         sigma_r=parameter(run, lines["sigma_R"], POSITIVE),
+        autocorrelation=rho if control.deviations.method else None,
         bias_correction=curve != "mean",
         initial_on_curve=control.initial_on_curve and curve != "mean",
         settlement=settlement(run),

@@ -31,6 +31,9 @@ class Run:
         self.last_data_year = data.last + starter.retrospective
         reader = self._named("control_file", "control.ss_new")
         self.control = ControlFile(reader, data, self.horizon, self.last_data_year)
+        rho = self.control.recruitment.get("autocorrelation")
+        # The control file switches this on, whatever value the parameter file then gives.
+        self.autocorrelated = rho is not None and (rho.value != 0 or rho.phase > 0)
         self.initial_values: ParameterFile | None = None
         if starter.reads_parameters and not refusals.found:
             self._read_initial_values()

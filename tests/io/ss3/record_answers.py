@@ -28,6 +28,7 @@ def _with_deviations(parameters, report):
     """SS3's parameter file, with `wobble` in each estimated block of deviations."""
     active = set(re.findall(r"^\d+ (Early|Main|Late)_\w+ \S+ \d+ ", report, re.MULTILINE))
     annual = re.search(r"^\d+ \S+_(AR)?DEV\S+ \S+ \d+ ", report, re.MULTILINE)
+    rho = float(re.search(r"^\d+ SR_autocorr (\S+)", report, re.MULTILINE)[1])
 
     def replace(match):
         values, block = match[3].split(), match[2]
@@ -36,6 +37,8 @@ def _with_deviations(parameters, report):
             count = len(values) - 3 * (period == "Late")
             count = min(count, len(YEARS)) if count == len(YEARS) + 3 else count  # not forecast
             values[:count] = wobble(count)
+            if rho and period == "Late":  # the forecast's optimum, which costs nothing
+                values[count:] = [values[count - 1] * rho**k for k in (1, 2, 3)]
         return match[1] + " ".join(map(str, values))
 
     parameters = re.sub(r"(# F_rate\[\d+\]:\n).*", rf"\g<1>{F_RATE}", parameters)

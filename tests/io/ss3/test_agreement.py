@@ -29,7 +29,7 @@ FOLDERS = {
     "vermilion_wa": 1208.52,
 }
 QUICK = {"plain", "initial F on the curve", "spline", "dome retention", "super-periods"}
-QUICK |= {"growth in blocks", "Pope, initial F and discards"}
+QUICK |= {"growth in blocks", "Pope, initial F and discards", "autocorrelated recruitment"}
 
 
 def recorded_values(stock, main_from):

@@ -409,6 +409,18 @@ FISHING = {
     | {"other_biology": free(0.7, 0.1, 2, prior=(6, 1, 0.2))},
     "catch multiplier with deviations": {"fleets": MULTIPLIED, "biology_variation": DEVIATION_SD}
     | {"other_biology": line(0.9, 0.1, 2, dev=(1, 2004, 2012))},
+    "autocorrelated recruitment": {"autocorrelation": line(0.6, -1, 1), "late": "0 2"},
+    "autocorrelated recruitment, main years only": {
+        "autocorrelation": line(-0.4, -1, 1),
+        "early": "1992 -3",
+        "late": "-1 1",
+        "lambdas": "10 1 1 0.5 1\n",
+    },
+    "autocorrelated recruitment, to the last year": {
+        "autocorrelation": line(0.5, -1, 1),
+        "deviations": "1 2001 2020 2",
+        "late": "-1 1",
+    },
     "Pope": POPE,
     "Pope, initial F and discards": discards(1, 0, 40, ballpark="0.3 2010") | POPE | INITIAL,
     "Pope, high initial F": INITIAL | {"fishing": "1 0.7", "initial_f": short(0.68, 0, 1, phase=1)},

@@ -1,0 +1,60 @@
+"""Autocorrelated recruitment, on a simulated stock."""
+
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+from stock_models import checks
+from stock_models.errors import InputError
+from stock_models.io.ss3 import read_ss3
+from tests.io.ss3.generated import line, wobble, write
+
+RHO, SIGMA = 0.6, 0.6
+
+
+@pytest.fixture(scope="module")
+def stock(tmp_path_factory):
+    """Its deviations run from 1992 to 2020."""
+    changes = {"autocorrelation": line(RHO, -1, 1), "deviations": "2 2001 2020 2"}
+    return read_ss3(write(tmp_path_factory.mktemp("ss3"), **changes))
+
+
+def log_density(stock, deviations):
+    variable = stock.model()["recruitment_deviation"]
+    return pm.logp(variable, deviations).eval(mode="FAST_COMPILE")
+
+
+def stationary(count):
+    lags = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    return stats.multivariate_normal(cov=SIGMA**2 * RHO**lags)
+
+
+def test_the_prior_is_a_stationary_autoregression(stock):
+    deviations = np.array(wobble(29))
+    assert log_density(stock, deviations) == pytest.approx(stationary(29).logpdf(deviations))
+
+
+def test_the_prior_is_conditional_on_a_fixed_deviation(stock):
+    deviations = np.array(wobble(29))
+    held = [{"year": 2000, "value": deviations[8]}]
+    ours = log_density(stock.with_changes({"fixed_deviations": held}), np.delete(deviations, 8))
+    joint = stationary(29).logpdf(deviations)
+    assert ours == pytest.approx(joint - stats.norm.logpdf(deviations[8], scale=SIGMA))
+
+
+@pytest.mark.parametrize("function", [checks.simulate, checks.prior_predictive])
+def test_independent_draws_are_refused(stock, function):
+    with pytest.raises(InputError, match=r"recruitment\.autocorrelation"):
+        function(stock)
+
+
+def test_a_projection_is_refused(stock):
+    result = stock.mle(seed=1, starts=1, errors=False)
+    with pytest.raises(InputError, match=r"recruitment\.autocorrelation"):
+        result.project()
+
+
+def test_an_estimated_autocorrelation_is_refused(tmp_path):
+    with pytest.raises(InputError, match="autocorrelation in recruitment that is estimated"):
+        read_ss3(write(tmp_path, autocorrelation=line(0.3, -1, 1, phase=2)))
