@@ -33,6 +33,8 @@ class Draws:
 class Attempt:
     """A context: leaving it stops the chains. What it gives depends on the seed, not on timing.
 
+    With a `power` below 1 the chains roam a flatter density, and so do not give the posterior.
+
     Attributes:
         made: Every draw so far, kept or not, as chains by draws.
     """
@@ -45,11 +47,12 @@ class Attempt:
         rng: np.random.Generator,
         tune: int,
         target_accept: float,
+        power: float = 1.0,
     ) -> None:
         y = pt.tensor(shape=(len(density.start),))
         point, log_jacobian = chart.forward(y)
         inputs, given = {y: (len(density.start),)}, density.parts(point)
-        tape = Tape(inputs, {"explored": density.gentle + log_jacobian}, given)
+        tape = Tape(inputs, {"explored": np.float64(power) * density.gentle + log_jacobian}, given)
         outputs = {"point": point, "wall": density.wall, "logp": density.gentle + density.wall}
         self._outputs, self._rng = Tape(inputs, outputs, given), rng
         settings = {"draws": _ENDLESS, "target_accept": target_accept}

@@ -1,7 +1,6 @@
 """Changes of coordinates that each take one curve out of a posterior.
 
-Each moves a point along fixed directions, by amounts that are functions of the point. Its Jacobian
-is counted, so the posterior is the same however well or badly it was fitted.
+Their Jacobians are counted, so the posterior is the same however well or badly they were fitted.
 """
 
 from dataclasses import dataclass
@@ -43,14 +42,6 @@ class Cloud:
         root = np.linalg.cholesky(self.steepness)
         products = np.linalg.eigvalsh(root.T @ spread(self.z) @ root)
         return float(2 * (np.sqrt(np.abs(products)) - 1).sum())
-
-    @cached_property
-    def _lines(self) -> Array:
-        return np.linalg.qr(np.column_stack([np.ones(len(self.z)), self.z]))[0]
-
-    def unexplained(self, values: Array) -> Array:
-        """What no linear function of the draws accounts for."""
-        return values - self._lines @ (self._lines.T @ values)
 
     @cached_property
     def crest(self) -> Array:
@@ -147,28 +138,22 @@ class Pool:
     """Lets a run of entries trade with each other while their exponentials keep their sum.
 
     Lengths tell how many fish some neighbouring cohorts hold, but not which is the strong one.
-    `x = y + unevenness(y[run]) move`. The move is the same for the whole run, so it leaves the
-    unevenness as it was, and volumes too.
+    The run is lowered by its unevenness, so that the mean of its `y` is the log of that sum.
+    Lowering it leaves the unevenness as it was, and volumes too.
     """
 
     run: slice
-    move: Array
 
     def forward(self, y: Any) -> tuple[Any, Any]:
         """The point, and the log of the Jacobian."""
         run = y[self.run]
         about_mean = run - run.sum() / float(self.run.stop - self.run.start)
-        return y + pt.log(pt.exp(about_mean).sum()) * self.move, pt.zeros(())
+        return y[self.run].set(run - pt.log(pt.exp(about_mean).sum())), pt.zeros(())
 
     @staticmethod
     def fit(cloud: Cloud, run: slice) -> tuple["Pool", Cloud]:
-        shape, entries = cloud.shape, cloud.points[:, run]
-        amount, contrasts = unevenness(entries), np.diff(shape.basis[run], axis=0)
-        rates = (special.softmax(entries, axis=1) - 1 / entries.shape[1]) @ shape.basis[run]
-        curved, total = cloud.unexplained(amount), np.zeros(len(shape.centre))
-        for _ in range(2):  # the ridge shows more clearly once most of its curve is gone
-            move = curved @ cloud.crest / (curved @ curved)
-            move -= np.linalg.pinv(contrasts) @ (contrasts @ move)
-            slopes = cloud.slopes + (cloud.slopes @ move)[:, None] * rates
-            cloud, total = Cloud(shape, cloud.z - np.outer(amount, move), slopes), total + move
-        return Pool(run, shape.basis @ total), cloud
+        basis, entries = cloud.shape.basis, cloud.points[:, run]
+        up = np.linalg.solve(basis, np.eye(len(basis))[run].sum(axis=0))
+        rates = (special.softmax(entries, axis=1) - 1 / entries.shape[1]) @ basis[run]
+        slopes = cloud.slopes - (cloud.slopes @ up)[:, None] * rates
+        return Pool(run), Cloud(cloud.shape, cloud.z + np.outer(unevenness(entries), up), slopes)

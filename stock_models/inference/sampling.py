@@ -63,9 +63,14 @@ def sample(
     if not np.isfinite(density.tape.gradient(density.start)[0]):
         raise InputError("the posterior density is zero at the starting values")
 
+    def check(found: Draws, names: list[str] | None = None) -> Diagnostics:
+        checked = groups["posterior"][names] if names else groups["posterior"].drop_vars(unchecked)
+        return diagnose(checked, found.stats["diverging"], free)
+
     def judge(found: Draws) -> Diagnostics:
-        posterior = groups["posterior"] = density.posterior(found.points)
-        return diagnose(posterior.drop_vars(unchecked), found.stats["diverging"], free)
+        """The derived series are many, so they wait until the parameters have passed."""
+        groups["posterior"] = density.posterior(found.points)
+        return check(found) if (first := check(found, free)).converged else first
 
     bar = Progress(console=Console(stderr=True), disable=not progress, transient=True)
     task = bar.add_task("Warming up", total=1)
@@ -84,4 +89,4 @@ def sample(
             exact = Density(model, start)
             found, diagnostics = Schedule(exact, settings, rng, judge, show, tell).run()
         groups |= {"sample_stats": found.stats, **density.densities(found.points)}
-    return xr.DataTree.from_dict(groups), diagnostics
+    return xr.DataTree.from_dict(groups), diagnostics if diagnostics.converged else check(found)

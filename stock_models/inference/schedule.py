@@ -15,6 +15,9 @@ from stock_models.tape.tape import Tape
 
 DRAWS, TUNE = 1000, 500
 ACCEPTANCE = (0.9, 0.97, 0.995, 0.999)
+# The warm-up roams a flatter density, to see the tails and any minor mode, and with longer steps.
+_ROAMING_POWER, _ROAMING_ACCEPTANCE = 0.65, 0.85
+_ROUGH = 0.015  # if more of its steps diverge, the first acceptance is not worth trying
 _MOST_DRAWS = 8000
 _BLOCK = 250  # draws between looks at the divergences
 _FRESH_CHARTS = 2  # for chains that mix badly
@@ -71,39 +74,43 @@ class Schedule:
         starts = np.array([shapes.dispersed(self._tape, self._laplace, self.rng) for _ in chains])
         seen = []
         if (count := self.settings.tune - 2 * self._settling) > 0:
-            with self._attempt(chart, starts) as attempt:
+            with self._attempt(chart, starts, _ROAMING_ACCEPTANCE, _ROAMING_POWER) as attempt:
                 self._extend(attempt, count, count, "Warming up")
-                seen.append(attempt.made["point"])
+                seen.append((attempt.made["point"], _ROAMING_POWER))
+                if attempt.made["diverging"].mean() > _ROUGH and self._levels[1:]:
+                    self._levels.pop(0)
         while True:
             if seen:
-                chart, starts = self._learn(np.concatenate(seen, axis=1))
-            with self._attempt(chart, starts) as attempt:
+                chart, starts = self._learn(seen)
+            with self._attempt(chart, starts, self._levels[0]) as attempt:
                 if found := self._finish(attempt):
                     return found
-                seen.append(attempt.made["point"])
+                seen.append((attempt.made["point"], 1.0))
 
-    def _attempt(self, chart: Chart, starts: Array) -> Attempt:
-        return Attempt(self.density, chart, starts, self.rng, self._settling, self._levels[0])
+    def _attempt(self, chart: Chart, starts: Array, accept: float, power: float = 1.0) -> Attempt:
+        return Attempt(self.density, chart, starts, self.rng, self._settling, accept, power)
 
     def _extend(self, attempt: Attempt, count: int, goal: int, label: str) -> None:
         steps = self.settings.chains * (self._settling + goal)
         attempt.extend(count, self.settings.cores, lambda done: self.show(label, done / steps))
-        if attempt.length >= _BLOCK and attempt.kept < _LEAST_KEPT * attempt.length:
-            raise AgainstTheWallError
 
-    def _learn(self, seen: Array) -> tuple[Chart, Array]:
-        """A chart, and where on it each chain has got to."""
-        chains, length, size = seen.shape
-        points = seen[:, :: -1 - chains * length // (_STUDIED + 1)].reshape(-1, size)
-        slopes = self._tape.gradients(points)[1]
+    def _learn(self, seen: list[tuple[Array, float]]) -> tuple[Chart, Array]:
+        """From draws and their density's power: a chart, and where on it each chain has got to."""
+        points = np.concatenate([draws for draws, _ in seen], axis=1)
+        powers = np.concatenate([np.full(draws.shape[:2], power) for draws, power in seen], axis=1)
+        latest_first = np.s_[:, :: -1 - powers.size // (_STUDIED + 1)]
+        points, powers = np.concatenate(points[latest_first]), powers[latest_first].reshape(-1, 1)
+        slopes = powers * self._tape.gradients(points)[1]
         chart, charted = straighten(points, slopes, self._laplace, self.density.vectors)
-        return chart, charted.reshape(chains, -1, size)[:, 0]
+        return chart, charted[:: len(charted) // self.settings.chains]
 
     def _collect(self, attempt: Attempt, count: int) -> bool:
         """False as soon as too many steps have diverged, if smaller ones are left to try."""
         allowed = MAX_DIVERGENT_SHARE * self.settings.chains * count
         while (kept := attempt.kept) < count:
             self._extend(attempt, min(_BLOCK, count - kept + count // 50), count, "Sampling")
+            if attempt.length >= _BLOCK and attempt.kept < _LEAST_KEPT * attempt.length:
+                raise AgainstTheWallError
             diverged = attempt.draws(min(attempt.kept, count)).stats["diverging"].sum()
             if diverged > allowed and self._levels[1:]:
                 return False

@@ -14,7 +14,7 @@ from stock_models.inference.shapes import Shape, balanced
 _MOST_BENDS = 12  # of each kind
 _LEAST_GAIN = 0.3  # in Fisher divergence
 _TRIED = 3  # of the most promising bends, each time
-_RUNS = range(2, 8)
+_RUN_LENGTHS = range(3, 8)
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,26 @@ def _promise(cloud: Cloud, places: Sequence[Any]) -> Array:
         else:
             t = (x - x.mean()) / x.std()
             parts += [np.hypot(t, 1), t * np.hypot(t, 1)]
-    curved = cloud.unexplained(np.column_stack(parts))
+    lines = np.linalg.qr(np.column_stack([np.ones(len(points)), cloud.z]))[0]
+    curved = np.column_stack(parts)
+    curved -= lines @ (lines.T @ curved)
     explained = (curved / curved.std(axis=0)).T @ cloud.crest @ np.linalg.cholesky(cloud.steepness)
     return (explained**2).reshape(len(places), -1).sum(axis=1)
+
+
+def _runs(level: Array, vectors: Sequence[range]) -> list[slice]:
+    """Those with a peak inside them and none higher beside them.
+
+    A strong cohort may give way to the neighbours on either side, too rarely for a warm-up to see.
+    """
+    return [
+        slice(i, i + n)
+        for vector in vectors
+        for n in _RUN_LENGTHS
+        for i in vector[: 1 - n]
+        if level[i + 1 : i + n - 1].max()
+        == level[max(i - 1, vector.start) : min(i + n + 1, vector.stop)].max()
+    ]
 
 
 def _take_out(cloud: Cloud, kind: Any, places: list[Any]) -> tuple[list[Any], Cloud]:
@@ -81,7 +98,7 @@ def straighten(
     cloud = _rounded(Cloud(before, before.standardised(points), slopes @ before.basis), weight=20)
     bends, size = [], points.shape[1]
     if len(np.unique(points[:, 0])) >= max(200, 2 * size):
-        runs = [slice(i, i + n) for v in vectors for n in _RUNS for i in v if i + n <= v.stop]
+        runs = _runs(points.mean(axis=0), vectors)
         pools, cloud = _take_out(cloud, Pool, runs)
         curves, cloud = _take_out(cloud, Curve, list(range(size)))
         bends = pools + curves

@@ -24,12 +24,12 @@ def banana_draws(z):
 
 def pooled(x):
     total = pt.log(pt.exp(x[1:]).sum())
-    return -(x[0] ** 2 + (total / 0.05) ** 2 + ((x[2:] - x[1]) ** 2).sum()) / 2
+    return -(x[0] ** 2 + ((total - 2) / 0.05) ** 2 + ((x[2:] - x[1] - [1, 0]) ** 2).sum()) / 2
 
 
 def pooled_draws(z):
-    run = z[:, 1:] * [0, 1, 1]
-    shift = 0.05 * z[:, 1] - np.log(np.exp(run).sum(axis=1))
+    run = z[:, 1:] * [0, 1, 1] + [0, 1, 0]
+    shift = 2 + 0.05 * z[:, 1] - np.log(np.exp(run).sum(axis=1))
     return np.column_stack([z[:, 0], run + shift[:, None]])
 
 
