@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 from os import PathLike
+from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 
 from stock_models.errors import InputError
-from stock_models.inference.evaluation import evaluate
+from stock_models.inference.evaluation import Calculator, evaluate, filled
 from stock_models.io.ss3 import SS3Results, read_ss3_results
+from stock_models.model.population import Population
+from stock_models.model.unknowns import RECRUITMENT_DEVIATION
+from stock_models.spec.stock import Stock
 
 LIKELIHOOD_TOLERANCE = 0.05
 RELATIVE_TOLERANCE = 2e-4
@@ -72,12 +77,34 @@ class Comparison:
         return [f"At SS3's parameter values, {'; '.join(found)}. {cause}"]
 
 
+def measured_from_curve(
+    stock: Stock, values: dict[str, Any], years: tuple[int, ...]
+) -> dict[str, Any]:
+    """`values`, with the `log(R / R0)` of these years turned into the deviations that give it."""
+    if not years:
+        return values
+    positions = np.array(years) - stock.years[0] + stock.recruit_lag - stock.ages[0]
+
+    def outputs(population: Population) -> dict[str, Any]:
+        return {"reached": pt.log(population.recruits[positions]) - population.log_r0}
+
+    calculator, found = Calculator(stock, outputs, False), filled(stock, values)
+    deviations = found[RECRUITMENT_DEVIATION] = found[RECRUITMENT_DEVIATION].copy()
+    own = np.isin(stock.recruitment.estimated_years, years)
+    wanted = deviations[own]
+    for _ in years:  # recruits depend on earlier years alone, so each pass settles one more
+        deviations[own] += wanted - calculator(found)["reached"][0]
+    return found
+
+
 def compare_with_ss3(folder: str | PathLike[str]) -> Comparison | None:
     """Evaluate our model at SS3's estimates; None if the folder lacks them or a report."""
     results = read_ss3_results(folder)
     if results is None or not results.likelihoods:
         return None
-    ours = evaluate(results.stock, results.values)
+    ours = evaluate(
+        results.stock, measured_from_curve(results.stock, results.values, results.from_r0)
+    )
     likelihoods = {
         name: Pair(float(ours.likelihoods.get(name, 0)), results.likelihoods.get(name, 0))
         for name in results.likelihoods | dict(ours.likelihoods)

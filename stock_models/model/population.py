@@ -119,7 +119,8 @@ class Population:
 
         log_strength = self.deviation
         if self.bias_share.any():
-            log_strength -= self.bias_share * spec.sigma_r**2 / 2
+            corrected = (self.cohorts >= stock.years[0]) | spec.initial_bias_correction
+            log_strength -= self.bias_share * corrected * spec.sigma_r**2 / 2
         strength, oldest = pt.exp(log_strength), self.shape[1] - 1
         scale = strength[oldest:] * (1.0 if spec.regime is None else pt.exp(spec.regime))
         if stock.recruit_lag > stock.ages[0]:

@@ -65,6 +65,7 @@ class Recruitment(Spec):
         autocorrelation: Of each deviation with the one before. As in SS3, those from `late_from`
             on then count twice: in that chain, and on their own.
         bias_correction: Whether deviations keep mean recruitment on the curve.
+        initial_bias_correction: Whether that holds for those that shape the initial ages too.
         uncorrected_years: Those of `fixed_deviations` that take no bias correction.
         bias_ramp: Under maximum likelihood only.
         sum_to_zero: Years whose deviations sum to zero, under maximum likelihood only.
@@ -84,6 +85,7 @@ class Recruitment(Spec):
     fixed_deviations: tuple[FixedDeviation, ...] = ()
     autocorrelation: Annotated[float, Field(gt=-1, lt=1)] | None = None
     bias_correction: bool = True
+    initial_bias_correction: bool = True
     uncorrected_years: tuple[Year, ...] = ()
     bias_ramp: BiasRamp | None = None
     sum_to_zero: Years | None = None

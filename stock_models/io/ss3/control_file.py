@@ -18,6 +18,7 @@ _CURVES = {
     10: "Beverton-Holt in alpha and beta",
 }
 POPE = 1  # its number among the F methods
+FROM_R0 = 3  # the do_recdev whose parameters are log(R / R0)
 _LINK_PARAMETERS = {3: ["power"], 4: ["ratio"], 5: ["offset"], 6: ["offset", "power"]}
 
 
@@ -89,8 +90,8 @@ class ControlFile:
 
     def _deviations(self, horizon: int, last_data_year: int) -> None:
         reader, data = self._reader, self._data
-        refused = dict.fromkeys((3, 4), "recruitment deviations from R0 rather than the curve")
-        method = reader.option("do_recdev", (0, 1, 2), refused)
+        refused = {4: "recruitment deviations from R0 with a penalty on their sum"}
+        method = reader.option("do_recdev", (0, 1, 2, FROM_R0), refused)
         place = reader.place
         start = reader.integer("the first year of the main deviations", -9000, 9000)
         end = reader.integer("the last year of the main deviations", -9000, 9000)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from stock_models.io.ss3.biology import settlement
+from stock_models.io.ss3.control_file import FROM_R0
 from stock_models.io.ss3.parameter_file import ParameterFile
 from stock_models.io.ss3.parameter_lines import REPLACE, SCALE
 from stock_models.io.ss3.parameters import POSITIVE, Setting, environment, parameter, varying
@@ -53,6 +54,28 @@ def forecast_deviations(run: Run) -> list[float]:
     if run.initial_values:
         return list(run.initial_values.block("Fcast_recruitments")[last + 1 - control.late[0] :])
     return [value for year, value in control.given.items() if year > last]
+
+
+def years_from_r0(run: Run) -> tuple[int, ...]:
+    """Those in which SS3's parameter is `log(R / R0)`.
+
+    Its penalty is still on the deviation from the curve, so where all are estimated the model is
+    ours in other coordinates.
+    """
+    control = run.control.deviations
+    years = (*control.early, *control.main) if control.method == FROM_R0 else ()
+    return tuple(year for year in years if year >= run.data.first)
+
+
+def _check_from_r0(run: Run) -> None:
+    control, lines, years = run.control.deviations, run.control.recruitment, years_from_r0(run)
+    if not all(run.estimates(control.phases[year in control.main]) for year in years):
+        run.refuse("do_recdev 3 with deviations that are not estimated", control.place)
+    if years and lines["log_R0"].varies:
+        run.refuse("do_recdev 3 with time-varying R0", control.place)
+    if control.method == FROM_R0 and (lines["autocorrelation"].value or run.autocorrelated):
+        # SS3 then ties the first late deviation to the last log(R / R0).
+        run.refuse("do_recdev 3 with autocorrelation", control.place)
 
 
 def _autocorrelation(run: Run) -> float | None:
@@ -166,6 +189,7 @@ def recruitment_settings(run: Run) -> Placed:
     if curve == "mean" and run.is_estimated(lines["sigma_R"]):
         run.refuse("an estimated sigma R with no stock-recruit curve", lines["sigma_R"].place)
     _check_late_recruitment(run)
+    _check_from_r0(run)
     rho = _autocorrelation(run)
     domain = (0.2, 1.0) if curve == "beverton_holt" else POSITIVE
     return Placed(
@@ -176,6 +200,7 @@ def recruitment_settings(run: Run) -> Placed:
         sigma_r=parameter(run, lines["sigma_R"], POSITIVE),
         autocorrelation=rho if control.deviations.method else None,
         bias_correction=curve != "mean",
+        initial_bias_correction=control.deviations.method != FROM_R0,
         initial_on_curve=control.initial_on_curve and curve != "mean",
         settlement=settlement(run),
         **_deviations(run),

@@ -20,7 +20,7 @@ from stock_models.io.ss3.parameter_file import ParameterFile
 from stock_models.io.ss3.parameter_lines import Line
 from stock_models.io.ss3.parameters import correlation_line, deviation_block, deviation_years
 from stock_models.io.ss3.reader import Translation, translate
-from stock_models.io.ss3.recruitment import deviations_in
+from stock_models.io.ss3.recruitment import deviations_in, years_from_r0
 from stock_models.io.ss3.run import Run
 from stock_models.spec.stock import Stock
 
@@ -61,6 +61,8 @@ class SS3Results:
         spawning_biomass: By year.
         derived: SS3's derived quantities by its own labels, such as `Dead_Catch_MSY`.
         files: Where all this was read.
+        from_r0: The years whose recruitment deviation in `values` is still SS3's `log(R / R0)`.
+            `checks.ss3_comparison.measured_from_curve` turns those into ours.
     """
 
     stock: Stock
@@ -70,6 +72,7 @@ class SS3Results:
     spawning_biomass: dict[int, float]
     derived: dict[str, float]
     files: tuple[Path, ...]
+    from_r0: tuple[int, ...] = ()
 
 
 def _surfaces(run: Run, file: ParameterFile) -> Iterator[tuple[str, np.ndarray]]:
@@ -185,4 +188,5 @@ def read_ss3_results(folder: str | PathLike[str]) -> SS3Results | None:
         stale = f"{parameters.name} and {report.name} come from different runs"
     elif report and (old := _OLD_VERSION.match(next(_lines(report)))):
         stale = f"they come from SS3 {old[1]}, whose equations have since changed"
-    return SS3Results(model.stock, values, stale, likelihoods, biomass, derived, files)
+    from_r0 = years_from_r0(model.run)
+    return SS3Results(model.stock, values, stale, likelihoods, biomass, derived, files, from_r0)

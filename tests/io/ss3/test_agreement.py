@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from stock_models.checks.ss3_comparison import compare_with_ss3
+from stock_models.checks.ss3_comparison import compare_with_ss3, measured_from_curve
 from stock_models.cli.ss3_check import mismatch_warnings, print_comparison
 from stock_models.inference.evaluation import evaluate
 from stock_models.io.ss3 import read_ss3, read_ss3_results
@@ -30,6 +30,7 @@ FOLDERS = {
 }
 QUICK = {"plain", "initial F on the curve", "spline", "dome retention", "super-periods"}
 QUICK |= {"growth in blocks", "Pope, initial F and discards", "autocorrelated recruitment"}
+QUICK |= {"deviations from R0"}
 
 
 def recorded_values(stock, main_from):
@@ -66,8 +67,11 @@ def recorded_values(stock, main_from):
 def test_each_option_gives_ss3s_answer(tmp_path, name):
     total, biomass = map(float, recorded()[name])
     stock = read_ss3(write(tmp_path / "ss3", **VARIANTS[name]))
-    main_from = int(VARIANTS[name].get("deviations", "2 2001").split()[1])
-    ours = evaluate(stock, recorded_values(stock, main_from))
+    method, main_from, end, _ = map(int, VARIANTS[name].get("deviations", "2 2001 0 0").split())
+    from_r0 = tuple(
+        y for y in stock.recruitment.estimated_years if method == 3 and 2001 <= y <= end
+    )
+    ours = evaluate(stock, measured_from_curve(stock, recorded_values(stock, main_from), from_r0))
     assert ours.likelihoods["total"] == pytest.approx(total, abs=0.005, rel=1e-5)
     assert ours.quantities["spawning_biomass"][-2] == pytest.approx(biomass, rel=3e-5)
     assert read_stock(write_stock(stock, tmp_path / "converted")).to_dict() == stock.to_dict()

@@ -421,6 +421,15 @@ FISHING = {
         "deviations": "1 2001 2020 2",
         "late": "-1 1",
     },
+    "deviations from R0": {"deviations": "3 2001 2017 2"},
+    "deviations from R0, settling at age 1": INITIAL
+    | {"deviations": "3 2005 2017 2"}
+    | {"settlement": "1 2 1 1", "spawning_month": 3, "regime": line(0.2)},
+    "deviations from R0, settling at age 0 after spawning": {
+        "deviations": "3 2001 2020 2",
+        "late": "-1 1",
+        "spawning_month": 7,
+    },
     "Pope": POPE,
     "Pope, initial F and discards": discards(1, 0, 40, ballpark="0.3 2010") | POPE | INITIAL,
     "Pope, high initial F": INITIAL | {"fishing": "1 0.7", "initial_f": short(0.68, 0, 1, phase=1)},
