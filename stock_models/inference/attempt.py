@@ -7,7 +7,7 @@ leaves it. The kept draws are a Markov chain on the exact posterior.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -18,8 +18,6 @@ from stock_models.inference import nuts
 from stock_models.inference.density import Density
 from stock_models.inference.straightening import Chart
 from stock_models.tape.tape import Tape
-
-_ENDLESS = 10**7  # draws: a chain is stopped, and never finishes
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,7 @@ class Attempt:
     """A context: leaving it stops the chains. What it gives depends on the seed, not on timing.
 
     With a `power` below 1 the chains roam a flatter density, and so do not give the posterior.
+    `settings` are nutpie's: `tune`, `target_accept`, and the most `draws` that will be asked for.
 
     Attributes:
         made: Every draw so far, kept or not, as chains by draws.
@@ -45,9 +44,8 @@ class Attempt:
         chart: Chart,
         starts: Array,
         rng: np.random.Generator,
-        tune: int,
-        target_accept: float,
-        power: float = 1.0,
+        power: float,
+        **settings: Any,
     ) -> None:
         y = pt.tensor(shape=(len(density.start),))
         point, log_jacobian = chart.forward(y)
@@ -55,9 +53,8 @@ class Attempt:
         tape = Tape(inputs, {"explored": np.float64(power) * density.gentle + log_jacobian}, given)
         outputs = {"point": point, "wall": density.wall, "logp": density.gentle + density.wall}
         self._outputs, self._rng = Tape(inputs, outputs, given), rng
-        settings = {"draws": _ENDLESS, "target_accept": target_accept}
         self._chains = [
-            nuts.Chain(tape, chart.shape, start, tune, seed=int(rng.integers(2**63)), **settings)
+            nuts.Chain(tape, chart.shape, start, seed=int(rng.integers(2**63)), **settings)
             for start in starts
         ]
         self.made: dict[str, Array] = {}

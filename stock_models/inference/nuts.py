@@ -52,11 +52,12 @@ class Chain:
         self._model = _for_nutpie(tape, shape, np.ascontiguousarray(shape.standardised(start)))
         self._settings, self._done = settings, [0]
         self._sampler: Any = None
+        self._whole: Any = None  # the trace, once the chain has run to its end
 
     @property
     def done(self) -> int:
         """Steps so far, the warm-up's included."""
-        return self._done[0]
+        return self._done[0] if self._whole is None else self.tune + self._settings["draws"]
 
     def resume(self) -> None:
         if self._sampler is not None:
@@ -83,7 +84,7 @@ class Chain:
     def wait(self, seconds: float) -> None:
         """Let it run. This raises the error of a chain that fails."""
         with suppress(TimeoutError):
-            self._sampler.wait(timeout=seconds)
+            self._whole = self._sampler.wait(timeout=seconds).get_arrow_trace()
 
     def pause(self) -> None:
         self._sampler.pause()
@@ -94,9 +95,10 @@ class Chain:
 
     def draws(self, first: int, last: int) -> dict[str, Array]:
         """The sampler's statistics of these draws after the warm-up, and each `point`."""
+        trace = self._whole or self._sampler.inspect().get_arrow_trace()
         values, stats = (
             pyarrow.record_batch(batches[0]).slice(self.tune + first, last - first)
-            for batches in self._sampler.inspect().get_arrow_trace()
+            for batches in trace
         )
         z = values["z"].flatten().to_numpy().reshape(last - first, -1)
         found = {name: stats[name].to_numpy(zero_copy_only=False).copy() for name in _STATISTICS}

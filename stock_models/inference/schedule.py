@@ -88,7 +88,11 @@ class Schedule:
                 seen.append((attempt.made["point"], 1.0))
 
     def _attempt(self, chart: Chart, starts: Array, accept: float, power: float = 1.0) -> Attempt:
-        return Attempt(self.density, chart, starts, self.rng, self._settling, accept, power)
+        most = max((self.settings.draws or _MOST_DRAWS) / _LEAST_KEPT, self.settings.tune)
+        settings = {"tune": self._settling, "draws": int(most) + 2 * _BLOCK}
+        return Attempt(
+            self.density, chart, starts, self.rng, power, target_accept=accept, **settings
+        )
 
     def _extend(self, attempt: Attempt, count: int, goal: int, label: str) -> None:
         steps = self.settings.chains * (self._settling + goal)
