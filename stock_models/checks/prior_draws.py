@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, filled
-from stock_models.model.objective import correlated, late_cohorts
+from stock_models.model.objective import late_cohorts
 from stock_models.model.observations import penalties
 from stock_models.model.population import Population
+from stock_models.model.prior_draws import parameter_draws
 from stock_models.model.unknowns import Unknown, unknowns
 from stock_models.spec.stock import Stock
 
@@ -38,20 +38,12 @@ def _deviation_sd(stock: Stock, unknown: Unknown, drawn: Draws) -> Any:
 
 
 def _propose(stock: Stock, count: int, given: Draws, rng: np.random.Generator) -> Draws:
-    found, drawn = unknowns(stock), Draws()
-    places = {unknown.name: rng.random(count) for unknown in found if unknown.parameter}
-    for names, factor in correlated(stock):
-        z = factor @ rng.standard_normal((len(names), count))
-        places |= dict(zip(names, special.ndtr(z), strict=True))
-    for unknown in found:
+    drawn = parameter_draws(stock, count, rng)
+    for unknown in unknowns(stock):
         name, shape = unknown.name, (count, *unknown.shape)
         if name in given:
             drawn[name] = np.broadcast_to(given[name], shape)
-        elif unknown.parameter:
-            prior = unknown.parameter.distribution.to_scipy()
-            low, high = prior.cdf(unknown.limits)
-            drawn[name] = prior.ppf(low + (high - low) * places[name])
-        else:
+        elif not unknown.parameter:
             drawn[name] = _deviation_sd(stock, unknown, drawn) * rng.standard_normal(shape)
     return drawn
 
@@ -75,7 +67,9 @@ def draw_priors(
     solved, rates = with_solved_f(stock), [u for u in unknowns(stock) if u.kind == "fishing"]
 
     def outputs(population: Population) -> dict[str, Any]:
-        found = {"penalty": sum(penalties(population).values(), 0 * population.log_r0)}
+        # The prior of a floating catchability rests on the index, which is data.
+        terms = [term for (kind, _), term in penalties(population).items() if kind != "priors"]
+        found = {"penalty": sum(terms, 0 * population.log_r0)}
         names = [f"{fleet.name}.fishing_mortality" for fleet in stock.fisheries]
         for rate in rates:
             positions = np.array(rate.years) - stock.years[0]

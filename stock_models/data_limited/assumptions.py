@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from scipy import stats
 
 from priors import Prior
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, Outputs
-from stock_models.model.objective import correlated
 from stock_models.model.parameters import constant
+from stock_models.model.prior_draws import parameter_draws
 from stock_models.model.unknowns import unknowns
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.parameter import Parameter
@@ -24,6 +23,7 @@ _INDEX_SETTINGS = (
     "catchability_offset",
     "catchability_power",
     "extra_sd",
+    "float_prior",
 )
 
 
@@ -59,19 +59,13 @@ def prior_draws(stock: Stock, count: int, rng: np.random.Generator) -> dict[str,
 
     Deviations stay at 0, and a parameter that has only bounds stays at its start.
     """
-    normal: dict[str, np.ndarray] = {}
-    for names, factor in correlated(stock):
-        normal |= dict(zip(names, factor @ rng.standard_normal((len(names), count)), strict=True))
-    draws = {}
-    for found in unknowns(stock):
-        if found.parameter is None or found.parameter.prior is None:
-            draws[found.name] = np.broadcast_to(found.start, (count, *found.shape))
-            continue
-        prior = found.parameter.prior.to_scipy()
-        low, high = prior.cdf(found.limits)
-        place = stats.norm.cdf(normal.get(found.name, rng.standard_normal(count)))
-        draws[found.name] = prior.ppf(low + (high - low) * place)
-    return draws
+    drawn = parameter_draws(stock, count, rng)
+    return {
+        u.name: drawn[u.name]
+        if u.parameter and u.parameter.prior
+        else np.broadcast_to(u.start, (count, *u.shape))
+        for u in unknowns(stock)
+    }
 
 
 def central(stock: Stock, outputs: Outputs) -> dict[Any, np.ndarray]:
@@ -120,7 +114,10 @@ def reduced(stock: Stock, fleets: dict[str, dict[str, Any]], changes: dict[str, 
 def left_out(stock: Stock) -> list[str]:
     """A line on the parts of a stock's recruitment that `reduced` drops, if it has any."""
     parts = ("deviation_years", "fixed_deviations", "regime", "initial_offset")
-    found = ", ".join(part for part in parts if getattr(stock.recruitment, part))
+    used = [part for part in parts if getattr(stock.recruitment, part)]
+    if (size := stock.recruitment.log_r0) and size.varies:
+        used.append("the changes of log_r0")
+    found = ", ".join(used)
     return [f"Recruitment stays on its curve, so these are not used: {found}."] if found else []
 
 

@@ -19,6 +19,7 @@ from stock_models.inference.schedule import DRAWS
 from stock_models.model.bayesian import build_model
 from stock_models.model.observations import penalties
 from stock_models.model.population import Population
+from stock_models.model.prior_draws import parameter_draws
 from stock_models.model.unknowns import unknowns, variable_name
 from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
@@ -42,23 +43,16 @@ def _accepted(stock: Stock, count: int, rng: np.random.Generator) -> dict[str, n
         return {"penalty": sum(penalties(population).values())}
 
     calculate, kept, tried = Calculator(stock, outputs, sampling=True), list[np.ndarray](), 0
-    scipy: dict[str, Any] = {
-        u.name: (u.parameter.distribution.to_scipy(), u.limits)
-        for u in unknowns(stock)
-        if u.parameter
-    }
     while (missing := count - sum(len(rows) for rows in kept)) > 0:
         if tried > 1000 and count - missing < _LEAST_KEPT * tried:
             cause = "hardly any stock size yields the catches and leaves this depletion"
             raise InputError(cause, stock.name, "recruitment.depletion_prior")
         size = max(missing, 100)
-        draws = {
-            n: d.ppf(rng.uniform(d.cdf(a), d.cdf(b), size)) for n, (d, (a, b)) in scipy.items()
-        }
+        draws = parameter_draws(stock, size, rng)
         keep = calculate(draws)["penalty"] < rng.exponential(size=size)  # never where it is NaN
         kept.append(np.column_stack(list(draws.values()))[keep])
         tried += size
-    return dict(zip(map(variable_name, scipy), np.concatenate(kept)[:count].T, strict=True))
+    return dict(zip(map(variable_name, draws), np.concatenate(kept)[:count].T, strict=True))
 
 
 def sample_directly(
