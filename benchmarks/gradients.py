@@ -14,6 +14,7 @@ from benchmarks.cases import show
 from stock_models.dynamics import op
 from stock_models.dynamics.reference import run_with_scan
 from stock_models.inference.density import Density
+from stock_models.inference.shapes import laplace
 from stock_models.model.unknowns import variable_name
 
 _SCAN_ITERATIONS = 4  # favours scan: heavy fishing needs many more
@@ -32,8 +33,11 @@ def _best(function: Callable[[], object], calls: int) -> float:
 
 
 def at_optimum(stock: sm.Stock) -> Density:
+    """It starts at the posterior's mode, which lacks the bias ramp of the estimate."""
     point = stock.mle(seed=1, starts=1, errors=False).point
-    return Density(stock.model(), {variable_name(name): x for name, x in point.items()})
+    density = Density(stock.model(), {variable_name(name): x for name, x in point.items()})
+    density.start = laplace(density.tape, density.start).centre
+    return density
 
 
 def seconds(density: Density) -> float:

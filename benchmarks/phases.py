@@ -5,7 +5,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -26,29 +26,32 @@ def charge(owner: Any, attribute: str, name: str) -> None:
     setattr(owner, attribute, phase(name)(getattr(owner, attribute)))
 
 
-def watch_tuning(nutpie: Any) -> Callable[[], float]:
-    """The share of the chains' time that went into tuning."""
-    sample, chains = nutpie.sample, []
+def split_chains(nuts: Any) -> None:
+    """Charge each stretch of the chains to warm-up or sampling, by its steps of each kind.
 
-    def watched(*arguments: Any, progress_callback: Any, **settings: Any) -> Any:
-        chains.append(times := {True: 0, False: 0})
+    Only the last set of chains counts as sampling.
+    """
+    advance, latest = nuts.advance, [None]
 
-        def note(states: Any) -> None:
-            times[states[0].tuning] = states[0].runtime_ms
-            progress_callback(states)
+    def watched(chains: Any, *arguments: Any) -> None:
+        if chains is not latest[0]:
+            latest[0] = chains
+            wall["warm-up"] += wall.pop("sampling", 0)
+        before, started = [chain.done for chain in chains], time.perf_counter()
+        advance(chains, *arguments)
+        seconds = time.perf_counter() - started
+        tuning = sum(max(c.tune - done, 0) for c, done in zip(chains, before, strict=True))
+        share = tuning / max(sum(chain.done for chain in chains) - sum(before), 1)
+        wall["warm-up"] += share * seconds
+        wall["sampling"] += (1 - share) * seconds
 
-        return sample(*arguments, progress_callback=note, progress_rate=20, **settings)
-
-    nutpie.sample = watched
-    return lambda: sum(t[True] for t in chains) / max(sum(max(t.values()) for t in chains), 1)
+    nuts.advance = watched
 
 
 def main(name: str) -> None:
     with phase("import"):
-        import nutpie
-
         from benchmarks.cases import load
-        from stock_models.inference import density, fitting, nuts, search
+        from stock_models.inference import attempt, density, fitting, nuts, schedule, search, shapes
         from stock_models.tape import machine
     with phase("compilation"):
         stock = load(name)
@@ -56,19 +59,19 @@ def main(name: str) -> None:
     for owner, attribute in [
         (search.Search, "__init__"),
         (density.Density, "__init__"),
+        (attempt.Attempt, "__init__"),
         (fitting, "build_model"),
     ]:
         charge(owner, attribute, "compilation")
     charge(search.Search, "run", "warm-up")
-    charge(nuts, "laplace", "warm-up")
-    charge(nuts.Sampler, "run", "sampling")
-    tuning, before = watch_tuning(nutpie), wall.total()
+    charge(shapes, "laplace", "warm-up")
+    charge(schedule.Schedule, "_learn", "warm-up")
+    split_chains(nuts)
+    before = wall.total()
     with phase("fit"):
         fit = stock.fit(seed=1)
     fit_cpu, whole = cpu["fit"], wall.pop("fit")
     wall["derived"] = whole - (wall.total() - before)
-    wall["warm-up"] += (moved := tuning() * wall["sampling"])
-    wall["sampling"] -= moved
     with phase("advice"):
         fit.advise()
     with phase("report"), tempfile.TemporaryDirectory() as folder:

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import mean
 
 from benchmarks import gradients, ss3
 from benchmarks.cases import BUILT_IN, ROOT, STOCKS, Cost, arguments, load, show, ss3_folder, timed
@@ -14,6 +15,7 @@ from benchmarks.cases import BUILT_IN, ROOT, STOCKS, Cost, arguments, load, show
 COMMAND = str(Path(sys.executable).with_name("stock-models"))
 # SS3's iterations, and how many of them are warm-up.
 SS3_CHAINS = {"quillback-or": (700, 200), "Hake_2018": (200, 100)}
+SEEDS = (1, 2, 3)  # a fit's length varies with its luck
 
 
 def phases(names: list[str], executable: Path | None) -> None:
@@ -34,9 +36,9 @@ def phases(names: list[str], executable: Path | None) -> None:
     show("The phases of a fit, in seconds", rows)
 
 
-def _command(*words: str, **environment: str) -> Cost:
+def _command(*words: str, seed: int = 1, **environment: str) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        cost = timed([COMMAND, *words, "--seed", "1", "--quiet"], Path(folder), environment)
+        cost = timed([COMMAND, *words, f"--seed={seed}", "--quiet"], Path(folder), environment)
         if cost.status:
             raise RuntimeError(
                 f"{words} ended with {cost.status}: {(Path(folder) / 'output.log').read_text()}"
@@ -50,21 +52,18 @@ def commands(names: list[str], executable: Path | None) -> None:
         load(name)  # so that no command pays for parsing an archive
         fit = ["fit", *arguments(name), "--no-report"]
         with tempfile.TemporaryDirectory() as cache:
-            first, warm = (_command(*fit, NUMBA_CACHE_DIR=cache) for _ in range(2))
-            mle = _command("mle", *arguments(name), NUMBA_CACHE_DIR=cache)
+            first = _command(*fit, NUMBA_CACHE_DIR=cache).wall
+            warm = [_command(*fit, seed=seed, NUMBA_CACHE_DIR=cache).wall for seed in SEEDS]
+            mle = _command("mle", *arguments(name), NUMBA_CACHE_DIR=cache).wall
         row = {
             "Stock": name,
-            "`fit`": warm.wall,
-            "`mle`": mle.wall,
-            "First `fit` / warm": first.wall / warm.wall,
+            "`fit`, by seed": ", ".join(f"{seconds:.0f}" for seconds in warm),
+            "`mle`": mle,
+            "First `fit` / warm": first / warm[0],
         }
         if executable and (folder := ss3_folder(name)):
             theirs = ss3.estimate(executable, folder).wall
-            row |= {
-                "SS3": theirs,
-                "`fit` / SS3": warm.wall / theirs,
-                "`mle` / SS3": mle.wall / theirs,
-            }
+            row |= {"SS3": theirs, "`fit` / SS3": mean(warm) / theirs, "`mle` / SS3": mle / theirs}
         rows.append(row)
     show("Whole commands, in seconds", rows)
 
@@ -90,30 +89,33 @@ def nuts(names: list[str], executable: Path | None) -> None:
         if name not in SS3_CHAINS:
             continue
         theirs, stock = ss3.nuts(executable, ss3_folder(name), *SS3_CHAINS[name]), load(name)
-        cost, started = gradients.seconds(gradients.at_optimum(stock)), time.process_time()
-        fit = stock.fit(seed=1)
-        cpu = time.process_time() - started
-        ours, rate = (
-            float(fit.parameters()["ess_bulk"].min()) / cpu,
-            theirs.effective_draws / theirs.cpu,
-        )
-        slower = theirs.seconds_per_gradient
-        rows = [
+        cost = gradients.seconds(gradients.at_optimum(stock))
+        rate = theirs.effective_draws / theirs.cpu
+        rows: list[dict[str, object]] = [
             {
-                "": "Gradient (ms)",
-                "Ours": 1e3 * cost,
-                "SS3": 1e3 * slower,
-                "Times faster": slower / cost,
-            },
-            {
-                "": "Effective draws per CPU second",
-                "Ours": ours,
-                "SS3": rate,
-                "Times faster": ours / rate,
-            },
-            {"": "CPU seconds", "Ours": cpu, "SS3": theirs.cpu},
+                "Run": "SS3",
+                "Gradient (ms)": 1e3 * theirs.seconds_per_gradient,
+                "CPU seconds": theirs.cpu,
+                "Effective draws": theirs.effective_draws,
+                "Per CPU second": rate,
+            }
         ]
-        show(f"NUTS on {name} ({fit.diagnostics})", rows)
+        for seed in SEEDS:
+            started = time.process_time()
+            fit = stock.fit(seed)
+            cpu, effective = time.process_time() - started, fit.parameters()["ess_bulk"].min()
+            rows.append(
+                {
+                    "Run": f"Seed {seed}" + ", not converged" * (not fit.converged),
+                    "Gradient (ms)": 1e3 * cost,
+                    "CPU seconds": cpu,
+                    "Effective draws": effective,
+                    "Per CPU second": effective / cpu,
+                    "Gradient, times faster": theirs.seconds_per_gradient / cost,
+                    "Effective draws, times faster": effective / cpu / rate,
+                }
+            )
+        show(f"NUTS on {name}", rows)
 
 
 def main() -> None:

@@ -21,7 +21,6 @@ def fitted(name, data, priors):
 CASES = list(
     product(["ai-cod", "copper-wa", "quillback-or"], ["printed", "full"], ["bayesian", "published"])
 )
-CASES.remove(("quillback-or", "full", "bayesian"))  # it takes minutes
 
 
 @pytest.mark.parametrize(("name", "data", "priors"), CASES)
@@ -70,8 +69,8 @@ def test_printed_rockfish_return_their_prior_on_depletion_and_say_so(name, mean,
     assert fit.intervals()["note"].str.contains("Not the published assessment").all()
 
 
-def test_an_ss3_folder_converges(reference):
-    """benchmarks/convergence.py adds the slower ones."""
-    fit = sm.load(reference / "ss3" / "Simple").fit(seed=1)
+@pytest.mark.parametrize("name", ["Simple", "vermilion_wa", "ai_cod_2024", "Hake_2018"])
+def test_an_ss3_folder_converges(reference, name):
+    fit = sm.load(reference / "ss3" / name).fit(seed=1)
     assert fit.converged
     assert any("drops the bias ramp" in notice for notice in fit.notices)
