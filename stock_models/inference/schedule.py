@@ -17,7 +17,6 @@ DRAWS, TUNE = 1000, 500
 ACCEPTANCE = (0.9, 0.97, 0.995, 0.999)
 # The warm-up roams a flatter density, to see the tails and any minor mode, and with longer steps.
 _ROAMING_POWER, _ROAMING_ACCEPTANCE = 0.65, 0.85
-_ROUGH = 0.015  # if more of its steps diverge, the first acceptance is not worth trying
 _MOST_DRAWS = 8000
 _BLOCK = 250  # draws between looks at the divergences
 _FRESH_CHARTS = 2  # for chains that mix badly
@@ -77,8 +76,6 @@ class Schedule:
             with self._attempt(chart, starts, _ROAMING_ACCEPTANCE, _ROAMING_POWER) as attempt:
                 self._extend(attempt, count, count, "Warming up")
                 seen.append((attempt.made["point"], _ROAMING_POWER))
-                if attempt.made["diverging"].mean() > _ROUGH and self._levels[1:]:
-                    self._levels.pop(0)
         while True:
             if seen:
                 chart, starts = self._learn(seen)
