@@ -15,7 +15,7 @@ from stock_models.dynamics.jit import Array
 from stock_models.inference.shapes import Shape, spread, tempered
 
 _KNOTS, _SHARPNESS = np.arange(-2.0, 3.0), 2.0  # of the splines, in sds
-_RIDGE = np.diag([0, 0, *[0.3] * len(_KNOTS)])
+_DAMPING = np.diag([0, 0, *[0.3] * len(_KNOTS)])
 _SMOOTHING = 2.0
 _GRID = np.linspace(-12, 12, 961)
 
@@ -72,6 +72,20 @@ def _inverse(coefficients: Array, values: Array) -> Array:
     return np.interp(values, _ON_GRID @ coefficients, _GRID)
 
 
+def _following(terms: Array, ridge: Array) -> Array:
+    """The regression of the ridge on the spline's terms, with its noise shrunk away.
+
+    A real curve bends in one or two directions. With many parameters, the rest is noise.
+    """
+    root = np.linalg.cholesky(terms.T @ terms + _DAMPING)
+    found = np.linalg.solve(root, terms.T @ ridge)
+    if ridge.shape[1] > 3 * len(_KNOTS):
+        left, size, right = np.linalg.svd(found[2:], full_matrices=False)
+        signal = np.maximum(size - (1.2 * np.median(size)) ** 2 / (size + 1e-12), 0)
+        found[2:] = left * signal @ right
+    return np.linalg.solve(root.T, found)
+
+
 @dataclass(frozen=True)
 class Curve:
     """Evens out one parameter's skew, and has the others follow it along a curve.
@@ -100,17 +114,16 @@ class Curve:
         aside = cloud.crest - np.outer(cloud.crest @ across, along)
         ranks = special.ndtri((np.argsort(np.argsort(values)) + 0.5) / len(values))
 
-        def following(terms: Array) -> Array:
-            return np.linalg.solve(terms.T @ terms + _RIDGE, terms.T @ aside)
-
         # The spline first matches the parameter's quantiles, and then its gradients too.
         at_ranks = _spline(ranks)[0]
         free = optimize.least_squares(
             lambda p: np.r_[at_ranks @ _rising(p) - values, _SMOOTHING * np.diff(p[1:])],
-            np.zeros(len(_RIDGE)),
+            np.zeros(len(_DAMPING)),
         ).x
         terms, rates, _ = _spline(_inverse(_rising(free), values))
-        turning = ((rates @ following(terms)) * slopes).sum(axis=1) / (rates @ _rising(free))
+        turning = ((rates @ _following(terms, aside)) * slopes).sum(axis=1) / (
+            rates @ _rising(free)
+        )
         pull = slopes @ along + turning
 
         def errors(p: Array) -> Array:
@@ -121,7 +134,7 @@ class Curve:
 
         own = _rising(optimize.least_squares(errors, free, max_nfev=6).x)
         terms, rates, changes = _spline(_inverse(own, values))
-        moves = following(terms) + np.outer(own - np.eye(len(own))[1], along)
+        moves = _following(terms, aside) + np.outer(own - np.eye(len(own))[1], along)
         extra = ((rates @ moves) * slopes).sum(axis=1) + (changes @ own) / (rates @ own)
         curve = Curve(index, shape.centre[index], sd, moves @ shape.basis.T)
         return curve, Cloud(shape, z - terms @ moves, slopes + np.outer(extra, across))
