@@ -14,7 +14,6 @@ from stock_models.checks.fit_to_data import labelled, on_own_scale, stacked
 from stock_models.checks.predictions import Data, fitted, predict, replicate, whole_sizes
 from stock_models.checks.prior_draws import draw_priors
 from stock_models.checks.refits import stock_marks
-from stock_models.checks.simulation import require_independent_deviations
 from stock_models.errors import InputError
 from stock_models.inference import tables
 from stock_models.inference.evaluation import Calculator
@@ -96,7 +95,6 @@ def prior_predictive(stock: Stock, draws: int = 500, seed: int = 1) -> Check:
     """The data, biomass and depletion that the priors and the catches alone imply."""
     if draws < 2:
         raise InputError(f"must be at least 2, not {draws}", place="draws")
-    require_independent_deviations(stock)
     stock, rng = complete(stock), np.random.default_rng(seed)
     values = draw_priors(stock, draws, rng)
     found = _tables(predict(stock, values, sampling=True), rng)

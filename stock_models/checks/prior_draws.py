@@ -7,6 +7,7 @@ import numpy as np
 
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, filled
+from stock_models.model.autocorrelation import conditional_prior
 from stock_models.model.objective import late_cohorts
 from stock_models.model.observations import penalties
 from stock_models.model.population import Population
@@ -24,17 +25,22 @@ def with_solved_f(stock: Stock) -> Stock:
     return stock.with_changes({f"{f.name}.fishing_mortality": "solved" for f in stock.fisheries})
 
 
-def _deviation_sd(stock: Stock, unknown: Unknown, drawn: Draws) -> Any:
+def _deviations(stock: Stock, unknown: Unknown, drawn: Draws, z: np.ndarray) -> np.ndarray:
+    """From standard normals, draws by years."""
     conventions = stock.conventions
     if unknown.kind == "deviations":
-        return conventions.deviation_emphasis**-0.5
+        return z * conventions.deviation_emphasis**-0.5
+    sigma: Any = drawn.get("sigma_r", stock.parameters["sigma_r"].value)
+    sigma = np.reshape(sigma, (-1, 1))
+    if stock.recruitment.autocorrelation is not None:
+        mean, precision = conditional_prior(stock)
+        return mean + sigma * (z @ np.linalg.inv(np.linalg.cholesky(precision)))
     emphasis = np.where(
         late_cohorts(stock, unknown.years),
         conventions.late_recruitment_emphasis,
         conventions.recruitment_emphasis,
     )
-    sigma = drawn.get("sigma_r", stock.parameters["sigma_r"].value)
-    return np.reshape(sigma, (-1, 1)) / np.sqrt(emphasis)  # type: ignore[arg-type]
+    return sigma / np.sqrt(emphasis) * z
 
 
 def _propose(stock: Stock, count: int, given: Draws, rng: np.random.Generator) -> Draws:
@@ -44,7 +50,7 @@ def _propose(stock: Stock, count: int, given: Draws, rng: np.random.Generator) -
         if name in given:
             drawn[name] = np.broadcast_to(given[name], shape)
         elif not unknown.parameter:
-            drawn[name] = _deviation_sd(stock, unknown, drawn) * rng.standard_normal(shape)
+            drawn[name] = _deviations(stock, unknown, drawn, rng.standard_normal(shape))
     return drawn
 
 

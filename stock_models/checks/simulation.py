@@ -7,25 +7,14 @@ import numpy as np
 
 from stock_models.checks.predictions import Data, predict, replicate, whole_sizes
 from stock_models.checks.prior_draws import draw_priors
-from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator
 from stock_models.inference.provenance import checked_seed
 from stock_models.model.defaults import complete
 from stock_models.model.likelihoods import Proportions
-from stock_models.model.unknowns import RECRUITMENT_DEVIATION
 from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
 
 _RAW_BINS = {"constant": 0, "tail_compression": None, "pooled_sex_bins": 0, "pooled_last_bins": 0}
-
-
-def require_independent_deviations(stock: Stock, values: Mapping[str, Any] | None = None) -> None:
-    """`draw_priors` takes each year's deviation on its own."""
-    spec = stock.recruitment
-    drawn = spec.estimated_years and RECRUITMENT_DEVIATION not in (values or {})
-    if drawn and spec.autocorrelation is not None:
-        cause = f"cannot be drawn from. `simulate` takes a {RECRUITMENT_DEVIATION} among its values"
-        raise InputError(cause, stock.name, "recruitment.autocorrelation")
 
 
 def true_values(
@@ -39,7 +28,6 @@ def true_values(
 
     `evaluate(stock, truth)` gives the true biomass and the other series.
     """
-    require_independent_deviations(stock, values)
     rng = np.random.default_rng([checked_seed(seed), 0])
     drawn = draw_priors(complete(stock), 1, rng, values, sampling)
     return {name: np.array(value[0]) for name, value in drawn.items()}

@@ -14,7 +14,12 @@ from stock_models.model.equilibrium_fishing import steady_fishing
 from stock_models.model.gear import Gear
 from stock_models.model.life_history import LifeHistory
 from stock_models.model.parameters import Parameters, constant
-from stock_models.model.unknowns import RECRUITMENT_DEVIATION, depletion_name, fished_years
+from stock_models.model.unknowns import (
+    RECRUITMENT_DEVIATION,
+    depletion_name,
+    fished_years,
+    observed_catch,
+)
 from stock_models.spec.stock import Stock
 
 _RERUNS = 2
@@ -161,11 +166,7 @@ class Population:
     @cached_property
     def observed_catch(self) -> np.ndarray:
         """Years by fisheries."""
-        catch = np.zeros((len(self.stock.year_list), len(self.stock.fisheries)))
-        for j, fleet in enumerate(self.stock.fisheries):
-            for row in fleet.catch:
-                catch[row.year - self.stock.years[0], j] = row.catch
-        return catch
+        return observed_catch(self.stock)
 
     def _effort_and_catch(self) -> tuple[Any, np.ndarray]:
         catch = self.observed_catch.copy()

@@ -5,8 +5,9 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from stock_models import checks
+from stock_models.checks.prior_draws import draw_priors
 from stock_models.errors import InputError
+from stock_models.inference.evaluation import filled
 from stock_models.io.ss3 import read_ss3
 from tests.io.ss3.generated import line, wobble, write
 
@@ -43,10 +44,11 @@ def test_the_prior_is_conditional_on_a_fixed_deviation(stock):
     assert ours == pytest.approx(joint - stats.norm.logpdf(deviations[8], scale=SIGMA))
 
 
-@pytest.mark.parametrize("function", [checks.simulate, checks.prior_predictive])
-def test_independent_draws_are_refused(stock, function):
-    with pytest.raises(InputError, match=r"recruitment\.autocorrelation"):
-        function(stock)
+def test_draws_from_the_prior_are_that_autoregression(stock):
+    others = {name: x for name, x in filled(stock, None).items() if name != "recruitment_deviation"}
+    others["log_r0"] += 10  # so large a stock yields its catch whatever is drawn
+    draws = draw_priors(stock, 4000, np.random.default_rng(0), others)["recruitment_deviation"]
+    np.testing.assert_allclose(np.cov(draws.T), stationary(29).cov, atol=0.03)
 
 
 def test_a_projection_is_refused(stock):
