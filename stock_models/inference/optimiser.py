@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import optimize
@@ -11,6 +12,7 @@ from stock_models.dynamics.jit import Array
 Gradients = Callable[[Array], tuple[Array, Array]]  # values and gradients at each row
 
 _ROUNDS = 25
+_TETHERS = (1000, 1000, 1000, 100, 100, 100)  # the stiffness of each, in turn
 _CLOSE_ENOUGH = 1e-8  # the fall that one more Newton step would give
 
 
@@ -52,6 +54,23 @@ def _descend(gradients: Gradients, x: Array, basis: Array, iterations: int) -> A
         function, np.zeros(basis.shape[1]), jac=True, method="L-BFGS-B", options=options
     )
     return np.asarray(best[1])
+
+
+def creep(gradients: Gradients, x: Array, moving: np.ndarray) -> Array:
+    """Short descents, each tethered to its start.
+
+    From a wild start, a free descent can leap to a bound or to growth that runs backwards, and
+    stay there. `moving` masks the entries that may change.
+    """
+
+    def tethered(anchor: Array, stiffness: float, point: Array) -> tuple[Array, Array]:
+        (values, slopes), stretch = gradients(point), point - anchor
+        return values + stiffness * (stretch @ stretch) / 2, slopes + stiffness * stretch
+
+    for stiffness in _TETHERS if moving.any() else ():
+        basis = np.eye(len(x))[:, moving] / np.sqrt(stiffness)
+        x = _descend(partial(tethered, x, stiffness), x, basis, 25)
+    return x
 
 
 def minimise(gradients: Gradients, x: Array, moving: np.ndarray | None = None) -> Minimum:

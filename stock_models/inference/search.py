@@ -11,7 +11,7 @@ from stock_models.dynamics.jit import Array
 from stock_models.errors import InputError
 from stock_models.inference.coordinates import Coordinates, inside
 from stock_models.inference.evaluation import filled
-from stock_models.inference.optimiser import Minimum, minimise
+from stock_models.inference.optimiser import Minimum, creep, minimise
 from stock_models.model.objective import objective
 from stock_models.model.population import Population
 from stock_models.model.unknowns import Unknown, fished_years
@@ -81,6 +81,9 @@ class Search:
     def run(self, values: Mapping[str, Array], staged: bool = True) -> Minimum:
         """With `staged`, the main parameters settle before the deviations move."""
         x, main = self.large_enough(values), self.coordinates.mask("parameter", "fishing")
+        # Elsewhere long first steps do no harm, and reach more of the cohorts' optima.
+        if any("growth." in unknown.name for unknown in self.coordinates.unknowns):
+            x = creep(self.tape.gradients, x, main)
         if staged and 0 < main.sum() < len(x):
             x = minimise(self.tape.gradients, x, main).x
         return minimise(self.tape.gradients, x)
