@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pymc.vartypes import discrete_types
+from pytensor.graph.traversal import ancestors
 from rich.console import Console
 from rich.progress import Progress
 from threadpoolctl import threadpool_limits
@@ -25,10 +27,31 @@ from stock_models.inference.schedule import (
 from stock_models.model.bayesian import CATCH_LIMIT
 
 
-def check_settings(draws: int | None, tune: int | None, chains: int) -> None:
-    for name, value, least in [("draws", draws, 4), ("tune", tune, 10), ("chains", chains, 2)]:
+def check_settings(
+    draws: int | None,
+    tune: int | None,
+    chains: int,
+    cores: int | None = None,
+    target_accept: float | None = None,
+) -> None:
+    counts = [("draws", draws, 4), ("tune", tune, 10), ("chains", chains, 2), ("cores", cores, 0)]
+    for name, value, least in counts:
         if value is not None and value < least:
             raise InputError(f"must be at least {least}, not {value}", place=name)
+    if target_accept is not None and not 0 <= target_accept < 1:
+        raise InputError(f"must be between 0 and 1, not {target_accept}", place="target_accept")
+
+
+def _check_variables(model: pm.Model) -> None:
+    if not model.free_RVs:
+        raise InputError("every parameter is fixed, so there is nothing to sample")
+    users = [x for rv in model.basic_RVs for x in rv.owner.inputs] + model.potentials
+    used = set(ancestors(users))
+    for rv in model.free_RVs:
+        if rv.dtype in discrete_types:
+            raise InputError("is discrete, which NUTS cannot sample: use pm.sample", place=rv.name)
+        if isinstance(rv.owner.op, pm.Flat | pm.HalfFlat) and rv not in used:
+            raise InputError("has a flat prior and no data, and so no posterior", place=rv.name)
 
 
 def sample(
@@ -54,9 +77,8 @@ def sample(
         start: Values of variables from which to look for the mode.
         unchecked: Derived variables that the diagnostics pass over.
     """
-    check_settings(draws, tune, chains)
-    if not model.free_RVs:
-        raise InputError("every parameter is fixed, so there is nothing to sample")
+    check_settings(draws, tune, chains, cores, target_accept)
+    _check_variables(model)
     settings = Settings(draws, tune or TUNE, chains, cores, target_accept or ACCEPTANCE[0])
     rng, free = np.random.default_rng(checked_seed(seed)), [rv.name for rv in model.free_RVs]
     density, groups = Density(model, start, wall=CATCH_LIMIT), dict[str, xr.Dataset]()

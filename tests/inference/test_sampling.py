@@ -35,10 +35,40 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores():
     assert not np.allclose(first[0], first[1])
 
 
-@pytest.mark.parametrize("setting", [{"draws": 0}, {"chains": 1}, {"tune": -5}, {"seed": -1}])
+@pytest.mark.parametrize(
+    "setting",
+    [{"draws": 0}, {"chains": 1}, {"tune": -5}, {"seed": -1}, {"cores": -1}, {"target_accept": 95}],
+)
 def test_impossible_settings_are_refused(setting):
     with pytest.raises(sm.InputError, match=f"{next(iter(setting))}: must be"):
         sm.sample(conjugate_model(), **setting)
+
+
+@pytest.mark.parametrize(
+    ("family", "arguments", "words"),
+    [
+        (pm.Poisson, [3], "is discrete"),
+        (pm.Flat, [], "has a flat"),
+        (pm.HalfFlat, [], "has a flat"),
+    ],
+)
+def test_an_unknown_that_nuts_cannot_sample_is_named(family, arguments, words):
+    with conjugate_model() as model:
+        family("extra", *arguments)
+    with pytest.raises(sm.InputError, match=f"extra: {words}"):
+        sm.sample(model)
+
+
+@pytest.mark.parametrize("as_potential", [False, True])
+def test_a_flat_prior_with_data_gives_the_likelihood(as_potential):
+    with pm.Model() as model:
+        mean = pm.Flat("mean")
+        if as_potential:
+            pm.Potential("seen", -0.5 * (mean - 3) ** 2)
+        else:
+            pm.Normal("seen", mean, 1, observed=3.0)
+    draws = sm.sample(model, seed=1)[0]["posterior"]["mean"]
+    assert (float(draws.mean()), float(draws.std())) == pytest.approx((3, 1), abs=0.1)
 
 
 @pytest.mark.parametrize(
