@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from unittest import mock
 
@@ -18,18 +19,24 @@ from stock_models.inference.shapes import laplace
 from stock_models.model.unknowns import variable_name
 
 _SCAN_ITERATIONS = 4  # favours scan: heavy fishing needs many more
+_ROUNDS, _ROUND_SECONDS = 60, 0.05
+_BATCH = 20  # gradients a call on the tape, since the sampler's calls never enter Python
 
 
-def _best(function: Callable[[], object], calls: int) -> float:
-    """CPU seconds a call, in the best of several rounds."""
-    function()
-    rounds = []
-    for _ in range(15):
-        started = time.process_time()
-        for _ in range(calls):
-            function()
-        rounds.append((time.process_time() - started) / calls)
-    return min(rounds)
+def _typical(*functions: Callable[[], object]) -> list[float]:
+    """Each one's CPU seconds a call: the median of many short rounds.
+
+    They take turns, because a shared machine's speed can drift twofold within a minute.
+    """
+    rounds = np.empty((_ROUNDS, len(functions)))
+    for turn, which in np.ndindex(rounds.shape):
+        functions[which]()  # back into the processor's cache
+        calls, started = 0, time.process_time()
+        while (spent := time.process_time() - started) < _ROUND_SECONDS:
+            functions[which]()
+            calls += 1
+        rounds[turn, which] = spent / calls
+    return np.median(rounds, axis=0).tolist()
 
 
 def at_optimum(stock: sm.Stock) -> Density:
@@ -40,22 +47,25 @@ def at_optimum(stock: sm.Stock) -> Density:
     return density
 
 
+def _batch(density: Density) -> Callable[[], object]:
+    return partial(density.tape.gradients, np.tile(density.start, (_BATCH, 1)))
+
+
 def seconds(density: Density) -> float:
     """Of the whole log density, as the sampler calls it."""
-    points = np.tile(density.start, (50, 1))
-    return _best(lambda: density.tape.gradients(points), 1) / len(points)
+    return _typical(_batch(density))[0] / _BATCH
 
 
-def _compiled(model: Any, density: Density) -> tuple[float, float, np.ndarray]:
-    """PyTensor's own compilation of a model: its seconds, a gradient's, and that gradient."""
+def _compiled(model: Any, density: Density) -> tuple[float, Callable[[], Any]]:
+    """PyTensor's own compilation of a model: its seconds, and a call for the value and gradient."""
     started, total = time.process_time(), model.logp()
     gradient = pt.concatenate([g.ravel() for g in pytensor.grad(total, model.value_vars)])
     function = pytensor.function(model.value_vars, [total, gradient], trust_input=True)
     shapes = list(density.shapes.values())
     parts = np.split(density.start, np.cumsum([np.prod(s, dtype=int) for s in shapes])[:-1])
     values = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
-    slope = function(*values)[1]
-    return time.process_time() - started, _best(lambda: function(*values), 10), slope
+    function(*values)
+    return time.process_time() - started, partial(function, *values)
 
 
 def against_scan(stock: sm.Stock) -> None:
@@ -67,10 +77,14 @@ def against_scan(stock: sm.Stock) -> None:
     density = at_optimum(stock)
     with mock.patch.object(op, "run", by_scan):
         scan_model = stock.model()
+    (scan_made, scan), (op_made, by_op) = (
+        _compiled(model, density) for model in (scan_model, stock.model())
+    )
+    costs = _typical(scan, by_op, _batch(density))
     routes = {
-        "`scan`, compiled by PyTensor": _compiled(scan_model, density),
-        "The kernel's Op, compiled by PyTensor": _compiled(stock.model(), density),
-        "The kernel on the tape": (0.0, seconds(density), density.tape.gradient(density.start)[1]),
+        "`scan`, compiled by PyTensor": (scan_made, costs[0], scan()[1]),
+        "The kernel's Op, compiled by PyTensor": (op_made, costs[1], by_op()[1]),
+        "The kernel on the tape": (0.0, costs[2] / _BATCH, density.tape.gradient(density.start)[1]),
     }
     _, slowest, expected = next(iter(routes.values()))
     rows = [
@@ -113,7 +127,8 @@ def _larger(stock: sm.Stock) -> dict[str, sm.Stock]:
 def scaling(stock: sm.Stock) -> None:
     point, rows = stock.mle(seed=1, starts=1, errors=False).point, []
     for what, larger in _larger(stock).items():
-        base, cost = (seconds(Density(case.model(), point)) for case in (stock, larger))
+        batches = (_batch(Density(case.model(), point)) for case in (stock, larger))
+        base, cost = np.divide(_typical(*batches), _BATCH)
         rows.append(
             {"Ten times the": what, "Gradient (ms)": 1e3 * cost, "Times the cost": cost / base}
         )

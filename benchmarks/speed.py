@@ -89,8 +89,7 @@ def nuts(names: list[str], executable: Path | None) -> None:
         if name not in SS3_CHAINS:
             continue
         theirs, stock = ss3.nuts(executable, ss3_folder(name), *SS3_CHAINS[name]), load(name)
-        cost = gradients.seconds(gradients.at_optimum(stock))
-        rate = theirs.effective_draws / theirs.cpu
+        density, rate = gradients.at_optimum(stock), theirs.effective_draws / theirs.cpu
         rows: list[dict[str, object]] = [
             {
                 "Run": "SS3",
@@ -104,6 +103,7 @@ def nuts(names: list[str], executable: Path | None) -> None:
             started = time.process_time()
             fit = stock.fit(seed)
             cpu, effective = time.process_time() - started, fit.parameters()["ess_bulk"].min()
+            cost = gradients.seconds(density)
             rows.append(
                 {
                     "Run": f"Seed {seed}" + ", not converged" * (not fit.converged),
