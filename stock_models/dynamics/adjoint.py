@@ -147,7 +147,9 @@ def run_backwards(
                 d_survivors[oldest] = d_numbers[oldest]
             if y < years - 1:  # the last year's Z also served the year after it
                 fill(d_z, 0.0)
-            decay(z, survival, alive)
+            for i in range(cells):
+                survival[i], alive[i], by_z = decay(z[i])
+                slope[i] = numbers[i] * by_z
             d_average, d_start, d_mortality = (
                 d_history.average[y],
                 d_history.numbers[y],
@@ -156,9 +158,6 @@ def run_backwards(
             if pope:
                 halve_year(row(given.natural_mortality, period), alive)
                 fill(slope, 0.0)
-            else:
-                for i in range(cells):
-                    slope[i] = numbers[i] * (survival[i] - alive[i]) / z[i]
             for i in range(cells):
                 d_numbers[i] = d_start[i] + d_survivors[i] * survival[i] + d_average[i] * alive[i]
             for i in range(cells):

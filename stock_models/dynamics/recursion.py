@@ -49,9 +49,6 @@ def run(given: Inputs, size: float, history: History, scratch: Array) -> None:
         if y < years and pope:
             harvest(given, history, y, survival, alive, scratch)
         elif y < years:
-            average = history.average[y]
-            for i in range(cells):
-                average[i] = now[i] * alive[i]  # last year's mortality is the first guess
             fish(
                 now,
                 row(given.natural_mortality, period),
@@ -61,8 +58,9 @@ def run(given: Inputs, size: float, history: History, scratch: Array) -> None:
                 max_f,
                 history.fishing[y],
                 z,
-                average,
+                history.average[y],
                 survival,
+                alive,  # last year's is the first guess
                 history.caught[y],
                 scratch,
             )
@@ -75,7 +73,6 @@ def run(given: Inputs, size: float, history: History, scratch: Array) -> None:
         if y < years:
             average = history.average[y]
             for i in range(cells):
-                alive[i] = alive[i] if pope else (1 - survival[i]) / z[i]
                 average[i] = now[i] * alive[i]
             grow_older(now, survival, len(given.sex_share), numbers[y + 1])
 

@@ -38,11 +38,11 @@ def level_off(needed: float, max_f: float, exact_share: float) -> tuple[float, f
 
 
 @inlined
-def decay(z: Array, survival: Array, alive: Array) -> None:
-    """The share that survives the year, and the share that is alive on average during it."""
-    for i in range(len(z)):
-        survival[i] = exp(-z[i])
-        alive[i] = (1 - survival[i]) / z[i]
+def decay(z: float) -> tuple[float, float, float]:
+    """The share that survives the year, the share alive on average, and that one's slope in Z."""
+    survival, per_z = exp(-z), 1 / z
+    alive = (1 - survival) * per_z
+    return survival, alive, (survival - alive) * per_z
 
 
 @inlined
@@ -57,13 +57,14 @@ def fish(
     z: Array,
     average: Array,
     survival: Array,
+    alive: Array,
     caught: Array,
     scratch: Array,
 ) -> None:
     """Solve the Baranov equation for each fleet with a `catch`; the others keep their `f`.
 
-    Fills `f`, `z`, `average`, `survival` and `caught`. On entry `average` holds a guess at the
-    average numbers. It uses the first four rows of `scratch`.
+    Fills `f` and the arrays after it. On entry `alive` holds a guess at the share that is alive on
+    average. It uses the first four rows of `scratch`.
 
     F = catch / available(F) is a contraction in log F, so plain iteration always converges.
     Newton's step speeds it up. It treats the fleets as competing for the same fish, which keeps
@@ -72,7 +73,8 @@ def fish(
     cells, fleets = len(numbers), len(f)
     unsolved_z, thinning = scratch[0, :cells], scratch[1, :cells]
     wanted, feedback = scratch[2], scratch[3]
-    copy(unsolved_z, natural_mortality)
+    for i in range(cells):
+        unsolved_z[i], average[i] = natural_mortality[i], numbers[i] * alive[i]
     for j in range(fleets):
         if catch[j] > 0:
             f[j] = level_off(catch[j] / dot(retained[j], average), max_f, KNEE)[0]
@@ -86,11 +88,11 @@ def fish(
             if catch[j] > 0:
                 add_scaled(z, f[j], selectivity[j])
         for i in range(cells):
-            survival[i] = exp(-z[i])
-            per_z = 1 / z[i]
-            average[i] = numbers[i] * (1 - survival[i]) * per_z
+            survival[i], alive[i], slope = decay(z[i])
             # The fall in average numbers if every solved F rose by one part.
-            thinning[i] = (average[i] - numbers[i] * survival[i]) * per_z * (z[i] - unsolved_z[i])
+            thinning[i] = numbers[i] * slope * (unsolved_z[i] - z[i])
+        for i in range(cells):
+            average[i] = numbers[i] * alive[i]
 
         worst = change = total_f = total_error = total_feedback = 0.0
         for j in range(fleets):

@@ -41,13 +41,13 @@ def step(
     on entry, and this year's after the last stage.
     """
     cells, lagged, timing = numbers.shape[1], options[1] == 1, options[2]
-    z, survival = scratch[4, :cells], scratch[5, :cells]
+    z, survival, alive = scratch[4, :cells], scratch[5, :cells], scratch[6, :cells]
     for d in range(len(numbers)):
-        now, own, guess = numbers[d], parents[d], average[d]
+        now, own = numbers[d], parents[d]
         if stage != RECRUIT:
             m = natural_mortality[d]
             for i in range(cells):
-                guess[i] = now[i] / (1 + m[i] / 2)
+                alive[i] = 1 / (1 + m[i] / 2)
             fish(
                 now,
                 m,
@@ -57,8 +57,9 @@ def step(
                 options[4],
                 f[d],
                 z,
-                guess,
+                average[d],
                 survival,
+                alive,
                 caught[d],
                 scratch,
             )
