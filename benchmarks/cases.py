@@ -1,9 +1,10 @@
 """The stocks that the benchmarks use, and how a process is timed."""
 
 import os
+import signal
 import subprocess
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -44,13 +45,26 @@ class Cost:
     status: int
 
 
-def timed(command: Sequence[str], folder: Path, environment: Mapping[str, str] = {}) -> Cost:
+def timed(
+    command: Sequence[str],
+    folder: Path,
+    environment: Mapping[str, str] = {},
+    in_pauses: Callable[[], object] | None = None,
+) -> Cost:
+    """With `in_pauses`, the process is stopped every few seconds while that runs."""
     started = time.perf_counter()
     with (folder / "output.log").open("ab") as log:
         process = subprocess.Popen(
             command, cwd=folder, env={**os.environ, **environment}, stdout=log, stderr=log
         )
-        _, status, usage = os.wait4(process.pid, 0)
+        while not (ended := os.wait4(process.pid, os.WNOHANG if in_pauses else 0))[0]:
+            os.kill(process.pid, signal.SIGSTOP)
+            try:
+                in_pauses()
+            finally:
+                os.kill(process.pid, signal.SIGCONT)
+            time.sleep(3)
+    _, status, usage = ended
     process.returncode = os.waitstatus_to_exitcode(status)
     cpu = usage.ru_utime + usage.ru_stime
     return Cost(time.perf_counter() - started, cpu, usage.ru_maxrss / 1024, process.returncode)

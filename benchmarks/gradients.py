@@ -23,12 +23,12 @@ _ROUNDS, _ROUND_SECONDS = 60, 0.05
 _BATCH = 20  # gradients a call on the tape, since the sampler's calls never enter Python
 
 
-def _typical(*functions: Callable[[], object]) -> list[float]:
+def _typical(*functions: Callable[[], object], turns: int = _ROUNDS) -> list[float]:
     """Each one's CPU seconds a call: the median of many short rounds.
 
     They take turns, because a shared machine's speed can drift twofold within a minute.
     """
-    rounds = np.empty((_ROUNDS, len(functions)))
+    rounds = np.empty((turns, len(functions)))
     for turn, which in np.ndindex(rounds.shape):
         functions[which]()  # back into the processor's cache
         calls, started = 0, time.process_time()
@@ -51,9 +51,9 @@ def _batch(density: Density) -> Callable[[], object]:
     return partial(density.tape.gradients, np.tile(density.start, (_BATCH, 1)))
 
 
-def seconds(density: Density) -> float:
+def seconds(density: Density, turns: int = _ROUNDS) -> float:
     """Of the whole log density, as the sampler calls it."""
-    return _typical(_batch(density))[0] / _BATCH
+    return _typical(_batch(density), turns=turns)[0] / _BATCH
 
 
 def _compiled(model: Any, density: Density) -> tuple[float, Callable[[], Any]]:

@@ -84,38 +84,45 @@ def scaling(names: list[str], executable: Path | None) -> None:
     gradients.scaling(load("quillback-or"))
 
 
+def _against_nuts(name: str, executable: Path) -> None:
+    stock, costs = load(name), list[float]()
+    density = gradients.at_optimum(stock)
+    # Ours is timed all through SS3's chain, so that both meet the same drift in the machine.
+    theirs = ss3.nuts(
+        executable,
+        ss3_folder(name),
+        *SS3_CHAINS[name],
+        in_pauses=lambda: costs.append(gradients.seconds(density, turns=1)),
+    )
+    gradient = {
+        "SS3 (ms)": 1e3 * theirs.seconds_per_gradient,
+        "Ours (ms)": 1e3 * mean(costs),
+        "Times faster": theirs.seconds_per_gradient / mean(costs),
+    }
+    show(f"One gradient of {name}", [gradient])
+    runs = {"SS3": (theirs.cpu, theirs.effective_draws)}
+    for seed in SEEDS:
+        started = time.process_time()
+        fit = stock.fit(seed)
+        label = f"Seed {seed}" + ", not converged" * (not fit.converged)
+        runs[label] = time.process_time() - started, fit.parameters()["ess_bulk"].min()
+    rows = [
+        {
+            "Run": label,
+            "CPU seconds": cpu,
+            "Effective draws": effective,
+            "Per CPU second": effective / cpu,
+            "Times faster": effective / cpu * theirs.cpu / theirs.effective_draws,
+        }
+        for label, (cpu, effective) in runs.items()
+    ]
+    show(f"NUTS on {name}", rows)
+
+
 def nuts(names: list[str], executable: Path | None) -> None:
-    for name in names if executable else ():
-        if name not in SS3_CHAINS:
-            continue
-        theirs, stock = ss3.nuts(executable, ss3_folder(name), *SS3_CHAINS[name]), load(name)
-        density, rate = gradients.at_optimum(stock), theirs.effective_draws / theirs.cpu
-        rows: list[dict[str, object]] = [
-            {
-                "Run": "SS3",
-                "Gradient (ms)": 1e3 * theirs.seconds_per_gradient,
-                "CPU seconds": theirs.cpu,
-                "Effective draws": theirs.effective_draws,
-                "Per CPU second": rate,
-            }
-        ]
-        for seed in SEEDS:
-            started = time.process_time()
-            fit = stock.fit(seed)
-            cpu, effective = time.process_time() - started, fit.parameters()["ess_bulk"].min()
-            cost = gradients.seconds(density)
-            rows.append(
-                {
-                    "Run": f"Seed {seed}" + ", not converged" * (not fit.converged),
-                    "Gradient (ms)": 1e3 * cost,
-                    "CPU seconds": cpu,
-                    "Effective draws": effective,
-                    "Per CPU second": effective / cpu,
-                    "Gradient, times faster": theirs.seconds_per_gradient / cost,
-                    "Effective draws, times faster": effective / cpu / rate,
-                }
-            )
-        show(f"NUTS on {name}", rows)
+    for name in names:
+        if executable and name in SS3_CHAINS:
+            _against_nuts(name, executable)
 
 
 def main() -> None:

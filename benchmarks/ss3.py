@@ -3,10 +3,11 @@
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,8 @@ def _copy(folder: Path) -> Iterator[Path]:
         yield Path(scratch)
 
 
-def _run(executable: Path, folder: Path, flags: str) -> Cost:
-    cost = timed([str(executable), "-nox", *flags.split()], folder)
+def _run(executable: Path, folder: Path, flags: str, **options: Any) -> Cost:
+    cost = timed([str(executable), "-nox", *flags.split()], folder, **options)
     if cost.status:
         raise RuntimeError(f"SS3 failed:\n{(folder / 'output.log').read_text()[-2000:]}")
     return cost
@@ -50,7 +51,9 @@ class Nuts:
     cpu: float
 
 
-def nuts(executable: Path, folder: Path, iterations: int, warm_up: int) -> Nuts:
+def nuts(
+    executable: Path, folder: Path, iterations: int, warm_up: int, in_pauses: Callable[[], object]
+) -> Nuts:
     """One chain, with the passes for the Hessian before it and for derived quantities after."""
     with _copy(folder) as scratch:
         control = next(file for file in scratch.iterdir() if "control" in file.name)
@@ -59,7 +62,7 @@ def nuts(executable: Path, folder: Path, iterations: int, warm_up: int) -> Nuts:
         _edit(scratch / "starter.ss", r"^[01](?= # ?(start from|_init_values))", "1")
         before = _run(executable, scratch, "-hbf -phase 6")
         flags = f"-hbf -nohess -maxfn 0 -phase 1000 -nuts -mcmc {iterations} -warmup {warm_up}"
-        chain = _run(executable, scratch, f"{flags} -mcseed 1")
+        chain = _run(executable, scratch, f"{flags} -mcseed 1", in_pauses=in_pauses)
         after = _run(executable, scratch, "-hbf -mceval")
         steps = pd.read_csv(scratch / "adaptation.csv").filter(like="leapfrog").to_numpy().sum()
         draws = np.loadtxt(scratch / "unbounded.csv", delimiter=",")[warm_up:]
