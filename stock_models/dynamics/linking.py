@@ -10,7 +10,6 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
-
 # On Intel's processors LLVM would use only half of each vector register.
 _WIDE_VECTORS = '"prefer-vector-width"="512"'
 
