@@ -14,6 +14,8 @@ def _row(label: str, stock: sm.Stock, seeds: list[int]) -> dict[str, object]:
     started = time.perf_counter(), time.process_time()
     fits = [stock.fit(seed) for seed in seeds]
     found = [fit.diagnostics for fit in fits]
+    # A stock that is drawn by rejection has no target.
+    targets = [fit.provenance.settings.get("target_accept") for fit in fits]
     return {
         "Stock": label,
         "Converged": f"{sum(fit.converged for fit in fits)} of {len(fits)}",
@@ -21,7 +23,7 @@ def _row(label: str, stock: sm.Stock, seeds: list[int]) -> dict[str, object]:
         "Fewest effective draws": round(min(min(d.min_ess_bulk, d.min_ess_tail) for d in found)),
         "Most divergences": max(d.divergences for d in found),
         "Most draws": max(d.draws for d in found),
-        "Highest acceptance": max(fit.provenance.settings["target_accept"] for fit in fits),
+        "Highest acceptance": max(filter(None, targets), default="-"),
         "Seconds a fit": (time.perf_counter() - started[0]) / len(seeds),
         "CPU seconds a fit": (time.process_time() - started[1]) / len(seeds),
     }
