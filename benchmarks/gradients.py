@@ -14,9 +14,9 @@ import stock_models as sm
 from benchmarks.cases import show
 from stock_models.dynamics import op
 from stock_models.dynamics.reference import run_with_scan
-from stock_models.inference.density import Density
-from stock_models.inference.shapes import laplace
-from stock_models.model.unknowns import variable_name
+from stock_models.inference.nuts.density import Density
+from stock_models.inference.nuts.shapes import laplace
+from stock_models.model.parameters.estimated import variable_name
 
 _SCAN_ITERATIONS = 4  # favours scan: heavy fishing needs many more
 _ROUNDS, _ROUND_SECONDS = 60, 0.05

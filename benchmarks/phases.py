@@ -51,8 +51,11 @@ def split_chains(nuts: Any) -> None:
 def main(name: str) -> None:
     with phase("import"):
         from benchmarks.cases import load
-        from stock_models.inference import attempt, density, fitting, nuts, schedule, search, shapes
-        from stock_models.tape import machine
+        from stock_models.autodiff import machine
+        from stock_models.inference import fitting
+        from stock_models.inference.mle import search
+        from stock_models.inference.nuts import attempt, density, schedule, shapes
+        from stock_models.inference.nuts import chains as nuts
     with phase("compilation"):
         stock = load(name)
         _ = machine.run.compiled, machine.keep.compiled

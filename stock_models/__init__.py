@@ -6,6 +6,8 @@ Names are imported on first use, so that the command line starts at once.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from stock_models import methods, workflow
+
 if TYPE_CHECKING:
     from stock_models import checks, data_limited, management
     from stock_models.errors import InputError
@@ -35,6 +37,8 @@ __all__ = [
     "sample",
     "write_stock",
 ]
+
+methods.workflow = workflow
 
 _MODULES = {
     "checks": "checks",

@@ -1,19 +1,19 @@
 """Checks of a model: refits, residuals, predictive checks, influence and simulation."""
 
-from stock_models.checks.calibration import calibrate
 from stock_models.checks.check import Check, load_checks
-from stock_models.checks.example import example_stock
-from stock_models.checks.fit_to_data import residuals
-from stock_models.checks.influence import compare, loo, power_scaling
-from stock_models.checks.jittering import jitter
-from stock_models.checks.peeling import peel
-from stock_models.checks.predictive import posterior_predictive, prior_predictive
-from stock_models.checks.profiles import profile
-from stock_models.checks.refits import Refits
-from stock_models.checks.retrospective import retro
-from stock_models.checks.sensitivities import sensitivity
-from stock_models.checks.simulation import simulate, true_values
-from stock_models.checks.weighting import weights, with_weights
+from stock_models.checks.goodness_of_fit.fit_to_data import residuals
+from stock_models.checks.goodness_of_fit.influence import compare, loo, power_scaling
+from stock_models.checks.goodness_of_fit.predictive import posterior_predictive, prior_predictive
+from stock_models.checks.refitting.jittering import jitter
+from stock_models.checks.refitting.peeling import peel
+from stock_models.checks.refitting.profiles import profile
+from stock_models.checks.refitting.refits import Refits
+from stock_models.checks.refitting.retrospective import retro
+from stock_models.checks.refitting.sensitivities import sensitivity
+from stock_models.checks.refitting.weighting import weights, with_weights
+from stock_models.checks.simulated.calibration import calibrate
+from stock_models.checks.simulated.example import example_stock
+from stock_models.checks.simulated.simulation import simulate, true_values
 
 __all__ = [
     "Check",

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from stock_models.checks.batch import digest
+from stock_models.checks.refitting.batch import digest
 from stock_models.errors import InputError
 from stock_models.inference.results import Result
 from stock_models.inference.storage import write_csv, write_json

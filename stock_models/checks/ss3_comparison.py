@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, evaluate, filled
 from stock_models.io.ss3 import SS3Results, read_ss3_results
-from stock_models.model.population import Population
-from stock_models.model.unknowns import RECRUITMENT_DEVIATION
+from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION
+from stock_models.model.population.population import Population
 from stock_models.spec.stock import Stock
 
 LIKELIHOOD_TOLERANCE = 0.05

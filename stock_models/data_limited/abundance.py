@@ -27,7 +27,7 @@ from stock_models.io.loading import stock_folder
 from stock_models.io.row_tables import Context, StockTableOptions, read_rows
 from stock_models.io.toml_text import TomlFile
 from stock_models.model.observations import observations
-from stock_models.model.population import Population
+from stock_models.model.population.population import Population
 from stock_models.spec.base import (
     Name,
     NonNegative,

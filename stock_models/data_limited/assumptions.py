@@ -10,9 +10,9 @@ import pymc as pm
 from priors import Prior
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, Outputs
-from stock_models.model.parameters import constant
-from stock_models.model.prior_draws import parameter_draws
-from stock_models.model.unknowns import unknowns
+from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.parameters.prior_draws import parameter_draws
+from stock_models.model.parameters.values import constant
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.parameter import Parameter
 from stock_models.spec.stock import Stock

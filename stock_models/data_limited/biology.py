@@ -8,9 +8,7 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
-from stock_models.biology import growth as curves
-from stock_models.biology.bins import midpoints
-from stock_models.biology.reproduction import mature_at_age, mature_at_length
+from stock_models.autodiff.tape import Tape
 from stock_models.data_limited.assumptions import central, correlations_among
 from stock_models.data_limited.estimate import noted, refuse_other_results
 from stock_models.data_limited.fish import Fish, read_fish
@@ -23,10 +21,12 @@ from stock_models.inference.results import SIMULATED
 from stock_models.inference.storage import write_csv, write_json
 from stock_models.inference.tables import summarise
 from stock_models.io.atomic import staged
-from stock_models.model.population import Population
+from stock_models.model.population.population import Population
+from stock_models.processes import growth as curves
+from stock_models.processes.bins import midpoints
+from stock_models.processes.reproduction import mature_at_age, mature_at_length
 from stock_models.spec.biology import Growth, Maturity
 from stock_models.spec.stock import Stock
-from stock_models.tape.tape import Tape
 
 
 def maturity_at_age(stock: Stock) -> pd.DataFrame:

@@ -25,8 +25,8 @@ from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator
 from stock_models.inference.results import NOT_CONVERGED, Fit
 from stock_models.inference.tables import summarise
-from stock_models.model.population import Population
-from stock_models.model.unknowns import depletion_name, unknowns
+from stock_models.model.parameters.estimated import depletion_name, unknowns
+from stock_models.model.population.population import Population
 from stock_models.spec.management import Management, Pacific
 from stock_models.spec.stock import Stock
 

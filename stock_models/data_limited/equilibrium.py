@@ -12,7 +12,6 @@ import pymc as pm
 import pytensor.tensor as pt
 
 import priors
-from stock_models.biology.recruitment import equilibrium_recruitment, survivorship
 from stock_models.data_limited import length_samples
 from stock_models.data_limited.assumptions import (
     central,
@@ -23,11 +22,12 @@ from stock_models.data_limited.assumptions import (
 )
 from stock_models.data_limited.estimate import SHARE, Estimate, origin, sampled
 from stock_models.errors import InputError
-from stock_models.inference.coordinates import inside
+from stock_models.inference.mle.coordinates import inside
 from stock_models.model.bayesian import add_priors, add_proportions
-from stock_models.model.compositions import compositions
-from stock_models.model.population import Population
-from stock_models.model.unknowns import unknowns, variable_name
+from stock_models.model.parameters.estimated import unknowns, variable_name
+from stock_models.model.population.population import Population
+from stock_models.observations.compositions import compositions
+from stock_models.processes.recruitment import equilibrium_recruitment, survivorship
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.stock import Stock
 

@@ -22,7 +22,7 @@ from stock_models.inference.sampling import sample
 from stock_models.inference.storage import OPTIMUM, POSTERIOR, write_csv, write_json
 from stock_models.inference.tables import summarise
 from stock_models.io.atomic import staged
-from stock_models.model.unknowns import variable_name
+from stock_models.model.parameters.estimated import variable_name
 from stock_models.spec.stock import Stock
 
 SHARE = "fraction of unfished"

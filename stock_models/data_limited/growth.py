@@ -15,7 +15,6 @@ import pytensor.tensor as pt
 from scipy import stats
 
 import priors
-from stock_models.biology import growth as curves
 from stock_models.data_limited.estimate import sampled
 from stock_models.data_limited.fish import Fish, read_fish
 from stock_models.data_limited.traits import (
@@ -26,6 +25,7 @@ from stock_models.data_limited.traits import (
     sexes_to_fit,
 )
 from stock_models.errors import InputError
+from stock_models.processes import growth as curves
 from stock_models.spec.biology import Growth
 
 _BEYOND = 2000.0  # an age put last, to take the part of the plus group

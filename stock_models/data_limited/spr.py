@@ -16,9 +16,6 @@ import pymc as pm
 import pytensor.tensor as pt
 
 import priors
-from stock_models.biology import growth, reproduction, selectivity
-from stock_models.biology.bins import midpoints, rebinning
-from stock_models.biology.recruitment import survivorship
 from stock_models.data_limited import length_samples
 from stock_models.data_limited.assumptions import (
     central,
@@ -30,8 +27,11 @@ from stock_models.data_limited.assumptions import (
 from stock_models.data_limited.estimate import SHARE, Estimate, origin, sampled
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator
-from stock_models.model.likelihoods import multinomial
-from stock_models.model.population import Population
+from stock_models.model.population.population import Population
+from stock_models.observations.likelihoods import multinomial
+from stock_models.processes import growth, reproduction, selectivity
+from stock_models.processes.bins import midpoints, rebinning
+from stock_models.processes.recruitment import survivorship
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.observations import Compositions
 from stock_models.spec.stock import Stock

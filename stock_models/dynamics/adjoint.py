@@ -5,10 +5,11 @@
 
 import math
 
-from stock_models.dynamics.jit import Array, inlined, inner
+from stock_models.arrays import Array
+from stock_models.autodiff.jit import inlined, inner
+from stock_models.autodiff.vector_math import add_scaled, copy, dot, exp, fill
 from stock_models.dynamics.layout import History, Inputs
 from stock_models.dynamics.pope import halve_year, harvest_backwards
-from stock_models.dynamics.vector_math import add_scaled, copy, dot, exp, fill
 from stock_models.dynamics.year import (
     KNEE,
     MAX_STEPS,

@@ -9,8 +9,9 @@ from pytensor.gradient import DisconnectedType, disconnected_type
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
+from stock_models.arrays import Array
+from stock_models.autodiff.jit import entry
 from stock_models.dynamics import adjoint, recursion
-from stock_models.dynamics.jit import Array, entry
 from stock_models.dynamics.layout import (
     DIFFERENTIABLE,
     INPUT_DIMENSIONS,

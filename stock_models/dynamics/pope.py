@@ -7,9 +7,10 @@ Z = M - log(1 - sum over fleets of F selectivity)
 Each F, and the share of each cell that the fleets remove together, levels off at `max_f`.
 """
 
-from stock_models.dynamics.jit import Array, inner
+from stock_models.arrays import Array
+from stock_models.autodiff.jit import inner
+from stock_models.autodiff.vector_math import add_scaled, dot, exp, fill, log
 from stock_models.dynamics.layout import History, Inputs
-from stock_models.dynamics.vector_math import add_scaled, dot, exp, fill, log
 from stock_models.dynamics.year import level_off, row
 
 KNEE = 0.99  # of max_f: below it, the catch is taken exactly

@@ -2,10 +2,11 @@
 
 import math
 
-from stock_models.dynamics.jit import Array, inner
+from stock_models.arrays import Array
+from stock_models.autodiff.jit import inner
+from stock_models.autodiff.vector_math import copy, dot
 from stock_models.dynamics.layout import History, Inputs
 from stock_models.dynamics.pope import harvest
-from stock_models.dynamics.vector_math import copy, dot
 from stock_models.dynamics.year import fish, grow_older, row, settle, spawn, stock_recruit
 
 

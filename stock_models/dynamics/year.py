@@ -10,8 +10,9 @@ import math
 
 from numba import carray
 
-from stock_models.dynamics.jit import Array, inlined, inner, pointer, view
-from stock_models.dynamics.vector_math import add_scaled, copy, dot, exp
+from stock_models.arrays import Array
+from stock_models.autodiff.jit import inlined, inner, pointer, view
+from stock_models.autodiff.vector_math import add_scaled, copy, dot, exp
 
 KNEE = 0.9  # of max_f: below it, F takes the catch exactly
 TOLERANCE = 1e-10

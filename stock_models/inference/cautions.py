@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stock_models.dynamics.jit import Array
+from stock_models.arrays import Array
 from stock_models.spec.stock import Stock
 
 _SHORT = 0.99  # of the observed catch

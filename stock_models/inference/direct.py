@@ -10,20 +10,20 @@ import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
+from stock_models.autodiff.tape import Tape
 from stock_models.errors import InputError
-from stock_models.inference.density import Density
 from stock_models.inference.diagnostics import Diagnostics, diagnose
 from stock_models.inference.evaluation import Calculator
+from stock_models.inference.nuts.density import Density
+from stock_models.inference.nuts.schedule import DRAWS
 from stock_models.inference.sampling import check_settings
-from stock_models.inference.schedule import DRAWS
 from stock_models.model.bayesian import build_model
 from stock_models.model.observations import penalties
-from stock_models.model.population import Population
-from stock_models.model.prior_draws import parameter_draws
-from stock_models.model.unknowns import unknowns, variable_name
+from stock_models.model.parameters.estimated import unknowns, variable_name
+from stock_models.model.parameters.prior_draws import parameter_draws
+from stock_models.model.population.population import Population
 from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
-from stock_models.tape.tape import Tape
 
 _LEAST_KEPT = 0.02  # of the draws from the priors
 

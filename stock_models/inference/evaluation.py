@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.autodiff.tape import Tape
 from stock_models.errors import InputError, unknown
-from stock_models.model.defaults import complete
 from stock_models.model.objective import COMPONENTS, objective
 from stock_models.model.observations import observations
-from stock_models.model.population import Population
-from stock_models.model.unknowns import unknowns
+from stock_models.model.parameters.defaults import complete
+from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.population.population import Population
 from stock_models.spec.stock import Stock
-from stock_models.tape.tape import Tape
 
 Outputs = Callable[[Population], Mapping[Any, Any]]
 

@@ -7,16 +7,16 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from stock_models.inference import cautions, direct
-from stock_models.inference.coordinates import inside
 from stock_models.inference.diagnostics import Diagnostics
 from stock_models.inference.influence import prior_warnings
+from stock_models.inference.mle.coordinates import inside
+from stock_models.inference.mle.search import Search, first_values
 from stock_models.inference.provenance import Provenance, checked_seed
 from stock_models.inference.results import Fit
 from stock_models.inference.sampling import sample
-from stock_models.inference.search import Search, first_values
 from stock_models.model.bayesian import build_model
-from stock_models.model.defaults import complete
-from stock_models.model.unknowns import observed_catch, variable_name
+from stock_models.model.parameters.defaults import complete
+from stock_models.model.parameters.estimated import observed_catch, variable_name
 from stock_models.spec.stock import Stock
 
 # Each is checked through its sum over fleets, or is fixed by the data.

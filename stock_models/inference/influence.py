@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stock_models.model.unknowns import unknowns, variable_name
+from stock_models.model.parameters.estimated import unknowns, variable_name
 from stock_models.spec.stock import Stock
 
 LEANS = 0.05  # the usual threshold of the cumulative Jensen-Shannon sensitivity

@@ -7,17 +7,17 @@ import numpy as np
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
-from stock_models.dynamics.jit import Array
+from stock_models.arrays import Array
 from stock_models.errors import InputError
 from stock_models.inference import cautions
-from stock_models.inference.bias_ramp import suggest_ramp
 from stock_models.inference.evaluation import components
-from stock_models.inference.optimiser import Minimum, hessian
+from stock_models.inference.mle.bias_ramp import suggest_ramp
+from stock_models.inference.mle.optimiser import Minimum, hessian
+from stock_models.inference.mle.search import Search, first_values
 from stock_models.inference.provenance import Provenance, checked_seed
 from stock_models.inference.results import Optimum
-from stock_models.inference.search import Search, first_values
-from stock_models.model.defaults import complete
-from stock_models.model.unknowns import RECRUITMENT_DEVIATION
+from stock_models.model.parameters.defaults import complete
+from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION
 from stock_models.spec.stock import Stock
 
 SAME_OPTIMUM = 0.01  # in negative log-likelihood

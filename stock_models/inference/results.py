@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from stock_models import methods
 from stock_models.errors import InputError, unknown
 from stock_models.inference import cautions, tables
 from stock_models.inference.evaluation import Calculator, Outputs
 from stock_models.inference.provenance import Provenance
-from stock_models.model.unknowns import unknowns, variable_name
+from stock_models.model.parameters.estimated import unknowns, variable_name
 from stock_models.spec.recruitment import BiasRamp
 from stock_models.spec.stock import Stock
 
@@ -92,27 +93,19 @@ class Result(ABC):
 
     def save(self, folder: Path | str) -> None:
         """Write the result and its tables. An interrupted save leaves earlier ones whole."""
-        from stock_models.inference.storage import save
-
-        save(self, Path(folder))
+        methods.workflow.save(self, Path(folder))
 
     def advise(self, **options: Any) -> Any:
         """Reference points, projections and decision tables: see `management.advise`."""
-        from stock_models.management import advise
-
-        return advise(self, **options)
+        return methods.workflow.advise(self, **options)
 
     def project(self, years: int | None = None, **options: Any) -> pd.DataFrame:
         """The stock and its catch under the harvest rule: see `management.project`."""
-        from stock_models.management import project
-
-        return project(self, years=years, **options)
+        return methods.workflow.project(self, years=years, **options)
 
     def report(self, path: Path | str) -> None:
         """Write the report, as one HTML file."""
-        from stock_models.report.html import write_report
-
-        write_report(self, Path(path))
+        methods.workflow.report(self, Path(path))
 
     def __repr__(self) -> str:
         return (
@@ -120,9 +113,7 @@ class Result(ABC):
         )
 
     def _repr_html_(self) -> str:
-        from stock_models.report.display import result_html
-
-        return result_html(self)
+        return methods.workflow.result_html(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -13,17 +13,17 @@ from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
 from stock_models.errors import InputError
-from stock_models.inference.attempt import Draws
-from stock_models.inference.density import Density
 from stock_models.inference.diagnostics import Diagnostics, diagnose
-from stock_models.inference.provenance import checked_seed
-from stock_models.inference.schedule import (
+from stock_models.inference.nuts.attempt import Draws
+from stock_models.inference.nuts.density import Density
+from stock_models.inference.nuts.schedule import (
     ACCEPTANCE,
     TUNE,
     AgainstTheWallError,
     Schedule,
     Settings,
 )
+from stock_models.inference.provenance import checked_seed
 from stock_models.model.bayesian import CATCH_LIMIT
 
 

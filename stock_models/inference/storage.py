@@ -14,7 +14,7 @@ from stock_models.inference.provenance import Provenance
 from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.io.atomic import staged
 from stock_models.io.notation import to_cell
-from stock_models.model.unknowns import unknowns
+from stock_models.model.parameters.estimated import unknowns
 from stock_models.spec.recruitment import BiasRamp
 from stock_models.spec.stock import Stock
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import elementwise
 
-from stock_models.dynamics.jit import Array
+from stock_models.arrays import Array
 from stock_models.management.rates import Rates, merged
-from stock_models.model.equilibrium_fishing import removed_share
+from stock_models.model.population.equilibrium_fishing import removed_share
 from stock_models.spec.stock import Stock
 
 _ALL = slice(None)

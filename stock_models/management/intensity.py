@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from stock_models.dynamics.jit import Array
+from stock_models.arrays import Array
 from stock_models.inference.results import Result
 from stock_models.management.equilibrium import PerRecruit
 from stock_models.management.rates import Rates, rate_outputs, removals, summary_position
-from stock_models.model.population import Population
+from stock_models.model.population.population import Population
 from stock_models.spec.management import Management
 
 _BATCH = 20  # periods whose rates are worked out at a time, which bounds the memory

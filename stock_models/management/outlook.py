@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.dynamics.jit import Array
+from stock_models.arrays import Array
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator
 from stock_models.inference.results import Fit, Result
 from stock_models.management.equilibrium import Curve, Equilibrium, PerRecruit
 from stock_models.management.rates import Positions, Rates, rate_outputs, removals
-from stock_models.model.population import Population
+from stock_models.model.population.population import Population
 from stock_models.spec.management import Management, NorthPacific
 
 STATUS_YEARS = 13  # the North Pacific looks this far ahead for a stock's status

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stock_models.dynamics.jit import Array
+from stock_models.arrays import Array
 from stock_models.errors import InputError
 from stock_models.management import step
 from stock_models.management.outlook import Outlook

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.dynamics.jit import Array
-from stock_models.model.gear import Gear, Part
-from stock_models.model.population import Population
+from stock_models.arrays import Array
+from stock_models.model.population.fleet import Gear, Part
+from stock_models.model.population.population import Population
 from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 

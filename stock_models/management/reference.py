@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stock_models.dynamics.jit import Array
+from stock_models.arrays import Array
 from stock_models.management.outlook import Outlook
 from stock_models.management.rates import summary_position
 from stock_models.management.summaries import long_table, statistics, unit

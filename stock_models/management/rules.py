@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stock_models.dynamics.jit import Array
+from stock_models.arrays import Array
 from stock_models.management.outlook import Outlook
 from stock_models.management.state import Harvest, HarvestRule, State
 from stock_models.spec.management import ConstantCatch, ConstantF, NorthPacific, Pacific, Ramp

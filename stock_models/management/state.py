@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stock_models.dynamics.jit import Array
+from stock_models.arrays import Array
 from stock_models.dynamics.layout import CURVES, SCRATCH_ROWS, Options
 from stock_models.errors import InputError
 from stock_models.management import step

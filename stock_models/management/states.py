@@ -9,7 +9,7 @@ from scipy.optimize import root_scalar
 
 from stock_models.errors import InputError
 from stock_models.inference.results import Optimum
-from stock_models.model.unknowns import unknowns
+from stock_models.model.parameters.estimated import unknowns
 from stock_models.spec.management import States
 
 TAIL = NormalDist().inv_cdf(0.875)

@@ -1,6 +1,7 @@
 """One projected year for every draw, on the same step as the fit."""
 
-from stock_models.dynamics.jit import Array, entry, inner
+from stock_models.arrays import Array
+from stock_models.autodiff.jit import entry, inner
 from stock_models.dynamics.year import fish, grow_older, settle, spawn, stock_recruit
 
 # How far `step` goes: each stage needs the first to have been run once in the year.

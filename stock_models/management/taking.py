@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stock_models.dynamics.jit import Array
+from stock_models.arrays import Array
 from stock_models.errors import InputError, unknown
 from stock_models.management.outlook import Outlook
 from stock_models.management.state import Cohorts, Fished, Harvest

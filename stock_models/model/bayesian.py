@@ -7,15 +7,15 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from priors.distributions import LogNormal, Normal
-from stock_models.model import likelihoods
-from stock_models.model.autocorrelation import conditional_prior, joint_normal
-from stock_models.model.defaults import complete
-from stock_models.model.likelihoods import Measurements, Proportions
 from stock_models.model.objective import correlated, late_cohorts
 from stock_models.model.observations import observations, penalties
-from stock_models.model.parameters import constant
-from stock_models.model.population import DIMENSIONS, Population
-from stock_models.model.unknowns import Unknown, unknowns, variable_name
+from stock_models.model.parameters.autocorrelation import conditional_prior, joint_normal
+from stock_models.model.parameters.defaults import complete
+from stock_models.model.parameters.estimated import Unknown, unknowns, variable_name
+from stock_models.model.parameters.values import constant
+from stock_models.model.population.population import DIMENSIONS, Population
+from stock_models.observations import likelihoods
+from stock_models.observations.likelihoods import Measurements, Proportions
 from stock_models.spec.stock import Stock
 
 # The potential that is 0 wherever the stock can yield its catch, and falls steeply beyond.

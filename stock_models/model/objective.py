@@ -6,12 +6,12 @@ import numpy as np
 import pytensor.tensor as pt
 
 from priors.distributions import SymmetricBeta
-from stock_models.model.autocorrelation import chained_years, innovations
 from stock_models.model.observations import Penalties, observations, penalties
-from stock_models.model.parameters import constant
-from stock_models.model.population import Population
-from stock_models.model.prior_penalties import prior_penalty, standardised
-from stock_models.model.unknowns import unknowns
+from stock_models.model.parameters.autocorrelation import chained_years, innovations
+from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.parameters.prior_penalties import prior_penalty, standardised
+from stock_models.model.parameters.values import constant
+from stock_models.model.population.population import Population
 from stock_models.spec.stock import Stock
 
 COMPONENTS = ("length", "age", "index", "catch", "recruitment", "priors")

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.model import measurements
-from stock_models.model.compositions import compositions
-from stock_models.model.likelihoods import Measurements, Proportions
-from stock_models.model.population import Population
-from stock_models.model.prior_penalties import prior_penalty
+from stock_models.model.parameters.prior_penalties import prior_penalty
+from stock_models.model.population.population import Population
+from stock_models.observations import measurements
+from stock_models.observations.compositions import compositions
+from stock_models.observations.likelihoods import Measurements, Proportions
 from stock_models.spec.settings import BallparkF
 
 Penalties = dict[tuple[str, str], Any]  # by component and fleet, which is "" for the whole stock

@@ -10,12 +10,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from stock_models.checks.predictions import predict
+from stock_models.checks.goodness_of_fit.predictions import predict
 from stock_models.errors import InputError, unknown
 from stock_models.inference import tables
 from stock_models.inference.evaluation import Calculator, Outputs, filled
 from stock_models.inference.results import Fit, Optimum, Result
-from stock_models.model.defaults import complete
+from stock_models.model.parameters.defaults import complete
 from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 

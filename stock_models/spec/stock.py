@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from priors import Prior
+from stock_models import methods
 from stock_models.errors import InputError, unknown
 from stock_models.spec import consistency, paths
 from stock_models.spec.base import (
@@ -190,21 +191,15 @@ class Stock(Spec):
 
     def model(self) -> Any:
         """The stock as a `pymc.Model`."""
-        from stock_models.model.bayesian import build_model
-
-        return build_model(self)
+        return methods.workflow.model(self)
 
     def fit(self, seed: int | None = None, **settings: Any) -> Fit:
         """Sample the posterior with NUTS; `settings` are those of `inference.fit`."""
-        from stock_models.inference.fitting import fit
-
-        return fit(self, seed=seed, **settings)
+        return methods.workflow.fit(self, seed=seed, **settings)
 
     def mle(self, seed: int | None = None, **settings: Any) -> Optimum:
         """Find the maximum-likelihood estimate; `settings` are those of `inference.mle`."""
-        from stock_models.inference.maximum_likelihood import mle
-
-        return mle(self, seed=seed, **settings)
+        return methods.workflow.mle(self, seed=seed, **settings)
 
     def __repr__(self) -> str:
         fleets = ", ".join(fleet.name for fleet in self.fleets)
@@ -213,6 +208,4 @@ class Stock(Spec):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        from stock_models.report.display import stock_html
-
-        return stock_html(self)
+        return methods.workflow.stock_html(self)

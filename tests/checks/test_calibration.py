@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from stock_models import checks
-from stock_models.checks.calibration import assess, overweighted
+from stock_models.checks.simulated.calibration import assess, overweighted
 
 SMALL = {"draws": 200, "tune": 100, "chains": 2, "workers": 1}
 

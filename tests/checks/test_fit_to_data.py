@@ -9,10 +9,15 @@ from scipy import special, stats
 
 import stock_models as sm
 from stock_models import checks
-from stock_models.checks.compositions import Means, one_step_ahead, pearson, whole_counts
-from stock_models.checks.fit_to_data import runs_test
-from stock_models.checks.weighting import francis, mcallister_ianelli
-from stock_models.model.likelihoods import Proportions
+from stock_models.checks.goodness_of_fit.compositions import (
+    Means,
+    one_step_ahead,
+    pearson,
+    whole_counts,
+)
+from stock_models.checks.goodness_of_fit.fit_to_data import runs_test
+from stock_models.checks.refitting.weighting import francis, mcallister_ianelli
+from stock_models.observations.likelihoods import Proportions
 from stock_models.spec.observations import Sample
 
 

@@ -5,8 +5,8 @@ import pytest
 
 import stock_models as sm
 from stock_models import checks
-from stock_models.checks.published import published_file
-from stock_models.checks.sensitivities import _read
+from stock_models.checks.refitting.published import published_file
+from stock_models.checks.refitting.sensitivities import _read
 
 # The total negative log-likelihood, and depletion in 2021.
 SENSITIVITIES = {

@@ -5,7 +5,7 @@ import pytest
 
 import stock_models as sm
 from stock_models import checks
-from stock_models.checks.profiles import likelihood_interval
+from stock_models.checks.refitting.profiles import likelihood_interval
 
 
 def test_a_profile_agrees_with_the_hessian(stock, optimum, quick):

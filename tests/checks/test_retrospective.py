@@ -3,7 +3,7 @@ import pytest
 
 import stock_models as sm
 from stock_models import checks
-from stock_models.checks.retrospective import mase
+from stock_models.checks.refitting.retrospective import mase
 
 
 def test_rho_is_the_mean_over_peels_fitted_one_by_one(stock, optimum, quick):

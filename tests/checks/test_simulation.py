@@ -4,8 +4,8 @@ from scipy import stats
 
 import stock_models as sm
 from stock_models import checks
-from stock_models.checks.predictions import predict, replicate
-from stock_models.checks.prior_draws import draw_priors
+from stock_models.checks.goodness_of_fit.predictions import predict, replicate
+from stock_models.checks.simulated.prior_draws import draw_priors
 from tests.io.ss3 import generated
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import priors
+from stock_models.autodiff.translation import fold
 from stock_models.data_limited import length_only, length_spr
 from stock_models.data_limited.spr import per_recruit
 from stock_models.errors import InputError
 from stock_models.io.loading import load
-from stock_models.model.parameters import constant
-from stock_models.tape.translation import fold
+from stock_models.model.parameters.values import constant
 from tests.data_limited.simulated import BINS, CV, SHORT, eggs, equilibrium, hordyk, small_stock
 
 

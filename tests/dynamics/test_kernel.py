@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stock_models.autodiff.tape import Tape
 from stock_models.dynamics import op
 from stock_models.dynamics.layout import DIFFERENTIABLE, History, Inputs, Options
 from stock_models.dynamics.reference import run_with_scan
 from stock_models.dynamics.year import KNEE
-from stock_models.tape.tape import Tape
 from tests.dynamics.generated import simulated_inputs
 
 options = st.builds(

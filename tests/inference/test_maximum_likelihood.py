@@ -3,8 +3,8 @@ import pytest
 
 import priors
 import stock_models as sm
-from stock_models.biology.recruitment import ramp
-from stock_models.inference.bias_ramp import suggest_ramp
+from stock_models.inference.mle.bias_ramp import suggest_ramp
+from stock_models.processes.recruitment import ramp
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import stock_models as sm
-from stock_models.inference.bends import Curve, Pool
-from stock_models.inference.shapes import Shape, balanced
-from stock_models.inference.straightening import straighten
+from stock_models.autodiff.tape import Tape
+from stock_models.inference.nuts.bends import Curve, Pool
+from stock_models.inference.nuts.shapes import Shape, balanced
+from stock_models.inference.nuts.straightening import straighten
 from stock_models.model.bayesian import CATCH_LIMIT
-from stock_models.tape.tape import Tape
 
 ROUND = Shape(np.zeros(4), np.eye(4))
 

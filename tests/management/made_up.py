@@ -6,7 +6,7 @@ import xarray as xr
 from stock_models.inference.evaluation import Calculator
 from stock_models.inference.provenance import Provenance
 from stock_models.inference.results import Fit, Optimum
-from stock_models.model.unknowns import variable_name
+from stock_models.model.parameters.estimated import variable_name
 from stock_models.spec.stock import Stock
 
 FIRST, LAST = 2001, 2010

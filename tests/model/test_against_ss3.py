@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import stock_models as sm
-from stock_models.inference.density import Density
 from stock_models.inference.evaluation import Calculator
+from stock_models.inference.nuts.density import Density
 from stock_models.io.ss3 import read_ss3_results
 from stock_models.model.observations import observations
 from tests.published import ss3_table

@@ -5,7 +5,7 @@ import pymc as pm
 import pytest
 from scipy import stats
 
-from stock_models.checks.prior_draws import draw_priors
+from stock_models.checks.simulated.prior_draws import draw_priors
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import filled
 from stock_models.io.ss3 import read_ss3

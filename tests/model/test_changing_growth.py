@@ -7,10 +7,10 @@ from matplotlib import pyplot
 from stock_models.checks import example_stock
 from stock_models.data_limited import length_only, length_spr
 from stock_models.errors import InputError
-from stock_models.inference.density import Density
 from stock_models.inference.evaluation import Calculator, filled
+from stock_models.inference.nuts.density import Density
 from stock_models.io.ss3 import read_ss3
-from stock_models.model.defaults import complete
+from stock_models.model.parameters.defaults import complete
 from stock_models.report import plots
 from tests.io.ss3.generated import files, short, write
 from tests.io.ss3.test_agreement import recorded_values

@@ -6,13 +6,13 @@ from scipy import stats
 
 import priors
 import stock_models as sm
-from stock_models.inference.density import Density
+from stock_models.autodiff.tape import Tape
+from stock_models.autodiff.translation import fold
 from stock_models.inference.evaluation import Calculator, filled
-from stock_models.model import likelihoods
-from stock_models.model.defaults import complete
-from stock_models.model.parameters import constant
-from stock_models.tape.tape import Tape
-from stock_models.tape.translation import fold
+from stock_models.inference.nuts.density import Density
+from stock_models.model.parameters.defaults import complete
+from stock_models.model.parameters.values import constant
+from stock_models.observations import likelihoods
 
 
 def test_cods_weights_are_the_printed_curve_averaged_over_length():

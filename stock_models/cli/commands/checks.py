@@ -109,7 +109,7 @@ def calibrate(
 ) -> int:
     """Simulation-based calibration: do the intervals hold the truth as often as they claim?"""
     from stock_models import checks
-    from stock_models.checks.calibration import overweighted
+    from stock_models.checks.simulated.calibration import overweighted
 
     if stock is None:
         options = running.options(loaded := checks.example_stock())

@@ -29,7 +29,7 @@ def _prepare(
     stock = loading.load(name)
     folder, doubts = output_folder(out, stock.name), likely_slips(stock)
     if not quiet:
-        from stock_models.tape import machine
+        from stock_models.autodiff import machine
 
         say(stock.about.title or stock.name)
         if not machine.run.is_cached:

@@ -137,7 +137,7 @@ def sensitivity(
 ) -> int:
     """Fit named changes to a stock, and compare them with the base."""
     from stock_models import checks
-    from stock_models.checks.published import FILE_NAME
+    from stock_models.checks.refitting.published import FILE_NAME
     from stock_models.io.loading import stock_folder
 
     loaded, options = prepare(stock, loading, running)

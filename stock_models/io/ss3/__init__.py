@@ -1,6 +1,6 @@
 """Read Stock Synthesis 3.30 folders."""
 
-from stock_models.io.ss3.folder import is_ss3_folder
+from stock_models.io.ss3.files.folder import is_ss3_folder
 from stock_models.io.ss3.reader import read_ss3
 from stock_models.io.ss3.results import SS3Results, read_ss3_results
 

@@ -10,18 +10,18 @@ from typing import Any
 from pydantic import ValidationError
 
 from stock_models.errors import InputError
-from stock_models.io.ss3.advice import management_from_forecast
-from stock_models.io.ss3.ageing import ageing_errors
-from stock_models.io.ss3.biology import biology_settings
-from stock_models.io.ss3.control_file import POPE
-from stock_models.io.ss3.data_file import BYCATCH
-from stock_models.io.ss3.fleets import fleet_settings
-from stock_models.io.ss3.parameter_lines import Line
-from stock_models.io.ss3.parameters import Setting, constant, correlation_line, counts_prior
-from stock_models.io.ss3.recruitment import forecast_deviations, recruitment_settings
-from stock_models.io.ss3.run import Run
-from stock_models.io.ss3.tokens import Place, Placed, Refusals
-from stock_models.io.ss3.weights import yearly_weights
+from stock_models.io.ss3.files.control_file import POPE
+from stock_models.io.ss3.files.data_file import BYCATCH
+from stock_models.io.ss3.files.parameter_lines import Line
+from stock_models.io.ss3.files.run import Run
+from stock_models.io.ss3.files.tokens import Place, Placed, Refusals
+from stock_models.io.ss3.mapping.advice import management_from_forecast
+from stock_models.io.ss3.mapping.ageing import ageing_errors
+from stock_models.io.ss3.mapping.biology import biology_settings
+from stock_models.io.ss3.mapping.fleets import fleet_settings
+from stock_models.io.ss3.mapping.parameters import Setting, constant, correlation_line, counts_prior
+from stock_models.io.ss3.mapping.recruitment import forecast_deviations, recruitment_settings
+from stock_models.io.ss3.mapping.weights import yearly_weights
 from stock_models.spec import base, paths
 from stock_models.spec.stock import Stock
 

@@ -13,15 +13,19 @@ import numpy as np
 
 from stock_models.errors import InputError
 from stock_models.io.cells import MAX_BYTES
-from stock_models.io.ss3 import parameter_file
-from stock_models.io.ss3.fleets import fished_years
-from stock_models.io.ss3.folder import find
-from stock_models.io.ss3.parameter_file import ParameterFile
-from stock_models.io.ss3.parameter_lines import Line
-from stock_models.io.ss3.parameters import correlation_line, deviation_block, deviation_years
+from stock_models.io.ss3.files import parameter_file
+from stock_models.io.ss3.files.folder import find
+from stock_models.io.ss3.files.parameter_file import ParameterFile
+from stock_models.io.ss3.files.parameter_lines import Line
+from stock_models.io.ss3.files.run import Run
+from stock_models.io.ss3.mapping.fleets import fished_years
+from stock_models.io.ss3.mapping.parameters import (
+    correlation_line,
+    deviation_block,
+    deviation_years,
+)
+from stock_models.io.ss3.mapping.recruitment import deviations_in, years_from_r0
 from stock_models.io.ss3.reader import Translation, translate
-from stock_models.io.ss3.recruitment import deviations_in, years_from_r0
-from stock_models.io.ss3.run import Run
 from stock_models.spec.stock import Stock
 
 _REPORTS = ("Report.sso", "Report.sso.gz", "ss_summary.sso")

@@ -14,8 +14,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from stock_models import checks
-from stock_models.checks.compositions import Means
-from stock_models.checks.predictions import averaged
+from stock_models.checks.goodness_of_fit.compositions import Means
+from stock_models.checks.goodness_of_fit.predictions import averaged
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import Result
 from stock_models.report.estimates import fitted, fleet_title, fleets_with, interval, kept

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
-from stock_models.biology import bins, reproduction
-from stock_models.biology.ageing import ageing_matrix
 from stock_models.errors import InputError, unknown
-from stock_models.model.population import Population
+from stock_models.model.population.population import Population
+from stock_models.processes import bins, reproduction
+from stock_models.processes.ageing import ageing_matrix
 from stock_models.report.estimates import Subject, computed, interval, kept, stock_of
 from stock_models.report.plots import style
 from stock_models.spec.growth_years import growth_changes_from

@@ -13,9 +13,9 @@ from matplotlib.ticker import MaxNLocator
 
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import Fit, Optimum, Result
-from stock_models.model.defaults import complete
 from stock_models.model.objective import objective
-from stock_models.model.unknowns import Unknown, unknowns
+from stock_models.model.parameters.defaults import complete
+from stock_models.model.parameters.estimated import Unknown, unknowns
 from stock_models.report.estimates import Subject, computed, estimate, interval, stock_of, thinned
 from stock_models.report.plots import style
 from stock_models.spec.stock import Stock

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from stock_models.biology.recruitment import ramp
 from stock_models.errors import InputError
 from stock_models.inference.results import Optimum, Result
-from stock_models.model.population import Population
-from stock_models.model.unknowns import RECRUITMENT_DEVIATION
+from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION
+from stock_models.model.population.population import Population
+from stock_models.processes.recruitment import ramp
 from stock_models.report.estimates import (
     axis_label,
     computed,

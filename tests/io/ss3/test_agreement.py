@@ -11,7 +11,7 @@ from stock_models.inference.evaluation import evaluate
 from stock_models.io.ss3 import read_ss3, read_ss3_results
 from stock_models.io.ss3.results import independent_steps
 from stock_models.io.stock_toml import read_stock, write_stock
-from stock_models.model.unknowns import unknowns
+from stock_models.model.parameters.estimated import unknowns
 from tests.io.ss3.generated import wobble, write
 from tests.io.ss3.record_answers import F_RATE, recorded
 from tests.io.ss3.variants import VARIANTS

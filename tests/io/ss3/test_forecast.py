@@ -1,5 +1,5 @@
-from stock_models.io.ss3.forecast import ForecastCatch, read_forecast
-from stock_models.io.ss3.tokens import Reader, Refusals
+from stock_models.io.ss3.files.forecast import ForecastCatch, read_forecast
+from stock_models.io.ss3.files.tokens import Reader, Refusals
 
 BENCHMARKS = "1 2 0.5 0.4\n-999 0 -4 0 0 0 0 0 1990 2050\n1\n"
 FORECAST = """1 4 1

@@ -1,0 +1,12 @@
+"""Names for the kinds of array that the equations take."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+Array = np.ndarray[Any, np.dtype[np.float64]]
+type Tensor = TensorVariable
+"""A PyTensor variable, or a number or an array that PyTensor would take as a constant."""

@@ -1,0 +1,226 @@
+"""Runs a tape forwards for values and backwards for their gradient.
+
+Every number lives in one array, `memory`, and its gradient at the same address in `d_memory`. An
+instruction is a row of integers: its code, the address and size of its result, the addresses of
+three operands, and which of those need a gradient. Longer lists of addresses are kept in `table`.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import carray, types
+
+from stock_models.arrays import Array
+from stock_models.autodiff import instructions as op
+from stock_models.autodiff import special
+from stock_models.autodiff.jit import Callback, inner, pointer, view
+from stock_models.autodiff.vector_math import add_scaled, copy, dot, fill
+from stock_models.dynamics import adjoint, recursion
+from stock_models.dynamics.layout import SCRATCH_ROWS, History, Inputs, Options
+
+Integers = np.ndarray[Any, np.dtype[np.int64]]
+_OPTION_COUNT = len(Options._fields)
+
+
+@view
+def _at(memory: Array, start: Any, shape: tuple[Any, ...]) -> Array:
+    return carray(pointer(memory[start:]), shape)
+
+
+@view
+def _kernel_arrays(memory: Array, t: Integers) -> tuple[Inputs, History, Array]:
+    """`t` lists the inputs' and the history's addresses, then the scratch's, then the sizes."""
+    years, fleets, cells, sexes = t[19], t[20], t[21], t[22]
+    given = Inputs(
+        _at(memory, t[0], (cells,)),
+        _at(memory, t[1], (t[23], cells)),
+        _at(memory, t[2], (t[24], fleets, cells)),
+        _at(memory, t[3], (t[25], fleets, cells)),
+        _at(memory, t[4], (t[26], cells)),
+        _at(memory, t[5], (years, fleets)),
+        _at(memory, t[6], (years + 1,)),
+        _at(memory, t[7], (3,)),
+        _at(memory, t[8], (sexes,)),
+        _at(memory, t[9], (years, fleets)),
+        _at(memory, t[10], (years + 1,)),
+        _at(memory, t[11], (_OPTION_COUNT,)),
+    )
+    history = History(
+        _at(memory, t[12], (years + 1, cells)),
+        _at(memory, t[13], (years, cells)),
+        _at(memory, t[14], (years, cells)),
+        _at(memory, t[15], (years, fleets)),
+        _at(memory, t[16], (years, fleets)),
+        _at(memory, t[17], (years + 1,)),
+    )
+    return given, history, _at(memory, t[18], (SCRATCH_ROWS, max(cells, fleets)))
+
+
+@view
+def _multiply(left: Array, right: Array, product: Array) -> None:
+    np.dot(left, right, product)
+
+
+@inner
+def _total(values: Array) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
+@inner
+def _forwards(program: Integers, table: Integers, memory: Array) -> None:
+    for step in range(len(program)):
+        code, start, n = program[step, 0], program[step, 1], program[step, 2]
+        a, b, c = program[step, 3], program[step, 4], program[step, 5]
+        out = memory[start : start + n]
+        if code < op.SWITCH:
+            op.apply(code, out, memory[a : a + n], memory[b : b + n])
+        elif code == op.COPY:
+            copy(out, memory[a : a + n])
+        elif code == op.FILL:
+            fill(out, memory[a])
+        elif code == op.GATHER:
+            for i in range(n):
+                out[i] = memory[table[c + i]]
+        elif code == op.SCATTER:  # b values at a, each added to its place in the table
+            fill(out, 0.0)
+            for i in range(b):
+                out[table[c + i]] += memory[a + i]
+        elif code == op.SWITCH:
+            for i in range(n):
+                out[i] = memory[a + i] if memory[c + i] != 0 else memory[b + i]
+        elif code == op.SUM:  # of rows of length c
+            for i in range(n):
+                out[i] = _total(memory[a + i * c : a + (i + 1) * c])
+        elif code == op.CUMSUM:  # along rows of length c
+            for first in range(0, n, c):
+                total = 0.0
+                for i in range(first, first + c):
+                    total += memory[a + i]
+                    out[i] = total
+        elif code == op.MATMUL:
+            rows, shared, columns = table[c], table[c + 1], table[c + 2]
+            left, right = _at(memory, a, (rows, shared)), _at(memory, b, (shared, columns))
+            _multiply(left, right, _at(memory, start, (rows, columns)))
+        else:
+            given, history, scratch = _kernel_arrays(memory, table[c:])
+            if code == op.RECURSION:
+                recursion.run(given, 1.0, history, scratch)
+            else:
+                year, target = int(memory[a]), memory[a + 1]
+                out[0], out[1] = recursion.solve_size(given, year, target, history, scratch)
+
+
+@inner
+def _backwards(program: Integers, table: Integers, memory: Array, d_memory: Array) -> None:
+    for step in range(len(program) - 1, -1, -1):
+        code, start, n = program[step, 0], program[step, 1], program[step, 2]
+        a, b, c, wanted = program[step, 3], program[step, 4], program[step, 5], program[step, 6]
+        d = d_memory[start : start + n]
+        if code < op.SWITCH:
+            out, first, second = memory[start : start + n], memory[a : a + n], memory[b : b + n]
+            for operand in range(2):
+                if wanted >> operand & 1:
+                    x = b if operand else a
+                    op.pull(code, operand == 0, d_memory[x : x + n], d, out, first, second)
+        elif code == op.COPY:
+            add_scaled(d_memory[a : a + n], 1.0, d)
+        elif code == op.FILL:
+            d_memory[a] += _total(d)
+        elif code == op.GATHER:
+            for i in range(n):
+                d_memory[table[c + i]] += d[i]
+        elif code == op.SCATTER:
+            for i in range(b):
+                d_memory[a + i] += d[table[c + i]]
+        elif code == op.SWITCH:
+            for i in range(n):
+                d_memory[(a if memory[c + i] != 0 else b) + i] += d[i]
+        elif code == op.SUM:
+            for i in range(n):
+                d_row, d_sum = d_memory[a + i * c : a + (i + 1) * c], d[i]
+                for j in range(c):
+                    d_row[j] += d_sum
+        elif code == op.CUMSUM:
+            for first_in_row in range(0, n, c):
+                total = 0.0
+                for i in range(first_in_row + c - 1, first_in_row - 1, -1):
+                    total += d[i]
+                    d_memory[a + i] += total
+        elif code == op.MATMUL:
+            rows, shared, columns, spare = table[c], table[c + 1], table[c + 2], table[c + 3]
+            d_out = _at(d_memory, start, (rows, columns))
+            if wanted & 1:
+                right = _at(memory, b, (shared, columns))
+                _multiply(d_out, right.T, _at(memory, spare, (rows, shared)))
+                add_scaled(d_memory[a : a + rows * shared], 1.0, memory[spare:])
+            if wanted & 2:
+                left = _at(memory, a, (rows, shared))
+                _multiply(left.T, d_out, _at(memory, spare, (shared, columns)))
+                add_scaled(d_memory[b : b + shared * columns], 1.0, memory[spare:])
+        elif code == op.RECURSION:
+            given, history, scratch = _kernel_arrays(memory, table[c:])
+            d_given, d_history, _ = _kernel_arrays(d_memory, table[c:])
+            adjoint.run_backwards(given, history, d_given, d_history, scratch)
+        fill(d, 0.0)  # ready for the next gradient, while it is still in the cache
+
+
+# A tape's state is one buffer: these integers, the program, the table, the outputs' addresses, and
+# then as floats a centre and a basis (if ROTATED), the memory and its gradient.
+LENGTH, STEPS, TABLE, OUTPUTS, MEMORY, ROTATED, POINTS, RETURNED, DIFFERENTIATE = range(9)
+HEADER = 9
+_NOT_FINITE = 3  # tells nutpie that the step diverged
+
+
+def _run(size: int, points_at: Any, gradients_at: Any, results_at: Any, state_at: Any) -> int:
+    """Fill a row of results for each point, and of gradients for the first output if asked.
+
+    This is the signature that nutpie calls, so a sampler's step never enters Python.
+    """
+    header = carray(state_at, (HEADER,), np.int64)
+    integers = carray(state_at, (header[LENGTH],), np.int64)[HEADER:]
+    n, count, returned = np.int64(size), header[POINTS], header[RETURNED]
+    program = carray(pointer(integers), (header[STEPS], 7))
+    table = integers[program.size :]
+    outputs = table[header[TABLE] :]
+    used = HEADER + program.size + header[TABLE] + header[OUTPUTS]
+    floats = carray(state_at, (header[LENGTH],), np.float64)[used:]
+    centre, basis = floats[:n], _at(floats, n, (n, n))
+    memory = floats[header[ROTATED] * (n + n * n) :]
+    d_memory = memory[header[MEMORY] :]
+    points, results = carray(points_at, (count, n)), carray(results_at, (count, returned))
+    gradients, finite = carray(gradients_at, (count, n)), True
+
+    for k in range(count):
+        for i in range(n):
+            memory[i] = centre[i] + dot(basis[i], points[k]) if header[ROTATED] else points[k, i]
+        _forwards(program, table, memory)
+        for i in range(returned):
+            results[k, i] = memory[outputs[i]]
+        if header[DIFFERENTIATE]:
+            fill(d_memory[:n], 0.0)
+            d_memory[outputs[0]] = 1.0
+            _backwards(program, table, memory, d_memory)
+            if header[ROTATED]:
+                fill(gradients[k], 0.0)
+                for i in range(n):
+                    add_scaled(gradients[k], d_memory[i], basis[i])
+            else:
+                copy(gradients[k], d_memory)
+            finite = finite and math.isfinite(results[k, 0] + _total(gradients[k]))
+    return 0 if finite else _NOT_FINITE
+
+
+def _keep(size: int, kept: int, point_at: Any, out_at: Any, state_at: Any) -> int:
+    """What nutpie stores of each draw: the point itself."""
+    copy(carray(out_at, (kept,)), carray(point_at, (size,)))
+    return 0
+
+
+_NUMBERS = types.CPointer(types.float64)
+_SIGNATURE = types.int64(types.uint64, _NUMBERS, _NUMBERS, _NUMBERS, types.voidptr)
+run = Callback(_run, _SIGNATURE, op.__file__, special.__file__)
+keep = Callback(_keep, types.int64(types.uint64, types.uint64, _NUMBERS, _NUMBERS, types.voidptr))

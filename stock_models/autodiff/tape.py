@@ -1,0 +1,93 @@
+"""A PyTensor graph, ready to evaluate and differentiate."""
+
+import ctypes
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from stock_models.arrays import Array
+from stock_models.autodiff import machine
+from stock_models.autodiff.recorder import LINE, Live, Recorder
+from stock_models.autodiff.translation import Translator
+
+_NUMBERS = ctypes.POINTER(ctypes.c_double)
+
+
+class Tape:
+    """Named outputs as a function of one vector, in which the inputs lie end to end.
+
+    `given` puts a function of the inputs in place of any other variable of the graph.
+    Raises `UnsupportedGraphError` for a graph that it cannot run. One tape serves one thread.
+    """
+
+    def __init__(
+        self,
+        inputs: Mapping[Any, tuple[int, ...]],
+        outputs: Mapping[Any, Any],
+        given: Mapping[Any, Any] | None = None,
+    ) -> None:
+        known, self.size = dict[Any, Any](), 0
+        for variable, shape in inputs.items():
+            count = int(np.prod(shape, dtype=int))
+            known[variable] = Live(self.size + np.arange(count).reshape(shape))
+            self.size += count
+        recorder = Recorder(self.size)
+        translate = Translator(recorder).translate
+        if given:
+            known.update(zip(given, translate(known, list(given.values())), strict=True))
+        values = translate(known, list(outputs.values()))
+        self.shapes = {name: value.shape for name, value in zip(outputs, values, strict=True)}
+        addresses = [recorder.addresses(value).ravel() for value in values]
+        self._outputs = np.concatenate([np.empty(0, np.int64), *addresses])
+        self._program, self._table, self._constants = recorder.finish(self._outputs)
+        self._state = self.state()
+
+    def state(self, centre: Array | None = None, basis: Array | None = None) -> machine.Integers:
+        """A fresh buffer for `machine.run`, set to give one gradient a call.
+
+        With a basis, it takes the `z` of `centre + basis @ z`.
+        """
+        rotation = [] if centre is None or basis is None else [centre, basis.ravel()]
+        floats = np.concatenate([*rotation, self._constants, np.zeros_like(self._constants)])
+        parts = [self._program.ravel(), self._table, self._outputs, floats.view(np.int64)]
+        state = np.concatenate([np.ones(machine.HEADER, np.int64), *parts])
+        # The memory comes last, so ending on a cache line makes it start on one.
+        room = np.empty(len(state) + LINE, np.int64)
+        skip = -(room.ctypes.data // room.itemsize + len(state)) % LINE
+        room[skip : skip + len(state)] = state
+        state = room[skip : skip + len(state)]
+        sizes = map(len, (state, self._program, self._table, self._outputs, self._constants))
+        state[: machine.POINTS] = [*sizes, bool(rotation)]
+        return state
+
+    def _run(self, points: Array, returned: int, differentiate: bool) -> tuple[Array, Array]:
+        points = np.array(points, dtype=float, order="C", ndmin=2)
+        if points.shape[1:] != (self.size,):
+            raise ValueError(f"expected points of size {self.size}, not {points.shape[1:]}")
+        results = np.empty((len(points), returned))
+        gradients = np.empty((len(points) if differentiate else 0, self.size))
+        self._state[machine.POINTS : machine.HEADER] = len(points), returned, differentiate
+        arrays = (array.ctypes.data_as(_NUMBERS) for array in (points, gradients, results))
+        machine.run.compiled.ctypes(self.size, *arrays, self._state.ctypes.data)
+        return results, gradients
+
+    def evaluate(self, points: Array) -> dict[Any, Array]:
+        """Every output at each row of `points`, which is their first axis."""
+        results, _ = self._run(points, len(self._outputs), differentiate=False)
+        sizes = [int(np.prod(shape, dtype=int)) for shape in self.shapes.values()]
+        parts = np.split(results, np.cumsum(sizes)[:-1], axis=1)
+        return {
+            name: part.reshape(len(results), *shape)
+            for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
+        }
+
+    def gradients(self, points: Array) -> tuple[Array, Array]:
+        """The first output, a scalar, and its gradient at each row of `points`."""
+        results, gradients = self._run(points, 1, differentiate=True)
+        return results[:, 0], gradients
+
+    def gradient(self, point: Array) -> tuple[float, Array]:
+        """The same at one point."""
+        results, gradients = self._run(point, 1, differentiate=True)
+        return results[0, 0], gradients[0]

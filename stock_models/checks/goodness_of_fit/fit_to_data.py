@@ -1,0 +1,125 @@
+"""Residuals of every kind of data, and runs tests on them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stock_models.checks.check import Check, of_result
+from stock_models.checks.goodness_of_fit.compositions import (
+    Means,
+    one_step_ahead,
+    pearson,
+    whole_counts,
+)
+from stock_models.checks.goodness_of_fit.predictions import Data, averaged, fitted
+from stock_models.inference.results import Result
+from stock_models.observations.likelihoods import Measurements, Proportions
+
+LEVEL = 0.05
+_SERIES = ("fleet", "kind", "year", "observed", "expected", "sd", "residual")
+_CELLS = ("fleet", "kind", "sample", "year", "sex", "bin", "size", "observed", "expected")
+_RUNS = ("fleet", "kind", "count", "runs", "expected_runs", "p_value", "passed", "rmse", "sdnr")
+
+
+def stacked(tables: Iterable[pd.DataFrame], columns: Sequence[str]) -> pd.DataFrame:
+    found = list(tables)
+    return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=list(columns))
+
+
+def labelled(data: Data, **columns: Any) -> pd.DataFrame:
+    return pd.DataFrame({"fleet": data.fleet, "kind": data.kind, **columns})
+
+
+def on_own_scale(data: Measurements, values: np.ndarray) -> np.ndarray:
+    return np.log(values) if data.distribution.startswith("log") else values
+
+
+def runs_test(residuals: Any) -> tuple[int, float, float]:
+    """The runs of one sign, the number expected, and the exact chance of so few (Wald-Wolfowitz).
+
+    With one sign only, the chance is that of as many fair coins agreeing.
+    """
+    above = np.asarray(residuals) > 0
+    count, up = len(above), int(above.sum())
+    down, runs = count - up, 1 + int((above[1:] != above[:-1]).sum())
+    if not up or not down:
+        return runs, 1.0, 0.5 ** (count - 1)
+    orders = sum(
+        math.comb(first - 1, (r - 1) // 2) * math.comb(second - 1, r // 2 - 1)
+        for r in range(2, runs + 1)
+        for first, second in [(up, down), (down, up)]
+    )
+    return runs, 1 + 2 * up * down / count, orders / math.comb(count, up)
+
+
+def _series(data: Data) -> pd.DataFrame:
+    if isinstance(data, Proportions):
+        means = Means.of(data)
+        years, sd = means.years, means.sd(data)
+        observed, expected = means(data.observed), means(data.expected)
+        misfit = observed - expected
+    else:
+        years, sd = [row.year for row in data.rows], data.sd
+        observed, expected = data.observed, data.expected
+        misfit = on_own_scale(data, observed) - on_own_scale(data, expected)
+    table = labelled(data, year=years, observed=observed, expected=expected, sd=sd)
+    return table.assign(residual=misfit / sd).sort_values("year", kind="stable")
+
+
+def _cells(data: Proportions, constant: float, rng: np.random.Generator) -> pd.DataFrame:
+    row, column = np.nonzero(data.mask)
+    sexes = [
+        data.columns[j][0] if data.rows[i].sex == "both" else data.rows[i].sex
+        for i, j in zip(row, column, strict=True)
+    ]
+    return labelled(
+        data,
+        sample=row + 1,
+        year=np.array([sample.year for sample in data.rows])[row],
+        sex=sexes,
+        bin=np.array([edge for _, edge in data.columns])[column],
+        size=data.size[row],
+        observed=data.observed[data.mask],
+        expected=data.expected[data.mask],
+        pearson=pearson(data, data.observed)[data.mask],
+        one_step_ahead=one_step_ahead(data, whole_counts(data, constant, rng), rng)[data.mask],
+    )
+
+
+def _runs(series: pd.DataFrame) -> list[Any]:
+    """The samples of one year count once, since they share its errors."""
+    yearly = series.groupby("year")["residual"].mean()
+    runs, expected, chance = runs_test(yearly)
+    rmse = math.sqrt(((series["residual"] * series["sd"]) ** 2).mean())
+    names = series[["fleet", "kind"]].iloc[0]
+    sdnr = series["residual"].std()
+    return [*names, len(yearly), runs, expected, chance, chance >= LEVEL, rmse, sdnr]
+
+
+def residuals(result: Result, seed: int = 1) -> Check:
+    """Residuals at the optimum, or from the posterior mean of what is expected.
+
+    `seed` fixes the random part of the one-step-ahead residuals.
+    """
+    rng, found = np.random.default_rng(seed), [averaged(data) for data in fitted(result)]
+    series = {data.name: _series(data) for data in found}
+    shares = [data for data in found if isinstance(data, Proportions)]
+    cells = (_cells(d, getattr(result.stock.fleet(d.fleet), d.kind).constant, rng) for d in shares)
+    runs = pd.DataFrame([_runs(table) for table in series.values()], columns=list(_RUNS))
+    failed = [name for name, passed in zip(series, runs["passed"], strict=True) if not passed]
+    return of_result(
+        result,
+        "residuals",
+        {"data_sets": len(found), "failed_runs_tests": failed},
+        [
+            f"The residuals of {name} keep one sign for longer than chance allows."
+            for name in failed
+        ],
+        main=stacked((series[d.name] for d in found if isinstance(d, Measurements)), _SERIES),
+        compositions=stacked(cells, (*_CELLS, "pearson", "one_step_ahead")),
+        means=stacked((series[data.name] for data in shares), _SERIES),
+        runs=runs,
+    )

@@ -1,0 +1,1 @@
+"""Simulated data, and the checks that are made with them."""

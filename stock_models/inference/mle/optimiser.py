@@ -1,0 +1,99 @@
+"""Minimise a smooth function of unconstrained parameters, and measure its curvature."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import optimize
+
+from stock_models.arrays import Array
+
+Gradients = Callable[[Array], tuple[Array, Array]]  # values and gradients at each row
+
+_ROUNDS = 25
+_TETHERS = (1000, 1000, 1000, 100, 100, 100)  # the stiffness of each, in turn
+_CLOSE_ENOUGH = 1e-8  # the fall that one more Newton step would give
+
+
+def hessian(gradients: Gradients, x: Array, step: float = 1e-5) -> Array:
+    """By central differences of the exact gradient."""
+    moves = step * np.eye(len(x))
+    _, slopes = gradients(np.vstack([x + moves, x - moves]))
+    matrix = (slopes[: len(x)] - slopes[len(x) :]) / (2 * step)
+    return np.nan_to_num((matrix + matrix.T) / 2, posinf=0, neginf=0)
+
+
+def whitening(curvature: Array, least: float) -> Array:
+    """A basis in which the function is round, taking no curvature for less than `least`."""
+    values, vectors = np.linalg.eigh(curvature)
+    return vectors / np.sqrt(np.maximum(np.abs(values), least))
+
+
+@dataclass(frozen=True)
+class Minimum:
+    x: Array
+    value: float
+    remaining: float  # how much lower the quadratic approximation still promises
+
+
+def _descend(gradients: Gradients, x: Array, basis: Array, iterations: int) -> Array:
+    best = [np.inf, x]
+
+    def function(z: Array) -> tuple[float, Array]:
+        point = x + basis @ z
+        (value,), (slope,) = gradients(point)
+        if not (np.isfinite(value) and np.isfinite(slope).all()):
+            return best[0] + 1e6, np.zeros_like(z)  # type: ignore[operator]
+        if value < best[0]:
+            best[:] = value, point
+        return value, slope @ basis
+
+    options = {"maxiter": iterations, "ftol": 1e-14, "gtol": 1e-6}
+    optimize.minimize(
+        function, np.zeros(basis.shape[1]), jac=True, method="L-BFGS-B", options=options
+    )
+    return np.asarray(best[1])
+
+
+def creep(gradients: Gradients, x: Array, moving: np.ndarray) -> Array:
+    """Short descents, each tethered to its start.
+
+    From a wild start, a free descent can leap to a bound or to growth that runs backwards, and
+    stay there. `moving` masks the entries that may change.
+    """
+
+    def tethered(anchor: Array, stiffness: float, point: Array) -> tuple[Array, Array]:
+        (values, slopes), stretch = gradients(point), point - anchor
+        return values + stiffness * (stretch @ stretch) / 2, slopes + stiffness * stretch
+
+    for stiffness in _TETHERS if moving.any() else ():
+        basis = np.eye(len(x))[:, moving] / np.sqrt(stiffness)
+        x = _descend(partial(tethered, x, stiffness), x, basis, 25)
+    return x
+
+
+def minimise(gradients: Gradients, x: Array, moving: np.ndarray | None = None) -> Minimum:
+    """Quasi-Newton descents, each in coordinates that the Hessian at its start makes round.
+
+    `moving` masks the entries that may change.
+    """
+    chosen = np.eye(len(x))[:, slice(None) if moving is None else moving]
+
+    def restricted(steps: Array) -> tuple[Array, Array]:
+        values, slopes = gradients(x + steps @ chosen.T)
+        return values, slopes @ chosen
+
+    last = np.inf
+    for attempt in range(_ROUNDS + 1):
+        (value,), (slope,) = gradients(x)
+        if not (np.isfinite(value) and np.isfinite(slope).all()):
+            return Minimum(x, np.inf, np.inf)
+        # Far from the optimum a flat direction is no reason to leap along it.
+        least = 1.0 if attempt < 2 else 1e-3
+        basis = chosen @ whitening(hessian(restricted, np.zeros(chosen.shape[1])), least)
+        remaining = float(np.sum((slope @ basis) ** 2) / 2)
+        if attempt == _ROUNDS or remaining < _CLOSE_ENOUGH or (attempt > 2 and last - value < 1e-9):
+            break
+        x, last = _descend(gradients, x, basis, 60), value
+    return Minimum(x, float(value), remaining)

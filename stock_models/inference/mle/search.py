@@ -1,0 +1,117 @@
+"""The search for a stock's optimum from one start, with no phases to set."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from stock_models.arrays import Array
+from stock_models.autodiff.tape import Tape
+from stock_models.errors import InputError
+from stock_models.inference.evaluation import filled
+from stock_models.inference.mle.coordinates import Coordinates, inside
+from stock_models.inference.mle.optimiser import Minimum, creep, minimise
+from stock_models.model.objective import objective
+from stock_models.model.parameters.estimated import Unknown, fished_years
+from stock_models.model.population.population import Population
+from stock_models.spec.stock import Stock
+
+_LOW_STATUS = 0.2
+
+
+def _jittered(unknown: Unknown, value: Array, size: float, rng: np.random.Generator) -> Array:
+    """As in SS3: moved by up to `size` in probability, under a normal that spans the limits.
+
+    A parameter without two limits moves in the same way under its prior.
+    """
+    low, high = unknown.limits
+    if unknown.kind == "fishing":
+        return value
+    if unknown.parameter is None:
+        return value + 3 * size * rng.standard_normal(unknown.shape)
+    move = rng.uniform(-size, size)
+    if math.isfinite(high - low):
+        middle, sd = (low + high) / 2, (high - low) / 2 / special.ndtri(0.999)
+        place = special.ndtr((value - middle) / sd) + move
+        if not 0.001 < place < 0.999:
+            return value + 0.5 * ((low if move < 0 else high) - value)
+        return middle + sd * special.ndtri(place)
+    prior = unknown.parameter.distribution.to_scipy()
+    return inside(unknown, prior.ppf(np.clip(prior.cdf(value) + move, 0.001, 0.999)))
+
+
+class Search:
+    """Holds the objective of one stock, so that many starts can share it."""
+
+    def __init__(self, stock: Stock, sampling: bool = False) -> None:
+        self.coordinates = Coordinates(stock, sampling)
+        self.population = Population(stock, self.coordinates.free, sampling)
+        self.penalties = objective(self.population)
+        self.tape = self.record({"total": sum(self.penalties.values())})
+        lowest = self.population.quantities["depletion"].min()
+        self._lowest = self.record(
+            {"depletion": lowest / self.population.quantities["depletion"][0]}
+        )
+        self._values = self.record(self.coordinates.free)
+
+    def record(self, outputs: Mapping[Any, Any]) -> Tape:
+        return Tape({self.coordinates.vector: (self.coordinates.size,)}, outputs)
+
+    def values(self, x: Array) -> dict[str, Array]:
+        return {name: value[0] for name, value in self._values.evaluate(x).items()}
+
+    def jittered(
+        self, values: Mapping[str, Array], size: float, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        return {u.name: _jittered(u, values[u.name], size, rng) for u in self.coordinates.unknowns}
+
+    def large_enough(self, values: Mapping[str, Array]) -> Array:
+        """A crashed stock has no useful gradient, so first raise its size while that helps."""
+        x = self.coordinates.pack(values)
+        if "log_r0" not in values:
+            return x
+        raised = [{**values, "log_r0": values["log_r0"] + step} for step in np.arange(0, 20, 0.25)]
+        points = np.array([self.coordinates.pack(candidate) for candidate in raised])
+        healthy = self._lowest.evaluate(points)["depletion"] > _LOW_STATUS
+        tried = points[: np.argmax(healthy) + 1] if healthy.any() else points
+        return tried[np.argmin(np.nan_to_num(self.tape.evaluate(tried)["total"], nan=np.inf))]
+
+    def run(self, values: Mapping[str, Array], staged: bool = True) -> Minimum:
+        """With `staged`, the main parameters settle before the deviations move."""
+        x, main = self.large_enough(values), self.coordinates.mask("parameter", "fishing")
+        # Elsewhere long first steps do no harm, and reach more of the cohorts' optima.
+        if any("growth." in unknown.name for unknown in self.coordinates.unknowns):
+            x = creep(self.tape.gradients, x, main)
+        if staged and 0 < main.sum() < len(x):
+            x = minimise(self.tape.gradients, x, main).x
+        return minimise(self.tape.gradients, x)
+
+    def require_finite(self, found: Minimum, start: Mapping[str, Array]) -> None:
+        if math.isfinite(found.value):
+            return
+        parts = self.record(self.penalties).evaluate(self.coordinates.pack(start))
+        bad = [" of ".join(filter(None, key)) for key, x in parts.items() if not np.isfinite(x)]
+        raise InputError(
+            f"the likelihood ({', '.join(bad) or 'its gradient'}) is not finite at the starting "
+            "values. Check the starts and bounds, and that each fleet selects some fish",
+            place=self.population.stock.name,
+        )
+
+
+def first_values(stock: Stock, start: Mapping[str, Any] | None = None) -> dict[str, Array]:
+    """Where a search begins. An estimated F begins at the F that takes the catch."""
+    values = filled(stock, start)
+    fleets = {
+        f"{fleet.name}.fishing_mortality": (j, np.array(fished_years(fleet)) - stock.years[0])
+        for j, fleet in enumerate(stock.fisheries)
+        if fleet.catch_emphasis > 0
+    }
+    fleets = {key: at for key, at in fleets.items() if key in values and key not in (start or {})}
+    if not fleets:
+        return values
+    solved = Search(stock.with_changes(dict.fromkeys(fleets, "solved")))
+    x = solved.large_enough(values)
+    f = solved.record({"f": solved.population.history.fishing}).evaluate(x)["f"][0]
+    return solved.values(x) | {key: f[years, j] for key, (j, years) in fleets.items()}

@@ -1,0 +1,263 @@
+"""The layout of SS3's data file."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from stock_models.io.ss3.files.tokens import MAX_ROWS, Place, Reader, Record
+from stock_models.spec.base import MAX_AGE, MAX_BINS, MAX_CELLS, MAX_FLEETS, MAX_YEARS
+
+CATCH, BYCATCH, SURVEY, PREDATOR = 1, 2, 3, 4
+
+
+def with_margin(midpoint: float, side: int) -> float:
+    """A lower (-1) or upper (1) limit that takes in a midpoint, however that was rounded."""
+    return midpoint if (midpoint * 64).is_integer() else round(midpoint + side * 1e-6, 7)
+
+
+@dataclass
+class DataFleet:
+    """A fleet's settings and rows. `rows` holds those from the first year on, by kind of data.
+
+    `length_controls` (one for each partition) and `age_controls` hold the tail compression, the
+    added constant, the bins of pooled sexes, the compressed bins, the likelihood, the number of
+    its parameter and the least sample size.
+    """
+
+    number: int
+    name: str
+    place: Place
+    kind: int
+    whole_season: bool
+    catch_in_numbers: bool
+    has_multiplier: bool
+    catch: dict[int, Record] = field(default_factory=dict)
+    initial_catch: Record | None = None
+    index_setup: Record | None = None
+    discard_setup: Record | None = None
+    length_controls: dict[int, Record] = field(default_factory=dict)
+    age_controls: Record | None = None
+    rows: dict[str, list[Record]] = field(default_factory=dict)
+
+    @property
+    def fishes(self) -> bool:
+        return self.kind in (CATCH, BYCATCH)
+
+
+class DataFile:
+    """Everything in a data file. What we cannot model is read past, and refused by name."""
+
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+        self.path = reader.path
+        self.places: dict[str, Place] = {}
+        self.notes: list[str] = []
+        # The likelihood of each parameter of overdispersion, in the control file's order.
+        self.dispersions: list[int] = []
+        self._dimensions()
+        self._fleets()
+        self._catch()
+        self._series()
+        self._lengths()
+        self._ages()
+        self._other_data()
+        reader.finish()
+
+    def _count(self, what: str, limit: int) -> int:
+        count = self._reader.integer(f"the number of {what}", 1, limit)
+        if count > 1:
+            self._reader.refuse(f"{count} {what}")
+        return count
+
+    def _dimensions(self) -> None:
+        reader = self._reader
+        self.first = reader.integer("the first year", -9000, 9000)
+        latest = min(self.first + MAX_YEARS - 1, 9000)
+        self.last = reader.integer("the last year", self.first, latest)
+        self.places["years"] = reader.place
+        self.seasons = self._count("seasons", 100)
+        if sum(reader.numbers(self.seasons, "the months of a season")) < 11.9:
+            reader.refuse("seasons as years (a season shorter than 12 months)")
+        self.subseasons = reader.integer("the number of sub-seasons", 1, 48)
+        if self.subseasons % 2:
+            reader.refuse("an odd number of sub-seasons")
+        self.spawning_month = reader.number("the spawning month")
+        self.places["spawning_timing"] = reader.place
+        self.sex_code = reader.option("the number of sexes", (-1, 1, 2), {})
+        self.sexes = abs(self.sex_code)
+        self.plus_age = reader.integer("the plus age", 2, MAX_AGE)
+        self.places["ages"] = reader.place
+        self.areas = self._count("areas", 100)
+
+    def _fleets(self) -> None:
+        reader = self._reader
+        count = reader.integer("the number of fleets", 1, MAX_FLEETS)
+        self.places["fleets"] = reader.place
+        cells = (self.last - self.first + 1) * self.sexes * (self.plus_age + 1) * count
+        if cells > MAX_CELLS:
+            cause = f"years x sexes x ages x fleets is {cells:,}, above the limit of {MAX_CELLS:,}"
+            reader.place.fail(cause)
+        self.fleets: list[DataFleet] = []
+        for number in range(1, count + 1):
+            row = reader.record(5, f"the settings of fleet {number}")
+            name = reader.word(f"the name of fleet {number}")
+            kind = row.code(0, "the type of a fleet", CATCH, PREDATOR)
+            if kind == PREDATOR:
+                reader.refuse(f"a predator fleet ({name})")
+            in_numbers = kind <= BYCATCH and row.code(3, "the unit of catch", 1, 2) == 2
+            fleet = DataFleet(number, name, row.place, kind, row[1] < 0, in_numbers, row[4] == 1)
+            self.fleets.append(fleet)
+        for _ in range(sum(fleet.kind == BYCATCH for fleet in self.fleets)):
+            reader.record(6, "the settings of a bycatch fleet")
+
+    def fleet_of(self, row: Record, column: int) -> DataFleet:
+        return self.fleets[row.code(column, "the fleet", 1, len(self.fleets), signed=True) - 1]
+
+    def _catch(self) -> None:
+        self.initial_seasons: set[tuple[int, int]] = set()
+        for row in self._reader.records(5, "the catch"):
+            year = int(row[0])
+            if year != -999 and not self.first <= year <= self.last:
+                continue
+            fleet = self.fleet_of(row, 2)
+            if not fleet.fishes:
+                note = f"As in SS3, the catch of the survey {fleet.name} is not removed."
+                self.notes += [note] * (row[3] > 0 and note not in self.notes)
+                continue
+            # Repeated rows add up, and the last one's error holds.
+            earlier = fleet.initial_catch if year == -999 else fleet.catch.get(year)
+            total = Record(row.place, [row[3] + (earlier[0] if earlier else 0), row[4]])
+            if year != -999:
+                fleet.catch[year] = total
+            elif total[0]:
+                fleet.initial_catch = total
+                seasons = [min(int(row[1]), self.seasons)] if row[1] > 0 else range(self.seasons)
+                self.initial_seasons |= {(s, fleet.number) for s in seasons if row[3]}
+
+    def _observations(self, kind: str, width: int, what: str) -> None:
+        for row in self._reader.records(width, what):
+            if row[0] >= self.first:
+                self.fleet_of(row, 2).rows.setdefault(kind, []).append(row)
+
+    def _series(self) -> None:
+        reader = self._reader
+        for fleet in self.fleets:
+            fleet.index_setup = reader.record(4, f"the index settings of {fleet.name}")
+        self._observations("index", 5, "the indices")
+        if count := reader.integer("the number of fleets with discards", 0, len(self.fleets)):
+            for _ in range(count):
+                row = reader.record(3, "the discard settings")
+                self.fleet_of(row, 0).discard_setup = row
+            self._observations("discards", 5, "the discards")
+        self.mean_size_freedom = 0.0
+        if reader.integer("whether there are mean body sizes") > 0:
+            self.mean_size_freedom = reader.number("the mean sizes' degrees of freedom")
+            self._observations("mean_sizes", 7, "the mean body sizes")
+
+    def _edges(self, what: str, count: int | None = None) -> list[float]:
+        reader = self._reader
+        count = count or reader.integer(f"the number of {what}", 1, MAX_BINS)
+        edges = reader.numbers(count, f"the {what}")
+        for low, high in pairwise(edges):
+            if high <= low:
+                reader.place.fail(f"the {what} must rise, but {high:g} follows {low:g}")
+        self.places[what] = reader.place
+        return edges
+
+    def _dispersion(self, likelihood: float, number: float, place: Place) -> None:
+        if number > 5 * len(self.fleets) + 100:
+            place.fail(f"there cannot be a parameter of overdispersion numbered {number:g}")
+        self.dispersions += [int(likelihood)] * (int(number) - len(self.dispersions))
+
+    def _lengths(self) -> None:
+        reader = self._reader
+        method = reader.integer("the method for population length bins", 1, 3)
+        edges: list[float] = []
+        if method == 2:
+            width, low, high = reader.numbers(3, "the bins' width, first and last")
+            if width <= 0 or not 1 <= (high - low) / width < MAX_BINS:
+                reader.place.fail(f"there must be from 2 to {MAX_BINS} population length bins")
+            edges = [low + i * width for i in range(int((high - low) / width + 1))]
+        elif method == 3:
+            edges = self._edges("population length bins")
+        self.places["length_bins"] = reader.place
+        self.length_bins: list[float] = []
+        if layout := reader.integer("whether there are length compositions", 0, 2):
+            self._length_controls(layout)
+            self.length_bins = self._edges("length bins")
+            width = 6 + self.sexes * len(self.length_bins)
+            self._observations("lengths", width, "the length compositions")
+        edges = edges or list(self.length_bins)
+        if edges and edges[0] == 0:
+            edges[0] = 0.001
+        self.edges = edges
+        self.midpoints = [(low + high) / 2 for low, high in pairwise(edges)]
+        self.midpoints += [1.5 * edges[-1] - 0.5 * edges[-2]] if len(edges) > 1 else []
+
+    def _length_controls(self, layout: int) -> None:
+        what = "the length compositions' settings"
+        if layout == 1:
+            for fleet in self.fleets:
+                fleet.length_controls = dict.fromkeys(range(3), self._reader.record(7, what))
+        for row in self._reader.records(9, what) if layout == 2 else ():
+            controls, first = Record(row.place, row.values[2:]), self.fleet_of(row, 0)
+            if row[0] > 0:
+                first.length_controls[row.code(1, "the partition", 0, 2)] = controls
+            for fleet in self.fleets[first.number - 1 :] if row[0] < 0 else ():
+                fleet.length_controls = dict.fromkeys(range(3), controls)
+        for fleet in self.fleets:
+            for _, row in sorted(fleet.length_controls.items()):
+                self._dispersion(row[4], row[5], row.place)
+
+    def _ages(self) -> None:
+        reader = self._reader
+        self.age_bins: list[float] = []
+        self.ageing_errors: list[tuple[Record, Record]] = []
+        self.length_range_method = 1
+        if count := reader.integer("the number of age bins", 0, MAX_BINS):
+            self.age_bins = self._edges("age bins", count)
+            for _ in range(reader.integer("the number of ageing errors", 0, 1000)):
+                means = reader.record(self.plus_age + 1, "an ageing error's means")
+                self.ageing_errors.append((means, reader.record(self.plus_age + 1, "its sds")))
+            for fleet in self.fleets:
+                fleet.age_controls = row = reader.record(7, "the age compositions' settings")
+                self._dispersion(row[4], row[5], row.place)
+            self.length_range_method = reader.integer("the method for length ranges")
+            self._observations("ages", 9 + self.sexes * count, "the age compositions")
+        if reader.integer("whether there are mean sizes at age") > 0:
+            self._observations("sizes_at_age", 7 + 2 * self.sexes * count, "the sizes at age")
+
+    def _other_data(self) -> None:
+        reader = self._reader
+        self.environment: list[Record] = []
+        if reader.integer("the number of environmental variables") > 0:
+            self.environment = reader.records(3, "the environmental data")
+        self._size_frequencies()
+        self.tag_groups = 0
+        if layout := reader.integer("whether there are tags", 0, 2):
+            reader.refuse("tag-recapture data")
+            self.tag_groups = reader.integer("the number of tag groups", 0, MAX_ROWS)
+            recaptures = reader.integer("the number of recaptures", 0, MAX_ROWS)
+            reader.numbers(1 + layout + 8 * self.tag_groups + 5 * recaptures, "the tag data")
+        if reader.integer("whether there are morph compositions"):
+            reader.refuse("morph compositions")
+            rows = reader.integer("the number of morph compositions", 0, MAX_ROWS)
+            reader.numbers(1 + rows * (5 + reader.integer("the number of morphs", 0, 100)), "them")
+        reader.integer("the switch for selectivity data")
+
+    def _size_frequencies(self) -> None:
+        reader, what = self._reader, "the generalised size compositions"
+        if not (code := reader.integer("the number of size frequency methods", -1, 100)):
+            return
+        count = code if code > 0 else reader.integer("the number of size frequency methods", 0, 100)
+        if count:
+            reader.refuse("generalised size compositions")
+        bins = [reader.integer("the number of size bins", 1, MAX_BINS) for _ in range(count)]
+        reader.numbers(3 * count, what)
+        rows = [reader.integer("the number of size samples", 0, MAX_ROWS) for _ in range(count)]
+        if code < 0:
+            for likelihood in reader.integers(count, what):
+                self._dispersion(likelihood, reader.integer(what), reader.place)
+        reader.numbers(sum(bins), what)
+        for size, samples in zip(bins, rows, strict=True):
+            for _ in range(samples):
+                reader.numbers(7 + self.sexes * size, what)

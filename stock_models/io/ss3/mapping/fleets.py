@@ -1,0 +1,197 @@
+"""Map SS3's fleets onto ours: catch, catchability and the parameters of their data."""
+
+from typing import Any
+
+from stock_models.io.ss3.files.control_file import HYBRID, POPE
+from stock_models.io.ss3.files.data_file import BYCATCH, DataFleet
+from stock_models.io.ss3.files.run import DEPLETION, Run
+from stock_models.io.ss3.files.tokens import Placed
+from stock_models.io.ss3.mapping.fleet_selectivity import gear_settings
+from stock_models.io.ss3.mapping.observations import Observations
+from stock_models.io.ss3.mapping.parameters import (
+    POSITIVE,
+    Setting,
+    constant,
+    counts_prior,
+    deviation_years,
+    environment,
+    parameter,
+    varying,
+)
+
+_CATCH, _INITIAL_CATCH = 8, 9  # their numbers among the lambdas
+_SHORTFALL_SD = 0.01
+
+
+def fished_years(fleet: DataFleet) -> list[int]:
+    return sorted(year for year, row in fleet.catch.items() if row[0] > 0)
+
+
+def _multiplier(run: Run, fleet: DataFleet, year: int) -> float:
+    """A fixed ratio of reported catch to true. SS3 leaves the initial catch as it is."""
+    line = run.control.biology.catch_multipliers.get(fleet.number)
+    if line is None or year < run.data.first or not run.is_fixed_at(line, line.value):
+        return 1.0
+    if line.value <= 0:
+        line.place.fail(f"{line.label} must be above 0, not {line.value:g}")
+    note = f"The catch of {fleet.name} is SS3's over its catch multiplier, {line.value:g}."
+    run.notes += [note] * (line.value != 1 and note not in run.notes)
+    return line.value
+
+
+def _free_multiplier(run: Run, fleet: DataFleet) -> Setting | None:
+    """A catch multiplier that is estimated, or changes through time."""
+    line, data = run.control.biology.catch_multipliers.get(fleet.number), run.data
+    if line is None or run.is_fixed_at(line, line.value):
+        return None
+    spans = [years for years, _ in line.blocks] + [(data.first, data.last)] * bool(line.trend)
+    if line.deviation_sd and (years := deviation_years(run, line)):
+        spans.append((years[0], years[-1]))
+    if line.environment_link > 0:
+        spans.append((min(series := environment(run, line)), max(series)))
+    # Outside these spans and the year after each, SS3 goes back to the first year's value.
+    updated = {year for start, end in spans for year in range(start, end + 2)}
+    harmless = line.deviation_link < 20 and all(not a <= data.first <= b for a, b in spans)
+    if not harmless and not updated.issuperset(range(data.first, data.last + 1)):
+        feature = f"changes in {line.label} that persist or take in the first year"
+        run.refuse(f"{feature}, but do not cover all the years", line.place)
+    return varying(run, line, POSITIVE)
+
+
+def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
+    control, years = run.control, fished_years(fleet)
+    pope = control.f_method == POPE  # which has no catch likelihood, so no use for its settings
+    sds = {year: _SHORTFALL_SD if pope else fleet.catch[year][1] for year in years}
+    emphasis = 1 if pope else run.emphasis(_CATCH, fleet.number)
+    bycatch = fleet.kind == BYCATCH  # whose catch only marks the years in which it has an F
+    if bycatch and control.f_method not in (2, 4):
+        fleet.place.fail(f"the bycatch fleet {fleet.name} needs F method 2 or 4")
+    phases = dict.fromkeys(years, 1.0 if bycatch else float(control.f_phases[fleet.number]))
+    for row in control.f_details:
+        for year in years if row[0] == fleet.number else ():
+            if year == row[1] or 0 <= -row[1] <= year:
+                sds[year] = sds[year] if row[4] == -999 else row[4]
+                phases[year] = phases[year] if row[5] == -999 else row[5]
+    kinds = {
+        "solved" if p == HYBRID else "estimated" if run.estimates(p) else ""
+        for p in phases.values()
+    }
+    if len(kinds) > 1 or "" in kinds:
+        feature = f"F that is fixed, or a parameter in only some years, for {fleet.name}"
+        run.refuse(feature, control.places["f_method"])
+    usual = max(set(sds.values()), key=list(sds.values()).count, default=0)
+    rows = []
+    for year, row in sorted(fleet.catch.items()):
+        if (sd := sds.get(year, usual)) <= 0 < row[0]:
+            row.place.fail(f"the error of {fleet.name}'s catch must be above 0, not {sd:g}")
+        rows.append(
+            Placed(
+                row.place,
+                year=year,
+                catch=max(row[0], 0) / _multiplier(run, fleet, year),
+                sd=None if sd == usual else sd,
+            )
+        )
+    return {
+        "catch": rows,
+        "catch_unit": "numbers" if fleet.catch_in_numbers else "weight",
+        "catch_sd": usual or None,
+        "catch_emphasis": 0 if bycatch else emphasis,
+        "catch_multiplier": _free_multiplier(run, fleet),
+        "fishing_mortality": "estimated" if kinds == {"estimated"} else "solved",
+    }
+
+
+def _initial_state(run: Run, fleet: DataFleet) -> dict[str, Any]:
+    row, line = fleet.initial_catch, run.control.initial_f.get(fleet.number)
+    if row is None or line is None or row[0] <= 0:
+        return {}
+    emphasis = run.emphasis(_INITIAL_CATCH, fleet.number) * (fleet.kind != BYCATCH)
+    if emphasis and run.control.f_method == POPE:
+        emphasis = 0
+        run.notes.append(
+            f"The initial catch of {fleet.name} is not fitted: SS3 3.30.24 leaves it out under "
+            "Pope's approximation."
+        )
+    catch = (
+        Placed(
+            row.place,
+            catch=row[0] / _multiplier(run, fleet, run.data.first - 1),
+            sd=row[1],
+            emphasis=emphasis,
+        )
+        if emphasis
+        else None
+    )
+    return {"initial_f": parameter(run, line, POSITIVE), "initial_catch": catch}
+
+
+def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
+    control = run.control.catchability[fleet.number]
+    (_, link, other, _, unbiased, floats), lines = control.setup.values, control.lines
+    line, place = lines["catchability"], control.setup.place
+    name = "catchability" if index["distribution"] == "normal" else "log_catchability"
+    settings: dict[str, Any] = {}
+    if "extra_sd" in lines:
+        settings["extra_sd"] = parameter(run, lines["extra_sd"])
+    if "power" in lines:
+        settings["catchability_power"] = parameter(run, lines["power"])
+    if "offset" in lines:
+        settings["catchability_offset"] = parameter(run, lines["offset"])
+    if fleet.index_setup and fleet.index_setup[1] == DEPLETION:
+        floats, line.phase = 0, -1
+        if other == 1:
+            run.refuse(f"a depletion index that fits R0 alone ({fleet.name})", place)
+    if floats > 0:
+        line.phase = -1
+        if counts_prior(run, line):
+            if not any(row.get("used", True) for row in index["observations"]):
+                feature = f"a prior on a floating catchability with no data ({fleet.name})"
+                run.refuse(feature, line.place)
+            settings["float_prior"] = constant(run, line)["prior"]
+            line.prior_type = 0  # or it would count again, at the line's own value
+        if link > 1 or index.get("periods"):
+            run.refuse(
+                f"a floating catchability with a link or super-periods ({fleet.name})", place
+            )
+        return settings | {"float_catchability": True, "float_bias_adjusted": bool(unbiased)}
+    if link not in (2, 4):
+        domain = [POSITIVE] * (name == "catchability")
+        return settings | {name: varying(run, line, *domain)}
+    source = run.control.catchability.get(int(other))
+    if source is None or other >= fleet.number or source.setup[5] > 0:
+        place.fail(f"{fleet.name} must mirror the catchability of an earlier, non-floating index")
+    if source.lines["catchability"].varies or counts_prior(run, line):
+        run.refuse(f"a mirrored catchability that varies or has a prior ({fleet.name})", place)
+    mirror = Placed(place, same_as=f"{run.data.fleets[int(other) - 1].name}.{name}")
+    if "ratio" in lines:
+        years, ratio = (run.data.first, run.data.last), parameter(run, lines["ratio"])
+        mirror["blocks"] = [{"years": years, "value": ratio, "effect": "add"}]
+    return settings | {name: mirror}
+
+
+def fleet_settings(run: Run) -> list[Placed]:
+    fleets = []
+    owners: dict[int, str] = {}  # the name of the first parameter made from each line of theta
+    for fleet in run.data.fleets:
+        settings = Placed(fleet.place, name=fleet.name, **_catch(run, fleet))
+        settings |= _initial_state(run, fleet) | gear_settings(run, fleet)
+        rows = Observations(run, fleet, "retention" in settings)
+        fishes = bool(settings["catch"] or settings.get("initial_f"))
+        settings["timing"] = rows.timing
+        settings["averaged"] = None if rows.averaged == fishes else rows.averaged
+        if index := rows.index():
+            settings |= {"index": index, **_catchability(run, fleet, index)}
+        settings |= {"discards": rows.discards(), "mean_sizes": rows.mean_sizes()}
+        settings["sizes_at_age"] = rows.sizes_at_age()
+        for kind in ("lengths", "ages"):
+            settings[kind] = compositions = rows.compositions(kind)
+            controls = rows.controls(kind)
+            if compositions and controls and compositions["likelihood"] != "multinomial":
+                count = len(run.control.dispersions)
+                number = controls.code(5, "the number of the Dirichlet parameter", 1, count)
+                own = parameter(run, run.control.dispersions[number - 1])
+                compositions["log_theta"] = {"same_as": owners[number]} if number in owners else own
+                owners.setdefault(number, f"{fleet.name}.{kind}.log_theta")
+        fleets.append(settings)
+    return fleets

@@ -1,0 +1,287 @@
+"""Map the rows of SS3's data file onto a fleet's data."""
+
+from collections import Counter
+from typing import Any
+
+from stock_models.io.ss3.files.data_file import DataFleet, with_margin
+from stock_models.io.ss3.files.run import Run
+from stock_models.io.ss3.files.tokens import Placed, Record
+from stock_models.io.ss3.mapping.ageing import ageing_error_name
+
+_INDEX_UNITS = {
+    0: "numbers",
+    1: "biomass",
+    2: "fishing_mortality",
+    30: "spawning_biomass",
+    31: "recruitment_factor",
+    32: "pre_recruits",
+    33: "recruitment",
+    34: "depletion",
+    36: "recruitment_deviation",
+}
+_DISCARD_ERRORS = {0: "normal", -1: "normal", -2: "lognormal", -3: "truncated_normal"}
+_PARTITIONS = ("all", "discarded", "retained")
+_SEXES = ("unsexed", "female", "male", "both")
+_LEAST_SD = 0.001
+# The column that weighs the other rows of a super-period.
+_PERIOD_WEIGHTS = {"index": 4, "discards": 4, "lengths": 5, "ages": 8}
+# SS3's numbers for each kind of data, among the lambdas and among the variance adjustments.
+_COMPONENTS = {
+    "index": (1, 1),
+    "discards": (2, 2),
+    "mean_sizes": (3, 3),
+    "lengths": (4, 4),
+    "ages": (5, 5),
+    "sizes_at_age": (7, 6),
+}
+
+
+class Observations:
+    """One fleet's data. `timing` and `averaged` are those of most of its rows."""
+
+    def __init__(self, run: Run, fleet: DataFleet, retains: bool) -> None:
+        self._run, self._fleet, self._retains = run, fleet, retains
+        # SS3 times all of a fleet's rows in a sub-season by the first that it reads.
+        self._times: dict[tuple[int, int], tuple[float, bool]] = {}
+        times = Counter(self._time(row) for kind in _COMPONENTS for row in self._rows(kind))
+        self.timing, self.averaged = max(times, key=times.__getitem__, default=(0.5, fleet.fishes))
+
+    def _rows(self, kind: str) -> list[Record]:
+        return [row for row in self._fleet.rows.get(kind, ()) if row[0] <= self._run.data.last]
+
+    def _slot(self, row: Record) -> tuple[tuple[int, int], tuple[float, bool]]:
+        month, steps = abs(row[1]), self._run.data.subseasons
+        averaged = self._fleet.whole_season and month <= 999
+        if (month := month - 1000 * (month > 999)) >= 13:
+            row.place.fail(f"the month must be below 13, not {month:g}")
+        timing = 0.5 if averaged else max((month - 1) / 12, 0.0)
+        return (int(row[0]), int((timing + 1e-9) * steps)), (timing, averaged)
+
+    def _time(self, row: Record) -> tuple[float, bool]:
+        return self._times.setdefault(*self._slot(row))
+
+    def _row(self, row: Record, usable: bool = True, /, **settings: Any) -> Placed:
+        timing, averaged = self._time(row)
+        return Placed(
+            row.place,
+            year=int(row[0]),
+            timing=None if timing == self.timing else timing,
+            averaged=None if averaged == self.averaged else averaged,
+            used=usable and row[2] > 0 and row[0] <= self._run.last_data_year,
+            **settings,
+        )
+
+    def _partition(self, row: Record, column: int) -> str:
+        partition = _PARTITIONS[row.code(column, "the partition", 0, 2)]
+        return "all" if partition == "retained" and not self._retains else partition
+
+    def _periods(self, kind: str) -> list[Placed] | None:
+        """A negative month opens a super-period, and the next one closes it."""
+        rows, periods = self._rows(kind), []
+        marks = [i for i, row in enumerate(rows) if row[1] < 0]
+        if len(marks) % 2:
+            rows[marks[-1]].place.fail("this super-period is not closed within the model's years")
+        for first, last in zip(marks[::2], marks[1::2], strict=True):
+            members = rows[first : last + 1]
+            if len(real := [row for row in members if row[2] > 0]) != 1:
+                rows[first].place.fail("a super-period needs exactly one row with a positive fleet")
+            # What sets the rows apart, besides their years: partition, ageing error and lengths.
+            columns = {"lengths": slice(4, 5), "ages": slice(4, 8)}.get(kind, slice(0))
+            kinds = {(self._time(row), *row.values[columns]) for row in members}
+            alone = sum(row[0] == real[0][0] and row[2] > 0 for row in rows) == 1
+            if len(kinds) > 1 or not alone or kind not in _PERIOD_WEIGHTS:
+                what = kind.replace("_", " ")
+                self._run.refuse(f"this kind of super-period in the {what}", rows[first].place)
+                continue
+            weights = [row[_PERIOD_WEIGHTS[kind]] for row in members]
+            if kind == "lengths":  # SS3 has by then adjusted their sample sizes
+                least = self._least_size(kind)
+                weights = [max(weight * self.adjustment(kind), least) for weight in weights]
+            weights[members.index(real[0])] = 1.0
+            years = [int(row[0]) for row in members]
+            periods.append(
+                Placed(real[0].place, year=int(real[0][0]), years=years, weights=weights)
+            )
+        return periods or None
+
+    def _least_size(self, kind: str) -> float:
+        """SS3 sets no least size for lengths with a Dirichlet likelihood."""
+        controls = self.controls(kind)
+        if controls is None or (controls[4] and kind == "lengths"):
+            return 0.0
+        return max(controls[6], 0.001)
+
+    def adjustment(self, kind: str) -> float:
+        return self._run.adjustment(_COMPONENTS[kind][1], self._fleet.number)
+
+    def _data_set(self, kind: str, **settings: Any) -> Placed:
+        emphasis = self._run.emphasis(_COMPONENTS[kind][0], self._fleet.number)
+        place, periods = self._fleet.rows[kind][0].place, self._periods(kind)
+        return Placed(place, emphasis=emphasis, periods=periods, **settings)
+
+    def index(self) -> Placed | None:
+        setup, name = self._fleet.index_setup, self._fleet.name
+        if setup is None or not (rows := self._rows("index")):
+            return None
+        unit, error = int(setup[1]), int(setup[2])
+        if unit not in _INDEX_UNITS:
+            self._run.refuse(f"index unit {unit} of {name}", setup.place)
+        if error == 1 and any(row[1] < 0 for row in rows):
+            self._run.refuse(f"super-periods in the mean-unbiased index of {name}", setup.place)
+        if error < -1:
+            self._run.refuse(f"index error type {error} of {name}", setup.place)
+        slots = Counter(self._slot(row)[0] for row in rows)
+        for row in rows:
+            if slots[self._slot(row)[0]] > 1:
+                self._run.refuse(f"two index values of {name} in one sub-season", row.place)
+        sds = [row[4] + self.adjustment("index") for row in rows]
+        return self._data_set(
+            "index",
+            measures=_INDEX_UNITS.get(unit),
+            distribution="normal" if error < 0 else "log_student_t" if error > 1 else "lognormal",
+            degrees_of_freedom=error if error > 1 else None,
+            mean_unbiased=error == 1,
+            observations=[
+                self._row(row, value=row[3], sd=sd if sd > 0 else _LEAST_SD)
+                for row, sd in zip(rows, sds, strict=True)
+            ],
+        )
+
+    def discards(self) -> Placed | None:
+        if not (rows := self._rows("discards")):
+            return None
+        if (setup := self._fleet.discard_setup) is None:
+            rows[0].place.fail(f"{self._fleet.name} has discards, but no discard settings")
+        unit, error = setup.code(1, "the unit of discards", 1, 3), int(setup[2])
+        if error < -3:
+            setup.place.fail(f"the error type of discards must be at least -3, not {error}")
+        observations = []
+        for row in rows:
+            sd = row[4] if row[4] > 0 else _LEAST_SD
+            sd = sd * (1 if error in (-1, -2) else abs(row[3])) + self.adjustment("discards")
+            observations.append(
+                self._row(row, row[3] >= 0, value=abs(row[3]), sd=max(sd, _LEAST_SD))
+            )
+        return self._data_set(
+            "discards",
+            measures=("catch", "fraction", "numbers")[unit - 1],
+            distribution=_DISCARD_ERRORS.get(error, "student_t"),
+            degrees_of_freedom=error if error > 0 else None,
+            observations=observations,
+        )
+
+    def mean_sizes(self) -> Placed | None:
+        observations = []
+        for row in self._rows("mean_sizes"):
+            cv = row[6] + self.adjustment("mean_sizes")
+            if row[2] > 0 or row[5] > 0:
+                kind = {"partition": self._partition(row, 3)}
+                kind["measures"] = "weight" if row[4] == 2 else "length"
+                sd = row[5] * (cv if cv > 0 else _LEAST_SD)
+                observations.append(self._row(row, value=row[5], sd=sd, **kind))
+        if not observations:
+            return None
+        freedom = self._run.data.mean_size_freedom
+        return self._data_set("mean_sizes", observations=observations, degrees_of_freedom=freedom)
+
+    def sizes_at_age(self) -> Placed | None:
+        bins, observations = self._run.data.age_bins, []
+        size = len(bins) * self._run.data.sexes
+        for row in self._rows("sizes_at_age"):
+            shared = {
+                "partition": self._partition(row, 4),
+                "ageing_error": ageing_error_name(self._run, row),
+            }
+            shared["measures"] = "length" if row[5] > 0 else "weight"
+            for i in range(size):  # SS3 goes by the column, whatever the row's sex code
+                if (value := row[7 + i]) > 0 and (count := row[7 + size + i]) > 0:
+                    cell = {"age": bins[i % len(bins)], "sex": _SEXES[1 + i // len(bins)]}
+                    observations.append(self._row(row, value=value, count=count, **cell, **shared))
+        if not observations:
+            return None
+        weight = self.adjustment("sizes_at_age")
+        return self._data_set("sizes_at_age", bins=bins, observations=observations, weight=weight)
+
+    def _length_range(self, row: Record) -> tuple[float, float] | None:
+        """The midpoints of the population bins that an age sample is conditional on."""
+        data = self._run.data
+        if (row[6] <= 0 and row[7] <= 0 and data.length_range_method != 2) or not data.midpoints:
+            return None
+        labels: list[float] = list(range(1, len(data.edges) + 1))
+        low, high = row[6], row[7]
+        if data.length_range_method == 2 and data.length_bins:
+            count = len(data.length_bins)
+            low = data.length_bins[int(min(max(low, 1), count)) - 1]
+            high = data.length_bins[int(high if 1 <= high <= count else count) - 1]
+        if data.length_range_method in (2, 3):
+            labels = [round(edge, 6) for edge in data.edges]
+        else:  # bin numbers, of which SS3 drops any fraction
+            low, high = int(low), int(high)
+        ends = [labels[0] if low <= 0 else low, high if 0 < high <= labels[-1] else labels[-1]]
+        if any(round(end, 6) not in labels for end in ends) or ends[0] > ends[1]:
+            row.place.fail(
+                f"the lengths {row[6]:g} to {row[7]:g} are not a range of population bins"
+            )
+        first, last = (labels.index(round(end, 6)) for end in ends)
+        whole = (first, last) == (0, len(labels) - 1)
+        limits = with_margin(data.midpoints[first], -1), with_margin(data.midpoints[last], 1)
+        return None if whole else limits
+
+    def _sample(self, row: Record, kind: str, bins: int) -> Placed:
+        start = 6 if kind == "lengths" else 9
+        sex = row.code(3, "the sex", 0, 3) if self._run.data.sexes == 2 else 0
+        values = row.values[start + bins * (sex == 2) : start + bins * (1 + (sex >= 2))]
+        if sum(values) <= 0 < row[2]:
+            what = f"the {kind[:-1]} composition of fleet {self._fleet.name!r} in {row[0]:g}"
+            row.place.fail(f"{what} is all zeros")
+        sample = self._row(row, sex=_SEXES[sex], partition=self._partition(row, 4), values=values)
+        sample["size"] = row[start - 1] * (self.adjustment(kind) != 0)
+        if kind == "ages":
+            sample |= {
+                "ageing_error": ageing_error_name(self._run, row),
+                "lengths": self._length_range(row),
+            }
+        return sample
+
+    def controls(self, kind: str) -> Record | None:
+        """The settings of a kind of composition, where there are any rows of it."""
+        fleet, rows = self._fleet, self._rows(kind)
+        if not rows or kind == "ages":
+            return fleet.age_controls if rows else None
+        used = [fleet.length_controls.get(int(row[4])) for row in rows]
+        if (first := fleet.length_controls.get(0)) is None or None in used:
+            rows[0].place.fail(f"{fleet.name} lacks length settings for some of its partitions")
+        if any(other and other.values != first.values for other in used):
+            self._run.refuse(
+                f"length settings that differ by partition in {fleet.name}", first.place
+            )
+        return first
+
+    def compositions(self, kind: str) -> Placed | None:
+        if (controls := self.controls(kind)) is None:
+            return None
+        data = self._run.data
+        bins = data.length_bins if kind == "lengths" else data.age_bins
+        tail, constant, pooled_sexes, pooled_last, likelihood = controls.values[:5]
+        if likelihood not in (0, 1, 2):
+            self._run.refuse(f"composition likelihood {likelihood:g}", controls.place)
+            likelihood = 0
+        samples = [self._sample(row, kind, len(bins)) for row in self._rows(kind)]
+        errors = {sample.get("ageing_error") for sample in samples}
+        for sample in samples if len(errors) == 1 else ():
+            sample.pop("ageing_error", None)
+        settings = self._data_set(
+            kind,
+            bins=bins,
+            samples=samples,
+            weight=self.adjustment(kind) or 1.0,
+            min_size=self._least_size(kind),
+            pooled_last_bins=max(int(pooled_last), 0),
+            likelihood=("multinomial", "dirichlet", "dirichlet_saturating")[int(likelihood)],
+            constant=constant,
+            tail_compression=tail if tail >= 0 else None,
+            pooled_sex_bins=max(int(pooled_sexes), 0) * (data.sexes == 2),
+            ageing_error=errors.pop() if len(errors) == 1 else None,
+        )
+        settings.place = controls.place
+        return settings

@@ -1,0 +1,1 @@
+"""What a stock estimates, the priors, and each value through time."""

@@ -1,0 +1,35 @@
+"""The prior on stock size, for a stock that states none."""
+
+import math
+
+import numpy as np
+
+import priors
+from stock_models.autodiff.translation import fold
+from stock_models.errors import InputError
+from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.parameters.values import constant
+from stock_models.model.population.population import Population
+from stock_models.spec.stock import Stock
+
+_LOG_SD = 2.0
+
+
+def complete(stock: Stock) -> Stock:
+    """The stock, with a wide prior on `log_r0` if it has none; a caveat then says so.
+
+    At its median, the largest catches would take a share M / 2 of the unfished stock.
+    """
+    if stock.recruitment.log_r0 or stock.recruitment.depletion_prior:
+        return stock
+    unit = stock.with_priors(log_r0=0.0)
+    start = {u.name: constant(u.start) for u in unknowns(unit)}
+    population = Population(unit, start, True, reruns=0)
+    inputs = population.inputs
+    available, m = fold([inputs.retained[0] @ inputs.initial, inputs.natural_mortality[0]])
+    largest = (population.observed_catch / available).sum(axis=1).max()
+    if not 0 < largest < math.inf:
+        raise InputError("is needed, as no catch says how large the stock is", place="log_r0")
+    prior = priors.normal(round(math.log(2 * largest / np.median(m)), 1), _LOG_SD)
+    note = f"log_r0 was not stated, so its prior was derived from the catches: {prior}."
+    return stock.with_changes({"log_r0": prior, "about.caveats": (*stock.about.caveats, note)})

@@ -1,0 +1,149 @@
+"""Length at age where growth changes through time, so that each cohort has its own history."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from stock_models.processes import growth
+
+_CURVE = ("k", "linf", "t0", "length_young", "length_old", "richards")
+_FEW = 0.01  # as in SS3, thousands of fish added to each side of the plus group's average
+
+
+class CohortLengths:
+    """Arrays are rows by sex by age. Row 0 is every year before the first change, and each later
+    year has a row of its own.
+
+    Args:
+        curves: Each sex's growth, with a scalar or a column of rows for each parameter.
+        first: The same in the first year, which sets the initial lengths and their spread.
+        positions: Of each row's year.
+        delay: The age at which growth starts.
+    """
+
+    def __init__(
+        self,
+        curves: list[Any],
+        first: list[Any],
+        positions: np.ndarray,
+        ages: np.ndarray,
+        bins: np.ndarray,
+        delay: float,
+    ) -> None:
+        self.first, self.positions = first, positions
+        self.ages, self.bins, self.delay = ages, bins, delay
+        column = np.ones((len(positions), 1))
+        given = [name for name in _CURVE if getattr(curves[0], name) is not None]
+        self.curve = curve = curves[0].model_copy(
+            update={n: pt.stack([getattr(c, n) * column for c in curves], axis=1) for n in given}
+        )
+        self.young, _, self.limit = growth.anchors(curve)
+
+        born = positions[:, None] - np.arange(len(ages))
+        birth_row = np.maximum(born - positions[1] + 1, 0)
+        self.own_young = self.young[birth_row, :, 0].transpose(0, 2, 1)
+        self.factor: Any = np.ones((len(positions), 1, len(ages)))
+        if curve.cohort_factor is not None:
+            factors = (curve.cohort_factor * column)[birth_row, 0]
+            self.factor = pt.where(born < 0, 1.0, factors)[:, None]
+
+        self.on_curve = growth.ages_on_curve(curve, ages, delay)
+        self._shared: dict[float, tuple[Any, Any]] = {}
+
+    def _grown(self, length: Any, closed: Any, rows: Any = slice(None)) -> Any:
+        """`length` after it closes a share of its gap to the asymptote of these rows."""
+        if self.curve.richards is not None:
+            power = self.curve.richards[rows]
+            return (length**power + (self.limit[rows] - length**power) * closed) ** (1 / power)
+        gap = self.limit[rows] - length
+        # Fish above a falling asymptote stop growing, but do not shrink.
+        return length + gap * pt.sigmoid(50 * gap / (1 + abs(gap))) * closed
+
+    def _closed(self, years: Any) -> Any:
+        """The share of its gap to the asymptote that each age closes in so many years."""
+        return -pt.expm1(-self.curve.k * years) * self.factor
+
+    def _youngest(self, timing: float) -> Any:
+        """The ages that are on the curve of the year, from their own `length_young`."""
+        curve, count, smallest = self.curve, self.on_curve, self.bins[0]
+        exact = np.maximum(self.ages + timing - self.delay, 0)
+        closed = self._closed(np.maximum(exact - curve.age_young, 0))[:, :, :count]
+        exact, own = exact[:count], self.own_young[:, :, :count]
+        if curve.richards is None:
+            length = own + (self.limit - own) * closed
+        else:  # SS3 starts a Richards curve from the year's length, not the cohort's
+            length = self._grown(self.young, closed)
+        share = exact / curve.age_young if curve.age_young > 0 else 1.0
+        return pt.where(exact <= curve.age_young, smallest + (own - smallest) * share, length)
+
+    @cached_property
+    def _initial(self) -> Any:
+        """Sex by age."""
+        bin_, ages, delay = self.bins[0], self.ages, self.delay
+        return pt.stack([growth.mean_length(g, ages, 0.0, bin_, delay) for g in self.first])
+
+    @cached_property
+    def _in_a_year(self) -> Any:
+        return self._closed(1.0)
+
+    @cached_property
+    def _older(self) -> list[Any]:
+        """For each later age, the length at the start of the year of those that have just reached
+        it. The first year of change starts from the initial lengths.
+        """
+        reached, found = self._youngest(1.0)[:, :, -1:], []
+        for i in range(self.on_curve, len(self.ages)):
+            found.append(pt.concatenate([self._initial[None, :, [i]][[0, 0]], reached[1:-1]]))
+            reached = self._grown(found[-1], self._in_a_year[:, :, i : i + 1])
+        return found
+
+    def plus_group(self, numbers: Any = None) -> Any:
+        """Its length at the start of the year: that of the fish in it and of those that join it,
+        averaged by their `numbers` (years by sex by age). Without these, it is the first year's.
+        """
+        initial, joining = self._initial[:, -1:], self._older[-1]
+        if self.curve.plus_group == "none":
+            return joining
+        if numbers is None:
+            return initial * np.ones((len(self.positions), 1, 1))
+        oldest = numbers[self.positions, :, -2:] + _FEW
+        share = oldest[:, :, :1] / oldest.sum(axis=2, keepdims=True)
+        closed, lengths = self._in_a_year[:, :, -1:], [initial, initial]
+        for row in range(1, len(self.positions) - 1):
+            staying = self._grown(lengths[-1], closed[row], row)
+            lengths.append(staying + share[row] * (joining[row + 1] - staying))
+        return pt.stack(lengths)
+
+    def _below_plus(self, timing: float) -> Any:
+        parts, between = [self._youngest(timing)], self._older[:-1]
+        if between:
+            closed = self._closed(timing)[:, :, self.on_curve : -1]
+            parts.append(self._grown(pt.concatenate(between, axis=2), closed))
+        return pt.concatenate(parts, axis=2)
+
+    def _plus(self, timing: float, start: Any) -> Any:
+        return self._grown(start, self._closed(timing)[:, :, -1:])
+
+    def mean(self, timing: float, plus_group: Any) -> Any:
+        return pt.concatenate([self._below_plus(timing), self._plus(timing, plus_group)], axis=2)
+
+    def _binned(self, length: Any, spread: Any) -> Any:
+        sd = growth.sd_from_spread(self.curve, spread, length) * pt.ones_like(length)
+        shares = growth.binned_lengths(self.curve, length.flatten(), sd.flatten(), self.bins)
+        return shares.reshape((len(self.positions), len(self.first), -1, len(self.bins)))
+
+    def key(self, timing: float, plus_group: Any) -> Any:
+        """Each age's share in each length bin. Every age keeps the CV or sd of the first year."""
+        if timing not in self._shared:
+            length = self.mean(timing, self.plus_group())
+            spread = pt.stack(
+                [
+                    growth.spread_at_age(g, self.ages, timing, length[0, sex], self.delay)
+                    for sex, g in enumerate(self.first)
+                ]
+            )
+            self._shared[timing] = self._binned(length[:, :, :-1], spread[:, :-1]), spread[:, -1:]
+        younger, spread = self._shared[timing]
+        return pt.concatenate([younger, self._binned(self._plus(timing, plus_group), spread)], 2)

@@ -1,0 +1,78 @@
+"""What each fleet catches, keeps and kills, as arrays of periods by sex by age or length."""
+
+from typing import Any, Literal
+
+import pytensor.tensor as pt
+
+from stock_models.model.population.life_history import LifeHistory
+from stock_models.processes import selectivity
+from stock_models.processes.selectivity import Axis
+
+Part = Literal["all", "retained", "discarded", "dead"]
+MID_YEAR = 0.5
+
+
+class Gear:
+    """Attributes `by_age` and `by_length` are the selectivity curves; the second may be None.
+
+    With `positions`, the biology is that of those years, in place of the periods.
+    """
+
+    def __init__(self, life: LifeHistory, name: str, positions: Any = None) -> None:
+        self.life, self.fleet, self._positions = life, life.stock.fleet(name), positions
+        self.by_age = life.settled(self._curve(name, "age_selectivity"))
+        self.by_length = self._curve(name, "length_selectivity") if len(life.bins) else None
+        self._at_age: dict[tuple[Part, bool, float], Any] = {}
+
+    def _curve(self, name: str, field: str) -> Any:
+        life, curve = self.life, getattr(self.life.stock.fleet(name), field)
+        axis = Axis(life.ages) if field == "age_selectivity" else Axis.of_lengths(life.bins)
+        if curve is None:
+            return pt.ones((1, life.sexes, len(axis.x)))
+        mirrored = self._curve(curve.fleet, field) if curve.form == "mirror" else None
+        return selectivity.selectivity(curve, axis, life.sexes, mirrored)
+
+    def curves(self, part: Part) -> tuple[Any, Any]:
+        """Selectivity by age and by length for one part of the catch."""
+        life, retention = self.life, self.fleet.retention
+        if retention is None or part == "all":
+            return self.by_age * float(part != "discarded"), self.by_length
+        x = life.lengths if retention.by == "length" else life.ages
+        kept = selectivity.retained(retention, x, life.sexes)
+        dying = selectivity.discards_dying(self.fleet.discard_mortality, x, life.sexes)
+        share = {"retained": kept, "discarded": 1 - kept, "dead": kept + (1 - kept) * dying}[part]
+        if retention.by == "length":
+            return self.by_age, self.by_length * share
+        return self.by_age * share, self.by_length
+
+    @property
+    def selects_lengths(self) -> bool:
+        retention = self.fleet.retention
+        return bool(self.fleet.length_selectivity or (retention and retention.by == "length"))
+
+    def at_age(self, part: Part, weighed: bool = False, timing: float = MID_YEAR) -> Any:
+        """Fish, or their weight in kg, caught per fish and unit of F."""
+        part = "all" if self.fleet.retention is None and part != "discarded" else part
+        if (part, weighed, timing) not in self._at_age:
+            self._at_age[part, weighed, timing] = self._compute(part, weighed, timing)
+        return self._at_age[part, weighed, timing]
+
+    def _compute(self, part: Part, weighed: bool, timing: float) -> Any:
+        life, (by_age, by_length) = self.life, self.curves(part)
+        if not weighed:
+            if not self.selects_lengths:
+                return by_age
+            return by_age * life.at_age(by_length, timing, self._positions)
+        if life.stock.yearly_weights or life.weight_at_length is None or not self.selects_lengths:
+            own = life.measured("fleet", self.fleet.name)
+            weight = self._in_years(life.weight(timing) if own is None else own)
+            return self.at_age(part, False, timing) * weight
+        weight = by_length * self._in_years(life.weight_at_length)
+        return by_age * life.at_age(weight, timing, self._positions)
+
+    def _in_years(self, rate: Any) -> Any:
+        positions = self._positions
+        return rate if positions is None else self.life.parameters.in_years(rate, positions)
+
+    def in_catch_unit(self, part: Part) -> Any:
+        return self.at_age(part, weighed=self.fleet.catch_unit == "weight")

@@ -1,0 +1,1 @@
+"""What the model expects of each kind of data, and its likelihood."""

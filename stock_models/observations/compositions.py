@@ -1,0 +1,132 @@
+"""Expected length and age compositions, pooled and padded as the observed ones are."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from stock_models.model.population.fleet import Gear
+from stock_models.model.population.population import Population
+from stock_models.observations.likelihoods import Proportions
+from stock_models.observations.sampled import Sampled, for_each_row, over_periods
+from stock_models.processes.bins import rebinning
+from stock_models.spec.observations import Sample
+
+_DROPPED = -1
+
+
+def _tails(share: np.ndarray, first: int, data: Any) -> tuple[int, int]:
+    """The bins that a sex's tails pool into. One with a single filled bin is left whole."""
+    last, threshold = len(share) - 1, data.tail_compression
+    if np.count_nonzero(share) < 2:
+        return first, last
+    below, above = (
+        0 if threshold is None else int(np.searchsorted(side.cumsum(), threshold, side="right"))
+        for side in (share, share[::-1])
+    )
+    low = max(first, min(below, last))
+    return low, max(low, last - max(above, data.pooled_last_bins))
+
+
+def _layout(sample: Sample, data: Any) -> tuple[np.ndarray, np.ndarray]:
+    """For each sex and bin, the column that it counts in; and the observed share of each column."""
+    bins = len(data.bins)
+    own, dropped = np.arange(bins), np.full(bins, _DROPPED)
+    pooled = data.pooled_sex_bins if sample.sex == "both" else 0
+    female, male = {
+        "unsexed": (own, own),
+        "female": (own, dropped),
+        "male": (dropped, own + bins),
+        "both": (own, np.where(own < pooled, own, own + bins)),
+    }[sample.sex]
+    target = np.concatenate([female, male])
+    values = np.array(sample.values) / sum(sample.values)
+    source = target[bins:] if sample.sex == "male" else target[: len(values)]
+    share = np.bincount(source, values, minlength=2 * bins)
+    low, high = _tails(share[:bins], 0, data)
+    male_low, male_high = _tails(share[bins:], pooled, data)
+    pool = np.concatenate([own.clip(low, high), bins + own.clip(male_low, male_high)])
+    return np.where(target < 0, _DROPPED, pool[target]), np.bincount(pool, share, 2 * bins)
+
+
+def _by_bin(sampled: Sampled, data: Any, kind: str) -> Any:
+    """Rows of like sex, by the sexes that they tell apart and by bin."""
+    life, rows = sampled.life, sampled.rows
+    sexes = {"female": slice(0, 1), "male": slice(1, 2)}.get(rows[0].sex, slice(None))
+    if kind == "lengths":
+        numbers = sampled.at_length()[:, sexes]
+    elif rows[0].lengths is None:
+        numbers = sampled.at_age()[:, sexes]
+    else:
+        numbers = sampled.at_age_between(np.array([row.lengths for row in rows]), sexes)
+    if rows[0].sex == "unsexed":
+        numbers = numbers.sum(axis=1, keepdims=True)
+    if kind == "ages":
+        numbers = sampled.read(numbers, data.bins, data.ageing_error)
+    elif tuple(life.bins) != data.bins:
+        numbers = numbers.reshape((-1, len(life.bins))) @ rebinning(life.bins, np.array(data.bins))
+    return numbers.reshape((len(rows), -1))
+
+
+def _expected(
+    population: Population, gear: Gear, kind: str, samples: list[Sample], target: np.ndarray
+) -> tuple[Any, np.ndarray]:
+    """The shares of samples of like sex, and which columns each has.
+
+    `target` is the column that each bin counts in, among those of the samples' own sexes.
+    """
+    data, last_year = getattr(gear.fleet, kind), population.stock.years[1]
+    in_rows = partial(
+        for_each_row, population, gear, compute=partial(_by_bin, data=data, kind=kind)
+    )
+    numbers = over_periods(data, samples, last_year, in_rows)
+    places = target + target.shape[1] * np.arange(len(target))[:, None]
+    mask = np.isin(np.arange(target.size), places).reshape(target.shape)
+    if not mask.all():
+        numbers = pt.zeros(mask.size)[places.ravel()].inc(numbers.ravel()).reshape(mask.shape)
+    # SS3 guards the division for ages, where a length bin may hold no fish at all.
+    total = numbers.sum(axis=1, keepdims=True)
+    per_fish = 1 / (total + (1e-15 if kind == "ages" else 1e-100))
+    added = data.constant * mask
+    return (numbers * per_fish + added) * (
+        1 / (total * per_fish + added.sum(axis=1)[:, None])
+    ), mask
+
+
+def compositions(population: Population, gear: Gear, kind: str) -> Proportions:
+    """`kind` is `lengths` or `ages`."""
+    data = getattr(gear.fleet, kind)
+    samples, bins = data.fitted, len(data.bins)
+    sexed = any(sample.sex in ("male", "both") for sample in samples)
+    width = 2 * bins if sexed else bins
+    targets, shares = map(np.array, zip(*(_layout(s, data) for s in samples), strict=True))
+    mask = np.zeros((len(samples), width), dtype=bool)
+    expected = pt.zeros(mask.shape)
+    for sex in dict.fromkeys(sample.sex for sample in samples):
+        rows = [i for i, sample in enumerate(samples) if sample.sex == sex]
+        own = slice(bins * (sex == "male"), bins * (1 + (sex in ("male", "both"))))
+        like, target = [samples[i] for i in rows], targets[rows, own] - own.start
+        found, mask[rows, own] = _expected(population, gear, kind, like, target)
+        expected = expected[rows, own].set(found)
+
+    observed = shares[:, :width] + data.constant * mask
+    size = np.maximum([sample.size * data.weight for sample in samples], data.min_size)
+    concentration = None
+    if data.log_theta is not None:
+        scale = size if data.likelihood == "dirichlet" else np.ones(len(size))
+        concentration = pt.exp(data.log_theta) * scale
+    labels = ("female", "male") if sexed else ("unsexed",)
+    return Proportions(
+        fleet=gear.fleet.name,
+        kind=kind,
+        component=kind.removesuffix("s"),
+        rows=samples,
+        observed=observed / observed.sum(axis=1, keepdims=True),
+        expected=expected,
+        emphasis=data.emphasis,
+        columns=[(sex, edge) for sex in labels for edge in data.bins],
+        mask=mask,
+        size=size,
+        concentration=concentration,
+    )

@@ -1,0 +1,86 @@
+"""The tape against PyTensor's own evaluation and differentiation."""
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytensor.compile.mode import Mode
+from scipy import stats
+
+from stock_models.autodiff.tape import Tape
+from stock_models.autodiff.translation import UnsupportedGraphError
+from stock_models.inference.nuts.density import Density
+
+MATRIX = np.random.default_rng(0).normal(size=(14, 5))
+GRAPHS = {
+    "arithmetic": lambda x: (x + 1) * x / (2 + x**2) - x[0] ** 3 + abs(x - 1) ** x[1],
+    "exponentials": lambda x: pt.exp(x) + pt.log(x) + pt.log1p(x) + pt.expm1(-x) + pt.sqrt(x),
+    "curves": lambda x: pt.sigmoid(x - 1) + pt.softplus(1 - x) + pt.tanh(x) + pt.log1mexp(-x),
+    "special": lambda x: pt.erfc(x - 1) + pt.erf(x) + pt.gammaln(7 * x),
+    "choices": lambda x: pt.where((x > 1) | (x <= 0.5), x, -x) + pt.clip(x, 0.7, 1.4),
+    "extremes": lambda x: x.max(axis=1, keepdims=True) * x.min() + pt.minimum(x, x[::-1] + 0.1),
+    "sums": lambda x: x.sum(axis=0) * x.sum(axis=1)[:, None] + x.mean() + x[:2].sum(axis=0),
+    "running sums": lambda x: x.cumsum(axis=0) + x.cumsum(axis=1),
+    "products": lambda x: (x @ MATRIX).T @ x + (x[0] @ x[1]) + (x[:, :, None] @ x[:, None]).sum(),
+    "indexing": lambda x: x[[2, 0, 2], 1:][:, ::-2].reshape((-1,)) * x[1, 3],
+    "setting": lambda x: x[0, :3].set(x[1, :3] ** 2)[[0, 0, 2], [1, 1, 4]].inc(x[2, :3]),
+    "joining": lambda x: pt.concatenate([x, pt.ones((1, 14)), pt.stack([x[0] * x[1]])]),
+}
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_values_and_gradients_equal_pytensors(name):
+    x, rng = pt.tensor(shape=(3, 14)), np.random.default_rng(1)
+    point, out = rng.uniform(0.2, 2, (3, 14)), GRAPHS[name](x)
+    score = (out.ravel() * pt.sin(pt.arange(out.size, dtype="float64") + 1)).sum()
+    plain = Mode(linker="py", optimizer=None)
+    expected, slope = pytensor.function([x], [out, pytensor.grad(score, x)], mode=plain)(point)
+    tape = Tape({x: (3, 14)}, {"score": score, "out": out})
+    np.testing.assert_allclose(tape.evaluate(point.ravel())["out"][0], expected, rtol=1e-11)
+    np.testing.assert_allclose(
+        tape.gradient(point.ravel())[1], slope.ravel(), rtol=1e-9, atol=1e-12
+    )
+
+
+@given(st.lists(st.floats(-690, 700), min_size=40, max_size=40))
+def test_exp_and_log_equal_numpys(values):
+    x, values = pt.tensor(shape=(40,)), np.array(values)
+    tape = Tape({x: (40,)}, {"exp": pt.exp(x), "log": pt.log(x)})
+    np.testing.assert_allclose(tape.evaluate(values)["exp"][0], np.exp(values), rtol=2e-13)
+    np.testing.assert_allclose(tape.evaluate(np.exp(values))["log"][0], values, 1e-14, 1e-15)
+
+
+def test_exp_and_log_at_their_limits():
+    x = pt.tensor(shape=(5,))
+    found = Tape({x: (5,)}, {"exp": pt.exp(x), "log": pt.log(x)}).evaluate(
+        [-np.inf, -1e4, 0, np.inf, np.nan]
+    )
+    np.testing.assert_array_equal(found["exp"][0], [0, 0, 1, np.inf, np.nan])
+    np.testing.assert_array_equal(found["log"][0], [np.nan, np.nan, -np.inf, np.inf, np.nan])
+
+
+def test_a_branch_not_taken_cannot_spoil_the_gradient():
+    x = pt.tensor(shape=(2,))
+    tape = Tape({x: (2,)}, {"y": pt.where(x > 0, pt.log(x), 0.0).sum()})
+    np.testing.assert_allclose(tape.gradient(np.array([-1.0, 2.0]))[1], [0, 0.5])
+
+
+def test_an_operation_that_the_tape_lacks_is_named():
+    x = pt.tensor(shape=(2, 2))
+    with pytest.raises(UnsupportedGraphError, match="Det"):
+        Tape({x: (2, 2)}, {"y": pt.linalg.det(x)})
+
+
+def test_a_models_density_has_its_jacobians_and_checks():
+    with pm.Model() as model:
+        sd = pm.Normal("sd", 1, 2)
+        rate = pm.Gamma("rate", 3, 2)
+        pm.Normal("y", rate, sd, observed=[0.3, 1.2])
+    tape = Density(model).tape
+    expected = stats.norm(1, 2).logpdf(0.5) + stats.gamma(3, scale=0.5).logpdf(2) + np.log(2)
+    expected += stats.norm(2, 0.5).logpdf([0.3, 1.2]).sum()
+    assert tape.gradient(np.array([0.5, np.log(2)]))[0] == pytest.approx(expected, rel=1e-7)
+    assert tape.gradient(np.array([-0.5, 0.0]))[0] == -np.inf
