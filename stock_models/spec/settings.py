@@ -9,12 +9,34 @@ from stock_models.spec.base import NonNegative, Positive, Spec, Year, Years, req
 from stock_models.spec.parameter import Value
 
 
+class PublishedAdvice(Spec):
+    """The limits, in tonnes, that an accepted assessment gives for one year.
+
+    `catch` is what its harvest rule allows, where that is not the ABC.
+    """
+
+    year: Year
+    ofl: NonNegative | None = None
+    abc: NonNegative | None = None
+    catch: NonNegative | None = None
+
+
 class PublishedStatus(Spec):
-    """An earlier assessment's estimate, shown beside ours and never fitted."""
+    """An accepted assessment's results, which are shown beside ours and never fitted.
+
+    Attributes:
+        year: That of `depletion` and `spawning_biomass`.
+        advice: Its catch limits, for one year or more.
+        origin: A `report`, the results in an `ss3` folder, or our own `mle`.
+        explanation: What is known of why a fit here differs from it, in whole sentences.
+    """
 
     year: Year
     depletion: Positive
     spawning_biomass: Positive | None = None
+    advice: tuple[PublishedAdvice, ...] = ()
+    origin: Literal["report", "ss3", "mle"] = "report"
+    explanation: tuple[str, ...] = ()
 
 
 class About(Spec):
@@ -26,6 +48,7 @@ class About(Spec):
         priors: Which settings it was loaded with.
         caveats: Shown on every output.
         freed: What was changed from the published or imported settings.
+        input_warnings: What the readers doubted in the files. Shown with every result.
     """
 
     title: str = ""
@@ -35,6 +58,7 @@ class About(Spec):
     caveats: tuple[str, ...] = ()
     freed: tuple[str, ...] = ()
     published: PublishedStatus | None = None
+    input_warnings: tuple[str, ...] = ()
 
 
 class BallparkF(Spec):
