@@ -10,7 +10,7 @@ from stock_models import methods, workflow
 
 if TYPE_CHECKING:
     from stock_models import checks, data_limited, management
-    from stock_models.errors import InputError
+    from stock_models.errors import InputError, InputWarning
     from stock_models.inference.evaluation import evaluate
     from stock_models.inference.results import Fit, Optimum
     from stock_models.inference.sampling import sample
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Fit",
     "InputError",
+    "InputWarning",
     "Optimum",
     "Stock",
     "build_stock",
@@ -49,6 +50,7 @@ _MODULES = {
 _HOMES = {
     "Fit": "inference.results",
     "InputError": "errors",
+    "InputWarning": "errors",
     "Optimum": "inference.results",
     "Stock": "spec.stock",
     "build_stock": "io.stock_toml",

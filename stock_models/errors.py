@@ -19,3 +19,7 @@ def unknown(kind: str, name: str, valid: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(name, names, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return f"unknown {kind} {name!r}.{hint} Valid names: {', '.join(names) or 'none'}"
+
+
+class InputWarning(UserWarning):
+    """Input that was read, but is probably not what was meant."""
