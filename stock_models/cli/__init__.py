@@ -5,14 +5,27 @@ import os
 import pkgutil
 import sys
 from collections.abc import Sequence
+from typing import Any
 
-from cyclopts import App, CycloptsError
+from cyclopts import App, CycloptsError, Group
 
 from stock_models.cli import commands
 from stock_models.cli.options import BAD_INPUT
 from stock_models.errors import InputError
 
 INTERRUPTED = 130
+
+# In the order of `--help`. A command that is not named here is listed last.
+GROUPS = {
+    "Start here": ("new", "validate", "fit", "advise", "report"),
+    "More on a stock or a fit": ("mle", "tables", "bridge", "convert"),
+    "Check a fit": ("check", "retro", "profile", "sensitivity", "weights", "jitter"),
+    "Test by simulation": ("simulate", "calibrate", "evaluate"),
+    "Stocks with few data": (
+        *("biology", "catch-only", "length-only", "length-spr"),
+        *("smooth", "abundance", "compare"),
+    ),
+}
 
 
 def build_app() -> App:
@@ -21,9 +34,13 @@ def build_app() -> App:
         help="Bayesian age-structured fish stock assessment.",
         suppress_keyboard_interrupt=False,
     )
+    places: dict[str, dict[str, Any]] = {}
+    for title, names in GROUPS.items():
+        group = Group.create_ordered(title)
+        places |= {name: {"group": group, "sort_key": i} for i, name in enumerate(names)}
     for found in pkgutil.iter_modules(commands.__path__):
         for command in importlib.import_module(f"{commands.__name__}.{found.name}").COMMANDS:
-            app.command(command)
+            app.command(command, **places.get(command.__name__.replace("_", "-"), {}))
     return app
 
 

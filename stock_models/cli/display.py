@@ -11,7 +11,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from stock_models.cli.options import DONE, UNCONVERGED
+from stock_models.cli.options import DONE, UNTRUSTED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,5 +66,5 @@ def marked(title: str, result: Result) -> str:
     return f"{title} [{'; '.join(result.marks)}]" if result.marks else title
 
 
-def exit_status(converged: bool) -> int:
-    return DONE if converged else UNCONVERGED
+def exit_status(trusted: bool) -> int:
+    return DONE if trusted else UNTRUSTED

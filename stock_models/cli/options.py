@@ -1,4 +1,4 @@
-"""Flags that several commands share."""
+"""Flags that several commands share. Each is declared here, once."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from stock_models.errors import InputError
 if TYPE_CHECKING:
     from stock_models.spec.stock import Stock
 
-DONE, BAD_INPUT, UNCONVERGED = 0, 2, 3
+DONE, BAD_INPUT, UNTRUSTED = 0, 2, 3
 
 StockName = Annotated[
     str,
@@ -22,9 +22,25 @@ StockName = Annotated[
         help="ai-cod, copper-wa, quillback-or, a stock.toml or its folder, or an SS3 folder."
     ),
 ]
-Out = Annotated[Path | None, Parameter(help="Where to write results; results/<name> by default.")]
-Quiet = Annotated[bool, Parameter(negative="", help="Print warnings and errors only.")]
-Seed = Annotated[int | None, Parameter(help="The same seed gives the same results.")]
+Folder = Annotated[Path, Parameter(help="The folder that `fit` or `mle` wrote.")]
+Out = Annotated[Path | None, Parameter(help="Where to write results; results/NAME by default.")]
+Switch = Annotated[bool, Parameter(negative="")]
+Quiet = Annotated[Switch, Parameter(help="Print warnings and errors only.")]
+Overwrite = Annotated[Switch, Parameter(help="Replace a stock that the folder already holds.")]
+_SEED = Parameter(help="The same seed gives the same results.")
+Seed = Annotated[int | None, _SEED]
+FixedSeed = Annotated[int, _SEED]
+Probability = Annotated[float, Parameter(help="The probability that each interval holds.")]
+Draws = Annotated[
+    int | None,
+    Parameter(help="Draws kept from each chain. By default 1,000, and more if they are needed."),
+]
+Tune = Annotated[int | None, Parameter(help="Warm-up steps of each chain.")]
+Chains = Annotated[int | None, Parameter(help="The number of chains; 4 by default.")]
+Starts = Annotated[
+    int | None,
+    Parameter(help="Starting points of the search. By default a few, and more if they disagree."),
+]
 
 
 @Parameter(name="*")
@@ -36,45 +52,81 @@ class Loading:
     data
         For a built-in stock: what its report prints (the default), or the authors' full data.
     priors
-        Estimate M and steepness under their priors (the default for a built-in stock), or keep
-        the published settings (the default for your own).
+        Estimate natural mortality and steepness under their priors (the default for a built-in
+        stock), or keep the published settings (the default for your own).
     max_age
-        With --priors bayesian, gives M Hamel's prior for this longevity.
+        With `--priors bayesian`, gives natural mortality Hamel's prior for this longevity.
     """
 
     data: Literal["printed", "full"] | None = None
     priors: Literal["bayesian", "published"] | None = None
     max_age: float | None = None
 
-    def load(self, stock: str) -> Stock:
+    def load(self, stock: str, notes: list[str] | None = None) -> Stock:
         from stock_models.io.loading import load
 
-        return load(stock, data=self.data, priors=self.priors, max_age=self.max_age)
+        return load(stock, **vars(self), notes=notes)
 
 
 @Parameter(name="*")
 @dataclass(frozen=True)
 class Sampling:
-    """
-    Parameters
-    ----------
-    seed
-        The same seed gives the same draws.
-    draws
-        Draws kept from each chain. By default 1,000, and more if they are needed to converge.
-    tune
-        Warm-up steps of each chain.
-    chains
-        The number of chains.
-    """
-
-    seed: int | None = None
-    draws: int | None = None
-    tune: int | None = None
-    chains: int = 4
+    seed: Seed = None
+    draws: Draws = None
+    tune: Tune = None
+    chains: Annotated[int, Parameter(help="The number of chains.")] = 4
 
     def settings(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
+
+
+@Parameter(name="*")
+@dataclass(frozen=True)
+class Running:
+    """
+    Parameters
+    ----------
+    workers
+        How many processes share the fits; one for each core by default.
+    scheduler
+        The address of a Dask scheduler, in place of local processes.
+    """
+
+    out: Out = None
+    quiet: Quiet = False
+    seed: FixedSeed = 1
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def options(self, stock: Stock) -> dict[str, Any]:
+        """The arguments that every batch of fits takes."""
+        return {
+            "folder": output_folder(self.out, stock.name),
+            "seed": self.seed,
+            "workers": self.workers,
+            "client": self.scheduler,
+            "progress": not self.quiet,
+        }
+
+
+@Parameter(name="*")
+@dataclass(frozen=True)
+class Method:
+    """
+    Parameters
+    ----------
+    method
+        Refit by maximum likelihood, or sample each posterior.
+    """
+
+    method: Annotated[Literal["mle", "nuts"], Parameter(name="--method")] = "mle"
+    starts: Starts = None
+    draws: Draws = None
+    tune: Tune = None
+    chains: Chains = None
+
+
+LOADING, SAMPLING, RUNNING, METHOD = Loading(), Sampling(), Running(), Method()
 
 
 def output_folder(out: Path | None, name: str) -> Path:

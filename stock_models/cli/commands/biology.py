@@ -1,17 +1,12 @@
 """`biology`: from a table of fish to a stock."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from cyclopts import Parameter
+from typing import Any
 
 from stock_models.cli.display import say, warn
 from stock_models.cli.method_output import MethodOut, checked_stock, conclude, method_folder
-from stock_models.cli.options import Loading, Quiet, Sampling
+from stock_models.cli.options import SAMPLING, Loading, Overwrite, Quiet, Sampling, Switch
 from stock_models.errors import InputError
-
-Switch = Annotated[bool, Parameter(negative="")]
-_SAMPLING = Sampling()
 
 
 def biology(
@@ -27,9 +22,9 @@ def biology(
     max_age: float | None = None,
     simulated: Switch = False,
     sheet: str | None = None,
-    sampling: Sampling = _SAMPLING,
+    sampling: Sampling = SAMPLING,
     out: MethodOut = None,
-    overwrite: Switch = False,
+    overwrite: Overwrite = False,
     quiet: Quiet = False,
 ) -> int:
     """Fit growth, weight and maturity to a table of fish, and write a stock that has them.
@@ -56,8 +51,6 @@ def biology(
         Mark the results and the stock as simulated.
     sheet
         The sheet of a workbook that holds the fish.
-    overwrite
-        Replace a stock that the folder already holds.
     """
     from stock_models import data_limited
     from stock_models.data_limited import drafting

@@ -5,9 +5,24 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from stock_models.cli.check_options import LOADING, RUNNING, Running, prepare
+from stock_models.cli.check_options import finish, prepare
 from stock_models.cli.display import exit_status, say, show_table, warn
-from stock_models.cli.options import DONE, UNCONVERGED, Loading, Quiet, Seed, StockName
+from stock_models.cli.options import (
+    DONE,
+    LOADING,
+    RUNNING,
+    UNTRUSTED,
+    Chains,
+    Draws,
+    FixedSeed,
+    Folder,
+    Loading,
+    Quiet,
+    Running,
+    Seed,
+    StockName,
+    Tune,
+)
 from stock_models.errors import InputError
 
 _SHOWN = {
@@ -20,10 +35,10 @@ _SHOWN = {
 
 
 def check(
-    folder: Annotated[Path, Parameter(help="The output of fit or mle, which is written to.")],
+    folder: Folder,
     /,
     *,
-    seed: Annotated[int, Parameter(help="The same seed gives the same results.")] = 1,
+    seed: FixedSeed = 1,
     quiet: Quiet = False,
 ) -> int:
     """Residuals and runs tests; for a posterior also predictive checks, LOO and power-scaling."""
@@ -88,7 +103,7 @@ def simulate(
     say(f"Simulated data are in {path}, and the truth beside them (seed {seed}).")
     if optimum and not optimum.converged:
         warn(["The optimum taken as the truth is NOT CONVERGED."])
-        return UNCONVERGED
+        return UNTRUSTED
     return DONE
 
 
@@ -101,9 +116,9 @@ def calibrate(
         float,
         Parameter(help="Fit with a wrong likelihood: each observation counts this many times."),
     ] = 1.0,
-    draws: Annotated[int | None, Parameter(help="Draws kept from each chain.")] = None,
-    tune: Annotated[int | None, Parameter(help="Warm-up steps of each chain.")] = None,
-    chains: Annotated[int | None, Parameter(help="The number of chains.")] = None,
+    draws: Draws = None,
+    tune: Tune = None,
+    chains: Chains = None,
     loading: Loading = LOADING,
     running: Running = RUNNING,
 ) -> int:
@@ -120,7 +135,7 @@ def calibrate(
         loaded, data_sets, misfit, draws=draws, tune=tune, chains=chains, **options
     )
     verdict = "Calibrated: no test fails." if found.summary["passed"] else "NOT CALIBRATED."
-    return running.finish(found, options["folder"], list(found.table), verdict)
+    return finish(found, running, options["folder"], list(found.table), verdict)
 
 
 COMMANDS = [check, simulate, calibrate]

@@ -10,13 +10,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from stock_models.cli.display import exit_status, say, warn
-from stock_models.cli.options import Loading, Out, Quiet, Sampling, Seed, StockName, output_folder
+from stock_models.cli.options import (
+    LOADING,
+    SAMPLING,
+    Loading,
+    Out,
+    Quiet,
+    Sampling,
+    Seed,
+    Starts,
+    StockName,
+    output_folder,
+)
 
 if TYPE_CHECKING:
     from stock_models.inference.results import Result
     from stock_models.spec.stock import Stock
-
-_DEFAULT_LOADING, _DEFAULT_SAMPLING = Loading(), Sampling()
 
 
 def _prepare(
@@ -55,8 +64,8 @@ def fit(
     stock: StockName,
     /,
     *,
-    loading: Loading = _DEFAULT_LOADING,
-    sampling: Sampling = _DEFAULT_SAMPLING,
+    loading: Loading = LOADING,
+    sampling: Sampling = SAMPLING,
     out: Out = None,
     quiet: Quiet = False,
     report: Annotated[bool, Parameter(help="Write the catch advice and report.html.")] = True,
@@ -106,9 +115,9 @@ def mle(
     stock: StockName,
     /,
     *,
-    loading: Loading = _DEFAULT_LOADING,
+    loading: Loading = LOADING,
     seed: Seed = None,
-    starts: Annotated[int | None, Parameter(help="By default 6, and 24 if those disagree.")] = None,
+    starts: Starts = None,
     out: Out = None,
     quiet: Quiet = False,
 ) -> int:

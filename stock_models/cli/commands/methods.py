@@ -16,7 +16,7 @@ from stock_models.cli.method_output import (
     method_folder,
     stock_or_fit,
 )
-from stock_models.cli.options import Loading, Quiet, Sampling, StockName
+from stock_models.cli.options import LOADING, SAMPLING, Loading, Quiet, Sampling, StockName
 
 Pair = tuple[float, float] | None
 Depletion = Annotated[Pair, Parameter(help="MEAN SD of a beta prior on depletion.", negative="")]
@@ -24,7 +24,6 @@ Years = Annotated[
     tuple[int, int] | None, Parameter(help="FIRST LAST of the lengths to use.", negative="")
 ]
 Fleet = Annotated[str | None, Parameter(help="Whose data to use, where several fleets have them.")]
-_LOADING, _SAMPLING = Loading(), Sampling()
 _TITLE = "medians and 95% intervals"
 
 
@@ -46,8 +45,8 @@ def catch_only(
     year: Annotated[int | None, Parameter(help="The year of that depletion.")] = None,
     mortality_sd: Annotated[float | None, Parameter(help="The log-sd of M; 0 fixes it.")] = None,
     steepness: Annotated[Pair, Parameter(help="MEAN SD of a beta prior.", negative="")] = None,
-    loading: Loading = _LOADING,
-    sampling: Sampling = _SAMPLING,
+    loading: Loading = LOADING,
+    sampling: Sampling = SAMPLING,
     out: MethodOut = None,
     quiet: Quiet = False,
 ) -> int:
@@ -80,8 +79,8 @@ def length_spr(
     m_over_k: Annotated[Pair, Parameter(help="MEDIAN LOG_SD; 0 fixes it.", negative="")] = None,
     linf: Annotated[Pair, Parameter(help="MEDIAN LOG_SD, in cm.", negative="")] = None,
     weight: Annotated[float, Parameter(help="Multiplies the input sample sizes.")] = 1.0,
-    loading: Loading = _LOADING,
-    sampling: Sampling = _SAMPLING,
+    loading: Loading = LOADING,
+    sampling: Sampling = SAMPLING,
     out: MethodOut = None,
     quiet: Quiet = False,
 ) -> int:
@@ -108,8 +107,8 @@ def length_only(
     *,
     years: Years = None,
     weight: Annotated[float | None, Parameter(help="Replaces the lengths' own weight.")] = None,
-    loading: Loading = _LOADING,
-    sampling: Sampling = _SAMPLING,
+    loading: Loading = LOADING,
+    sampling: Sampling = SAMPLING,
     out: MethodOut = None,
     quiet: Quiet = False,
 ) -> int:
@@ -130,8 +129,8 @@ def smooth(
     mortality: Annotated[float | None, Parameter(help="M, in place of the stock's.")] = None,
     process_sd: Annotated[float | None, Parameter(help="Fixes the random walk's sd.")] = None,
     catchability: Annotated[float | None, Parameter(help="Divides the index.")] = None,
-    loading: Loading = _LOADING,
-    sampling: Sampling = _SAMPLING,
+    loading: Loading = LOADING,
+    sampling: Sampling = SAMPLING,
     out: MethodOut = None,
     quiet: Quiet = False,
 ) -> int:
@@ -157,8 +156,8 @@ def compare(
     *,
     depletion: Depletion = None,
     years: Years = None,
-    loading: Loading = _LOADING,
-    sampling: Sampling = _SAMPLING,
+    loading: Loading = LOADING,
+    sampling: Sampling = SAMPLING,
     out: MethodOut = None,
     quiet: Quiet = False,
 ) -> int:
@@ -184,8 +183,8 @@ def abundance(
     *,
     file: Annotated[Path | None, Parameter(help="By default the stock's abundance.toml.")] = None,
     only: Annotated[str | None, Parameter(help="The name of one estimate in that file.")] = None,
-    loading: Loading = _LOADING,
-    sampling: Sampling = _SAMPLING,
+    loading: Loading = LOADING,
+    sampling: Sampling = SAMPLING,
     out: MethodOut = None,
     quiet: Quiet = False,
 ) -> int:

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from stock_models.cli.check_options import LOADING, METHOD, RUNNING, Method, Running, prepare
+from stock_models.cli.check_options import finish, prepare
 from stock_models.cli.display import number
-from stock_models.cli.options import Loading, StockName
+from stock_models.cli.options import LOADING, METHOD, RUNNING, Loading, Method, Running, StockName
 from stock_models.errors import InputError
 
 _STATUS = ["status", "neg_log_likelihood", "log_r0", "spawning_biomass", "depletion"]
@@ -37,7 +37,7 @@ def retro(
         for fleet, x in found.summary["mase"].items()
     ]
     columns = ["last_year", "status", *(name for name in found.table if "difference" in name)]
-    return running.finish(found, options["folder"], columns, *lines)
+    return finish(found, running, options["folder"], columns, *lines)
 
 
 def _numbers(text: str) -> list[float]:
@@ -80,7 +80,7 @@ def profile(
         line += "; 95% interval {} to {}".format(
             *(number(x) or "beyond the values" for x in interval)
         )
-    return running.finish(found, options["folder"], ["value", *_STATUS, "change"], f"{line}.")
+    return finish(found, running, options["folder"], ["value", *_STATUS, "change"], f"{line}.")
 
 
 def jitter(
@@ -99,7 +99,7 @@ def jitter(
     found = checks.jitter(loaded, starts, size, **options)
     share, best = found.summary["share_at_best"], found.summary["best"]
     line = f"{share:.0%} of {starts} starts found the best optimum, {best:.2f}."
-    return running.finish(found, options["folder"], ["start", *_STATUS, "change"], line)
+    return finish(found, running, options["folder"], ["start", *_STATUS, "change"], line)
 
 
 def weights(
@@ -121,7 +121,7 @@ def weights(
         loaded, [only] if only else [], 1.0 if cap else None, iterations, **options, **vars(fitting)
     )
     columns = ["method", "fleet", "kind", "initial_weight", "weight", "status", "depletion"]
-    return running.finish(found, options["folder"], columns)
+    return finish(found, running, options["folder"], columns)
 
 
 def sensitivity(
@@ -144,7 +144,7 @@ def sensitivity(
     if file is None and (beside := stock_folder(stock) / FILE_NAME).is_file():
         file = beside
     found = checks.sensitivity(loaded, file, **options, **vars(fitting))
-    return running.finish(found, options["folder"], ["name", *_STATUS])
+    return finish(found, running, options["folder"], ["name", *_STATUS])
 
 
 COMMANDS = [retro, profile, jitter, weights, sensitivity]
