@@ -12,7 +12,7 @@ from stock_models import checks, management
 from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.management.results import RECORD
-from stock_models.report import plots, readable, status
+from stock_models.report import plots, readable, sections, status
 from stock_models.report.check_contents import check_items
 from stock_models.report.estimates import advice_of, fleets_with, yearly
 from stock_models.report.items import Item, Note, Plot, Section, Table, number
@@ -67,14 +67,16 @@ class Contents:
             "Diagnostics": self._diagnostics,
             "Checks": self._checks,
         }
-        found = [Section(title) for title in parts]
-        for section, items in zip(found, parts.values(), strict=True):
+        found = {title: Section(title) for title in parts}
+        added = [(x.TITLE, partial(x.items, self._saved, self.folder)) for x in sections.modules()]
+        for title, items in [*parts.items(), *added]:
+            section = found.setdefault(title, Section(title))
             try:
                 section.items.extend(items())
             except Exception as error:  # what came before it is kept
                 self.problems.append(status.failure(f"the rest of '{section.title}'", error))
                 section.items.append(Note(self.problems[-1], warning=True))
-        return [section for section in found if section.items]
+        return [section for section in found.values() if section.items]
 
     def _plot(self, plot: Any, caption: str, *arguments: Any, **options: Any) -> Plot:
         name = "_".join([plot.__name__, *arguments])

@@ -7,6 +7,14 @@ from pydantic import model_validator
 
 from stock_models.spec.base import NonNegative, Positive, Spec, Year, Years, require
 from stock_models.spec.parameter import Value
+from stock_models.wording import capital, parameter_title
+
+_DATA = {
+    "printed": "The data are those printed in the published assessment.",
+    "full": "The data are the full set, from the authors' archive.",
+    "simulated": "The data are simulated.",
+}
+_PRIORS = {"published": "The priors and fixed values are those of the published assessment."}
 
 
 class PublishedAdvice(Spec):
@@ -21,6 +29,13 @@ class PublishedAdvice(Spec):
     catch: NonNegative | None = None
 
 
+class PublishedParameter(Spec):
+    """The value that an accepted assessment has for one of the stock's parameters."""
+
+    name: str
+    value: float
+
+
 class PublishedStatus(Spec):
     """An accepted assessment's results, which are shown beside ours and never fitted.
 
@@ -28,7 +43,7 @@ class PublishedStatus(Spec):
         year: That of `depletion` and `spawning_biomass`.
         advice: Its catch limits, for one year or more.
         origin: A `report`, the results in an `ss3` folder, or our own `mle`.
-        explanation: What is known of why a fit here differs from it, in whole sentences.
+        parameters: Set beside our estimates. A bridge starts with them fixed at these values.
     """
 
     year: Year
@@ -36,7 +51,7 @@ class PublishedStatus(Spec):
     spawning_biomass: Positive | None = None
     advice: tuple[PublishedAdvice, ...] = ()
     origin: Literal["report", "ss3", "mle"] = "report"
-    explanation: tuple[str, ...] = ()
+    parameters: tuple[PublishedParameter, ...] = ()
 
 
 class About(Spec):
@@ -59,6 +74,24 @@ class About(Spec):
     freed: tuple[str, ...] = ()
     published: PublishedStatus | None = None
     input_warnings: tuple[str, ...] = ()
+
+    @property
+    def changes(self) -> list[str]:
+        """`freed` as sentences: "steepness: estimated" reads "Steepness is estimated."."""
+        return [_as_sentence(line) for line in self.freed]
+
+    @property
+    def notices(self) -> list[str]:
+        """Which data and settings these are, and the caveats, as sentences."""
+        used = [_DATA.get(self.data), _PRIORS.get(self.priors)]
+        return [*filter(None, used), *self.changes, *self.caveats]
+
+
+def _as_sentence(line: str) -> str:
+    name, colon, change = line.partition(": ")
+    if colon and " " not in name:
+        line = f"{parameter_title(name)} is {change}"
+    return capital(line.rstrip(".")) + "."
 
 
 class BallparkF(Spec):
