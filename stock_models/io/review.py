@@ -1,10 +1,13 @@
 """Say what a stock holds, and what in it looks like a slip. Nothing here changes a number."""
 
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby, pairwise
+from pathlib import Path
 from statistics import median
 
+from stock_models.errors import InputWarning
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.observations import Compositions
 from stock_models.spec.parameter import Parameter
@@ -179,7 +182,7 @@ def _composition_slips(stock: Stock, kind: str, data: Compositions) -> Iterator[
 
 def likely_slips(stock: Stock) -> list[str]:
     """Warnings of what is allowed, but probably not meant."""
-    slips = list(_biology_slips(stock))
+    slips = [*stock.about.input_warnings, *_biology_slips(stock)]
     listed = {row.year for fleet in stock.fleets for row in fleet.catch}
     if listed and (ends := [y for y in stock.year_list if not min(listed) <= y <= max(listed)]):
         slips.append(
@@ -197,3 +200,9 @@ def likely_slips(stock: Stock) -> list[str]:
     if not stock.recruitment.depletion_prior and not any(row.used for row in rows):
         slips.append("there are no data but catch, so the stock's size and status are the priors'.")
     return slips
+
+
+def warn_of_slips(stock: Stock) -> None:
+    """Issue each of `likely_slips` as an `InputWarning`."""
+    for slip in likely_slips(stock):
+        warnings.warn(slip, InputWarning, skip_file_prefixes=(str(Path(__file__).parents[1]),))
