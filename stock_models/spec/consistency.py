@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from priors.distributions import LogNormal, Normal
 from stock_models.errors import unknown
+from stock_models.spec import state_space_checks
 from stock_models.spec.base import MAX_CELLS, MAX_YEARS, Path, require
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.growth_years import growth_changes_from
@@ -33,12 +34,13 @@ _MAY_VARY = {
     "catchability",
     "log_catchability",
 }
-_CONSTANT = {"cv_young", "cv_old", "k_factors"}  # within growth
+_CONSTANT = {"cv_young", "cv_old", "k_factors", "process_error", "index_at_age"}  # within those
 _MAX_KEY_CELLS = MAX_CELLS // 10  # a fit holds many arrays of this size
 
 
 def check(stock: "Stock") -> None:
     _check_size(stock)
+    state_space_checks.check(stock)
     _check_biology(stock)
     _check_yearly_weights(stock)
     _check_recruitment(stock)
@@ -55,7 +57,10 @@ def check(stock: "Stock") -> None:
 def _check_size(stock: "Stock") -> None:
     years, ages = len(stock.year_list), len(stock.age_list)
     require(years <= MAX_YEARS, f"spans more than the limit of {MAX_YEARS} years", "years")
-    require(stock.ages[0] in (0, 1), f"must start at 0 or 1, not {stock.ages[0]}", "ages")
+    any_age = stock.numbers_are_states or stock.recruits_walk
+    require(
+        any_age or stock.ages[0] in (0, 1), f"must start at 0 or 1, not {stock.ages[0]}", "ages"
+    )
     require(ages >= 2, "needs at least two ages", "ages")
     cells = years * ages * stock.sexes * len(stock.fleets)
     cause = f"years x sexes x ages x fleets is {cells:,}, above the limit of {MAX_CELLS:,}"
@@ -118,6 +123,7 @@ def _check_biology(stock: "Stock") -> None:
 
 def _check_changing_growth(stock: "Stock") -> None:
     if stock.growth and (year := growth_changes_from(stock)):
+        require(not stock.is_state_space, "cannot change through time with process error", "growth")
         for form in ("cessation", "k_factors"):
             cause = "cannot go with growth that changes through time"
             require(getattr(stock.growth, form) is None, cause, "growth", form)
@@ -242,8 +248,11 @@ def _check_data(stock: "Stock", fleet: Fleet, path: Path) -> None:
         default = getattr(getattr(fleet, kind), "ageing_error", None)
         for i, row in enumerate(fleet.rows(kind)):
             place = (*path, kind, field, i)
-            cause = f"year {row.year} is outside the model's years, {first}-{last}"
-            require(first <= row.year <= last or not row.used, cause, *place, "year")
+            # A state-space model has states for the year after the last catch, so can fit surveys.
+            surveyed = kind == "index_at_age" or (kind == "index" and not fleet.fishes)
+            end = last + (stock.is_state_space and surveyed)
+            cause = f"year {row.year} is outside the model's years, {first}-{end}"
+            require(first <= row.year <= end or not row.used, cause, *place, "year")
             if (name := getattr(row, "ageing_error", None) or default) and name not in errors:
                 require(False, unknown("ageing error", name, errors), *place)
             sexed = getattr(row, "sex", None) in ("male", "both")

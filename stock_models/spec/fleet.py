@@ -6,6 +6,7 @@ from pydantic import AfterValidator, model_validator
 
 from stock_models.spec.base import Fraction, Name, NonNegative, Positive, Spec, require
 from stock_models.spec.biology import PositiveValue
+from stock_models.spec.numbers_at_age import CatchAtAge, IndexAtAge
 from stock_models.spec.observations import (
     Catch,
     Compositions,
@@ -18,6 +19,7 @@ from stock_models.spec.observations import (
     require_distinct,
 )
 from stock_models.spec.parameter import Domain, PriorField, Value
+from stock_models.spec.process_error import Process
 from stock_models.spec.selectivity import DiscardMortality, RandomWalk, Retention, Selectivity
 
 # Each kind of data, and the field that holds its rows.
@@ -28,6 +30,8 @@ DATA_ROWS = {
     "discards": "observations",
     "mean_sizes": "observations",
     "sizes_at_age": "observations",
+    "catch_at_age": "observations",
+    "index_at_age": "observations",
 }
 
 
@@ -46,7 +50,9 @@ class Fleet(Spec):
         catch: Years that are left out have none.
         catch_sd: The sd of log catch. It prices a shortfall, and weighs an estimated F.
         catch_multiplier: The reported catch over the true one, but for `initial_catch`.
-        fishing_mortality: `solved` from each year's catch, or `estimated` as parameters.
+        fishing_mortality: `solved` from each year's catch, `estimated` as parameters, or a
+            `random_walk` in the log of F at each age, which `f_walk` describes.
+        selectivity_error: Multiplies selectivity at age by `exp(deviation)`.
         timing: When in the year the fleet's samples are taken.
         averaged: Whether they see the numbers averaged over the year rather than those at
             `timing`. By default a fleet with catch does.
@@ -65,7 +71,9 @@ class Fleet(Spec):
     catch_sd: Positive = 0.05
     catch_emphasis: NonNegative = 1.0
     catch_multiplier: PositiveValue | None = None
-    fishing_mortality: Literal["solved", "estimated"] = "solved"
+    fishing_mortality: Literal["solved", "estimated", "random_walk"] = "solved"
+    f_walk: Process | None = None
+    selectivity_error: Process | None = None
     initial_f: Annotated[Value, AfterValidator(Domain(0, closed=True))] | None = None
     initial_catch: InitialCatch | None = None
     timing: Fraction = 0.5
@@ -88,6 +96,8 @@ class Fleet(Spec):
     discards: Discards | None = None
     mean_sizes: MeanSizes | None = None
     sizes_at_age: SizesAtAge | None = None
+    catch_at_age: CatchAtAge | None = None
+    index_at_age: IndexAtAge | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -109,11 +119,14 @@ class Fleet(Spec):
             self.retention or not self.discard_mortality, "needs retention", "discard_mortality"
         )
         require(self.initial_f or not self.initial_catch, "needs initial_f", "initial_catch")
+        self._check_walk()
         by_age = not isinstance(self.length_selectivity, RandomWalk)
         require(by_age, "a random walk runs over ages", "length_selectivity")
         for kind, field in DATA_ROWS.items():
             for i, row in enumerate(self.rows(kind)):
                 which = f"the sample of fleet {self.name!r} in {row.year}"
+                spread = getattr(row, "sd", 1) or (kind == "index" and self.extra_sd)
+                require(spread, "must be greater than 0, not 0", kind, field, i, "sd")
                 filled = not row.used or sum(getattr(row, "values", [1])) > 0
                 require(filled, f"{which} is all zeros", kind, field, i)
                 discarded = row.used and getattr(row, "partition", None) == "discarded"
@@ -121,13 +134,24 @@ class Fleet(Spec):
                 require(self.retention or not discarded, cause, kind, field, i)
         return self
 
+    def _check_walk(self) -> None:
+        walk, walks = self.f_walk, self.fishing_mortality == "random_walk"
+        require(walks == bool(walk), 'goes with `fishing_mortality = "random_walk"`', "f_walk")
+        if walk:
+            require(walk.active, "must be above 0", "f_walk", "sd")
+            require(
+                not walk.year_correlation, "cannot go with a walk", "f_walk", "year_correlation"
+            )
+            for field in ("selectivity_error", "initial_f"):
+                require(not getattr(self, field), "cannot go with a random walk in F", field)
+
     def rows(self, kind: str) -> tuple[Row, ...]:
         """The rows of one kind of data, or none."""
         return getattr(getattr(self, kind), DATA_ROWS[kind], ())
 
     @property
     def fishes(self) -> bool:
-        return bool(self.catch) or self.initial_f is not None
+        return bool(self.catch) or self.initial_f is not None or self.f_walk is not None
 
     def when(self, row: Row) -> tuple[float, bool]:
         """A row's time of year, and whether it sees the year's average numbers."""

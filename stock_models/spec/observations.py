@@ -53,10 +53,13 @@ class Row(Spec):
 
 
 class Observation(Row):
-    """A value and its sd, which is on the log scale where the distribution is."""
+    """A value and its sd, which is on the log scale where the distribution is.
+
+    Only an index may have an sd of 0, where its fleet's `extra_sd` is the whole of it.
+    """
 
     value: float
-    sd: Positive
+    sd: NonNegative
 
 
 class DataSet(Spec):

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 from stock_models.errors import InputError, unknown
 from stock_models.spec.base import Path, Spec, dotted
+from stock_models.spec.by_age import ByAge
 from stock_models.spec.parameter import Parameter
 
 if TYPE_CHECKING:
     from stock_models.spec.stock import Stock
 
-_TABLES = {"catch", "observations", "samples", "yearly_weights", "fixed_deviations"}
+_TABLES = {"catch", "observations", "samples", "yearly_weights", "yearly_rates", "fixed_deviations"}
 
 
 def _walk(value: Any, path: Path) -> Iterator[tuple[Path, Parameter]]:
@@ -25,8 +26,20 @@ def _walk(value: Any, path: Path) -> Iterator[tuple[Path, Parameter]]:
             yield from _walk(child, (*path, i))
 
 
+def _with_ages(part: Any, path: Path) -> Path:
+    """The path, with a value by age under its first age, and with no place if it is for all."""
+    if "values" not in path:
+        return path
+    if isinstance(part, ByAge):
+        i = int(path[1])
+        return (*part.labels[i : i + 1], *path[2:])
+    key = path[0]
+    return (key, *_with_ages(part[key] if isinstance(key, int) else getattr(part, key), path[1:]))
+
+
 def name_of(stock: "Stock", path: Path) -> str:
     """Fleets go by their names, recruitment needs no prefix, and blocks count from 1."""
+    path = _with_ages(stock, path)
     match path:
         case ("fleets", int(i), *rest):
             path = (stock.fleets[i].name, *rest)

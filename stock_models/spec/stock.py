@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from priors import Prior
 from stock_models import methods
+from stock_models.arrays import Array
 from stock_models.errors import InputError, unknown
 from stock_models.spec import consistency, paths
 from stock_models.spec.base import (
@@ -16,6 +18,7 @@ from stock_models.spec.base import (
     MAX_BINS,
     MAX_FLEETS,
     Name,
+    Path,
     Positive,
     Rising,
     Spec,
@@ -39,6 +42,7 @@ from stock_models.spec.fleet import Fleet
 from stock_models.spec.management import Management
 from stock_models.spec.observations import Rows
 from stock_models.spec.parameter import Domain, Parameter, Value, fixed
+from stock_models.spec.process_error import Process, ProcessError, YearlyRates
 from stock_models.spec.recruitment import Recruitment
 from stock_models.spec.settings import About, Conventions, Correlation
 
@@ -64,16 +68,20 @@ class Stock(Spec):
 
     Attributes:
         years: The first and last years of catch.
-        ages: The age of recruits, 0 or 1, and that of the plus group.
+        ages: The age of recruits and that of the plus group. The first is 0 or 1, unless there is
+            process error on survival or a random walk in recruitment.
         length_bins: Lower edges of the population's length bins, in cm.
         male: Present in a two-sex model.
         fraction_female: Of recruits; with one sex, of all fish.
         fecundity: If left out, spawning biomass is the weight of mature females.
         yearly_weights: Replace `weight`, `maturity` and `fecundity` in biomass and catch.
+        yearly_rates: Known rates by year and age, which may replace `natural_mortality`.
         spawning_timing: When in the year spawning biomass is counted.
         spawning_unit: The unit of spawning biomass, such as `million eggs`.
         max_f: A fleet's F levels off here; the catch is taken in full up to 90% of it.
         catch_equation: With `pope` the catch is taken at mid-year, and F is a harvest rate.
+        process_error: Makes it a state-space model, as a fleet's own process error does.
+        mean_f_ages: The first and last ages over which mean F is reported.
     """
 
     name: Name
@@ -81,7 +89,7 @@ class Stock(Spec):
     years: Years
     ages: tuple[Age, Age]
     length_bins: Annotated[Rising, BeforeValidator(_expand_bins)] | None = None
-    natural_mortality: PositiveValue
+    natural_mortality: PositiveValue | None = None
     mortality_at_age: MortalityAtAge | None = None
     growth: Growth | None = None
     weight: Weight | None = None
@@ -90,11 +98,14 @@ class Stock(Spec):
     male: Male | None = None
     fraction_female: Annotated[Value, AfterValidator(Domain(0, 1))] = fixed(0.5)
     yearly_weights: Rows[YearlyWeights] = ()
+    yearly_rates: Rows[YearlyRates] = ()
     spawning_timing: Annotated[float, Field(ge=0, lt=1)] = 0.0
     spawning_unit: Name = "t"
     max_f: Annotated[Positive, Field(le=50)] = 4.0
     catch_equation: Literal["baranov", "pope"] = "baranov"
     recruitment: Recruitment
+    process_error: ProcessError = ProcessError()
+    mean_f_ages: Years | None = None
     ageing_errors: tuple[AgeingError, ...] = ()
     fleets: Annotated[tuple[Fleet, ...], Field(min_length=1, max_length=MAX_FLEETS)]
     correlations: tuple[Correlation, ...] = ()
@@ -142,6 +153,49 @@ class Stock(Spec):
     def fisheries(self) -> tuple[Fleet, ...]:
         """The fleets that take catch."""
         return tuple(fleet for fleet in self.fleets if fleet.fishes)
+
+    @property
+    def processes(self) -> dict[Path, Process]:
+        """Each process error whose sd is above 0, by its place in the stock."""
+        found: dict[Path, Process | None] = {
+            ("process_error", field): getattr(self.process_error, field)
+            for field in ("survival", "natural_mortality")
+        }
+        for i, fleet in enumerate(self.fleets):
+            found["fleets", i, "f_walk"] = fleet.f_walk
+            found["fleets", i, "selectivity_error"] = fleet.selectivity_error
+        return {path: process for path, process in found.items() if process and process.active}
+
+    @property
+    def numbers_are_states(self) -> bool:
+        """Whether survival has process error, so that every number at age is estimated."""
+        return ("process_error", "survival") in self.processes
+
+    @property
+    def recruits_walk(self) -> bool:
+        return self.process_error.recruitment == "random_walk"
+
+    @property
+    def is_state_space(self) -> bool:
+        """Whether there is any process error but deviations from the stock-recruit curve."""
+        return bool(self.processes) or self.recruits_walk
+
+    @property
+    def varies_yearly(self) -> bool:
+        """Whether each year has rates of its own, whatever the parameters do."""
+        return self.is_state_space or bool(self.yearly_rates)
+
+    def rates_by_year(self, use: str, default: float = 0.0) -> Array:
+        """One kind of `yearly_rates`, by age, in each year and the one after the last.
+
+        Years before the first row take its values, and with no rows every value is `default`.
+        """
+        years = np.arange(self.years[0], self.years[1] + 2)
+        rows = sorted((row for row in self.yearly_rates if row.use == use), key=lambda x: x.year)
+        if not rows:
+            return np.full((len(years), len(self.age_list)), default)
+        latest = np.searchsorted([row.year for row in rows], years, side="right") - 1
+        return np.array([row.values for row in rows])[np.maximum(latest, 0)]
 
     @property
     def parameters(self) -> dict[str, Parameter]:
