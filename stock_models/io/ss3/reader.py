@@ -11,16 +11,15 @@ from pydantic import ValidationError
 
 from stock_models.errors import InputError
 from stock_models.io.ss3.files.control_file import POPE
-from stock_models.io.ss3.files.data_file import BYCATCH
 from stock_models.io.ss3.files.parameter_lines import Line
 from stock_models.io.ss3.files.run import Run
 from stock_models.io.ss3.files.tokens import Place, Placed, Refusals
-from stock_models.io.ss3.mapping.advice import management_from_forecast
+from stock_models.io.ss3.mapping.advice import with_management
 from stock_models.io.ss3.mapping.ageing import ageing_errors
 from stock_models.io.ss3.mapping.biology import biology_settings
 from stock_models.io.ss3.mapping.fleets import fleet_settings
-from stock_models.io.ss3.mapping.parameters import Setting, constant, correlation_line, counts_prior
-from stock_models.io.ss3.mapping.recruitment import forecast_deviations, recruitment_settings
+from stock_models.io.ss3.mapping.parameters import Setting, constant, counts_prior
+from stock_models.io.ss3.mapping.recruitment import recruitment_settings
 from stock_models.io.ss3.mapping.weights import yearly_weights
 from stock_models.spec import base, paths
 from stock_models.spec.stock import Stock
@@ -166,34 +165,6 @@ def _validated(run: Run, settings: dict[str, Any]) -> Stock:
     place.fail(f"{name}: {cause}" if name else cause)
 
 
-def _forecast_obstacles(run: Run) -> Iterator[tuple[Place, str]]:
-    """What the data and control files do to SS3's forecast that our advice would not."""
-    deviations, last = run.control.deviations, run.data.last
-    for fleet in run.data.fleets:
-        if fleet.kind == BYCATCH:
-            yield fleet.place, f"a forecast with a bycatch fleet ({fleet.name})"
-    for line in run.control.biology.catch_multipliers.values():
-        if not run.is_fixed_at(line, 1):
-            yield line.place, "a forecast with a catch multiplier"
-    if (line := run.control.recruitment["log_R0"]).varies:
-        yield line.place, "a forecast with time-varying R0"
-    for line in run.control.lines:
-        if correlation_line(run, line) and line.deviation_last > last:
-            yield line.place, f"autocorrelated deviations of {line.label} in the forecast"
-    if deviations.method and deviations.late:
-        if deviations.phases[2] < 0 and any(forecast_deviations(run)):
-            yield deviations.place, "recruitment deviations that are fixed in the forecast"
-        if deviations.phases[2] >= 0 and deviations.ramp[-1] == -1:
-            yield deviations.place, "a bias adjustment in the forecast (code -1)"
-
-
-def _with_management(run: Run, stock: Stock) -> Stock:
-    management = management_from_forecast(run.forecast, stock, run.starter)
-    obstacles = [f"{place}: {feature}" for place, feature in _forecast_obstacles(run)]
-    unsupported = (*management.unsupported, *obstacles)
-    return stock.replace(management=management.replace(unsupported=unsupported))
-
-
 def translate(folder: str | PathLike[str]) -> Translation:
     folder, refusals = Path(folder), Refusals()
     try:
@@ -206,13 +177,13 @@ def translate(folder: str | PathLike[str]) -> Translation:
         raise
     if refusals.found:
         raise refusals.error(folder)
-    stock = _with_management(run, _validated(run, settings))
+    stock = _validated(run, settings)
     lines = {}
     for name, path, _ in paths.parameter_paths(stock):
         parts = list(_along(settings, path))
         if len(parts) == len(path) and isinstance(parts[-1], Setting):
             lines[name] = parts[-1].line
-    return Translation(run, stock, lines)
+    return Translation(run, with_management(run, stock, lines), lines)
 
 
 def read_ss3(folder: str | PathLike[str]) -> Stock:

@@ -1,5 +1,13 @@
+from types import SimpleNamespace
+
+import pytest
+
+from stock_models import management
+from stock_models.cli import main
+from stock_models.errors import InputError
+from stock_models.io.ss3 import read_ss3
 from stock_models.io.ss3.files.forecast import ForecastCatch, read_forecast
-from stock_models.io.ss3.files.tokens import Reader, Refusals
+from tests.io.ss3 import generated
 
 BENCHMARKS = "1 2 0.5 0.4\n-999 0 -4 0 0 0 0 0 1990 2050\n1\n"
 FORECAST = """1 4 1
@@ -36,7 +44,7 @@ FORECAST = """1 4 1
 def read(tmp_path, text):
     path = tmp_path / "forecast.ss"
     path.write_text(text)
-    return read_forecast(Reader(path, Refusals()), (2001, 2020), 3)
+    return read_forecast(tmp_path, (2001, 2020), 3)
 
 
 def test_every_list_is_read(tmp_path):
@@ -57,3 +65,40 @@ def test_every_list_is_read(tmp_path):
 def test_without_a_forecast_the_rest_is_not_read(tmp_path):
     assert read(tmp_path, BENCHMARKS + "0\nanything").years == 1
     assert read(tmp_path, BENCHMARKS + "-1").years == 0
+
+
+FAULTS = {
+    "forecast.ss, line 4: the forecast's years must be": lambda x: x.replace("4 3 1 #", "4 0 1 #"),
+    "forecast.ss, line 1: .*benchmarks must be": lambda text: "7" + text[1:],
+    "forecast.ss, line .*ends before": lambda text: text[:120],
+    "forecast.ss, line 6: expected": lambda text: text.replace("2015\n0", "2015\nnone"),
+    "forecast.ss: the folder has no such file": lambda text: None,
+    "forecast.ss: .*target": lambda text: "1 2 40 0.4" + text[11:],
+}
+
+
+def with_fault(folder, damage):
+    texts = generated.files()
+    if (text := damage(texts.pop("forecast.ss"))) is not None:
+        texts["forecast.ss"] = text
+    return generated.write(folder, texts)
+
+
+@pytest.mark.parametrize(("message", "damage"), FAULTS.items())
+def test_a_fault_leaves_the_model_as_it_is_and_stops_advice(tmp_path, message, damage):
+    whole, stock = read_ss3(generated.write(tmp_path / "a")), read_ss3(with_fault(tmp_path, damage))
+    other = {"name", "about", "management"}
+    assert stock.model_dump(exclude=other) == whole.model_dump(exclude=other)
+    with pytest.raises(InputError, match=message):
+        management.advise(SimpleNamespace(stock=stock))
+
+
+@pytest.mark.slow
+def test_a_fault_stops_no_command_but_advise(tmp_path, capsys):
+    folder, out = str(with_fault(tmp_path / "ss3", next(iter(FAULTS.values())))), tmp_path / "out"
+    assert main(["validate", folder]) == 0
+    assert main(["mle", folder, "--starts", "1", "--out", str(out), "--quiet"]) in (0, 3)
+    assert (out / "mle.json").is_file()
+    capsys.readouterr()
+    assert main(["advise", str(out)]) == 2
+    assert "forecast.ss, line 4" in capsys.readouterr().err

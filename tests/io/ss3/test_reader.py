@@ -161,14 +161,6 @@ def test_an_option_that_would_change_a_number_is_refused(tmp_path, changes, feat
     assert feature in message(write(tmp_path, **changes))
 
 
-def test_what_only_the_forecast_needs_stops_only_advice(tmp_path, plain):
-    assert plain.management.unsupported == ()
-    stock = read_ss3(write(tmp_path, late="-1 1", given_deviations="1\n2022 0.5"))
-    (obstacle,) = stock.management.unsupported
-    assert "control.ss, line" in obstacle
-    assert "fixed in the forecast" in obstacle
-
-
 def test_a_bad_value_is_located(tmp_path):
     bad = line(-0.12)
     text = message(write(tmp_path, female_cv=bad + line(0.08)))

@@ -32,6 +32,7 @@ class DataFleet:
     has_multiplier: bool
     catch: dict[int, Record] = field(default_factory=dict)
     initial_catch: Record | None = None
+    bycatch_setup: Record | None = None
     index_setup: Record | None = None
     discard_setup: Record | None = None
     length_controls: dict[int, Record] = field(default_factory=dict)
@@ -107,7 +108,8 @@ class DataFile:
             fleet = DataFleet(number, name, row.place, kind, row[1] < 0, in_numbers, row[4] == 1)
             self.fleets.append(fleet)
         for _ in range(sum(fleet.kind == BYCATCH for fleet in self.fleets)):
-            reader.record(6, "the settings of a bycatch fleet")
+            row = reader.record(6, "the settings of a bycatch fleet")
+            self.fleet_of(row, 0).bycatch_setup = row
 
     def fleet_of(self, row: Record, column: int) -> DataFleet:
         return self.fleets[row.code(column, "the fleet", 1, len(self.fleets), signed=True) - 1]

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from stock_models.io.ss3.files.tokens import Place, Reader
+from stock_models.errors import InputError
+from stock_models.io.ss3.files.folder import find
+from stock_models.io.ss3.files.tokens import Place, Reader, Refusals
 from stock_models.spec.base import MAX_YEARS
 
 Span = tuple[int, int]
@@ -43,6 +45,7 @@ class Forecast:
         rule_anchor: 1 virgin biomass, 2 unfished biomass at the benchmarks' biology, 3 B_MSY.
         relative_f: By fleet number, where `relative_f_basis` is 2.
         allocations: The first year of each set of shares, and the shares by group.
+        fault: Why the file could not be read, with its line. The options are then the defaults.
     """
 
     file: Path
@@ -83,6 +86,18 @@ class Forecast:
     allocation_groups: Mapping[int, int] = field(default_factory=dict)
     allocations: tuple[tuple[int, tuple[float, ...]], ...] = ()
     catches: tuple[ForecastCatch, ...] = ()
+    fault: str | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the fit should know of a file that could not be read."""
+        if self.fault is None:
+            return []
+        return [
+            f"There is no catch advice, as the forecast file could not be read (`{self.fault}`). "
+            "The fit takes any recruitment after the main deviations from the stock-recruit "
+            "curve, which is SS3's default, and needs nothing else from that file."
+        ]
 
     def place(self, option: str) -> Place:
         """Where an option stands, or the choice of forecast that implies it."""
@@ -210,9 +225,12 @@ class _Parser:
         )
 
 
-def read_forecast(reader: Reader, years: Span, fleets: int) -> Forecast:
-    """`years` are the model's first and last, and `fleets` counts surveys too."""
-    parser = _Parser(reader, years, fleets)
+def _without_forecast(years: Span) -> dict[str, Any]:
+    last = (years[1], years[1])
+    return {"selectivity_years": last, "relative_f_years": last, "recruitment_years": years}
+
+
+def _parse(parser: _Parser) -> Forecast:
     parser.benchmarks()
     method = parser.integer("method", -1, 5)
     if method > 0:
@@ -221,9 +239,37 @@ def read_forecast(reader: Reader, years: Span, fleets: int) -> Forecast:
         parser.averaging()
         parser.rule(count)
         parser.catches()
-        reader.finish()
+        parser.reader.finish()
     else:
-        last = (years[1], years[1])
-        parser.options |= {"selectivity_years": last, "relative_f_years": last}
-        parser.options |= {"recruitment_years": years, "years": method + 1}
-    return Forecast(reader.path, parser.lines, **parser.options)
+        parser.options |= _without_forecast((parser.first, parser.last)) | {"years": method + 1}
+    return Forecast(parser.reader.path, parser.lines, **parser.options)
+
+
+def read_forecast(folder: Path, years: Span, fleets: int) -> Forecast:
+    """A folder's forecast file. Any fault in it is kept in `fault`, since a fit can do without it.
+
+    `years` are the model's first and last, and `fleets` counts surveys too.
+    """
+    path, parser = find(folder, "forecast.ss", "forecast.ss_new"), None
+    try:
+        if path is None:
+            raise InputError("the folder has no such file")
+        return _parse(parser := _Parser(Reader(path, Refusals()), years, fleets))
+    except InputError as error:
+        path = path or folder / "forecast.ss"
+        fault = str(InputError(error.cause, path.name, error.place))
+    return Forecast(
+        path,
+        {"method": 1},
+        benchmarks=0,
+        msy_method=2,
+        spr_target=0,
+        biomass_target=0,
+        benchmark_years=dict.fromkeys(BENCHMARK_FACTORS, (years[1], years[1])),
+        benchmark_relative_f_basis=1,
+        method=0,
+        # The parameter file holds deviations for the forecast's years too.
+        years=parser.options.get("years", 1) if parser else 1,
+        fault=fault,
+        **_without_forecast(years),
+    )

@@ -25,8 +25,8 @@ class Run:
         self.starter = starter = read_starter(Reader(require_file(folder, *STARTERS), refusals))
         self.data = data = DataFile(self._named("data_file", "data_echo.ss_new", "data.ss_new"))
         self.notes += data.notes
-        reader = Reader(require_file(folder, "forecast.ss", "forecast.ss_new"), refusals)
-        self.forecast = read_forecast(reader, (data.first, data.last), len(data.fleets))
+        self.forecast = read_forecast(folder, (data.first, data.last), len(data.fleets))
+        self.notes += self.forecast.notes
         self.horizon = data.last + self.forecast.years
         self.last_data_year = data.last + starter.retrospective
         reader = self._named("control_file", "control.ss_new")

@@ -1,11 +1,18 @@
 """Map SS3's forecast file onto a stock's management."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
+from stock_models.io.ss3.files.data_file import BYCATCH
 from stock_models.io.ss3.files.forecast import Forecast
+from stock_models.io.ss3.files.parameter_lines import Line
+from stock_models.io.ss3.files.run import Run
 from stock_models.io.ss3.files.starter import Starter
+from stock_models.io.ss3.files.tokens import Place
+from stock_models.io.ss3.mapping.parameters import correlation_line
+from stock_models.io.ss3.mapping.recruitment import forecast_deviations
 from stock_models.spec.base import dotted, first_problem
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.management import Management
@@ -170,3 +177,34 @@ def management_from_forecast(forecast: Forecast, stock: Stock, starter: Starter)
         path, cause = first_problem(error)
         invalid = f"{forecast.file.name}: {dotted(path).replace('_', ' ')} {cause}"
         return Management(unsupported=(*mapping.unsupported, invalid))
+
+
+def _forecast_obstacles(run: Run) -> Iterator[tuple[Place, str]]:
+    """What the data and control files do to SS3's forecast that our advice would not."""
+    deviations, last = run.control.deviations, run.data.last
+    for fleet in run.data.fleets:
+        if fleet.kind == BYCATCH:
+            yield fleet.place, f"a forecast with a bycatch fleet ({fleet.name})"
+    for line in run.control.biology.catch_multipliers.values():
+        if not run.is_fixed_at(line, 1):
+            yield line.place, "a forecast with a catch multiplier"
+    if (line := run.control.recruitment["log_R0"]).varies:
+        yield line.place, "a forecast with time-varying R0"
+    for line in run.control.lines:
+        if correlation_line(run, line) and line.deviation_last > last:
+            yield line.place, f"autocorrelated deviations of {line.label} in the forecast"
+    if deviations.method and deviations.late:
+        if deviations.phases[2] < 0 and any(forecast_deviations(run)):
+            yield deviations.place, "recruitment deviations that are fixed in the forecast"
+        if deviations.phases[2] >= 0 and deviations.ramp[-1] == -1:
+            yield deviations.place, "a bias adjustment in the forecast (code -1)"
+
+
+def with_management(run: Run, stock: Stock, lines: Mapping[str, Line]) -> Stock:
+    """The stock with its forecast's settings. `lines` has each parameter's line, by our name."""
+    if run.forecast.fault:
+        return stock.replace(management=Management(unsupported=(run.forecast.fault,)))
+    management = management_from_forecast(run.forecast, stock, run.starter)
+    obstacles = [f"{place}: {feature}" for place, feature in _forecast_obstacles(run)]
+    unsupported = (*management.unsupported, *obstacles)
+    return stock.replace(management=management.replace(unsupported=unsupported))
