@@ -9,31 +9,54 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from stock_models.errors import InputError
+
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
 
+    from priors import Prior
+    from stock_models.arrays import Array
     from stock_models.inference.results import Fit, Optimum, Result
     from stock_models.management import Advice
     from stock_models.spec.stock import Stock
 
 
+def size_prior(stock: Stock) -> Prior | None:
+    from stock_models.model.parameters import defaults
+
+    return defaults.size_prior(stock)
+
+
+def _warn_of_slips(stock: Stock) -> None:
+    from stock_models.io.review import warn_of_slips
+
+    warn_of_slips(stock)
+
+
 def model(stock: Stock) -> pm.Model:
     from stock_models.model.bayesian import build_model
 
+    _warn_of_slips(stock)
     return build_model(stock)
 
 
 def fit(stock: Stock, **settings: Any) -> Fit:
     from stock_models.inference import fitting
 
+    _warn_of_slips(stock)
     return fitting.fit(stock, **settings)
 
 
 def mle(stock: Stock, **settings: Any) -> Optimum:
     from stock_models.inference import maximum_likelihood
 
+    _warn_of_slips(stock)
     return maximum_likelihood.mle(stock, **settings)
+
+
+def overfishing_limits(result: Result) -> Array:
+    raise InputError("none")
 
 
 def stock_html(stock: Stock) -> str:

@@ -1,6 +1,5 @@
 """What every check returns, and its files."""
 
-import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -9,11 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from stock_models.checks.refitting.batch import digest
 from stock_models.errors import InputError
-from stock_models.inference.results import Result
+from stock_models.inference.results import UNTRUSTED, Result
 from stock_models.inference.storage import write_csv, write_json
-from stock_models.io.atomic import staged
+from stock_models.io.results_folder import read_record, writing
 
 _OWN = "check"  # the key, in the JSON file, of all that is not the summary
 
@@ -48,9 +46,14 @@ class Check:
     def table(self) -> pd.DataFrame:
         return self.tables["main"]
 
+    @property
+    def trusted(self) -> bool:
+        """Whether every fit behind it converged, and none has its size set by a bound."""
+        return self.converged and UNTRUSTED.isdisjoint(self.marks)
+
     def belongs_to(self, result: Result) -> bool:
         """Whether it was made from this result, or from its stock with the same settings."""
-        return self.source in (result.identity, digest(result.stock))
+        return self.source in result.sources
 
     def mark(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table, with any marks in a last column, `note`."""
@@ -61,7 +64,7 @@ class Check:
         own = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "summary"}
         # The column types are kept so that a fleet named 1 or NA comes back as text.
         own["tables"] = {key: t.dtypes.astype(str).to_dict() for key, t in self.tables.items()}
-        with staged(folder) as scratch:
+        with writing(folder, "check", self.source, self.name) as scratch:
             for key, table in self.tables.items():
                 write_csv(self.mark(table), scratch / _file_name(self.name, key))
             write_json(self.summary | {_OWN: own}, scratch / f"{self.name}.json")
@@ -115,7 +118,7 @@ def load_checks(folder: Path | str) -> list[Check]:
     found = []
     for path in sorted(Path(folder).glob("*.json")):
         try:
-            summary = json.loads(path.read_text(encoding="utf-8"))
+            summary = read_record(path)
             own = dict(summary.pop(_OWN))
         except (ValueError, KeyError, TypeError, AttributeError):
             continue  # some other file

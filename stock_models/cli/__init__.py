@@ -4,14 +4,16 @@ import importlib
 import os
 import pkgutil
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from cyclopts import App, CycloptsError, Group
 
-from stock_models.cli import commands
+from stock_models.cli import commands, display
 from stock_models.cli.options import BAD_INPUT
-from stock_models.errors import InputError
+from stock_models.cli.streams import forgiving_streams
+from stock_models.errors import InputError, InputWarning
 
 INTERRUPTED = 130
 
@@ -44,10 +46,7 @@ def build_app() -> App:
     return app
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command. Returns 0 if done, 2 for bad input, 3 for a fit that did not converge."""
-    # The matrices are small, and the chains already fill the cores.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         return build_app()(arguments, exit_on_error=False, result_action="return_value") or 0
     except CycloptsError:  # already printed
@@ -61,3 +60,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return INTERRUPTED
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. Returns 0 if done, 2 for bad input, 3 for results not to be trusted."""
+    # The matrices are small, and the chains already fill the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    display.warned.clear()
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, InputWarning):
+            display.warn([str(message)])
+        else:
+            show_other(message, category, *place)
+
+    with forgiving_streams(), warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        return _run(arguments)

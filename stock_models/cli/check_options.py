@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stock_models.cli.display import exit_status, say, show_table, warn
 from stock_models.cli.options import Loading, Running
+from stock_models.cli.saving import checked_stock, renewing
+from stock_models.errors import InputError
 
 if TYPE_CHECKING:
     from stock_models.checks import Check
@@ -16,26 +19,32 @@ if TYPE_CHECKING:
 
 def prepare(name: str, loading: Loading, running: Running) -> tuple[Stock, dict[str, Any]]:
     """The stock, and the options of its batch."""
-    from stock_models.io.loading import is_ss3
-
-    stock = loading.load(name)
+    stock, _ = checked_stock(name, loading)
     if not running.quiet:
-        about = stock.about
-        labels = [("Data", about.data), ("Priors", about.priors)]
-        used = " ".join(f"{label}: {value}." for label, value in labels if value != "own")
-        say(about.title or stock.name, *filter(None, [used]), *about.caveats)
-    if is_ss3(name):
-        from stock_models.cli.ss3_check import mismatch_warnings
-
-        warn(mismatch_warnings(Path(name)))
+        say(stock.about.title or stock.name, *stock.about.notices)
     return stock, running.options(stock)
+
+
+def _warn_of_other_fit(check: Check, folder: Path) -> None:
+    from stock_models.inference.storage import load_result
+
+    with suppress(InputError):  # the folder need not hold a fit
+        if not check.belongs_to(load_result(folder)):
+            warn(
+                [
+                    f"The fit in {folder} has other data or settings than this check, so its "
+                    "report leaves the check out. Use `--out` to keep them apart."
+                ]
+            )
 
 
 def finish(
     check: Check, running: Running, folder: Path, columns: Sequence[str], *lines: str
 ) -> int:
     """Save a check, and show these columns of its table and then the lines."""
-    check.save(folder)
+    with renewing(folder):
+        check.save(folder)
+    _warn_of_other_fit(check, folder)
     if not running.quiet:
         table = check.table[list(columns)]
         # Three significant figures would hide what separates two likelihoods.
@@ -44,4 +53,4 @@ def finish(
         show_table(f"{check.summary['stock']}: {check.name}", check.mark(table))
         say(*lines, f"Results are in {folder}.")
     warn([*check.marks, *check.warnings])
-    return exit_status(check.converged)
+    return exit_status(check.trusted)

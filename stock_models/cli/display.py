@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import os
+import re
+import shlex
 import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
@@ -18,6 +21,8 @@ if TYPE_CHECKING:
 
     from stock_models.inference.results import Result
 
+warned: set[str] = set()
+
 
 def console(stderr: bool = False) -> Console:
     # A pipe has no width of its own, and a table squeezed into 80 columns loses digits.
@@ -31,8 +36,23 @@ def say(*lines: str) -> None:
 
 
 def warn(lines: Iterable[str]) -> None:
+    """Each warning is printed once in a command."""
     for line in lines:
-        console(stderr=True).print(f"Warning: {line}", style="yellow", soft_wrap=True)
+        if line not in warned:
+            warned.add(line)
+            console(stderr=True).print(f"Warning: {line}", style="yellow", soft_wrap=True)
+
+
+def command_line(*words: str, **flags: Any) -> str:
+    """A command as it is typed. A flag that is None is left out, and one with a list repeats."""
+    parts = ["stock-models", *words]
+    for flag, given in flags.items():
+        for value in given if isinstance(given, list | tuple) else [given] * (given is not None):
+            parts += [f"--{flag.replace('_', '-')}", str(value)]
+    if os.name != "nt":
+        return shlex.join(parts)
+    # The Windows command prompt knows only double quotes.
+    return " ".join(x if re.fullmatch(r"[\w.:/\\-]+", x) else f'"{x}"' for x in parts)
 
 
 def number(value: Any) -> str:

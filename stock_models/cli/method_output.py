@@ -9,6 +9,7 @@ from cyclopts import Parameter
 
 from stock_models.cli.display import exit_status, say, show_table, warn
 from stock_models.cli.options import Loading, output_folder
+from stock_models.cli.saving import checked_stock
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,26 +34,19 @@ def method_folder(out: Path | None, name: str, method: str) -> Path:
     return folder
 
 
-def checked_stock(name: str, loading: Loading) -> Stock:
-    from stock_models.io.review import likely_slips
-
-    stock = loading.load(name)
-    warn(likely_slips(stock))
-    return stock
-
-
 def stock_or_fit(name: str, loading: Loading) -> tuple[Stock, Fit | None]:
     """A folder with a saved posterior, and no stock of its own, stands for that fit."""
     from stock_models.errors import InputError
     from stock_models.inference.results import Fit
-    from stock_models.inference.storage import POSTERIOR, load_result
+    from stock_models.inference.storage import load_result
     from stock_models.io.loading import built_in_names, is_ss3
+    from stock_models.io.results_folder import POSTERIOR
 
     is_stock = name in built_in_names() or is_ss3(name) or (Path(name) / "stock.toml").exists()
     if is_stock or not (Path(name) / POSTERIOR).is_file():
-        return checked_stock(name, loading), None
+        return checked_stock(name, loading)[0], None
     if loading != Loading():
-        raise InputError("is a saved fit, so --data, --priors and --max-age cannot apply", name)
+        raise InputError("is a saved fit, so its data and priors cannot be changed", name)
     fit = load_result(Path(name) / POSTERIOR)
     assert isinstance(fit, Fit)
     return fit.stock, fit
@@ -62,12 +56,14 @@ def conclude(
     result: Any, folder: Path, quiet: bool, tables: dict[str, pd.DataFrame], plot: str | None = None
 ) -> int:
     """Save a result and the plot of this name, and print the tables under their titles."""
+    from stock_models.inference.results import UNTRUSTED
+
     result.save(folder)
     if plot:
-        from stock_models.io.atomic import staged
+        from stock_models.io.results_folder import writing
         from stock_models.report.plots import methods, style
 
-        with style.offscreen(), staged(folder) as scratch:
+        with style.offscreen(), writing(folder, "check", name=plot) as scratch:
             drawn = getattr(methods, plot)(result)
             figure = (drawn.flat[0] if hasattr(drawn, "flat") else drawn).figure
             figure.savefig(scratch / f"{plot}.png", dpi=150)
@@ -78,4 +74,4 @@ def conclude(
     warn([*result.marks, *result.warnings])
     if not quiet:
         say(f"Results are in {folder} (seed {result.seed}).")
-    return exit_status(result.converged)
+    return exit_status(result.converged and UNTRUSTED.isdisjoint(result.marks))

@@ -56,16 +56,28 @@ class Loading:
         stock), or keep the published settings (the default for your own).
     max_age
         With `--priors bayesian`, gives natural mortality Hamel's prior for this longevity.
+    prior
+        `NAME=SPEC` fixes a parameter at a number or gives it a prior, as in
+        `--prior "steepness=beta(0.7,0.1,0.2,1)"`. NAME may also be `depletion_YEAR` or
+        `harvest_rate_YEAR`. Repeat the flag for more.
     """
 
     data: Literal["printed", "full"] | None = None
     priors: Literal["bayesian", "published"] | None = None
     max_age: float | None = None
+    prior: Annotated[tuple[str, ...], Parameter(negative="")] = ()
 
     def load(self, stock: str, notes: list[str] | None = None) -> Stock:
         from stock_models.io.loading import load
 
         return load(stock, **vars(self), notes=notes)
+
+    def retyped(self, command: str, stock: str, out: Path | None) -> str:
+        """The line that loads this stock again, ready for a new prior on its size."""
+        from stock_models.cli.display import command_line
+
+        kept = [x for x in self.prior if not re.match(r"\s*(log_r0|depletion|harvest_rate)", x)]
+        return command_line(command, stock, **vars(self) | {"prior": kept}, out=out)
 
 
 @Parameter(name="*")

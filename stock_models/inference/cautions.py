@@ -3,25 +3,28 @@
 import numpy as np
 
 from stock_models.arrays import Array
+from stock_models.model.parameters.estimated import observed_catch
 from stock_models.spec.stock import Stock
+from stock_models.wording import fleet_title
 
 _SHORT = 0.99  # of the observed catch
 _COMMON = 0.01  # of the draws
 
 
-def shortfalls(observed: Array, taken: Array, stock: Stock) -> list[str]:
-    """`taken` is draws by years by fisheries."""
+def shortfalls(stock: Stock, taken: Array) -> list[str]:
+    """A warning if the model falls short of the catch. `taken` is draws by years by fisheries."""
+    observed = observed_catch(stock)
     solved = np.array([fleet.fishing_mortality == "solved" for fleet in stock.fisheries])
     short = (taken < _SHORT * observed) & solved
     share = short.any(axis=(1, 2)).mean()
     if share < _COMMON:
         return []
     year, fleet = np.unravel_index(short.sum(axis=0).argmax(), observed.shape)
-    where = "" if len(taken) == 1 else f" in {share:.0%} of the draws"
+    start = "The stock" if len(taken) == 1 else f"In {share:.0%} of the draws the stock"
     return [
-        f"The stock is too small to yield the whole catch{where}, as for "
-        f"{stock.fisheries[fleet].name} in {stock.year_list[year]}: "
-        f"F reaches max_f, {stock.max_f:g}."
+        f"{start} is too small to yield the whole catch, for example that of "
+        f"{fleet_title(stock.fisheries[fleet].name)} in {stock.year_list[year]}, even at the "
+        f"highest allowed F of {stock.max_f:g}. Check the units of the catch, and `max_f`."
     ]
 
 
@@ -29,7 +32,8 @@ def sampling_changes(stock: Stock) -> list[str]:
     """What NUTS does differently from the maximum-likelihood fit of the same stock."""
     if stock.recruitment.bias_ramp or stock.recruitment.sum_to_zero:
         return [
-            "Sampling drops the bias ramp and the sum-to-zero constraint on recruitment "
-            "deviations, so the posterior can differ from the maximum-likelihood estimate."
+            "The bias ramp and the rule that recruitment deviations sum to zero are devices for "
+            "maximum likelihood. A posterior does not need them, so they are not used here, and "
+            "that can move it from the maximum-likelihood estimate."
         ]
     return []

@@ -1,5 +1,6 @@
 """A stock's posterior."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from stock_models.inference import cautions, direct
+from stock_models.inference.bounds.posterior import with_bounds_checked
 from stock_models.inference.diagnostics import Diagnostics
 from stock_models.inference.influence import prior_warnings
 from stock_models.inference.mle.coordinates import inside
@@ -16,7 +18,7 @@ from stock_models.inference.results import Fit
 from stock_models.inference.sampling import sample
 from stock_models.model.bayesian import build_model
 from stock_models.model.parameters.defaults import complete
-from stock_models.model.parameters.estimated import observed_catch, variable_name
+from stock_models.model.parameters.estimated import variable_name
 from stock_models.spec.stock import Stock
 
 # Each is checked through its sum over fleets, or is fixed by the data.
@@ -51,12 +53,12 @@ def fit(stock: Stock, seed: int | None = None, **settings: Any) -> Fit:
     taken = np.concatenate(idata["posterior"]["catch_taken"].to_numpy())
     warnings = [
         *diagnostics.problems,
-        *cautions.shortfalls(observed_catch(stock), taken, stock),
+        *cautions.shortfalls(stock, taken),
         *(prior_warnings(stock, idata) if diagnostics.draws >= 100 else []),
     ]
     used = {str(key): value for key, value in idata["sample_stats"].attrs.items()}
     used["chains"] = idata["posterior"].sizes["chain"]
-    return Fit(
+    result = Fit(
         stock=stock,
         provenance=Provenance.now(seed, **used),
         converged=diagnostics.converged,
@@ -64,3 +66,4 @@ def fit(stock: Stock, seed: int | None = None, **settings: Any) -> Fit:
         idata=idata,
         diagnostics=diagnostics,
     )
+    return with_bounds_checked(replace(result, warnings=(*warnings, *result.input_warnings)))

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stock_models.inference.tables import spawning_label
 from stock_models.model.parameters.estimated import unknowns, variable_name
 from stock_models.spec.stock import Stock
+from stock_models.wording import listed, parameter_title, plural
 
 LEANS = 0.05  # the usual threshold of the cumulative Jensen-Shannon sensitivity
 _REPEATS = 0.1  # the largest gap between the posterior's and the prior's distribution functions
@@ -65,16 +67,25 @@ def _repeats(stock: Stock, idata: xr.DataTree) -> Iterator[str]:
 
 
 def prior_warnings(stock: Stock, idata: xr.DataTree) -> list[str]:
+    """Which priors the final status depends on, and which the posterior only repeats."""
     found, sensitivity = [], prior_sensitivity(stock, idata)
-    for quantity, label in [("depletion", "depletion"), ("spawning_biomass", "spawning biomass")]:
+    labels = {"depletion": "depletion", "spawning_biomass": spawning_label(stock).lower()}
+    for quantity, label in labels.items():
         scores = sensitivity[quantity].sort_values(ascending=False)
-        if leant := [f"{name} ({x:.2f})" for name, x in scores.items() if x > LEANS]:
+        if len(scores := scores[scores > LEANS]):
+            titles = listed(parameter_title(name) for name in scores.index)
+            figures = listed(f"{x:.2f} for `{name}`" for name, x in scores.items())
+            measure = plural(len(scores), "sensitivity is", "sensitivities are")
             found.append(
-                f"Final {label} leans on the prior{'s' * (len(leant) > 1)} of {', '.join(leant)}: "
-                f"a power-scaling sensitivity above {LEANS} means that another prior would move it."
+                f"The estimate of final {label} depends on the {plural(len(scores), 'prior')} for "
+                f"{titles}: other reasonable priors would give another answer. (The power-scaling "
+                f"{measure} {figures}; above {LEANS} counts as dependence.)"
             )
-    if repeated := list(_repeats(stock, idata)):
-        found.append(
-            f"These only repeat their priors, as data say little of them: {', '.join(repeated)}."
+    if repeated := [f"{parameter_title(name)} (`{name}`)" for name in _repeats(stock, idata)]:
+        outcome = plural(
+            len(repeated),
+            "its posterior only repeats its prior",
+            "their posteriors only repeat their priors",
         )
+        found.append(f"The data say almost nothing about {listed(repeated)}, so {outcome}.")
     return found

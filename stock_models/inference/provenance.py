@@ -1,5 +1,7 @@
 """What it takes to repeat a fit."""
 
+import hashlib
+import json
 import platform
 import secrets
 from dataclasses import dataclass
@@ -7,6 +9,7 @@ from importlib import metadata
 from typing import Any
 
 from stock_models.errors import InputError
+from stock_models.spec.stock import Stock
 
 _PACKAGES = ("stock-models", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
 
@@ -16,6 +19,16 @@ def checked_seed(seed: int | None) -> int:
     if seed is not None and seed < 0:
         raise InputError(f"must be 0 or more, not {seed}", place="seed")
     return secrets.randbits(31) if seed is None else int(seed)
+
+
+def digest(stock: Stock, *more: Any) -> str:
+    """Tells a stock, with its data and settings and anything more, from any other."""
+
+    def plain(item: Any) -> Any:
+        return item.tolist() if hasattr(item, "tolist") else repr(item)
+
+    text = json.dumps([stock.to_dict(), *more], default=plain)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def _version(package: str) -> str:

@@ -14,11 +14,15 @@ import pandas as pd
 from stock_models import methods
 from stock_models.errors import InputError, unknown
 from stock_models.inference import cautions, tables
+from stock_models.inference.added_terms import AddedTerm
+from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.evaluation import Calculator, Outputs
-from stock_models.inference.provenance import Provenance
+from stock_models.inference.provenance import Provenance, digest
+from stock_models.io.review import likely_slips
 from stock_models.model.parameters.estimated import unknowns, variable_name
 from stock_models.spec.recruitment import BiasRamp
 from stock_models.spec.stock import Stock
+from stock_models.wording import listed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,6 +30,9 @@ if TYPE_CHECKING:
     from stock_models.inference.diagnostics import Diagnostics
 
 NOT_CONVERGED = "NOT CONVERGED"
+UNBOUNDED = "NO UPPER BOUND ON STOCK SIZE"
+SIZE_AT_BOUND = "STOCK SIZE SET BY A BOUND"
+UNTRUSTED = frozenset({NOT_CONVERGED, UNBOUNDED, SIZE_AT_BOUND})
 SIMULATED = "SIMULATED DATA"
 FROM_PRIOR = "Status comes from the prior on depletion"
 NOT_PUBLISHED = "Not the published assessment"
@@ -33,10 +40,23 @@ NOT_PUBLISHED = "Not the published assessment"
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result(ABC):
+    """What a posterior and a maximum-likelihood estimate have in common.
+
+    Attributes:
+        converged: Whether the sampler or the search did its work. See also `trusted`.
+        warnings: What the numbers rest on, in whole sentences.
+        unbounded: If the data put no upper bound on the stock's size, what they do say.
+        size_at_bound: Whether a bound keeps the stock from being smaller than it is.
+        added_terms: What was added to the stock's PyMC model.
+    """
+
     stock: Stock
     provenance: Provenance
     converged: bool
     warnings: tuple[str, ...]
+    unbounded: Unbounded | None = None
+    size_at_bound: bool = False
+    added_terms: tuple[AddedTerm, ...] = ()
 
     @abstractmethod
     def draws(self, name: str) -> np.ndarray:
@@ -57,9 +77,24 @@ class Result(ABC):
     @property
     def identity(self) -> str:
         """A digest that tells this result from any other."""
-        digest = hashlib.sha256(self.stock.model_dump_json(exclude_defaults=True).encode())
-        digest.update(np.ascontiguousarray(self.draws("spawning_biomass")).tobytes())
-        return digest.hexdigest()[:16]
+        found = hashlib.sha256(self.stock.model_dump_json(exclude_defaults=True).encode())
+        found.update(np.ascontiguousarray(self.draws("spawning_biomass")).tobytes())
+        return found.hexdigest()[:16]
+
+    @property
+    def sources(self) -> set[str]:
+        """The digests of work that describes this result: its own, and that of its stock."""
+        return {self.identity} if self.added_terms else {self.identity, digest(self.stock)}
+
+    @property
+    def trusted(self) -> bool:
+        """Whether it converged, and no bound sets the stock's size."""
+        return UNTRUSTED.isdisjoint(self.marks)
+
+    @property
+    def input_warnings(self) -> list[str]:
+        """Likely slips in the stock's data and settings."""
+        return likely_slips(self.stock)
 
     @property
     def marks(self) -> list[str]:
@@ -67,6 +102,8 @@ class Result(ABC):
         about, from_prior = self.stock.about, self.stock.recruitment.depletion_prior is not None
         applies = {
             NOT_CONVERGED: not self.converged,
+            UNBOUNDED: self.unbounded is not None,
+            SIZE_AT_BOUND: self.size_at_bound,
             SIMULATED: about.data == "simulated",
             NOT_PUBLISHED: from_prior and about.data in ("printed", "full"),
             FROM_PRIOR: from_prior,
@@ -80,19 +117,20 @@ class Result(ABC):
     @property
     def notices(self) -> list[str]:
         """Which data and settings were used, and the stock's caveats."""
-        about, found = self.stock.about, []
-        if about.data != "own":
-            found.append(f"Data: {about.data}.")
-        if about.priors != "own":
-            found.append(f"Priors: {about.priors}.")
-        found = [" ".join(found)] if found else []
-        if about.freed:
-            found.append(f"Freed or changed: {'; '.join(x.rstrip('.') for x in about.freed)}.")
-        sampling = cautions.sampling_changes(self.stock) if isinstance(self, Fit) else []
-        return [*found, *about.caveats, *sampling]
+        found = list(self.stock.about.notices)
+        if self.added_terms:
+            terms = listed(f"`{term.name}` ({term.description})" for term in self.added_terms)
+            found.append(
+                f"The model was extended in Python with {terms}. These results include that; "
+                "anything that fits the stock again does not."
+            )
+        return found + (cautions.sampling_changes(self.stock) if isinstance(self, Fit) else [])
 
     def save(self, folder: Path | str) -> None:
-        """Write the result and its tables. An interrupted save leaves earlier ones whole."""
+        """Write the result and its tables, and remove what the folder holds of any other fit.
+
+        An interrupted save leaves the earlier files whole. Your own files are never removed.
+        """
         methods.workflow.save(self, Path(folder))
 
     def advise(self, **options: Any) -> Any:

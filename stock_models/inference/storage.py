@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,17 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stock_models.errors import InputError
+from stock_models.errors import InputError, InputWarning
+from stock_models.inference.added_terms import AddedTerm
+from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.provenance import Provenance
 from stock_models.inference.results import Fit, Optimum, Result
-from stock_models.io.atomic import staged
 from stock_models.io.notation import to_cell
+from stock_models.io.results_folder import ADVICE, OPTIMUM, POSTERIOR, read_record, writing
 from stock_models.model.parameters.estimated import unknowns
 from stock_models.spec.recruitment import BiasRamp
 from stock_models.spec.stock import Stock
 
 FORMAT = 1
-POSTERIOR, OPTIMUM = "posterior.nc", "mle.json"
 _ATTRIBUTE = "stock_models"
 
 
@@ -35,18 +37,22 @@ def _plain(value: Any) -> Any:
 
 
 def write_json(content: dict[str, Any], path: Path) -> None:
-    path.write_text(json.dumps(_plain(content), indent=1) + "\n", encoding="utf-8")
+    path.write_text(json.dumps(_plain(content), indent=1) + "\n", encoding="utf-8", newline="\n")
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Text stays text when a spreadsheet opens it."""
     text = {name: table[name].map(to_cell) for name in table.select_dtypes(["str", "object"])}
-    table.assign(**text).to_csv(path, index=False, float_format="%.8g")
+    table.assign(**text).to_csv(path, index=False, float_format="%.8g", lineterminator="\n")
 
 
 def _status(result: Result) -> dict[str, Any]:
     return {
         "converged": result.converged,
+        "trusted": result.trusted,
+        "unbounded": result.unbounded and asdict(result.unbounded),
+        "size_at_bound": result.size_at_bound,
+        "added_terms": [asdict(term) for term in result.added_terms],
         "warnings": result.warnings,
         "marks": result.marks,
         "notices": result.notices,
@@ -60,7 +66,7 @@ def _record(result: Result) -> dict[str, Any]:
 
 
 def save(result: Result, folder: Path) -> None:
-    with staged(folder) as scratch:
+    with writing(folder, "fit", result.identity, keeps=result.sources) as scratch:
         if isinstance(result, Fit):
             status = result.diagnostics.to_dict() | _status(result)
             idata = result.idata.copy()
@@ -98,6 +104,9 @@ def _shared(record: dict[str, Any]) -> dict[str, Any]:
         "provenance": Provenance(**record["provenance"]),
         "converged": record["converged"],
         "warnings": tuple(record["warnings"]),
+        "unbounded": (found := record.get("unbounded")) and Unbounded(**found),
+        "size_at_bound": record.get("size_at_bound", False),
+        "added_terms": tuple(AddedTerm(**term) for term in record.get("added_terms", ())),
     }
 
 
@@ -109,9 +118,14 @@ def _load_fit(path: Path) -> Fit:
     idata = xr.load_datatree(path, engine="h5netcdf")
     record = json.loads(idata.attrs.pop(_ATTRIBUTE))
     shared = _shared(record)
-    numbers = {key: record[key] for key in Diagnostics.__dataclass_fields__}
+    numbers = {key: record[key] for key in Diagnostics.__dataclass_fields__ if key in record}
     numbers = {key: math.nan if value is None else value for key, value in numbers.items()}
-    return Fit(**shared, idata=idata, diagnostics=Diagnostics(**numbers))
+    fit = Fit(**shared, idata=idata, diagnostics=Diagnostics(**numbers))
+    if "trusted" in record:
+        return fit
+    from stock_models.inference.bounds.posterior import with_bounds_checked
+
+    return with_bounds_checked(fit)  # saved by a release that did not test the bounds
 
 
 def _load_optimum(path: Path) -> Optimum:
@@ -119,7 +133,7 @@ def _load_optimum(path: Path) -> Optimum:
         return {name: np.array(value, dtype=float) for name, value in values.items()}
 
     record = json.loads(path.read_text(encoding="utf-8"))
-    return Optimum(
+    optimum = Optimum(
         **_shared(record),
         estimates=arrays(record["parameters"] | record["quantities"]),
         standard_errors=arrays(record["standard_errors"]),
@@ -128,16 +142,42 @@ def _load_optimum(path: Path) -> Optimum:
         starts=tuple(math.inf if value is None else value for value in record["starts"]),
         suggested_ramp=(ramp := record["suggested_bias_ramp"]) and BiasRamp(**ramp),
     )
+    if "trusted" in record:
+        return optimum
+    from stock_models.inference.bounds.optimum import with_bounds_checked
+
+    return with_bounds_checked(optimum)
+
+
+def _load_folder(folder: Path) -> Fit | Optimum:
+    held = [file for file in (folder / POSTERIOR, folder / OPTIMUM) if file.is_file()]
+    if not held:
+        raise InputError(f"holds no {POSTERIOR} or {OPTIMUM}: run `fit` or `mle` first", folder)
+    if len(held) == 1:
+        return load_result(held[0])
+    # An earlier release left both. Their times cannot choose, as copying a folder resets them.
+    result = load_result(folder / OPTIMUM)
+    if read_record(folder / ADVICE).get("identity") != result.identity:
+        result = load_result(folder / POSTERIOR)
+    used, other = (POSTERIOR, OPTIMUM) if isinstance(result, Fit) else (OPTIMUM, POSTERIOR)
+    message = f"{folder} holds two fits. `{used}` was opened; name `{other}` to open that instead."
+    warnings.warn(message, InputWarning, stacklevel=3)
+    return result
 
 
 def load_result(path: Path | str) -> Fit | Optimum:
-    """Open `posterior.nc`, `mle.json`, or whichever of them a folder was given last."""
-    path = Path(path)
+    """Open a saved result.
+
+    Args:
+        path: The folder that `fit` or `mle` wrote, or its `posterior.nc` or `mle.json`. Of a
+            folder that holds both, the posterior is opened unless its advice is the optimum's.
+
+    Returns:
+        The result as it was saved, with its stock, marks and warnings.
+    """
+    path = Path(path).expanduser()
     if path.is_dir():
-        held = [file for file in (path / POSTERIOR, path / OPTIMUM) if file.is_file()]
-        if not held:
-            raise InputError(f"holds no {POSTERIOR} or {OPTIMUM}: run `fit` or `mle` first", path)
-        path = max(held, key=lambda file: file.stat().st_mtime)
+        return _load_folder(path)
     if not path.is_file():
         raise InputError("there is no such file or folder", path)
     try:

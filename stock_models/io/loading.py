@@ -1,24 +1,25 @@
 """Load a built-in stock, a stock.toml or an SS3 folder."""
 
 import math
-import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import priors as prior_library
 from stock_models.errors import InputError, unknown
 from stock_models.io.archives import Archive, archive_changes
+from stock_models.io.stated_priors import (
+    with_bayesian_priors,
+    with_size_from_catches,
+    with_stated_priors,
+)
 from stock_models.io.stock_toml import FILE_NAME, read_stock
 from stock_models.io.toml_text import TomlFile
 from stock_models.spec.stock import Stock
+from stock_models.wording import listed
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # The wheel holds data/ inside the package, and a checkout holds it alongside.
 DATA = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
-
-_FREEABLE = re.compile(
-    r"(male\.)?natural_mortality|(male|mortality_at_age)\.later_rates\.\d+|steepness"
-)
 
 
 def built_in_names() -> list[str]:
@@ -57,41 +58,13 @@ def _load_built_in(name: str, data: str, priors: str) -> Stock:
     return stock.with_changes(changes) if changes else stock
 
 
-def _free(stock: Stock, max_age: float | None) -> Stock:
-    """Estimate M and steepness under their stated priors, or M under Hamel's."""
-    changes: dict[str, Any] = {}
-    freed, caveats = list(stock.about.freed), list(stock.about.caveats)
-    for name, old in stock.parameters.items():
-        if not _FREEABLE.fullmatch(name) or old.same_as:
-            continue
-        is_rate = name.endswith("natural_mortality") and not old.relative_to
-        if max_age is not None and is_rate:
-            update: dict[str, Any] = {"prior": prior_library.hamel(max_age), "bounds": None}
-        elif old.estimated:
-            continue
-        elif old.prior:
-            update = {}
-        else:
-            hint = "; --max-age gives it Hamel's" if is_rate else ""
-            if not old.relative_to:
-                caveats.append(f"{name} stays {old}, since it has no prior{hint}.")
-            continue
-        new = old.model_copy(update=update | {"value": None, "start": None})
-        if old.value is not None and new.limits[0] < old.value < new.limits[1]:
-            new = new.model_copy(update={"start": old.value})
-        changes[name] = dict(new)
-        freed = [line for line in freed if not line.startswith(f"{name}:")]
-        freed.append(f"{name}: estimated under {new}; it was {old}")
-    about = {"about.priors": "bayesian", "about.freed": freed, "about.caveats": caveats}
-    return stock.with_changes(changes | about)
-
-
 def _load_own(stock: str | Path, notes: list[str] | None) -> Stock:
     path = Path(stock).expanduser()
     if is_ss3(stock):
         from stock_models.io.ss3 import read_ss3
+        from stock_models.io.ss3.accepted import with_ss3_results
 
-        return read_ss3(path)
+        return with_ss3_results(read_ss3(path), path)
     if not path.exists():
         cause = unknown("stock", str(stock), built_in_names())
         raise InputError(f"{cause}; or the path of a {FILE_NAME} or an SS3 folder")
@@ -108,6 +81,7 @@ def load(
     priors: str | None = None,
     max_age: float | None = None,
     *,
+    prior: str | Sequence[str] = (),
     notes: list[str] | None = None,
 ) -> Stock:
     """Load a stock.
@@ -116,9 +90,18 @@ def load(
         stock: `ai-cod`, `copper-wa` or `quillback-or`; a stock.toml or its folder; an SS3 folder.
         data: For a built-in stock, `printed` (the default) or `full`.
         priors: `bayesian` estimates M and steepness under their priors, and is the default for a
-            built-in stock. `published` keeps the settings as they were written.
+            built-in stock. It also replaces a flat range of `log_r0` with a prior derived from the
+            catches. `published` keeps the settings as they were written.
         max_age: With Bayesian priors, gives M Hamel's prior for this longevity in years.
+        prior: Each `NAME=SPEC`, as `--prior` takes them: a number, or a prior.
         notes: A list that gains a line for each thing in a table that was passed over or assumed.
+
+    Returns:
+        The validated stock.
+
+    Example:
+        >>> load("ai-cod", prior="survey.catchability=1").parameters["survey.catchability"].value
+        1.0
     """
     for kind, value, valid in (
         ("data", data, ("printed", "full")),
@@ -134,11 +117,14 @@ def load(
         raise InputError(f"--max-age must be a longevity in years, not {max_age}")
     if built_in:
         loaded = _load_built_in(str(stock), data or "printed", priors)
-        return loaded if max_age is None else _free(loaded, max_age)
-    loaded = _load_own(stock, notes)
-    if data is not None:
-        raise InputError(f"--data applies only to {', '.join(built_in_names())}", stock)
-    try:
-        return _free(loaded, max_age) if priors == "bayesian" else loaded
-    except InputError as error:
-        raise InputError(f"with --priors bayesian, {error.cause}", stock, error.place) from None
+        loaded = loaded if max_age is None else with_bayesian_priors(loaded, max_age)
+    else:
+        loaded = _load_own(stock, notes)
+        if data is not None:
+            raise InputError(f"--data applies only to {listed(built_in_names())}", stock)
+        try:
+            if priors == "bayesian":
+                loaded = with_size_from_catches(with_bayesian_priors(loaded, max_age))
+        except InputError as error:
+            raise InputError(f"with --priors bayesian, {error.cause}", stock, error.place) from None
+    return with_stated_priors(loaded, [prior] if isinstance(prior, str) else prior)

@@ -52,7 +52,7 @@ def test_the_screen_names_the_data_and_marks_the_table(tmp_path, capsys):
     main(["fit", "ai-cod", "--out", str(tmp_path), *SHORT])
     out = capsys.readouterr().out
     assert "95% credible intervals [NOT CONVERGED]" in out
-    assert "Data: printed" in out
+    assert "The data are those printed" in out
     assert "--data full" in out
     assert "published: 0.408" in out
 

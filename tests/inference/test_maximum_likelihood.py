@@ -28,7 +28,8 @@ def test_the_published_optimum_is_found_from_ordinary_starts(
 def test_a_parameter_on_its_bound_is_named(reference):
     stock = sm.load("copper-wa", data="full", priors="published")
     optimum = stock.with_priors(log_r0=priors.uniform(2.5, 4)).mle(seed=1, starts=2)
-    assert "log_r0 is on its bound of 2.5." in optimum.warnings
+    assert "(`log_r0`) is on its bound of 2.5." in optimum.warnings[0]
+    assert optimum.marks == ["STOCK SIZE SET BY A BOUND"]
 
 
 def test_a_parameter_that_no_data_inform_is_caught_by_the_hessian():
@@ -36,6 +37,7 @@ def test_a_parameter_that_no_data_inform_is_caught_by_the_hessian():
     optimum = stock.mle(seed=1, starts=1)
     assert not optimum.converged
     assert "not positive definite" in optimum.warnings[0]
+    assert optimum.warnings[0].endswith("the name `fishery.extra_sd`.")
     assert optimum.series()["se"].isna().all()
     assert set(optimum.series()["note"]) == {"NOT CONVERGED"}
 
@@ -58,7 +60,7 @@ def test_a_ramp_is_suggested_where_none_is_stated(reference):
     stock = sm.load("quillback-or", data="full", priors="published")
     optimum = stock.with_changes({"bias_ramp": None}).mle(seed=1, starts=1)
     assert 0.2 < optimum.suggested_ramp.maximum < 1
-    assert any("suggest bias_ramp" in warning for warning in optimum.warnings)
+    assert any("suggest `bias_ramp" in warning for warning in optimum.warnings)
 
 
 def test_a_catch_that_cannot_be_taken_is_reported():

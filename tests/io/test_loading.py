@@ -82,9 +82,9 @@ def test_bayesian_priors_free_what_has_a_prior(folder, edit):
     assert stock.recruitment.steepness.estimated
     assert stock.natural_mortality.value == 0.2
     [freed], [caveat] = stock.about.freed, stock.about.caveats
-    assert freed.startswith("steepness: estimated under thorson_dorn")
+    assert freed.startswith("steepness: estimated under `thorson_dorn")
     assert freed.endswith("it was fixed at 0.7")
-    assert caveat.startswith("natural_mortality stays fixed at 0.2")
+    assert caveat.startswith("The natural mortality stays fixed at 0.2")
 
 
 def test_a_longevity_gives_each_sex_hamels_prior(folder, edit):

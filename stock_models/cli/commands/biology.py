@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from stock_models.cli.display import say, warn
-from stock_models.cli.method_output import MethodOut, checked_stock, conclude, method_folder
-from stock_models.cli.options import SAMPLING, Loading, Overwrite, Quiet, Sampling, Switch
+from stock_models.cli.method_output import MethodOut, conclude, method_folder
+from stock_models.cli.options import LOADING, SAMPLING, Overwrite, Quiet, Sampling, Switch
+from stock_models.cli.saving import checked_stock
 from stock_models.errors import InputError
 
 
@@ -59,7 +60,7 @@ def biology(
     if stock and (catch or max_age is not None):
         raise InputError("--catch and --max-age make a new stock, so they do not go with --stock")
     table = data_limited.read_fish(fish, sheet=sheet)
-    base = checked_stock(stock, Loading()) if stock else None
+    base = checked_stock(stock, LOADING)[0] if stock else None
     folder = method_folder(out, table.name, "biology")
     if (folder / "stock.toml").exists() and not overwrite:
         raise InputError("already holds a stock. Choose another folder, or --overwrite", folder)

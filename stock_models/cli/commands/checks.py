@@ -23,6 +23,7 @@ from stock_models.cli.options import (
     StockName,
     Tune,
 )
+from stock_models.cli.saving import open_result, renewing
 from stock_models.errors import InputError
 
 _SHOWN = {
@@ -45,10 +46,8 @@ def check(
     from stock_models import checks
     from stock_models.inference.provenance import checked_seed
     from stock_models.inference.results import Fit
-    from stock_models.inference.storage import load_result
 
-    result, seed = load_result(folder), checked_seed(seed)
-    folder = folder if folder.is_dir() else folder.parent
+    (result, folder), seed = open_result(folder), checked_seed(seed)
     found = [checks.residuals(result, seed)]
     if isinstance(result, Fit):
         if found[0].summary["data_sets"]:
@@ -58,8 +57,10 @@ def check(
             found.append(checks.prior_predictive(result.stock, seed=seed))
         except InputError as error:  # the other checks stand
             warn([f"There is no prior predictive check: {error}"])
+    with renewing(folder, result):
+        for one in found:
+            one.save(folder)
     for one in found:
-        one.save(folder)
         title, key = _SHOWN[one.kind]
         if not quiet and len(one.tables[key]):
             show_table(title, one.mark(one.tables[key].dropna(axis=1, how="all")))
@@ -68,7 +69,7 @@ def check(
     if not found[0].summary["data_sets"]:
         warn(["The stock has no index or compositions, so there are no residuals."])
     warn([*result.marks, *(warning for one in found for warning in one.warnings)])
-    return exit_status(result.converged)
+    return exit_status(result.trusted)
 
 
 def simulate(

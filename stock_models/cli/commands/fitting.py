@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from stock_models.cli.display import exit_status, say, warn
+from stock_models.cli.display import command_line, exit_status, say, warn
 from stock_models.cli.options import (
     LOADING,
     SAMPLING,
@@ -22,9 +21,13 @@ from stock_models.cli.options import (
     StockName,
     output_folder,
 )
+from stock_models.cli.saving import checked_stock, renewing
+from stock_models.errors import InputError
+from stock_models.io.results_folder import REPORT
 
 if TYPE_CHECKING:
     from stock_models.inference.results import Result
+    from stock_models.management import Advice
     from stock_models.spec.stock import Stock
 
 
@@ -32,32 +35,56 @@ def _prepare(
     name: str, loading: Loading, out: Path | None, quiet: bool
 ) -> tuple[Stock, Path, list[str]]:
     """The stock, the folder for its results, and any doubts about what was read."""
-    from stock_models.io.loading import is_ss3
-    from stock_models.io.review import likely_slips
-
-    stock = loading.load(name)
-    folder, doubts = output_folder(out, stock.name), likely_slips(stock)
+    stock, doubts = checked_stock(name, loading)
+    folder = output_folder(out, stock.name)
     if not quiet:
         from stock_models.autodiff import machine
 
         say(stock.about.title or stock.name)
         if not machine.run.is_cached:
-            say("Compiling the population kernel. This happens once, and serves every stock.")
-    if is_ss3(name):
-        from stock_models.cli.ss3_check import mismatch_warnings
-
-        doubts += mismatch_warnings(Path(name))
-    warn(doubts)
+            say("Compiling the population model. This happens once, and serves every stock.")
     return stock, folder, doubts
 
 
-def _finish[R: Result](result: R, doubts: list[str], command: list[str], **flags: Any) -> R:
+def _as_typed[R: Result](result: R, doubts: list[str], *command: str, **flags: Any) -> R:
     """Add what only the command line knows, so that the saved result holds it."""
-    for flag, value in {**flags, "seed": result.provenance.seed}.items():
-        command += [] if value is None else [f"--{flag.replace('_', '-')}", str(value)]
-    provenance = replace(result.provenance, command=shlex.join(["stock-models", *command]))
+    line = command_line(*command, **flags | {"seed": result.provenance.seed})
+    warnings = tuple(dict.fromkeys([*result.warnings, *doubts]))
+    return replace(result, provenance=replace(result.provenance, command=line), warnings=warnings)
+
+
+def _conclude(result: Result, folder: Path, quiet: bool, again: str) -> int:
+    """The last words of a command. `again` is the line that would fit the same stock."""
     warn([*result.marks, *result.warnings])
-    return replace(result, provenance=provenance, warnings=(*result.warnings, *doubts))
+    if result.unbounded:
+        # A flag cannot be given twice, and a built-in stock has no flat range to replace.
+        can_replace = "--priors" not in again and result.stock.about.priors == "own"
+        flags = result.unbounded.flags[: None if can_replace else -1]
+        lines = (f"  {again} {flag}" for flag in flags)
+        warn(["\n".join(["To go on, type one of these lines, with your own numbers:", *lines])])
+    if not quiet:
+        say(f"Results are in {folder} (seed {result.provenance.seed}).")
+    return exit_status(result.trusted)
+
+
+def _warn_of_other_report(folder: Path) -> None:
+    """After a save has removed any report that is known to be ours."""
+    from stock_models.io.results_folder import outputs
+
+    if (folder / REPORT).exists() and all(held.kind != "report" for held in outputs(folder)):
+        warn([f"{folder / REPORT} is from an earlier run, or is your own, so it was left alone."])
+
+
+def _advice(result: Result, folder: Path) -> Advice | None:
+    from stock_models.cli.commands.advice import write_advice
+
+    try:
+        return write_advice(result, folder) if result.stock.management else None
+    except InputError as error:  # the fit itself stands
+        if isinstance(error, OSError):
+            raise
+        warn([f"There is no catch advice: {error}"])
+        return None
 
 
 def fit(
@@ -70,45 +97,24 @@ def fit(
     quiet: Quiet = False,
     report: Annotated[bool, Parameter(help="Write the catch advice and report.html.")] = True,
 ) -> int:
-    """Sample a stock's posterior, and print its biomass and recruitment with credible intervals."""
+    """Sample a stock's posterior, and write its credible intervals, catch advice and report."""
     loaded, folder, doubts = _prepare(stock, loading, out, quiet)
     result = loaded.fit(**sampling.settings(), progress=not quiet)
+    result = _as_typed(result, doubts, "fit", stock, **vars(loading), **vars(sampling))
+    with renewing(folder, report=False):
+        result.save(folder)
+        if report:
+            from stock_models.report.html import write_report
+
+            _advice(result, folder)
+            warn(write_report(result, folder / REPORT, folder))
+    _warn_of_other_report(folder)
     if not quiet:
         from stock_models.cli.summaries import show_fit
 
         show_fit(result)
         say(*result.notices)
-    result = _finish(result, doubts, ["fit", stock], **vars(loading), **vars(sampling))
-    result.save(folder)
-    if report:
-        _advise_and_report(result, folder)
-    else:
-        _warn_of_leftovers(folder)
-    if not quiet:
-        say(f"Results are in {folder} (seed {result.provenance.seed}).")
-    return exit_status(result.converged)
-
-
-def _warn_of_leftovers(folder: Path) -> None:
-    renewed_by = {"projection.csv": "advise", "report.html": "report"}
-    warn(
-        f"{folder / file} is from an earlier run: `stock-models {command}` renews it."
-        for file, command in renewed_by.items()
-        if (folder / file).exists()
-    )
-
-
-def _advise_and_report(result: Result, folder: Path) -> None:
-    from stock_models.cli.commands.advice import write_advice
-    from stock_models.errors import InputError
-    from stock_models.report.html import write_report
-
-    if result.stock.management is not None:
-        try:
-            write_advice(result, folder)
-        except InputError as error:  # the fit itself stands
-            warn([f"There is no catch advice: {error}"])
-    warn(write_report(result, folder / "report.html", folder))
+    return _conclude(result, folder, quiet, loading.retyped("fit", stock, out))
 
 
 def mle(
@@ -124,17 +130,16 @@ def mle(
     """Find the maximum-likelihood estimate, with its likelihood components and standard errors."""
     loaded, folder, doubts = _prepare(stock, loading, out, quiet)
     result = loaded.mle(seed, starts=starts)
+    result = _as_typed(result, doubts, "mle", stock, **vars(loading), starts=starts)
+    with renewing(folder, report=False):
+        result.save(folder)
+    _warn_of_other_report(folder)
     if not quiet:
         from stock_models.cli.summaries import show_optimum
 
         show_optimum(result)
         say(*result.notices)
-    result = _finish(result, doubts, ["mle", stock], **vars(loading), starts=starts)
-    result.save(folder)
-    _warn_of_leftovers(folder)
-    if not quiet:
-        say(f"Results are in {folder} (seed {result.provenance.seed}).")
-    return exit_status(result.converged)
+    return _conclude(result, folder, quiet, loading.retyped("mle", stock, out))
 
 
 COMMANDS = [fit, mle]

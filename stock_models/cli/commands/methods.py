@@ -11,12 +11,12 @@ from stock_models.cli.display import say
 from stock_models.cli.method_output import (
     MethodOut,
     StockOrFit,
-    checked_stock,
     conclude,
     method_folder,
     stock_or_fit,
 )
 from stock_models.cli.options import LOADING, SAMPLING, Loading, Quiet, Sampling, StockName
+from stock_models.cli.saving import checked_stock
 
 Pair = tuple[float, float] | None
 Depletion = Annotated[Pair, Parameter(help="MEAN SD of a beta prior on depletion.", negative="")]
@@ -53,7 +53,7 @@ def catch_only(
     """Give the OFL and the category 3 ABC from the catches and an assumed status."""
     from stock_models import data_limited
 
-    loaded = checked_stock(stock, loading)
+    loaded = checked_stock(stock, loading)[0]
     folder = method_folder(out, loaded.name, "catch-only")
     result = data_limited.catch_only(
         loaded,
@@ -87,7 +87,7 @@ def length_spr(
     """Estimate selectivity, F/M and SPR by year from a fishery's lengths alone."""
     from stock_models import data_limited
 
-    loaded = checked_stock(stock, loading)
+    loaded = checked_stock(stock, loading)[0]
     folder = method_folder(out, loaded.name, "length-spr")
     result = data_limited.length_spr(
         loaded,
@@ -115,7 +115,7 @@ def length_only(
     """Estimate depletion from lengths with no catch history, as at equilibrium."""
     from stock_models import data_limited
 
-    loaded = checked_stock(stock, loading)
+    loaded = checked_stock(stock, loading)[0]
     folder = method_folder(out, loaded.name, "length-only")
     result = data_limited.length_only(loaded, years=years, weight=weight, **sampling.settings())
     return conclude(result, folder, quiet, {_TITLE: result.intervals()})
@@ -138,7 +138,7 @@ def smooth(
     from stock_models import data_limited
 
     is_table = Path(stock).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx")
-    source: Any = Path(stock) if is_table else checked_stock(stock, loading)
+    source: Any = Path(stock) if is_table else checked_stock(stock, loading)[0]
     folder = method_folder(out, source.stem if is_table else source.name, "smooth")
     given: dict[str, Any] = {
         "natural_mortality": mortality,

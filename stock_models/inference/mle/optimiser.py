@@ -11,8 +11,9 @@ from stock_models.arrays import Array
 
 Gradients = Callable[[Array], tuple[Array, Array]]  # values and gradients at each row
 
+SAME_OPTIMUM = 0.01  # in negative log-likelihood
 _ROUNDS = 25
-_TETHERS = (1000, 1000, 1000, 100, 100, 100)  # the stiffness of each, in turn
+_RIDGES = (1000, 1000, 1000, 100, 100, 100)  # the ridge penalty of each short descent, in turn
 _CLOSE_ENOUGH = 1e-8  # the fall that one more Newton step would give
 
 
@@ -56,20 +57,20 @@ def _descend(gradients: Gradients, x: Array, basis: Array, iterations: int) -> A
     return np.asarray(best[1])
 
 
-def creep(gradients: Gradients, x: Array, moving: np.ndarray) -> Array:
-    """Short descents, each tethered to its start.
+def damped_descent(gradients: Gradients, x: Array, moving: np.ndarray) -> Array:
+    """Short descents, each with a ridge penalty on its distance from its start.
 
     From a wild start, a free descent can leap to a bound or to growth that runs backwards, and
     stay there. `moving` masks the entries that may change.
     """
 
-    def tethered(anchor: Array, stiffness: float, point: Array) -> tuple[Array, Array]:
+    def penalised(anchor: Array, stiffness: float, point: Array) -> tuple[Array, Array]:
         (values, slopes), stretch = gradients(point), point - anchor
         return values + stiffness * (stretch @ stretch) / 2, slopes + stiffness * stretch
 
-    for stiffness in _TETHERS if moving.any() else ():
+    for stiffness in _RIDGES if moving.any() else ():
         basis = np.eye(len(x))[:, moving] / np.sqrt(stiffness)
-        x = _descend(partial(tethered, x, stiffness), x, basis, 25)
+        x = _descend(partial(penalised, x, stiffness), x, basis, 25)
     return x
 
 

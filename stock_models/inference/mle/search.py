@@ -12,7 +12,7 @@ from stock_models.autodiff.tape import Tape
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import filled
 from stock_models.inference.mle.coordinates import Coordinates, inside
-from stock_models.inference.mle.optimiser import Minimum, creep, minimise
+from stock_models.inference.mle.optimiser import Minimum, damped_descent, minimise
 from stock_models.model.objective import objective
 from stock_models.model.parameters.estimated import Unknown, fished_years
 from stock_models.model.population.population import Population
@@ -79,11 +79,11 @@ class Search:
         return tried[np.argmin(np.nan_to_num(self.tape.evaluate(tried)["total"], nan=np.inf))]
 
     def run(self, values: Mapping[str, Array], staged: bool = True) -> Minimum:
-        """With `staged`, the main parameters settle before the deviations move."""
+        """With `staged`, the main parameters are fitted before the deviations move."""
         x, main = self.large_enough(values), self.coordinates.mask("parameter", "fishing")
         # Elsewhere long first steps do no harm, and reach more of the cohorts' optima.
         if any("growth." in unknown.name for unknown in self.coordinates.unknowns):
-            x = creep(self.tape.gradients, x, main)
+            x = damped_descent(self.tape.gradients, x, main)
         if staged and 0 < main.sum() < len(x):
             x = minimise(self.tape.gradients, x, main).x
         return minimise(self.tape.gradients, x)

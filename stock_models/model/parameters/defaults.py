@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 import priors
+from priors.distributions import Normal
 from stock_models.autodiff.translation import fold
 from stock_models.errors import InputError
 from stock_models.model.parameters.estimated import unknowns
@@ -15,13 +16,11 @@ from stock_models.spec.stock import Stock
 _LOG_SD = 2.0
 
 
-def complete(stock: Stock) -> Stock:
-    """The stock, with a wide prior on `log_r0` if it has none; a caveat then says so.
+def size_prior(stock: Stock) -> Normal | None:
+    """A wide prior on `log_r0`, or None if there is no catch to derive it from.
 
     At its median, the largest catches would take a share M / 2 of the unfished stock.
     """
-    if stock.recruitment.log_r0 or stock.recruitment.depletion_prior:
-        return stock
     unit = stock.with_priors(log_r0=0.0)
     start = {u.name: constant(u.start) for u in unknowns(unit)}
     population = Population(unit, start, True, reruns=0)
@@ -29,7 +28,15 @@ def complete(stock: Stock) -> Stock:
     available, m = fold([inputs.retained[0] @ inputs.initial, inputs.natural_mortality[0]])
     largest = (population.observed_catch / available).sum(axis=1).max()
     if not 0 < largest < math.inf:
+        return None
+    return priors.normal(round(math.log(2 * largest / np.median(m)), 1), _LOG_SD)
+
+
+def complete(stock: Stock) -> Stock:
+    """The stock, with `size_prior` on `log_r0` if it has none; a caveat then says so."""
+    if stock.recruitment.log_r0 or stock.recruitment.depletion_prior:
+        return stock
+    if (prior := size_prior(stock)) is None:
         raise InputError("is needed, as no catch says how large the stock is", place="log_r0")
-    prior = priors.normal(round(math.log(2 * largest / np.median(m)), 1), _LOG_SD)
-    note = f"log_r0 was not stated, so its prior was derived from the catches: {prior}."
+    note = f"`log_r0` was not stated, so its prior was derived from the catches: `{prior}`."
     return stock.with_changes({"log_r0": prior, "about.caveats": (*stock.about.caveats, note)})

@@ -1,0 +1,131 @@
+"""Test each bound of each prior for whether it moves a posterior's status or advice.
+
+Moving a bound inwards gives the posterior without the draws that it passes, so no refit is needed.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stock_models import methods
+from stock_models.arrays import Array
+from stock_models.errors import InputError
+from stock_models.inference.bounds.profile import with_lower_bounds
+from stock_models.inference.bounds.unbounded import Unbounded
+from stock_models.inference.results import Fit, Result
+from stock_models.inference.tables import spawning_label
+from stock_models.model.parameters.estimated import unknowns
+from stock_models.wording import listed, parameter_title
+
+_MOVE = 0.1  # how far a bound is moved in, as a share of the range of the parameter's draws
+_FEWEST = 3  # draws that it must pass
+# A change in the mean of the log of a quantity counts when it is above all of these.
+_LEAST_CHANGE, _LEAST_SDS, _LEAST_ERRORS = 0.02, 0.1, 4.0
+_SETS_SIZE = math.log(1.5)  # a change in spawning biomass by which any bound sets the stock's size
+_LONG_TAIL = 20  # times the median biomass: draws at the bound this large decide the mean
+_NO_LIMIT = 200  # times the median biomass: an interval that ends this high rules nothing out
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A limit of a parameter that the draws reach. `near` marks those that moving it would drop."""
+
+    name: str
+    side: str
+    limit: float
+    near: np.ndarray
+
+    def change(self, draws: Array) -> float:
+        """In the mean of the log of a quantity, when the bound is moved in."""
+        logs = np.log(np.maximum(draws, 1e-300))
+        return float(logs[~self.near].mean() - logs.mean())
+
+    def moves(self, draws: Array, effective_draws: float) -> bool:
+        sd = np.log(np.maximum(draws, 1e-300)).std()
+        share = self.near.mean()
+        error = sd * math.sqrt(share / (1 - share) / effective_draws)
+        change = abs(self.change(draws))
+        return change > max(_LEAST_CHANGE, _LEAST_SDS * sd) and change > _LEAST_ERRORS * error
+
+    def __str__(self) -> str:
+        return f"the {self.side} bound of {self.limit:g} on the {parameter_title(self.name)}"
+
+
+def _is_natural(name: str, limit: float) -> bool:
+    """Whether the parameter means nothing beyond this limit, so that nobody chose it."""
+    if name == "steepness":
+        return limit in (0, 0.2, 1)
+    is_share = name.startswith(("depletion_", "harvest_rate_", "fraction_female"))
+    return (limit == 0 and name != "log_r0") or (limit == 1 and is_share)
+
+
+def _reached(fit: Fit) -> Iterator[Bound]:
+    for free in unknowns(fit.stock):
+        if free.parameter is None:
+            continue
+        draws = fit.draws(free.name)
+        for side, limit in zip(("lower", "upper"), free.limits, strict=True):
+            near = np.abs(draws - limit) < _MOVE * np.ptp(draws)
+            if _FEWEST <= near.sum() < len(near) and not _is_natural(free.name, limit):
+                yield Bound(free.name, side, limit, near)
+
+
+def marked_unbounded[R: Result](result: R, explanation: str, profile: bool = True) -> R:
+    """The result, marked as having no upper bound, with what its data do say."""
+    stock = result.stock
+    found = Unbounded(explanation=explanation, year=stock.years[1] + 1, unit=stock.spawning_unit)
+    if profile:
+        found = with_lower_bounds(found, stock)
+    return replace(result, unbounded=found, warnings=(*found.sentences, *result.warnings))
+
+
+def _warning(bound: Bound, changes: dict[str, float]) -> str:
+    effects = listed(
+        f"{'raise' if change > 0 else 'lower'} {title} by {abs(math.expm1(change)):.0%}"
+        for title, change in changes.items()
+    )
+    return (
+        f"The answer depends on {bound}, which the posterior presses against. Moving that bound in "
+        f"by a tenth of the posterior's range would {effects}. If the bound was only meant as a "
+        f'limit for the search, state a prior that you can defend: `--prior "{bound.name}=..."`.'
+    )
+
+
+def with_bounds_checked(fit: Fit) -> Fit:
+    """The fit, with a warning for each bound that matters, and a mark if one sets the size."""
+    biomass, bounds = fit.draws("spawning_biomass")[:, -1], list(_reached(fit))
+    label = f"final {spawning_label(fit.stock).lower()}"
+    targets = {label: biomass, "final depletion": fit.draws("depletion")[:, -1]}
+    if bounds and fit.stock.management is not None:
+        with suppress(InputError):  # a stock that can have no advice is tested on its status
+            targets["the overfishing limit"] = methods.workflow.overfishing_limits(fit)
+
+    median, explanation, warnings, at_bound = np.median(biomass), "", [], False
+    for bound in bounds:
+        is_size = bound.name == "log_r0"
+        # That size moves biomass is known beforehand, so even short chains can show it.
+        effective = math.inf if is_size else max(fit.diagnostics.min_ess_bulk, 1.0)
+        changes = {k: bound.change(x) for k, x in targets.items() if bound.moves(x, effective)}
+        sets_size = abs(changes.get(label, 0)) > (0 if is_size else _SETS_SIZE)
+        long_tail = is_size and np.median(biomass[bound.near]) > _LONG_TAIL * median
+        if long_tail or (sets_size and changes[label] < 0):
+            explanation = explanation or (
+                f"The data do not rule out a very large stock, so the posterior runs up against "
+                f"{bound}. That bound, and not the data, sets the biomass and every catch limit "
+                "that follows from it."
+            )
+        elif changes:
+            warnings.append(_warning(bound, changes))
+            at_bound |= sets_size
+    if not explanation and np.quantile(biomass, 0.975) > _NO_LIMIT * median:
+        explanation = (
+            f"The data do not rule out a very large stock: the interval of {label} reaches more "
+            f"than {_NO_LIMIT} times its median. The width of the priors, and not the data, sets "
+            "the biomass and every catch limit that follows from it."
+        )
+    if explanation:  # the other bounds cannot be judged until the size is settled
+        return marked_unbounded(fit, explanation)
+    return replace(fit, size_at_bound=at_bound, warnings=(*fit.warnings, *warnings))
