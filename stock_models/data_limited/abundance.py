@@ -26,8 +26,8 @@ from stock_models.inference.tables import summarise
 from stock_models.io.loading import stock_folder
 from stock_models.io.row_tables import Context, StockTableOptions, read_rows
 from stock_models.io.toml_text import TomlFile
-from stock_models.model.observations import observations
 from stock_models.model.population.population import Population
+from stock_models.observations.kinds import observations
 from stock_models.spec.base import (
     Name,
     NonNegative,
@@ -196,7 +196,10 @@ def weigh_abundance(
 
     def outputs(population: Population) -> dict[str, Any]:
         data: Any = observations(population)[f"{estimate.name}.index"]
-        return {"expected": data.expected, "residual": data.residual}
+        return {
+            "expected": data.expected,
+            "residual": data.standardised(data.observed, data.expected, data.sd),
+        }
 
     calculator, own = Calculator(joined, outputs, True), fit.values()
     new = prior_draws(joined, fit.diagnostics.draws, np.random.default_rng(seed))

@@ -10,8 +10,8 @@ import pymc as pm
 from priors import Prior
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, Outputs
-from stock_models.model.parameters.estimated import unknowns
-from stock_models.model.parameters.prior_draws import parameter_draws
+from stock_models.model.parameters.estimated import free_parameters
+from stock_models.model.parameters.prior_table import parameter_draws
 from stock_models.model.parameters.values import constant
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.parameter import Parameter
@@ -55,7 +55,7 @@ def variable(name: str, parameter: Parameter, priors: dict[str, object]) -> Any:
 
 
 def prior_draws(stock: Stock, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Independent draws of a stock's unknowns, with the correlations that it states.
+    """Independent draws of a stock's free parameters, with the correlations that it states.
 
     Deviations stay at 0, and a parameter that has only bounds stays at its start.
     """
@@ -64,14 +64,14 @@ def prior_draws(stock: Stock, count: int, rng: np.random.Generator) -> dict[str,
         u.name: drawn[u.name]
         if u.parameter and u.parameter.prior
         else np.broadcast_to(u.start, (count, *u.shape))
-        for u in unknowns(stock)
+        for u in free_parameters(stock)
     }
 
 
 def central(stock: Stock, outputs: Outputs) -> dict[Any, np.ndarray]:
     """Parts of a stock's biology, with each estimated parameter at the centre of its prior."""
     unit = stock.with_priors(log_r0=0.0)
-    found = Calculator(unit, outputs, True)({u.name: u.start for u in unknowns(unit)})
+    found = Calculator(unit, outputs, True)({u.name: u.start for u in free_parameters(unit)})
     return {name: value[0] for name, value in found.items()}
 
 

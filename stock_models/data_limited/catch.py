@@ -25,7 +25,7 @@ from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator
 from stock_models.inference.results import NOT_CONVERGED, Fit
 from stock_models.inference.tables import summarise
-from stock_models.model.parameters.estimated import depletion_name, unknowns
+from stock_models.model.parameters.estimated import depletion_name, free_parameters
 from stock_models.model.population.population import Population
 from stock_models.spec.management import Management, Pacific
 from stock_models.spec.stock import Stock
@@ -51,7 +51,7 @@ class CatchOnly(Estimate):
 
 def _drawn_parameters(stock: Stock, mortality_sd: float | None) -> dict[str, Any]:
     """M and steepness take their priors; whatever has only bounds is held at its start."""
-    starts = {u.name: float(u.start) for u in unknowns(stock) if u.parameter}
+    starts = {u.name: float(u.start) for u in free_parameters(stock) if u.parameter}
     new: dict[str, Any] = {}
     for name, parameter in stock.parameters.items():
         is_rate = name in ("natural_mortality", "male.natural_mortality")
@@ -138,7 +138,7 @@ def _satisfied(stock: Stock, draws: dict[str, np.ndarray]) -> np.ndarray:
 def _realised(fit: Fit, tried: dict[str, np.ndarray], satisfied: np.ndarray) -> pd.DataFrame:
     """Each prior as it was stated, as the catches leave it, and in the draws that they rule out."""
     rows = []
-    for name in (u.name for u in unknowns(fit.stock) if u.parameter):
+    for name in (u.name for u in free_parameters(fit.stock) if u.parameter):
         sets = {"stated": tried[name], "realised": fit.draws(name)}
         sets |= {} if satisfied.all() else {"impossible": tried[name][~satisfied]}
         for kind, draws in sets.items():
@@ -187,7 +187,7 @@ def catch_only(
         method="catch-only",
         name=stock.name,
         quantities=quantities,
-        priors={u.name: str(u.parameter) for u in unknowns(bare) if u.parameter},
+        priors={u.name: str(u.parameter) for u in free_parameters(bare) if u.parameter},
         idata=fit.idata,
         diagnostics=fit.diagnostics,
         provenance=fit.provenance,

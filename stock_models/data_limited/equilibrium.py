@@ -23,10 +23,10 @@ from stock_models.data_limited.assumptions import (
 from stock_models.data_limited.estimate import SHARE, Estimate, origin, sampled
 from stock_models.errors import InputError
 from stock_models.inference.mle.coordinates import inside
-from stock_models.model.bayesian import add_priors, add_proportions
-from stock_models.model.parameters.estimated import unknowns, variable_name
+from stock_models.model.bayesian import add_data, add_priors
+from stock_models.model.parameters.estimated import free_parameters, variable_name
 from stock_models.model.population.population import Population
-from stock_models.observations.compositions import compositions
+from stock_models.observations.kinds import observations
 from stock_models.processes.recruitment import equilibrium_recruitment, survivorship
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.stock import Stock
@@ -121,8 +121,8 @@ def length_only(
         raise InputError(f"{cause}. Pick earlier years with --years", stock.name)
     with pm.Model() as model:
         population = _Equilibrium(steady, add_priors(model, steady), sampling=True)
-        for fleet in sampled_fleets:
-            add_proportions(model, compositions(population, population.gear[fleet.name], "lengths"))
+        for data in observations(population, ["lengths"]).values():
+            add_data(model, data)
         curve, spr = population.recruitment, pm.Deterministic("spr", population.spr)
         recruits = equilibrium_recruitment(curve.curve, curve.steepness, spr)
         pm.Deterministic("depletion", spr * recruits)
@@ -133,7 +133,7 @@ def length_only(
         pm.Deterministic("fishing_mortality", pt.add(0.0, *population.fishing.values()))
 
     units = {"depletion": SHARE, "spr": SHARE, "fishing_mortality": "per year"}
-    estimated = [u for u in unknowns(steady) if u.parameter]
+    estimated = [u for u in free_parameters(steady) if u.parameter]
     start = {variable_name(u.name): inside(u, u.start) for u in estimated}
     settings["start"] = {rv.name: start[rv.name] for rv in model.free_RVs if rv.name in start}
     stated = {u.name: u.parameter for u in estimated}

@@ -23,7 +23,7 @@ from stock_models.data_limited.assumptions import choose_fleet, positive, variab
 from stock_models.data_limited.estimate import Estimate, origin, sampled
 from stock_models.errors import InputError
 from stock_models.io.row_tables import Context, StockTableOptions, read_rows
-from stock_models.model.parameters.estimated import Unknown
+from stock_models.model.parameters.estimated import FreeParameter
 from stock_models.spec.base import MAX_YEARS
 from stock_models.spec.fleet import Fleet
 from stock_models.spec.observations import Observation
@@ -86,7 +86,7 @@ def _is_absolute(fleet: Fleet) -> bool:
     given = fleet.catchability or fleet.log_catchability
     if fleet.fishes or given is None or given.same_as or given.relative_to:
         return False
-    centre = float(Unknown("", "parameter", given, limits=given.limits).start)
+    centre = float(FreeParameter("", "parameter", given, limits=given.limits).start)
     centre = centre if given.value is None else given.value
     low, high = _NEARLY_ABSOLUTE if fleet.catchability else np.log(_NEARLY_ABSOLUTE)
     return bool(low <= centre <= high)

@@ -28,7 +28,7 @@ from stock_models.data_limited.estimate import SHARE, Estimate, origin, sampled
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator
 from stock_models.model.population.population import Population
-from stock_models.observations.likelihoods import multinomial
+from stock_models.observations.proportions import multinomial
 from stock_models.processes import growth, reproduction, selectivity
 from stock_models.processes.bins import midpoints, rebinning
 from stock_models.processes.recruitment import survivorship

@@ -1,7 +1,7 @@
 """Independent draws for a stock whose only data are its catches.
 
-Its posterior is its priors, less the draws that cannot yield the catch. That limit is a wall at
-which NUTS diverges, whereas rejecting those draws is exact, and quicker.
+Its posterior is its priors, less the draws that cannot yield the catch. NUTS diverges at that
+limit, whereas rejecting those draws is exact, and quicker.
 """
 
 from typing import Any
@@ -18,9 +18,9 @@ from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.schedule import DRAWS
 from stock_models.inference.sampling import check_settings
 from stock_models.model.bayesian import build_model
-from stock_models.model.observations import penalties
-from stock_models.model.parameters.estimated import unknowns, variable_name
-from stock_models.model.parameters.prior_draws import parameter_draws
+from stock_models.model.parameters.estimated import free_parameters, variable_name
+from stock_models.model.parameters.prior_table import parameter_draws
+from stock_models.model.penalties import penalties
 from stock_models.model.population.population import Population
 from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
@@ -32,7 +32,7 @@ def applies(stock: Stock) -> bool:
     return (
         stock.recruitment.depletion_prior is not None
         and not any(fleet.rows(kind) for fleet in stock.fleets for kind in DATA_ROWS)
-        and all(unknown.parameter for unknown in unknowns(stock))
+        and all(free.parameter for free in free_parameters(stock))
         and not stock.correlations
         and stock.conventions.prior_emphasis == 1
     )
@@ -40,7 +40,7 @@ def applies(stock: Stock) -> bool:
 
 def _accepted(stock: Stock, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     def outputs(population: Population) -> dict[str, Any]:
-        return {"penalty": sum(penalties(population).values())}
+        return {"penalty": sum(term.penalty for term in penalties(population))}
 
     calculate, kept, tried = Calculator(stock, outputs, sampling=True), list[np.ndarray](), 0
     while (missing := count - sum(len(rows) for rows in kept)) > 0:

@@ -1,5 +1,6 @@
 """The model at given parameter values."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,36 +8,49 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Array, Tensor
 from stock_models.autodiff.tape import Tape
 from stock_models.errors import InputError, unknown
+from stock_models.model.factory import population_of
 from stock_models.model.objective import COMPONENTS, objective
-from stock_models.model.observations import observations
 from stock_models.model.parameters.defaults import complete
-from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.parameters.estimated import free_parameters
 from stock_models.model.population.population import Population
+from stock_models.observations.kinds import observations
 from stock_models.spec.stock import Stock
 
-Outputs = Callable[[Population], Mapping[Any, Any]]
+Outputs = Callable[[Population], Mapping[Any, Tensor | Array]]
 
 
 class Calculator:
-    """Any part of a stock's equations, as a function of its unknowns.
+    """Any part of a stock's equations, as a function of its free parameters.
 
     `outputs` picks PyTensor variables from the `Population`. Building takes a moment and calling
-    takes next to none, so keep one to call it many times.
+    takes next to none, so keep one to call it many times. `data` gives the names and shapes of any
+    data that are inputs too, to be passed with the draws.
     """
 
-    def __init__(self, stock: Stock, outputs: Outputs, sampling: bool) -> None:
+    def __init__(
+        self,
+        stock: Stock,
+        outputs: Outputs,
+        sampling: bool,
+        data: Mapping[str, tuple[int, ...]] | None = None,
+    ) -> None:
         stock = complete(stock)
-        self._unknowns = unknowns(stock)
-        free = {u.name: pt.tensor(shape=u.shape) for u in self._unknowns}
-        wanted = outputs(Population(stock, free, sampling))
-        inputs = {free[u.name]: u.shape for u in self._unknowns}
+        shapes = {p.name: p.shape for p in free_parameters(stock)}
+        free = {name: pt.tensor(shape=shape) for name, shape in shapes.items()}
+        given = {name: pt.tensor(shape=shape) for name, shape in (data or {}).items()}
+        wanted = outputs(population_of(stock, free, sampling, given))
+        self._shapes = shapes | dict(data or {})
+        inputs = {tensor: self._shapes[name] for name, tensor in (free | given).items()}
         self._tape = Tape(inputs, {name: pt.as_tensor(value) for name, value in wanted.items()})
 
-    def __call__(self, draws: Mapping[str, Any]) -> dict[Any, np.ndarray]:
-        """Each unknown, and each result, has the draws as its first axis."""
-        columns = [np.reshape(draws[u.name], (-1, max(u.shape, default=1))) for u in self._unknowns]
+    def __call__(self, draws: Mapping[str, Any]) -> dict[Any, Array]:
+        """Each input, and each result, has the draws as its first axis."""
+        columns = [
+            np.reshape(draws[n], (-1, math.prod(shape))) for n, shape in self._shapes.items()
+        ]
         return self._tape.evaluate(np.hstack(columns) if columns else np.empty((1, 0)))
 
 
@@ -53,8 +67,8 @@ class Evaluation:
 
     likelihoods: dict[str, float]
     by_fleet: dict[tuple[str, str], float]
-    quantities: dict[str, np.ndarray]
-    expected: dict[str, np.ndarray]
+    quantities: dict[str, Array]
+    expected: dict[str, Array]
 
 
 def components(by_fleet: Mapping[tuple[str, str], Any]) -> dict[str, Any]:
@@ -65,9 +79,9 @@ def components(by_fleet: Mapping[tuple[str, str], Any]) -> dict[str, Any]:
     return found
 
 
-def filled(stock: Stock, values: Mapping[str, Any] | None) -> dict[str, np.ndarray]:
-    """A value for each unknown: the one given, or else its starting value."""
-    found = {u.name: u.start for u in unknowns(stock)}
+def filled(stock: Stock, values: Mapping[str, Any] | None) -> dict[str, Array]:
+    """A value for each free parameter: the one given, or else its starting value."""
+    found = {u.name: u.start for u in free_parameters(stock)}
     for name, value in (values or {}).items():
         if name not in found:
             raise InputError(unknown("estimated parameter", name, found))

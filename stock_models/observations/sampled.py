@@ -1,14 +1,21 @@
 """The fish that a fleet's samples are drawn from."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.model.population.fleet import Gear, Part
-from stock_models.model.population.population import Population
+from stock_models.arrays import Array, Tensor
+from stock_models.errors import InputError
 from stock_models.processes.ageing import ageing_matrix
+from stock_models.spec.observations import Period
+
+if TYPE_CHECKING:
+    from stock_models.model.population.fleet import Gear, Part
+    from stock_models.model.population.population import Population
 
 
 class Sampled:
@@ -17,10 +24,12 @@ class Sampled:
     Every array is rows by sex by age or length.
     """
 
-    def __init__(self, population: Population, gear: Gear, rows: Sequence[Any], part: Part) -> None:
-        self.population, self.gear, self.rows, self.part = population, gear, rows, part
+    def __init__(
+        self, population: Population, rates: Gear, rows: Sequence[Any], part: Part
+    ) -> None:
+        self.population, self.rates, self.rows, self.part = population, rates, rows, part
         self.life = population.life
-        self.timing, averaged = gear.fleet.when(rows[0])
+        self.timing, averaged = rates.fleet.when(rows[0])
         self.positions = np.array([row.year for row in rows]) - population.stock.years[0]
         # Ages at length have many rows a year, which share that year's fish.
         self._years, self._year_of_row = np.unique(self.positions, return_inverse=True)
@@ -28,29 +37,29 @@ class Sampled:
         self._yearly = self.life.settled(present, self.timing)
         self.present = self._yearly[self._year_of_row]
 
-    def _in_years(self, rate: Any) -> Any:
+    def _in_years(self, rate: Tensor) -> Tensor:
         return self.population.parameters.in_years(rate, self.positions)
 
-    def at_age(self, weighed: bool = False) -> Any:
-        return self.present * self._in_years(self.gear.at_age(self.part, weighed, self.timing))
+    def at_age(self, weighed: bool = False) -> Tensor:
+        return self.present * self._in_years(self.rates.at_age(self.part, weighed, self.timing))
 
-    def at_length(self) -> Any:
-        by_age, by_length = map(self._in_years, self.gear.curves(self.part))
+    def at_length(self) -> Tensor:
+        by_age, by_length = map(self._in_years, self.rates.curves(self.part))
         # With constant selectivity, it is cheaper to scale the key than every row.
         if by_age.type.shape[0] == 1 and not self.life.growth_varies:
             key = by_age[0][:, :, None] * self.life.key(self.timing)
             return (self.present.transpose(1, 0, 2) @ key).transpose(1, 0, 2) * by_length
         return self.life.at_length(self.present * by_age, self.timing, self.positions) * by_length
 
-    def at_age_weighted(self, per_length: Any) -> Any:
+    def at_age_weighted(self, per_length: Tensor) -> Tensor:
         """Numbers at age, each fish counted by `per_length` of its length."""
-        by_age, by_length = map(self._in_years, self.gear.curves(self.part))
+        by_age, by_length = map(self._in_years, self.rates.curves(self.part))
         share = self.life.at_age(by_length * per_length, self.timing, self.positions)
         return self.present * by_age * share
 
-    def at_age_between(self, limits: np.ndarray, sexes: slice) -> Any:
+    def at_age_between(self, limits: Array, sexes: slice) -> Tensor:
         """Numbers at age of these sexes, of the fish whose length is within each row's limits."""
-        parameters, (by_age, by_length) = self.population.parameters, self.gear.curves(self.part)
+        parameters, (by_age, by_length) = self.population.parameters, self.rates.curves(self.part)
         varies = by_length.type.shape[0] != 1 or self.life.growth_varies
         period = parameters.period[self.positions] * varies
         _, first, like = np.unique(
@@ -63,7 +72,18 @@ class Sampled:
         numbers = self._yearly * parameters.in_years(by_age, self._years)
         return numbers[self._year_of_row, sexes] * share[like.ravel(), sexes]
 
-    def read(self, at_age: Any, bins: Sequence[float], default_error: str | None = None) -> Any:
+    def sizes(self) -> Tensor:
+        """The length (cm) or the weight (kg) in each length bin, whichever the rows measure."""
+        if self.rows[0].measures == "length":
+            return self.life.lengths
+        if self.life.weight_at_length is None:
+            cause = "has mean weights among its data, so the stock needs a weight-length curve"
+            raise InputError(cause, place=self.rates.fleet.name)
+        return self._in_years(self.life.weight_at_length)
+
+    def read(
+        self, at_age: Tensor, bins: Sequence[float], default_error: str | None = None
+    ) -> Tensor:
         """From true ages to the bins that they are read into."""
         errors = {error.name: error for error in self.life.stock.ageing_errors}
         error = errors.get(self.rows[0].ageing_error or default_error)
@@ -72,11 +92,22 @@ class Sampled:
         return read.reshape((len(self.rows), -1, len(bins)))
 
 
+def fishing_mortality(population: Population, rates: Gear, positions: np.ndarray) -> Tensor:
+    """The fleet's fully selected F in the years at `positions`."""
+    names = [fleet.name for fleet in population.stock.fisheries]
+    if rates.fleet.name not in names:
+        raise InputError("has no catch, so its index cannot measure F", place=rates.fleet.name)
+    return population.history.fishing[positions, names.index(rates.fleet.name)]
+
+
 def over_periods(
-    data: Any, rows: Sequence[Any], last_year: int, compute: Callable[[Sequence[Any]], Any]
-) -> Any:
+    stated: Sequence[Period],
+    rows: Sequence[Any],
+    last_year: int,
+    compute: Callable[[Sequence[Any]], Tensor],
+) -> Tensor:
     """What `compute` gives for each row, or its weighted mean over the row's period."""
-    periods = {period.year: period for period in data.periods}
+    periods = {period.year: period for period in stated}
     if not periods:
         return compute(rows)
     members, owners, weights = [], [], []
@@ -94,20 +125,20 @@ def over_periods(
 
 def for_each_row(
     population: Population,
-    gear: Gear,
+    rates: Gear,
     rows: Sequence[Any],
-    compute: Callable[[Sampled], Any],
+    compute: Callable[[Sampled], Tensor],
     part: Part = "all",
-) -> Any:
+) -> Tensor:
     """Apply `compute` to each group of like rows, and return the results in the rows' order."""
-    groups: dict[Any, list[int]] = {}
+    groups: dict[tuple[Any, ...], list[int]] = {}
     for i, row in enumerate(rows):
         kind = [getattr(row, field, None) for field in ("ageing_error", "measures")]
         conditional = getattr(row, "lengths", None) is not None
-        key = (getattr(row, "partition", part), *gear.fleet.when(row), *kind, conditional)
+        key = (getattr(row, "partition", part), *rates.fleet.when(row), *kind, conditional)
         groups.setdefault(key, []).append(i)
     results = [
-        compute(Sampled(population, gear, [rows[i] for i in members], key[0]))
+        compute(Sampled(population, rates, [rows[i] for i in members], key[0]))
         for key, members in groups.items()
     ]
     if len(results) == 1:

@@ -9,22 +9,17 @@ from scipy import special, stats
 
 import stock_models as sm
 from stock_models import checks
-from stock_models.checks.goodness_of_fit.compositions import (
-    Means,
-    one_step_ahead,
-    pearson,
-    whole_counts,
-)
 from stock_models.checks.goodness_of_fit.fit_to_data import runs_test
 from stock_models.checks.refitting.weighting import francis, mcallister_ianelli
-from stock_models.observations.likelihoods import Proportions
+from stock_models.inference.predictions import predict
+from stock_models.observations.proportions import DirichletProportions, Means, Proportions
 from stock_models.spec.observations import Sample
 
 
 def proportions(counts, expected, concentration=None, **row):
     counts = np.array(counts, dtype=float)
     size = counts.sum(axis=1)
-    return Proportions(
+    plain = Proportions(
         fleet="survey",
         kind="ages",
         component="age",
@@ -35,14 +30,16 @@ def proportions(counts, expected, concentration=None, **row):
         columns=[("unsexed", age + 1.0) for age in range(counts.shape[1])],
         mask=np.ones(counts.shape, dtype=bool),
         size=size,
-        concentration=concentration and np.full(len(counts), concentration),
     )
+    if concentration is None:
+        return plain
+    return DirichletProportions(**vars(plain), concentration=np.full(len(counts), concentration))
 
 
 def test_statistics_worked_by_hand():
     data = proportions([[60, 40], [45, 55]], [0.5, 0.5])
-    assert pearson(data, data.observed)[:, 0] == pytest.approx([2, -1])
-    assert Means.of(data).residuals(data) == pytest.approx([-2, 1])
+    assert data.pearson()[:, 0] == pytest.approx([2, -1])
+    assert data.summary().residual == pytest.approx([-2, 1])
     assert francis(data) == pytest.approx(1 / 4.5)
     assert mcallister_ianelli(data) == pytest.approx(stats.hmean([25, 100]) / 100)
 
@@ -60,13 +57,13 @@ def test_one_step_ahead_residuals_are_independent_normals(concentration):
     drawn = rng.dirichlet(concentration * shares, 2000) if concentration else [shares] * 2000
     counts = rng.multinomial(25, drawn)
     data = proportions(counts, shares, concentration)
-    assert np.array_equal(whole_counts(data, 0, rng), counts)
-    found = one_step_ahead(data, counts, rng)
+    assert np.array_equal(data.whole_counts(rng), counts)
+    found = data.one_step_ahead(rng)
     assert np.isnan(found[:, -1]).all()
     assert stats.kstest(found[:, :-1].ravel(), "norm").pvalue > 0.01
     assert np.abs(np.corrcoef(found[:, :-1].T) - np.eye(4)).max() < 0.07
-    assert pearson(data, data.observed).std() == pytest.approx(1, abs=0.05)
-    wrong = one_step_ahead(replace(data, expected=data.expected[:, ::-1]), counts, rng)
+    assert data.pearson().std() == pytest.approx(1, abs=0.05)
+    wrong = replace(data, expected=data.expected[:, ::-1]).one_step_ahead(rng)
     assert stats.kstest(wrong[:, :-1].ravel(), "norm").pvalue < 1e-6
 
 
@@ -98,7 +95,7 @@ def test_the_prior_predictive_check_sees_wrong_units(stock):
     assert not checks.prior_predictive(stock, 200).warnings
     rows = [r.replace(value=r.value * 1000) for r in stock.fleet("survey").index.observations]
     found = checks.prior_predictive(stock.with_changes({"survey.index.observations": rows}), 200)
-    assert "survey.index" in found.warnings[0]
+    assert "survey index" in found.warnings[0]
 
 
 def test_bayesian_checks_refuse_an_optimum(optimum):
@@ -113,7 +110,7 @@ def test_the_posterior_predictive_check_sees_understated_errors(stock, fit):
     rows = [row.replace(sd=0.04) for row in stock.fleet("survey").index.observations]
     tight = stock.with_changes({"survey.index.observations": rows})
     found = checks.posterior_predictive(tight.fit(1, draws=150, chains=2, cores=1))
-    assert any("survey.index" in warning for warning in found.warnings)
+    assert any("survey index" in warning for warning in found.warnings)
 
 
 @pytest.mark.slow
@@ -123,11 +120,7 @@ def test_loo_agrees_with_leaving_the_sample_out(stock, fit):
     rows = list(stock.fleet("survey").index.observations)
     left_out = rows.pop(5)
     refit = stock.with_changes({"survey.index.observations": rows}).fit(1, chains=2, cores=1)
-    [index] = [
-        data
-        for data in checks.predictions.predict(stock, refit.values(), True)
-        if data.kind == "index"
-    ]
+    [index] = [data for data in predict(stock, refit.values(), True) if data.kind == "index"]
     exact = np.log(stats.lognorm(0.15, scale=index.expected[:, 5]).pdf(left_out.value).mean())
     found = table.query("kind == 'index' and year == 2011")["elpd"].item()
     assert found == pytest.approx(exact, abs=0.1)

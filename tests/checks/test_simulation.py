@@ -4,15 +4,15 @@ from scipy import stats
 
 import stock_models as sm
 from stock_models import checks
-from stock_models.checks.goodness_of_fit.predictions import predict, replicate
 from stock_models.checks.simulated.prior_draws import draw_priors
+from stock_models.inference.predictions import predict
 from tests.io.ss3 import generated
 
 
 def replicates(stock, values, name, count=4000):
     draws = {key: np.broadcast_to(x, (count, *np.shape(x))) for key, x in values.items()}
     [data] = [data for data in predict(stock, draws, False) if data.name == name]
-    return data, replicate(data, np.random.default_rng(1))
+    return data, data.draw(np.random.default_rng(1))
 
 
 def test_the_seed_fixes_the_data_and_the_truth(stock):

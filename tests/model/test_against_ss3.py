@@ -11,7 +11,7 @@ import stock_models as sm
 from stock_models.inference.evaluation import Calculator
 from stock_models.inference.nuts.density import Density
 from stock_models.io.ss3 import read_ss3_results
-from stock_models.model.observations import observations
+from stock_models.observations.kinds import observations
 from tests.published import ss3_table
 
 ROCKFISH = {"copper-wa": "copper_wa", "quillback-or": "quillback_or"}

@@ -12,7 +12,7 @@ from stock_models.inference.evaluation import Calculator, filled
 from stock_models.inference.nuts.density import Density
 from stock_models.model.parameters.defaults import complete
 from stock_models.model.parameters.values import constant
-from stock_models.observations import likelihoods
+from stock_models.observations import proportions
 
 
 def test_cods_weights_are_the_printed_curve_averaged_over_length():
@@ -36,7 +36,7 @@ def test_composition_densities_equal_scipys_for_whole_counts():
     counts, shares = np.array([[3, 0, 7]]), np.array([[0.2, 0.3, 0.5]])
     given = constant(counts / 10), constant(shares), constant([10])
     plain, overdispersed = fold(
-        [likelihoods.multinomial(*given), likelihoods.dirichlet_multinomial(*given, constant([4]))]
+        [proportions.multinomial(*given), proportions.dirichlet_multinomial(*given, constant([4]))]
     )
     assert plain[0] == pytest.approx(stats.multinomial.logpmf(counts[0], 10, shares[0]))
     expected = stats.dirichlet_multinomial.logpmf(counts[0], 4 * shares[0], 10)

@@ -8,15 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stock_models.checks.check import Check, of_result
-from stock_models.checks.goodness_of_fit.compositions import (
-    Means,
-    one_step_ahead,
-    pearson,
-    whole_counts,
-)
-from stock_models.checks.goodness_of_fit.predictions import Data, averaged, fitted
+from stock_models.inference.predictions import averaged, fitted
 from stock_models.inference.results import Result
-from stock_models.observations.likelihoods import Measurements, Proportions
+from stock_models.observations.observed import Observed
+from stock_models.observations.proportions import Proportions
+from stock_models.wording import data_title
 
 LEVEL = 0.05
 _SERIES = ("fleet", "kind", "year", "observed", "expected", "sd", "residual")
@@ -29,12 +25,8 @@ def stacked(tables: Iterable[pd.DataFrame], columns: Sequence[str]) -> pd.DataFr
     return pd.concat(found, ignore_index=True) if found else pd.DataFrame(columns=list(columns))
 
 
-def labelled(data: Data, **columns: Any) -> pd.DataFrame:
+def labelled(data: Observed, **columns: Any) -> pd.DataFrame:
     return pd.DataFrame({"fleet": data.fleet, "kind": data.kind, **columns})
-
-
-def on_own_scale(data: Measurements, values: np.ndarray) -> np.ndarray:
-    return np.log(values) if data.distribution.startswith("log") else values
 
 
 def runs_test(residuals: Any) -> tuple[int, float, float]:
@@ -55,21 +47,13 @@ def runs_test(residuals: Any) -> tuple[int, float, float]:
     return runs, 1 + 2 * up * down / count, orders / math.comb(count, up)
 
 
-def _series(data: Data) -> pd.DataFrame:
-    if isinstance(data, Proportions):
-        means = Means.of(data)
-        years, sd = means.years, means.sd(data)
-        observed, expected = means(data.observed), means(data.expected)
-        misfit = observed - expected
-    else:
-        years, sd = [row.year for row in data.rows], data.sd
-        observed, expected = data.observed, data.expected
-        misfit = on_own_scale(data, observed) - on_own_scale(data, expected)
-    table = labelled(data, year=years, observed=observed, expected=expected, sd=sd)
-    return table.assign(residual=misfit / sd).sort_values("year", kind="stable")
+def _series(data: Observed) -> pd.DataFrame:
+    found = data.summary()
+    values = {field: getattr(found, field) for field in _SERIES[3:]}
+    return labelled(data, year=found.years, **values).sort_values("year", kind="stable")
 
 
-def _cells(data: Proportions, constant: float, rng: np.random.Generator) -> pd.DataFrame:
+def _cells(data: Proportions, rng: np.random.Generator) -> pd.DataFrame:
     row, column = np.nonzero(data.mask)
     sexes = [
         data.columns[j][0] if data.rows[i].sex == "both" else data.rows[i].sex
@@ -84,8 +68,8 @@ def _cells(data: Proportions, constant: float, rng: np.random.Generator) -> pd.D
         size=data.size[row],
         observed=data.observed[data.mask],
         expected=data.expected[data.mask],
-        pearson=pearson(data, data.observed)[data.mask],
-        one_step_ahead=one_step_ahead(data, whole_counts(data, constant, rng), rng)[data.mask],
+        pearson=data.pearson()[data.mask],
+        one_step_ahead=data.one_step_ahead(rng)[data.mask],
     )
 
 
@@ -102,12 +86,17 @@ def _runs(series: pd.DataFrame) -> list[Any]:
 def residuals(result: Result, seed: int = 1) -> Check:
     """Residuals at the optimum, or from the posterior mean of what is expected.
 
-    `seed` fixes the random part of the one-step-ahead residuals.
+    Args:
+        result: A fit or an optimum.
+        seed: Fixes the random part of the one-step-ahead residuals.
+
+    Returns:
+        A check with the tables `main` (single values), `compositions` (each bin), `means` (mean
+        length or age) and `runs` (a runs test of each data set).
     """
     rng, found = np.random.default_rng(seed), [averaged(data) for data in fitted(result)]
     series = {data.name: _series(data) for data in found}
     shares = [data for data in found if isinstance(data, Proportions)]
-    cells = (_cells(d, getattr(result.stock.fleet(d.fleet), d.kind).constant, rng) for d in shares)
     runs = pd.DataFrame([_runs(table) for table in series.values()], columns=list(_RUNS))
     failed = [name for name, passed in zip(series, runs["passed"], strict=True) if not passed]
     return of_result(
@@ -115,11 +104,14 @@ def residuals(result: Result, seed: int = 1) -> Check:
         "residuals",
         {"data_sets": len(found), "failed_runs_tests": failed},
         [
-            f"The residuals of {name} keep one sign for longer than chance allows."
+            f"The residuals of the {data_title(name)} keep one sign for longer than chance allows, "
+            "so the model misses a trend in those data."
             for name in failed
         ],
-        main=stacked((series[d.name] for d in found if isinstance(d, Measurements)), _SERIES),
-        compositions=stacked(cells, (*_CELLS, "pearson", "one_step_ahead")),
+        main=stacked((series[d.name] for d in found if not isinstance(d, Proportions)), _SERIES),
+        compositions=stacked(
+            (_cells(data, rng) for data in shares), (*_CELLS, "pearson", "one_step_ahead")
+        ),
         means=stacked((series[data.name] for data in shares), _SERIES),
         runs=runs,
     )

@@ -10,20 +10,21 @@ import xarray as xr
 
 from stock_models.checks.check import Check, of_result
 from stock_models.checks.goodness_of_fit.fit_to_data import labelled
-from stock_models.checks.goodness_of_fit.predictions import Data, predict
 from stock_models.checks.goodness_of_fit.predictive import require_posterior
 from stock_models.errors import InputError
 from stock_models.inference import influence
+from stock_models.inference.predictions import predict
 from stock_models.inference.results import Fit
-from stock_models.model.parameters.estimated import unknowns, variable_name
+from stock_models.model.parameters.estimated import free_parameters, variable_name
+from stock_models.observations.observed import Observed
 
 
-def _data_sets(fit: Fit) -> list[Data]:
+def _data_sets(fit: Fit) -> list[Observed]:
     first = {name: values[:1] for name, values in fit.values().items()}
     return [data for data in predict(fit.stock, first, sampling=True) if data.emphasis > 0]
 
 
-def _log_likelihoods(fit: Fit, sets: list[Data]) -> dict[str, np.ndarray]:
+def _log_likelihoods(fit: Fit, sets: list[Observed]) -> dict[str, np.ndarray]:
     """By chain, draw and sample, as the posterior counts them."""
     return {
         data.name: data.emphasis * fit.idata["log_likelihood"][variable_name(data.name)].to_numpy()
@@ -31,7 +32,7 @@ def _log_likelihoods(fit: Fit, sets: list[Data]) -> dict[str, np.ndarray]:
     }
 
 
-def _pooled_loo(fit: Fit, sets: list[Data]) -> Any:
+def _pooled_loo(fit: Fit, sets: list[Observed]) -> Any:
     from arviz_stats import ess, loo
 
     if not sets:
@@ -73,7 +74,7 @@ def loo(fit: Fit) -> Check:
     return of_result(fit, "loo", summary, notes, main=table, data_sets=by_set.reset_index())
 
 
-def _same_data(first: list[Data], second: list[Data]) -> bool:
+def _same_data(first: list[Observed], second: list[Observed]) -> bool:
     return [d.name for d in first] == [d.name for d in second] and all(
         a.emphasis == b.emphasis
         and np.array_equal(a.observed, b.observed)
@@ -108,7 +109,7 @@ def power_scaling(fit: Fit) -> Check:
     """
     require_posterior(fit, "power-scaling")
     idata, status = fit.idata, influence.final_status(fit.idata)
-    names = {variable_name(u.name): u.name for u in unknowns(fit.stock) if u.parameter}
+    names = {variable_name(u.name): u.name for u in free_parameters(fit.stock) if u.parameter}
     targets = status.assign(idata["posterior"].to_dataset()[list(names)])
     by_prior = influence.prior_sensitivity(fit.stock, idata)
     scores = {("prior", name): row for name, row in by_prior.iterrows()}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from stock_models.errors import InputError
-from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.parameters.estimated import free_parameters
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.selectivity import Mirror
 from stock_models.spec.stock import Stock
@@ -73,7 +73,7 @@ def without_later_data(stock: Stock, last: int) -> Stock:
     # A survey that had not begun would leave its parameters undetermined.
     prefixes = tuple(p for fleet in stock.fleets for p in _uninformed(stock, fleet, last))
     shared = {p.same_as or p.relative_to for p in stock.parameters.values()}
-    idle = [u for u in unknowns(stock) if u.parameter and u.name.startswith(prefixes)]
+    idle = [u for u in free_parameters(stock) if u.parameter and u.name.startswith(prefixes)]
     return stock.with_priors({u.name: float(u.start) for u in idle if u.name not in shared})
 
 

@@ -24,7 +24,7 @@ from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.inference.provenance import checked_seed
 from stock_models.inference.results import FROM_PRIOR, SIMULATED, Optimum, Result
 from stock_models.model.objective import objective
-from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION, unknowns
+from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION, free_parameters
 from stock_models.spec.stock import Stock
 
 SOME_UNCONVERGED = "SOME RUNS FAILED OR DID NOT CONVERGE"
@@ -43,9 +43,9 @@ _RUN_NUMBERS = (
 
 
 def _usable(start: Start, stock: Stock) -> dict[str, Any]:
-    """What a start from another variant says of this stock's unknowns."""
+    """What a start from another variant says of this stock's free_parameters."""
     found = {}
-    for u in unknowns(stock):
+    for u in free_parameters(stock):
         if u.name in start and u.years:
             pairs = zip(u.years, u.start, strict=True)
             found[u.name] = [start[u.name].get(str(year), own) for year, own in pairs]
@@ -57,7 +57,7 @@ def _usable(start: Start, stock: Stock) -> dict[str, Any]:
 def point_of(result: Result) -> Start:
     """The estimates, or the posterior medians."""
     found = {}
-    for u in unknowns(result.stock):
+    for u in free_parameters(result.stock):
         value = np.median(result.draws(u.name), axis=0).tolist()
         found[u.name] = dict(zip(map(str, u.years), value, strict=True)) if u.years else value
     return found

@@ -17,7 +17,7 @@ from stock_models.inference.evaluation import Calculator
 from stock_models.inference.results import Fit, Result
 from stock_models.model.parameters.defaults import complete
 from stock_models.model.population.population import Population
-from stock_models.observations.measurements import expected_index
+from stock_models.observations.index import expected_index
 from stock_models.spec.stock import Stock
 
 QUANTITIES = ("spawning_biomass", "recruitment", "fishing_mortality")

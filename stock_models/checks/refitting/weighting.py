@@ -9,8 +9,6 @@ import pandas as pd
 import priors
 from stock_models.autodiff.translation import fold
 from stock_models.checks.check import Check
-from stock_models.checks.goodness_of_fit.compositions import Means
-from stock_models.checks.goodness_of_fit.predictions import averaged, fitted
 from stock_models.checks.refitting.batch import UNCONVERGED, Record, Task
 from stock_models.checks.refitting.refits import (
     Refits,
@@ -21,9 +19,10 @@ from stock_models.checks.refitting.refits import (
     run_table,
 )
 from stock_models.errors import InputError, unknown
+from stock_models.inference.predictions import averaged, fitted
 from stock_models.inference.results import Result
 from stock_models.model.parameters.defaults import complete
-from stock_models.observations.likelihoods import Proportions, multinomial
+from stock_models.observations.proportions import Proportions, multinomial
 from stock_models.spec.observations import Compositions
 from stock_models.spec.stock import Stock
 
@@ -35,7 +34,7 @@ _ITERATIONS = 20
 
 def francis(data: Proportions) -> float:
     """The multiplier that gives the residuals of mean length or age a variance of 1."""
-    residuals = Means.of(data).residuals(data)
+    residuals = data.summary().residual
     return float(1 / residuals.var(ddof=1)) if len(residuals) > 1 else np.nan
 
 

@@ -16,7 +16,7 @@ from stock_models.errors import InputError
 from stock_models.inference.evaluation import evaluate
 from stock_models.inference.results import SIMULATED
 from stock_models.model.parameters.defaults import complete
-from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.parameters.estimated import free_parameters
 from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
 
@@ -32,7 +32,7 @@ def _one_data_set(stock: Stock, misfit: Mapping[str, Any], seed: int, **settings
     fit = estimate(data.with_changes(misfit), seed=seed, **settings)
     series = evaluate(stock, truth, sampling=True).quantities
     pairs = {name: (series[name][-1], fit.draws(name)[:, -1]) for name in _FINAL}
-    scalars = [u.name for u in unknowns(fit.stock) if u.parameter and u.name in truth]
+    scalars = [u.name for u in free_parameters(fit.stock) if u.parameter and u.name in truth]
     pairs |= {name: (truth[name], fit.draws(name)) for name in scalars}
     rows = []
     for name, (true, draws) in pairs.items():

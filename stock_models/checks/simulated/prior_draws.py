@@ -7,15 +7,13 @@ import numpy as np
 
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, filled
-from stock_models.model.objective import late_cohorts
-from stock_models.model.observations import penalties
-from stock_models.model.parameters.autocorrelation import conditional_prior
-from stock_models.model.parameters.estimated import Unknown, unknowns
-from stock_models.model.parameters.prior_draws import parameter_draws
+from stock_models.model.parameters.estimated import free_parameters
+from stock_models.model.parameters.prior_base import Draws
+from stock_models.model.parameters.prior_table import prior_draws
+from stock_models.model.penalties import penalties
 from stock_models.model.population.population import Population
 from stock_models.spec.stock import Stock
 
-Draws = dict[str, np.ndarray]
 _MOST_ROUNDS = 100
 _FEWEST_A_ROUND = 50
 
@@ -25,35 +23,6 @@ def with_solved_f(stock: Stock) -> Stock:
     return stock.with_changes({f"{f.name}.fishing_mortality": "solved" for f in stock.fisheries})
 
 
-def _deviations(stock: Stock, unknown: Unknown, drawn: Draws, z: np.ndarray) -> np.ndarray:
-    """From standard normals, draws by years."""
-    conventions = stock.conventions
-    if unknown.kind == "deviations":
-        return z * conventions.deviation_emphasis**-0.5
-    sigma: Any = drawn.get("sigma_r", stock.parameters["sigma_r"].value)
-    sigma = np.reshape(sigma, (-1, 1))
-    if stock.recruitment.autocorrelation is not None:
-        mean, precision = conditional_prior(stock)
-        return mean + sigma * (z @ np.linalg.inv(np.linalg.cholesky(precision)))
-    emphasis = np.where(
-        late_cohorts(stock, unknown.years),
-        conventions.late_recruitment_emphasis,
-        conventions.recruitment_emphasis,
-    )
-    return sigma / np.sqrt(emphasis) * z
-
-
-def _propose(stock: Stock, count: int, given: Draws, rng: np.random.Generator) -> Draws:
-    drawn = parameter_draws(stock, count, rng)
-    for unknown in unknowns(stock):
-        name, shape = unknown.name, (count, *unknown.shape)
-        if name in given:
-            drawn[name] = np.broadcast_to(given[name], shape)
-        elif not unknown.parameter:
-            drawn[name] = _deviations(stock, unknown, drawn, rng.standard_normal(shape))
-    return drawn
-
-
 def draw_priors(
     stock: Stock,
     count: int,
@@ -61,7 +30,7 @@ def draw_priors(
     values: Mapping[str, Any] | None = None,
     sampling: bool = True,
 ) -> Draws:
-    """`count` draws of every unknown, but for those that `values` holds.
+    """`count` draws of every free parameter, but for those that `values` holds.
 
     The posterior counts the penalties on catch as part of the prior, so a proposal is kept with
     probability `exp(-penalty)`. An estimated F has no prior to speak of, and takes the catch.
@@ -70,11 +39,11 @@ def draw_priors(
     given = {name: every[name] for name in values or {}}
     if given.keys() == every.keys():
         return {name: np.broadcast_to(x, (count, *x.shape)) for name, x in given.items()}
-    solved, rates = with_solved_f(stock), [u for u in unknowns(stock) if u.kind == "fishing"]
+    solved, rates = with_solved_f(stock), [u for u in free_parameters(stock) if u.kind == "fishing"]
 
     def outputs(population: Population) -> dict[str, Any]:
         # The prior of a floating catchability rests on the index, which is data.
-        terms = [term for (kind, _), term in penalties(population).items() if kind != "priors"]
+        terms = [term.penalty for term in penalties(population) if term.component != "priors"]
         found = {"penalty": sum(terms, 0 * population.log_r0)}
         names = [f"{fleet.name}.fishing_mortality" for fleet in stock.fisheries]
         for rate in rates:
@@ -85,7 +54,7 @@ def draw_priors(
     calculator, size = Calculator(solved, outputs, sampling), max(count, _FEWEST_A_ROUND)
     rounds, total = [], 0
     for _ in range(_MOST_ROUNDS):
-        drawn = _propose(solved, size, given, rng)
+        drawn = prior_draws(solved, size, rng, given)
         drawn = calculator(drawn) | drawn
         kept = rng.exponential(size=len(drawn["penalty"])) > drawn["penalty"]
         rounds.append({name: x[kept] for name, x in drawn.items()})

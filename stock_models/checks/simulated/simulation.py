@@ -1,16 +1,15 @@
 """Draw a data set from any stock."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from stock_models.checks.goodness_of_fit.predictions import Data, predict, replicate, whole_sizes
 from stock_models.checks.simulated.prior_draws import draw_priors
-from stock_models.inference.evaluation import Calculator
+from stock_models.inference.predictions import predict
 from stock_models.inference.provenance import checked_seed
 from stock_models.model.parameters.defaults import complete
-from stock_models.observations.likelihoods import Proportions
+from stock_models.observations.kinds import KINDS
 from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
 
@@ -31,28 +30,6 @@ def true_values(
     rng = np.random.default_rng([checked_seed(seed), 0])
     drawn = draw_priors(complete(stock), 1, rng, values, sampling)
     return {name: np.array(value[0]) for name, value in drawn.items()}
-
-
-def _rows(data: Data, rng: np.random.Generator) -> Iterator[Any]:
-    for i, (row, new) in enumerate(zip(data.rows, replicate(data, rng)[0], strict=True)):
-        if isinstance(data, Proportions):
-            counts = np.round(new[data.mask[i]] * whole_sizes(data)[i])
-            yield row.replace(values=counts.tolist())
-        else:
-            yield row.replace(value=max(new, 1e-6) if data.kind == "sizes_at_age" else new)
-
-
-def _catches(stock: Stock, taken: np.ndarray, rng: np.random.Generator) -> Iterator[Any]:
-    for j, fleet in enumerate(stock.fisheries):
-        rows = []
-        for row in fleet.catch:
-            catch = taken[row.year - stock.years[0], j]
-            if fleet.fishing_mortality == "estimated":
-                catch *= rng.lognormal(0, row.sd or fleet.catch_sd)
-            rows.append(
-                row if np.isclose(catch, row.catch, rtol=1e-4) else row.replace(catch=catch)
-            )
-        yield f"{fleet.name}.catch", rows
 
 
 def simulate(
@@ -85,10 +62,14 @@ def simulate(
         if DATA_ROWS[kind] == "samples"
     }
     changes: dict[str, Any] = {f"{fleet}.{kind}.{DATA_ROWS[kind]}": () for fleet, kind in held}
-    for data in predict(stock.with_changes(raw), truth, sampling):
-        changes[f"{data.name}.{DATA_ROWS[data.kind]}"] = list(_rows(data, rng))
-    taken = Calculator(stock, lambda p: {"taken": p.history.caught}, sampling)(truth)["taken"]
-    changes |= dict(_catches(stock, taken[0], rng))
+    kinds = [kind for kind in KINDS if kind in DATA_ROWS or kind == "catch"]
+    for data in predict(stock.with_changes(raw), truth, sampling, kinds):
+        rows = data.rows_with(data.draw(rng)[0])
+        if data.kind == "catch":
+            new = {row.year: row for row in rows}
+            changes[data.name] = [new.get(row.year, row) for row in stock.fleet(data.fleet).catch]
+        else:
+            changes[f"{data.name}.{DATA_ROWS[data.kind]}"] = rows
     changes["about"] = {
         "title": f"Simulated data for {stock.about.title or stock.name}",
         "data": "simulated",

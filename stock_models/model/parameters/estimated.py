@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from priors.distributions import LogNormal, Normal
+from stock_models.arrays import Array
 from stock_models.spec.fleet import Fleet
 from stock_models.spec.parameter import Parameter
 from stock_models.spec.stock import Stock
@@ -20,24 +21,32 @@ def variable_name(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Unknown:
-    """A parameter, or a vector with one entry for each of `years`."""
+class FreeParameter:
+    """One estimated number, or one for each of `years`, or for each year and each of `columns`.
+
+    Attributes:
+        kind: Which prior it has, in `prior_table.PRIORS`.
+        parameter: What the stock states of a single number.
+        initial: Where the others start.
+    """
 
     name: str
-    kind: Literal["parameter", "recruitment", "deviations", "fishing"]
+    kind: Literal["parameter", "recruitment", "deviations", "fishing", "state"]
     parameter: Parameter | None = None
     years: tuple[int, ...] = ()
     limits: tuple[float, float] = (-math.inf, math.inf)
+    columns: tuple[int | str, ...] = ()
+    initial: float | Array = 0.0
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return (len(self.years),) if self.years else ()
+        return tuple(len(axis) for axis in (self.years, self.columns) if axis)
 
     @property
-    def start(self) -> np.ndarray:
+    def start(self) -> Array:
         """An ordinary value, strictly inside the limits."""
         if self.parameter is None:
-            return np.full(self.shape, 0.05 if self.kind == "fishing" else 0.0)
+            return np.full(self.shape, self.initial)
         prior, (low, high) = self.parameter.distribution, self.limits
         start = self.parameter.start
         if start is None:
@@ -61,7 +70,7 @@ def fished_years(fleet: Fleet) -> tuple[int, ...]:
     return tuple(sorted(row.year for row in fleet.catch if row.catch > 0))
 
 
-def observed_catch(stock: Stock) -> np.ndarray:
+def observed_catch(stock: Stock) -> Array:
     """Years by fisheries."""
     catch = np.zeros((len(stock.year_list), len(stock.fisheries)))
     for j, fleet in enumerate(stock.fisheries):
@@ -70,23 +79,29 @@ def observed_catch(stock: Stock) -> np.ndarray:
     return catch
 
 
-def unknowns(stock: Stock) -> list[Unknown]:
+def free_parameters(stock: Stock) -> list[FreeParameter]:
+    """The single parameters first, then the deviations, then any estimated F."""
     parameters = stock.parameters
     if prior := stock.recruitment.depletion_prior:
         parameters[str(depletion_name(stock))] = Parameter(prior=prior.prior)
     found = [
-        Unknown(name, "parameter", parameter, limits=parameter.limits)
+        FreeParameter(name, "parameter", parameter, limits=parameter.limits)
         for name, parameter in parameters.items()
         if parameter.estimated
     ]
     if years := tuple(stock.recruitment.estimated_years):
-        found.append(Unknown(RECRUITMENT_DEVIATION, "recruitment", years=years))
+        found.append(FreeParameter(RECRUITMENT_DEVIATION, "recruitment", years=years))
     for name, parameter in parameters.items():
         if deviations := parameter.deviations:
             years = tuple(range(deviations.years[0], deviations.years[1] + 1))
-            found.append(Unknown(f"{name}.deviations", "deviations", years=years))
+            found.append(FreeParameter(f"{name}.deviations", "deviations", years=years))
     for fleet in stock.fleets:
         if fleet.fishing_mortality == "estimated" and (years := fished_years(fleet)):
             name = f"{fleet.name}.fishing_mortality"
-            found.append(Unknown(name, "fishing", years=years, limits=(0, stock.max_f)))
+            found.append(
+                FreeParameter(name, "fishing", years=years, limits=(0, stock.max_f), initial=0.05)
+            )
     return found
+
+
+Unknown, unknowns = FreeParameter, free_parameters  # until their users have moved

@@ -1,18 +1,18 @@
 """Priors as penalties, on SS3's scale."""
 
 import math
-from typing import Any
 
 import pytensor.tensor as pt
 
 from priors import Prior
 from priors.distributions import Beta, Gamma, LogNormal, Normal, SymmetricBeta
+from stock_models.arrays import Tensor
 from stock_models.model.parameters.values import constant
 
 _EDGE = 1e-4  # SS3 keeps a beta prior finite at its bounds
 
 
-def standardised(prior: Prior | None, x: Any) -> Any:
+def standardised(prior: Prior | None, x: Tensor) -> Tensor:
     """A normal or lognormal variable in sds from its centre."""
     if isinstance(prior, LogNormal):
         return (pt.log(x) - math.log(prior.median)) / prior.log_sd
@@ -20,8 +20,19 @@ def standardised(prior: Prior | None, x: Any) -> Any:
     return (x - prior.mean) / prior.sd
 
 
-def prior_penalty(prior: Prior | None, x: Any) -> Any:
-    """Zero at the prior's centre, but for the gamma. A lognormal is a normal on the log scale."""
+def from_standard(prior: Prior | None, z: Tensor) -> Tensor:
+    """The inverse of `standardised`."""
+    if isinstance(prior, LogNormal):
+        return prior.median * pt.exp(prior.log_sd * z)
+    assert isinstance(prior, Normal)
+    return prior.mean + prior.sd * z
+
+
+def prior_penalty(prior: Prior | None, x: Tensor) -> Tensor:
+    """The negative log density at `x`, less its value at the centre (but for the gamma).
+
+    As in SS3, a lognormal counts as a normal on the log scale, without the Jacobian ``log x``.
+    """
     match prior:
         case Normal() | LogNormal():
             return standardised(prior, x) ** 2 / 2

@@ -7,14 +7,14 @@ import pytest
 
 from stock_models.checks.ss3_comparison import compare_with_ss3, measured_from_curve
 from stock_models.cli.ss3_check import mismatch_warnings, print_comparison
-from stock_models.inference.evaluation import evaluate
 from stock_models.io.ss3 import read_ss3, read_ss3_results
 from stock_models.io.ss3.results import independent_steps
 from stock_models.io.stock_toml import read_stock, write_stock
-from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.parameters.estimated import free_parameters
 from tests.io.ss3.generated import wobble, write
 from tests.io.ss3.record_answers import F_RATE, recorded
 from tests.io.ss3.variants import VARIANTS
+from tests.model.objectives import evaluated_both_ways
 
 # SS3's total negative log-likelihood.
 FOLDERS = {
@@ -36,7 +36,7 @@ QUICK |= {"deviations from R0"}
 def recorded_values(stock, main_from):
     """The deviations and F that `record_answers` gave SS3. Parameters keep their initial values."""
     values = {}
-    for unknown in unknowns(stock):
+    for unknown in free_parameters(stock):
         years = np.array(unknown.years)
         if unknown.kind == "recruitment":
             periods = (years >= main_from).astype(int) + (years >= stock.recruitment.late_from)
@@ -71,7 +71,8 @@ def test_each_option_gives_ss3s_answer(tmp_path, name):
     from_r0 = tuple(
         y for y in stock.recruitment.estimated_years if method == 3 and 2001 <= y <= end
     )
-    ours = evaluate(stock, measured_from_curve(stock, recorded_values(stock, main_from), from_r0))
+    values = measured_from_curve(stock, recorded_values(stock, main_from), from_r0)
+    ours = evaluated_both_ways(stock, values)
     assert ours.likelihoods["total"] == pytest.approx(total, abs=0.005, rel=1e-5)
     assert ours.quantities["spawning_biomass"][-2] == pytest.approx(biomass, rel=3e-5)
     assert read_stock(write_stock(stock, tmp_path / "converted")).to_dict() == stock.to_dict()

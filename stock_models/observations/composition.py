@@ -1,22 +1,28 @@
-"""Expected length and age compositions, pooled and padded as the observed ones are."""
+"""Length and age compositions. The expected ones are pooled and padded as the observed are."""
 
+from __future__ import annotations
+
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.model.population.fleet import Gear
-from stock_models.model.population.population import Population
-from stock_models.observations.likelihoods import Proportions
+from stock_models.arrays import Array, Tensor
+from stock_models.observations.proportions import DirichletProportions, Proportions, padded
 from stock_models.observations.sampled import Sampled, for_each_row, over_periods
 from stock_models.processes.bins import rebinning
-from stock_models.spec.observations import Sample
+from stock_models.spec.observations import Compositions, Sample
+
+if TYPE_CHECKING:
+    from stock_models.model.population.fleet import Gear
+    from stock_models.model.population.population import Population
 
 _DROPPED = -1
 
 
-def _tails(share: np.ndarray, first: int, data: Any) -> tuple[int, int]:
+def _tails(share: Array, first: int, data: Compositions) -> tuple[int, int]:
     """The bins that a sex's tails pool into. One with a single filled bin is left whole."""
     last, threshold = len(share) - 1, data.tail_compression
     if np.count_nonzero(share) < 2:
@@ -29,7 +35,7 @@ def _tails(share: np.ndarray, first: int, data: Any) -> tuple[int, int]:
     return low, max(low, last - max(above, data.pooled_last_bins))
 
 
-def _layout(sample: Sample, data: Any) -> tuple[np.ndarray, np.ndarray]:
+def _layout(sample: Sample, data: Compositions) -> tuple[np.ndarray, np.ndarray]:
     """For each sex and bin, the column that it counts in; and the observed share of each column."""
     bins = len(data.bins)
     own, dropped = np.arange(bins), np.full(bins, _DROPPED)
@@ -50,7 +56,7 @@ def _layout(sample: Sample, data: Any) -> tuple[np.ndarray, np.ndarray]:
     return np.where(target < 0, _DROPPED, pool[target]), np.bincount(pool, share, 2 * bins)
 
 
-def _by_bin(sampled: Sampled, data: Any, kind: str) -> Any:
+def _by_bin(sampled: Sampled, data: Compositions, kind: str) -> Tensor:
     """Rows of like sex, by the sexes that they tell apart and by bin."""
     life, rows = sampled.life, sampled.rows
     sexes = {"female": slice(0, 1), "male": slice(1, 2)}.get(rows[0].sex, slice(None))
@@ -70,17 +76,17 @@ def _by_bin(sampled: Sampled, data: Any, kind: str) -> Any:
 
 
 def _expected(
-    population: Population, gear: Gear, kind: str, samples: list[Sample], target: np.ndarray
-) -> tuple[Any, np.ndarray]:
+    population: Population, rates: Gear, kind: str, samples: list[Sample], target: np.ndarray
+) -> tuple[Tensor, np.ndarray]:
     """The shares of samples of like sex, and which columns each has.
 
     `target` is the column that each bin counts in, among those of the samples' own sexes.
     """
-    data, last_year = getattr(gear.fleet, kind), population.stock.years[1]
+    data, last_year = getattr(rates.fleet, kind), population.stock.years[1]
     in_rows = partial(
-        for_each_row, population, gear, compute=partial(_by_bin, data=data, kind=kind)
+        for_each_row, population, rates, compute=partial(_by_bin, data=data, kind=kind)
     )
-    numbers = over_periods(data, samples, last_year, in_rows)
+    numbers = over_periods(data.periods, samples, last_year, in_rows)
     places = target + target.shape[1] * np.arange(len(target))[:, None]
     mask = np.isin(np.arange(target.size), places).reshape(target.shape)
     if not mask.all():
@@ -94,10 +100,25 @@ def _expected(
     ), mask
 
 
-def compositions(population: Population, gear: Gear, kind: str) -> Proportions:
-    """`kind` is `lengths` or `ages`."""
-    data = getattr(gear.fleet, kind)
-    samples, bins = data.fitted, len(data.bins)
+def _dirichlet(plain: Proportions, data: Any, per_fish: bool) -> DirichletProportions:
+    scale = plain.size if per_fish else np.ones(len(plain.size))
+    return DirichletProportions(**vars(plain), concentration=pt.exp(data.log_theta) * scale)
+
+
+# By `Compositions.likelihood`: from the multinomial, and the settings with their parameters.
+LIKELIHOODS: dict[str, Callable[[Proportions, Any], Proportions]] = {
+    "multinomial": lambda plain, _: plain,
+    "dirichlet": partial(_dirichlet, per_fish=True),
+    "dirichlet_saturating": partial(_dirichlet, per_fish=False),
+}
+
+
+def compositions(population: Population, rates: Gear, kind: str) -> Proportions | None:
+    """The share of the selected fish in each bin. `kind` is `lengths` or `ages`."""
+    data = getattr(rates.fleet, kind)
+    if data is None or not (samples := data.fitted):
+        return None
+    bins = len(data.bins)
     sexed = any(sample.sex in ("male", "both") for sample in samples)
     width = 2 * bins if sexed else bins
     targets, shares = map(np.array, zip(*(_layout(s, data) for s in samples), strict=True))
@@ -107,26 +128,21 @@ def compositions(population: Population, gear: Gear, kind: str) -> Proportions:
         rows = [i for i, sample in enumerate(samples) if sample.sex == sex]
         own = slice(bins * (sex == "male"), bins * (1 + (sex in ("male", "both"))))
         like, target = [samples[i] for i in rows], targets[rows, own] - own.start
-        found, mask[rows, own] = _expected(population, gear, kind, like, target)
+        found, mask[rows, own] = _expected(population, rates, kind, like, target)
         expected = expected[rows, own].set(found)
 
-    observed = shares[:, :width] + data.constant * mask
-    size = np.maximum([sample.size * data.weight for sample in samples], data.min_size)
-    concentration = None
-    if data.log_theta is not None:
-        scale = size if data.likelihood == "dirichlet" else np.ones(len(size))
-        concentration = pt.exp(data.log_theta) * scale
     labels = ("female", "male") if sexed else ("unsexed",)
-    return Proportions(
-        fleet=gear.fleet.name,
+    plain = Proportions(
+        fleet=rates.fleet.name,
         kind=kind,
         component=kind.removesuffix("s"),
         rows=samples,
-        observed=observed / observed.sum(axis=1, keepdims=True),
+        observed=padded(shares[:, :width], data.constant * mask),
         expected=expected,
         emphasis=data.emphasis,
         columns=[(sex, edge) for sex in labels for edge in data.bins],
         mask=mask,
-        size=size,
-        concentration=concentration,
+        size=np.maximum([sample.size * data.weight for sample in samples], data.min_size),
+        constant=data.constant,
     )
+    return LIKELIHOODS[data.likelihood](plain, data)

@@ -1,0 +1,38 @@
+"""Discards: the fish that a fleet catches and does not keep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from stock_models.arrays import Tensor
+from stock_models.observations.measurements import Measurements, column, used
+from stock_models.observations.sampled import fishing_mortality, over_periods
+from stock_models.spec.observations import Observation
+
+if TYPE_CHECKING:
+    from stock_models.model.population.fleet import Gear, Part
+    from stock_models.model.population.population import Population
+
+
+def _discarded(population: Population, rates: Gear, rows: Sequence[Observation]) -> Tensor:
+    measures = rates.fleet.discards.measures
+    positions = column(rows, "year") - population.stock.years[0]
+    average = population.present(positions, 0.5, True)
+    f = fishing_mortality(population, rates, positions)
+
+    def caught(part: Part) -> Tensor:
+        rate = rates.at_age(part) if measures == "numbers" else rates.in_catch_unit(part)
+        return f * (average * population.parameters.in_years(rate, positions)).sum(axis=(1, 2))
+
+    return caught("discarded") / (caught("all") + 1e-7 if measures == "fraction" else 1.0)
+
+
+def discards(population: Population, rates: Gear) -> Measurements | None:
+    """``F sum(mean numbers * selectivity * (1 - retention))``, or its share of all caught."""
+    if not (rows := used(rates.fleet, "discards")):
+        return None
+    in_rows = partial(_discarded, population, rates)
+    expected = over_periods(rates.fleet.discards.periods, rows, population.stock.years[1], in_rows)
+    return Measurements.of(rates.fleet, "discards", "discard", expected, column(rows, "sd"))
