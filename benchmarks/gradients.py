@@ -9,11 +9,11 @@ from unittest import mock
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from stock_models.dynamics.reference import run_with_scan
 
 import stock_models as sm
 from benchmarks.cases import show
 from stock_models.dynamics import op
-from stock_models.dynamics.reference import run_with_scan
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.shapes import laplace
 from stock_models.model.parameters.estimated import variable_name

@@ -20,12 +20,18 @@ _OPTIONS: dict[str, Any] = {
 _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler, **_OPTIONS}
 
 
+# These build tapes and hold nothing that is compiled, so the cache does not depend on them.
+_NOT_COMPILED = {"arithmetic", "external", "recorder", "tape", "translation"}
+
+
 def source_hash(*files: str) -> str:
-    """A digest of this package's kernels and of any further files."""
+    """A digest of this package's kernels, and of all the code in the folders of `files`."""
     package = Path(__file__).parent
-    kernels = [*package.glob("*.py"), *(package.parent / "dynamics").glob("*.py")]
-    paths = [*sorted(kernels), *map(Path, files)]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:16]
+    folders = {package, *(Path(file).parent for file in files)}
+    paths = {path for folder in folders for path in folder.glob("*.py")}
+    paths -= {package / f"{name}.py" for name in _NOT_COMPILED}
+    sources = [path.read_bytes() for path in [*sorted(paths), *map(Path, files)]]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
 def inner[F: Callable[..., Any]](function: F) -> F:
@@ -60,11 +66,11 @@ def entry[F: Callable[..., Any]](*files: str) -> Callable[[F], F]:
     """For code that Python calls. It is cached on disk and releases the GIL.
 
     Numba notices a change to the function's own file only, so the cache is also keyed on the
-    kernels here and on `files`.
+    kernels here, and on the folders of its own file and of `files`.
     """
 
     def decorate(function: F) -> F:
-        function.__qualname__ += f"_{source_hash(*files)}"
+        function.__qualname__ += f"_{source_hash(function.__code__.co_filename, *files)}"
         return cast(F, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
 
     return decorate
@@ -73,8 +79,8 @@ def entry[F: Callable[..., Any]](*files: str) -> Callable[[F], F]:
 class Callback:
     """A function with a C signature, compiled on first use and cached as an `entry` is."""
 
-    def __init__(self, function: Callable[..., Any], signature: Any, *files: str) -> None:
-        function.__qualname__ += f"_{source_hash(*files)}"
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        function.__qualname__ += f"_{source_hash(function.__code__.co_filename)}"
         self._function, self._signature = function, signature
 
     @cached_property

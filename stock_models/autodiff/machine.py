@@ -11,50 +11,19 @@ from typing import Any
 import numpy as np
 from numba import carray, types
 
-from stock_models.arrays import Array
+from stock_models.arrays import Array, Integers
 from stock_models.autodiff import instructions as op
-from stock_models.autodiff import special
 from stock_models.autodiff.jit import Callback, inner, pointer, view
+from stock_models.autodiff.routine import call_at
 from stock_models.autodiff.vector_math import add_scaled, copy, dot, fill
-from stock_models.dynamics import adjoint, recursion
-from stock_models.dynamics.layout import SCRATCH_ROWS, History, Inputs, Options
 
-Integers = np.ndarray[Any, np.dtype[np.int64]]
-_OPTION_COUNT = len(Options._fields)
+# An instruction's columns. What the three operands mean depends on its code.
+CODE, START, SIZE, FIRST, SECOND, THIRD, WANTED, WIDTH = range(8)
 
 
 @view
 def _at(memory: Array, start: Any, shape: tuple[Any, ...]) -> Array:
     return carray(pointer(memory[start:]), shape)
-
-
-@view
-def _kernel_arrays(memory: Array, t: Integers) -> tuple[Inputs, History, Array]:
-    """`t` lists the inputs' and the history's addresses, then the scratch's, then the sizes."""
-    years, fleets, cells, sexes = t[19], t[20], t[21], t[22]
-    given = Inputs(
-        _at(memory, t[0], (cells,)),
-        _at(memory, t[1], (t[23], cells)),
-        _at(memory, t[2], (t[24], fleets, cells)),
-        _at(memory, t[3], (t[25], fleets, cells)),
-        _at(memory, t[4], (t[26], cells)),
-        _at(memory, t[5], (years, fleets)),
-        _at(memory, t[6], (years + 1,)),
-        _at(memory, t[7], (3,)),
-        _at(memory, t[8], (sexes,)),
-        _at(memory, t[9], (years, fleets)),
-        _at(memory, t[10], (years + 1,)),
-        _at(memory, t[11], (_OPTION_COUNT,)),
-    )
-    history = History(
-        _at(memory, t[12], (years + 1, cells)),
-        _at(memory, t[13], (years, cells)),
-        _at(memory, t[14], (years, cells)),
-        _at(memory, t[15], (years, fleets)),
-        _at(memory, t[16], (years, fleets)),
-        _at(memory, t[17], (years + 1,)),
-    )
-    return given, history, _at(memory, t[18], (SCRATCH_ROWS, max(cells, fleets)))
 
 
 @view
@@ -73,8 +42,8 @@ def _total(values: Array) -> float:
 @inner
 def _forwards(program: Integers, table: Integers, memory: Array) -> None:
     for step in range(len(program)):
-        code, start, n = program[step, 0], program[step, 1], program[step, 2]
-        a, b, c = program[step, 3], program[step, 4], program[step, 5]
+        code, start, n = program[step, CODE], program[step, START], program[step, SIZE]
+        a, b, c = program[step, FIRST], program[step, SECOND], program[step, THIRD]
         out = memory[start : start + n]
         if code < op.SWITCH:
             op.apply(code, out, memory[a : a + n], memory[b : b + n])
@@ -105,21 +74,16 @@ def _forwards(program: Integers, table: Integers, memory: Array) -> None:
             rows, shared, columns = table[c], table[c + 1], table[c + 2]
             left, right = _at(memory, a, (rows, shared)), _at(memory, b, (shared, columns))
             _multiply(left, right, _at(memory, start, (rows, columns)))
-        else:
-            given, history, scratch = _kernel_arrays(memory, table[c:])
-            if code == op.RECURSION:
-                recursion.run(given, 1.0, history, scratch)
-            else:
-                year, target = int(memory[a]), memory[a + 1]
-                out[0], out[1] = recursion.solve_size(given, year, target, history, scratch)
+        else:  # task a of a routine, whose address and layout are in the table
+            call_at(table[c], a, pointer(memory), pointer(memory), pointer(table[c + 1 :]))
 
 
 @inner
 def _backwards(program: Integers, table: Integers, memory: Array, d_memory: Array) -> None:
     for step in range(len(program) - 1, -1, -1):
-        code, start, n = program[step, 0], program[step, 1], program[step, 2]
-        a, b, c, wanted = program[step, 3], program[step, 4], program[step, 5], program[step, 6]
-        d = d_memory[start : start + n]
+        code, start, n = program[step, CODE], program[step, START], program[step, SIZE]
+        a, b, c = program[step, FIRST], program[step, SECOND], program[step, THIRD]
+        wanted, d = program[step, WANTED], d_memory[start : start + n]
         if code < op.SWITCH:
             out, first, second = memory[start : start + n], memory[a : a + n], memory[b : b + n]
             for operand in range(2):
@@ -161,17 +125,16 @@ def _backwards(program: Integers, table: Integers, memory: Array, d_memory: Arra
                 left = _at(memory, a, (rows, shared))
                 _multiply(left.T, d_out, _at(memory, spare, (shared, columns)))
                 add_scaled(d_memory[b : b + shared * columns], 1.0, memory[spare:])
-        elif code == op.RECURSION:
-            given, history, scratch = _kernel_arrays(memory, table[c:])
-            d_given, d_history, _ = _kernel_arrays(d_memory, table[c:])
-            adjoint.run_backwards(given, history, d_given, d_history, scratch)
+        elif wanted:  # task b of the routine
+            call_at(table[c], b, pointer(memory), pointer(d_memory), pointer(table[c + 1 :]))
         fill(d, 0.0)  # ready for the next gradient, while it is still in the cache
 
 
 # A tape's state is one buffer: these integers, the program, the table, the outputs' addresses, and
-# then as floats a centre and a basis (if ROTATED), the memory and its gradient.
-LENGTH, STEPS, TABLE, OUTPUTS, MEMORY, ROTATED, POINTS, RETURNED, DIFFERENTIATE = range(9)
+# then as floats a centre and a basis (by BASIS), the memory and its gradient.
+LENGTH, STEPS, TABLE, OUTPUTS, MEMORY, BASIS, POINTS, RETURNED, DIFFERENTIATE = range(9)
 HEADER = 9
+NO_BASIS, DIAGONAL, DENSE = range(3)  # a kind of basis, and the number of its axes
 _NOT_FINITE = 3  # tells nutpie that the step diverged
 
 
@@ -183,20 +146,23 @@ def _run(size: int, points_at: Any, gradients_at: Any, results_at: Any, state_at
     header = carray(state_at, (HEADER,), np.int64)
     integers = carray(state_at, (header[LENGTH],), np.int64)[HEADER:]
     n, count, returned = np.int64(size), header[POINTS], header[RETURNED]
-    program = carray(pointer(integers), (header[STEPS], 7))
+    program = carray(pointer(integers), (header[STEPS], WIDTH))
     table = integers[program.size :]
     outputs = table[header[TABLE] :]
     used = HEADER + program.size + header[TABLE] + header[OUTPUTS]
     floats = carray(state_at, (header[LENGTH],), np.float64)[used:]
-    centre, basis = floats[:n], _at(floats, n, (n, n))
-    memory = floats[header[ROTATED] * (n + n * n) :]
+    centre, diagonal, basis, kind = floats[:n], floats[n:], _at(floats, n, (n, n)), header[BASIS]
+    memory = floats[0 if kind == NO_BASIS else n + (n if kind == DIAGONAL else n * n) :]
     d_memory = memory[header[MEMORY] :]
     points, results = carray(points_at, (count, n)), carray(results_at, (count, returned))
     gradients, finite = carray(gradients_at, (count, n)), True
 
     for k in range(count):
         for i in range(n):
-            memory[i] = centre[i] + dot(basis[i], points[k]) if header[ROTATED] else points[k, i]
+            if kind == DENSE:
+                memory[i] = centre[i] + dot(basis[i], points[k])
+            else:
+                memory[i] = centre[i] + diagonal[i] * points[k, i] if kind else points[k, i]
         _forwards(program, table, memory)
         for i in range(returned):
             results[k, i] = memory[outputs[i]]
@@ -204,12 +170,13 @@ def _run(size: int, points_at: Any, gradients_at: Any, results_at: Any, state_at
             fill(d_memory[:n], 0.0)
             d_memory[outputs[0]] = 1.0
             _backwards(program, table, memory, d_memory)
-            if header[ROTATED]:
+            if kind == DENSE:
                 fill(gradients[k], 0.0)
                 for i in range(n):
                     add_scaled(gradients[k], d_memory[i], basis[i])
             else:
-                copy(gradients[k], d_memory)
+                for i in range(n):
+                    gradients[k, i] = d_memory[i] * diagonal[i] if kind else d_memory[i]
             finite = finite and math.isfinite(results[k, 0] + _total(gradients[k]))
     return 0 if finite else _NOT_FINITE
 
@@ -222,5 +189,5 @@ def _keep(size: int, kept: int, point_at: Any, out_at: Any, state_at: Any) -> in
 
 _NUMBERS = types.CPointer(types.float64)
 _SIGNATURE = types.int64(types.uint64, _NUMBERS, _NUMBERS, _NUMBERS, types.voidptr)
-run = Callback(_run, _SIGNATURE, op.__file__, special.__file__)
+run = Callback(_run, _SIGNATURE)
 keep = Callback(_keep, types.int64(types.uint64, types.uint64, _NUMBERS, _NUMBERS, types.voidptr))

@@ -6,12 +6,15 @@ broadcasting only rearrange addresses, so they cost nothing until a result is co
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from stock_models.autodiff import instructions as op
-from stock_models.dynamics.layout import SCRATCH_ROWS, Inputs, history_shapes
+from stock_models.autodiff.routine import OFFSET, WANTED, Routine, layout_of
+
+if TYPE_CHECKING:
+    from stock_models.autodiff.external import External
 
 _SHORTEST_RUN = 12  # below this, addressing each element beats copying runs of them
 
@@ -51,6 +54,7 @@ class Recorder:
         self.blocks = [_Block(0)]
         self.size = inputs
         self.tables: list[np.ndarray] = []
+        self.routines: dict[int, Routine] = {}  # by where in the table their addresses belong
         self._table_size = 0
         self._known: dict[Any, int] = {}
 
@@ -95,7 +99,7 @@ class Recorder:
         flat = self.addresses(value).ravel()
         steps = np.diff(flat)
         if np.all(steps == 1):
-            return int(flat[0])
+            return int(flat[0]) if flat.size else 0
         key = ("gathered", flat.tobytes())
         if key not in self._known:
             block = self._allocate(flat.size)
@@ -169,27 +173,23 @@ class Recorder:
         reads = left_reads + right_reads
         return self._emit(op.MATMUL, (rows, columns), a, b, sizes, reads=reads, wanted=wanted)
 
-    def recursion(self, given: Inputs, goal: Value | None = None) -> list[Live]:
-        """The population's history; or, given a goal, the solution for its size."""
-        spans = [self._span(value) for value in (*given, *([] if goal is None else [goal]))]
-        (years, fleets), (cells,) = given.catch.shape, given.initial.shape
-        shapes = history_shapes(years, fleets, cells)
-        sizes = [2, *(np.prod(shape) for shape in shapes), SCRATCH_ROWS * max(cells, fleets)]
-        sizes = [aligned(size) for size in sizes]
-        starts = [start for start, _ in spans]
-        new = (key := ("recursion", *starts)) not in self._known
-        first = self._once(key, int(sum(sizes)))
-        outputs = first + np.cumsum(sizes)[:-1]
-        if new:
-            counts = [years, fleets, cells, *given.sex_share.shape]
-            periods = [rate.shape[0] for rate in given[1:5]]
-            table = self._table([*starts[: len(given)], *outputs, *counts, *periods])
-            code = op.RECURSION if goal is None else op.SOLVE_SIZE
-            self.blocks[-1].steps = [(code, first, sum(sizes[:-1]), starts[-1], 0, table, 1)]
-            self.blocks[-1].reads = [address for _, reads in spans for address in reads]
-        if goal is not None:
-            return [self._at(first, (2,))]
-        return [self._at(start, shape) for start, shape in zip(outputs, shapes, strict=False)]
+    def external(self, operation: "External", inputs: Sequence[Value]) -> Live:
+        """The results of a compiled routine, end to end."""
+        operation.check(inputs)
+        spans = [self._span(value) for value in inputs]
+        given = layout_of([start for start, _ in spans], [value.shape for value in inputs])
+        given[:, WANTED] = [isinstance(value, Live) for value in inputs]
+        if (key := (operation, given.tobytes())) not in self._known:
+            block, own = self._allocate(operation.room), operation.layout.copy()
+            own[:, OFFSET] += block.start
+            table = self._table([0, *given.ravel(), *own.ravel()])
+            self.routines[table] = operation.routine
+            reverse = operation.reverse_task
+            operands = (operation.task, reverse or 0, table, reverse is not None)
+            block.steps = [(op.EXTERNAL, block.start, operation.returned, *operands)]
+            block.reads = [address for _, reads in spans for address in reads]
+            self._known[key] = block.start
+        return self._at(self._known[key], (operation.returned,))
 
     def finish(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The instructions that the outputs depend on, the table, and memory with its constants."""

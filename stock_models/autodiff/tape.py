@@ -1,12 +1,13 @@
 """A PyTensor graph, ready to evaluate and differentiate."""
 
+import copy
 import ctypes
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from stock_models.arrays import Array
+from stock_models.arrays import Array, Integers
 from stock_models.autodiff import machine
 from stock_models.autodiff.recorder import LINE, Live, Recorder
 from stock_models.autodiff.translation import Translator
@@ -41,13 +42,25 @@ class Tape:
         addresses = [recorder.addresses(value).ravel() for value in values]
         self._outputs = np.concatenate([np.empty(0, np.int64), *addresses])
         self._program, self._table, self._constants = recorder.finish(self._outputs)
+        self._routines = recorder.routines
         self._state = self.state()
 
-    def state(self, centre: Array | None = None, basis: Array | None = None) -> machine.Integers:
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """A copy needs memory of its own, and in another process the routines' addresses there."""
+        self.__dict__.update(attributes)
+        self._state = self.state()
+
+    def copy(self) -> "Tape":
+        """The same tape with memory of its own, for another thread."""
+        return copy.copy(self)
+
+    def state(self, centre: Array | None = None, basis: Array | None = None) -> Integers:
         """A fresh buffer for `machine.run`, set to give one gradient a call.
 
-        With a basis, it takes the `z` of `centre + basis @ z`.
+        With a basis, it takes the `z` of `centre + basis @ z`. One axis means a diagonal.
         """
+        for place, routine in self._routines.items():
+            self._table[place] = routine.address
         rotation = [] if centre is None or basis is None else [centre, basis.ravel()]
         floats = np.concatenate([*rotation, self._constants, np.zeros_like(self._constants)])
         parts = [self._program.ravel(), self._table, self._outputs, floats.view(np.int64)]
@@ -58,7 +71,7 @@ class Tape:
         room[skip : skip + len(state)] = state
         state = room[skip : skip + len(state)]
         sizes = map(len, (state, self._program, self._table, self._outputs, self._constants))
-        state[: machine.POINTS] = [*sizes, bool(rotation)]
+        state[: machine.POINTS] = [*sizes, np.ndim(basis) if rotation else machine.NO_BASIS]
         return state
 
     def _run(self, points: Array, returned: int, differentiate: bool) -> tuple[Array, Array]:

@@ -13,8 +13,8 @@ from pytensor.tensor.elemwise import CAReduce, Elemwise
 
 from stock_models.autodiff import instructions as op
 from stock_models.autodiff.arithmetic import Arithmetic
+from stock_models.autodiff.external import External
 from stock_models.autodiff.recorder import Live, Recorder, Value, broadcast
-from stock_models.dynamics.layout import Inputs
 
 # These only move elements about, so running them on addresses says where each one lands.
 _MOVE_FIRST = {
@@ -32,7 +32,9 @@ _PASS = {"SpecifyShape", "TensorFromScalar", "ScalarFromTensor", "DeepCopyOp", "
 
 
 class UnsupportedGraphError(NotImplementedError):
-    """The graph has an operation that the tape lacks."""
+    """The graph has an operation that the tape lacks. `node` is the outermost that failed."""
+
+    node: Any = None
 
 
 def _perform(node: Any, values: Sequence[Any]) -> list[Any]:
@@ -63,7 +65,11 @@ class Translator:
             return variable.data
 
         for node in toposort(outputs, blockers=list(known)):
-            results = self._node(node, [value_of(variable) for variable in node.inputs])
+            try:
+                results = self._node(node, [value_of(variable) for variable in node.inputs])
+            except UnsupportedGraphError as error:
+                error.node = node
+                raise
             known.update(zip(node.outputs, results, strict=True))
         values = [value_of(output) for output in outputs]
         return [value if isinstance(value, Live) else np.asarray(value) for value in values]
@@ -77,14 +83,13 @@ class Translator:
             return self.translate(inner, operation.inner_outputs)
         if name == "CheckParameterValue":
             return [self._checked(*values)]
-        if name in ("Recursion", "SolveSize"):
-            given = Inputs(*values[: len(Inputs._fields)])
-            return self.recorder.recursion(given, values[-1] if name == "SolveSize" else None)
         if not any(isinstance(value, Live) for value in values):
             return _perform(node, values)
 
         values = [np.asarray(v) if isinstance(v, np.generic) else v for v in values]
         first = values[0]
+        if isinstance(operation, External):
+            return [self.recorder.external(operation, values)]
         if name in ("Shape", "Shape_i"):
             return _perform(node, [first.addresses])
         if name in _PASS or (isinstance(operation, TypeCastingOp) and "Grad" not in name):

@@ -54,6 +54,12 @@ def add_scaled(target: Array, scale: float, source: Array) -> None:
 
 
 @inlined
+def add_product(target: Array, scale: float, a: Array, b: Array) -> None:
+    for i in range(len(target)):
+        target[i] += scale * a[i] * b[i]
+
+
+@inlined
 def copy(target: Array, source: Array) -> None:
     for i in range(len(target)):
         target[i] = source[i]

@@ -1,1 +1,1 @@
-"""The population recursion: a Numba kernel, its adjoint and their PyTensor Op."""
+"""The time step: a compiled kernel, its adjoint, and a plain twin that reads as the equations."""

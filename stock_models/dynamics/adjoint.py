@@ -1,201 +1,189 @@
-"""The gradient of the recursion, written as its steps in reverse.
+"""The gradient of the kernel, written as its steps in reverse.
 
 `d_x` is the gradient of the final result with respect to `x`.
 """
 
-import math
+import numpy as np
 
 from stock_models.arrays import Array
-from stock_models.autodiff.jit import inlined, inner
-from stock_models.autodiff.vector_math import add_scaled, copy, dot, exp, fill
-from stock_models.dynamics.layout import History, Inputs
-from stock_models.dynamics.pope import halve_year, harvest_backwards
-from stock_models.dynamics.year import (
-    KNEE,
-    MAX_STEPS,
-    TOLERANCE,
-    decay,
-    level_off,
+from stock_models.autodiff import formula
+from stock_models.autodiff.jit import inner
+from stock_models.autodiff.routine import Pointer, reader
+from stock_models.autodiff.vector_math import add_product, add_scaled, copy, exp, fill
+from stock_models.dynamics import baranov, pope
+from stock_models.dynamics.layout import (
+    RECORDS,
+    SCALE,
+    SPAWNING,
+    UNFISHED,
+    AdjointWorkspace,
+    Fishing,
+    Inputs,
+    Recruitment,
+)
+from stock_models.dynamics.recursion import (
+    add_recruits,
+    band,
+    read_history,
+    read_inputs,
+    read_recruitment,
+    read_structure,
+    read_workspace,
+    recruits_from,
     row,
-    settle,
-    stock_recruit,
+    set_up,
 )
 
+_read_d_inputs = reader(RECORDS, Inputs, gradient=True)
+_read_d_recruitment = reader(RECORDS, Recruitment, gradient=True)
+_read_back = reader(RECORDS, AdjointWorkspace)
+
 
 @inner
-def _recruit(given: Inputs, d_given: Inputs, y: int, spawning: float, d_numbers: Array) -> float:
-    """Take the recruits' part out of `d_numbers`, and return that of their spawning biomass."""
-    steepness, unfished = given.stock_recruit[0], given.stock_recruit[1]
-    depletion = (spawning + given.options[3]) / unfished
-    share, by_depletion, by_steepness = stock_recruit(int(given.options[0]), steepness, depletion)
-    ages, d_recruits = len(d_numbers) // len(given.sex_share), 0.0
-    for sex in range(len(given.sex_share)):
-        d_recruits += d_numbers[sex * ages] * given.sex_share[sex]
-        d_given.sex_share[sex] += d_numbers[sex * ages] * given.recruit_scale[y] * share
-        d_numbers[sex * ages] = 0.0
-    d_given.recruit_scale[y] += d_recruits * share
-    d_share = d_recruits * given.recruit_scale[y]
-    d_given.stock_recruit[0] += d_share * by_steepness
-    d_given.stock_recruit[1] -= d_share * by_depletion * depletion / unfished
-    return d_share * by_depletion / unfished
+def _recruit(memory: Pointer, d_memory: Pointer, layout: Pointer, t: int) -> None:
+    """Back through the recruits that join in step `t`, to the spawning that made them."""
+    given, d_given = read_inputs(memory, layout), read_inputs(d_memory, layout)
+    history, d_history = read_history(memory, layout), read_history(d_memory, layout)
+    structure, back = read_structure(memory, layout), _read_back(memory, layout)
+    body, registers = (
+        read_recruitment(memory, layout).body,
+        read_workspace(memory, layout).registers,
+    )
+    period, spawned = int(structure.period[t]), t - int(structure.recruit_lag[t])
+    shares, d_shares = row(given.recruit_share, period), row(d_given.recruit_share, period)
+    d_recruits, d_registers = d_history.recruits[t], back.d_registers
+    for k in range(len(shares)):
+        d_cell = back.d_numbers[int(structure.recruit_cells[k])]
+        d_recruits += d_cell * shares[k]
+        d_shares[k] += d_cell * history.recruits[t]
+
+    parents = history.spawning[spawned] if spawned >= 0 else given.earlier_spawning[0]
+    recruits_from(parents, given.recruit_scale[t], body, registers)
+    d_registers[SPAWNING] = d_registers[SCALE] = 0.0
+    formula.pull_back(body, registers, d_registers, d_recruits)
+    d_given.recruit_scale[t] += d_registers[SCALE]
+    if spawned >= 0:
+        d_history.spawning[spawned] += d_registers[SPAWNING]
+    else:
+        d_given.earlier_spawning[0] += d_registers[SPAWNING]
 
 
-@inlined
-def _fish(
-    given: Inputs,
-    history: History,
-    d_given: Inputs,
-    d_history: History,
-    y: int,
+@inner
+def _spawn(
     numbers: Array,
-    alive: Array,
-    slope: Array,
+    fecundity: Array,
+    z: Array,
+    timing: float,
+    d_spawning: float,
     d_numbers: Array,
+    d_fecundity: Array,
     d_z: Array,
-    scratch: Array,
+    left: Array,
 ) -> None:
-    """Back through the Baranov equation, by the implicit function theorem.
-
-    A fleet's F moves Z, so what is available to every fleet, so their F. `d_log_f` is the fixed
-    point of that loop, found with the transpose of the step that `year.fish` takes.
-    `slope` is the derivative of average numbers by Z.
-    """
-    cells, period = len(numbers), int(given.period[y])
-    f, catch, d_caught = history.fishing[y], given.catch[y], d_history.caught[y]
-    selectivity, retained = row(given.selectivity, period), row(given.retained, period)
-    d_average, d_total_z, work = scratch[0, :cells], scratch[1, :cells], scratch[2, :cells]
-    response, feedback, d_log_f, residual = scratch[3], scratch[4], scratch[5], scratch[6]
-
-    fill(work, 0.0)
-    for j in range(len(f)):
-        if catch[j] > 0:
-            add_scaled(work, f[j], selectivity[j])
-    for i in range(cells):
-        work[i] *= slope[i]
-    headroom = 0.0
-    for j in range(len(f)):
-        response[j] = feedback[j] = d_log_f[j] = residual[j] = 0.0
-        if catch[j] > 0:
-            available = history.caught[y, j] / f[j]
-            elasticity = level_off(catch[j] / available, given.options[4], KNEE)[1]
-            if elasticity > 0:
-                response[j] = -elasticity / available  # of log F to what is available
-            feedback[j] = response[j] * dot(retained[j], work)
-            headroom += f[j] * (1 - feedback[j])
-
-    best = math.inf
-    for _ in range(MAX_STEPS):
-        fill(d_average, 0.0)
-        for j in range(len(f)):
-            if f[j] > 0:
-                add_scaled(d_average, d_caught[j] * f[j] + d_log_f[j] * response[j], retained[j])
-        for i in range(cells):
-            d_total_z[i] = d_z[i] + d_average[i] * slope[i]
-        error = size = echo = 0.0
-        for j in range(len(f)):
-            if catch[j] > 0:
-                d_f = d_history.fishing[y, j] + dot(selectivity[j], d_total_z)
-                residual[j] = d_f * f[j] + d_caught[j] * history.caught[y, j] - d_log_f[j]
-                error += abs(residual[j])
-                size += abs(d_log_f[j]) + abs(d_caught[j] * history.caught[y, j])
-                echo += feedback[j] * residual[j]
-        if not error > 10 * TOLERANCE * size:
-            break
-        leap = echo / headroom if error < best else 0.0
-        best = min(best, error)
-        for j in range(len(f)):
-            if catch[j] > 0:
-                d_log_f[j] += residual[j] + f[j] * leap
-
-    for i in range(cells):
-        d_numbers[i] += d_average[i] * alive[i]
-        work[i] = numbers[i] * alive[i]
-    add_scaled(row(d_given.natural_mortality, period), 1.0, d_total_z)
-    for j in range(len(f)):
-        if f[j] > 0:
-            d_available = d_caught[j] * f[j] + d_log_f[j] * response[j]
-            add_scaled(row(d_given.selectivity, period)[j], f[j], d_total_z)
-            add_scaled(row(d_given.retained, period)[j], d_available, work)
-        if not catch[j] > 0:
-            d_f = d_history.fishing[y, j] + dot(selectivity[j], d_total_z)
-            d_given.effort[y, j] += d_f + d_caught[j] * dot(retained[j], work)
+    """Back through spawning. `left` is room for the share that lives until then."""
+    if timing == 0:
+        add_scaled(d_numbers, d_spawning, fecundity)
+        add_scaled(d_fecundity, d_spawning, numbers)
+        return
+    for i in range(len(numbers)):
+        left[i] = exp(-z[i] * timing)
+        d_numbers[i] += d_spawning * left[i] * fecundity[i]
+        d_z[i] -= d_spawning * left[i] * fecundity[i] * numbers[i] * timing
+    add_product(d_fecundity, d_spawning, left, numbers)
 
 
 @inner
-def run_backwards(
-    given: Inputs, history: History, d_given: Inputs, d_history: History, scratch: Array
-) -> None:
-    """Add to `d_given` the gradient that `d_history` implies."""
-    years, cells = history.average.shape
-    lagged, timing, pope = given.options[1] == 1, given.options[2], given.options[5] == 1
-    ages = cells // len(given.sex_share)
-    d_numbers, d_survivors, d_z = scratch[7, :cells], scratch[8, :cells], scratch[9, :cells]
-    survival, alive, slope = scratch[10, :cells], scratch[11, :cells], scratch[12, :cells]
-    fished = scratch[13, :cells]
+def run_backwards(memory: Pointer, d_memory: Pointer, layout: Pointer) -> None:
+    """Add to the inputs' gradients what the history's gradient implies, which is used up."""
+    given, d_given = read_inputs(memory, layout), _read_d_inputs(d_memory, layout)
+    history, d_history = read_history(memory, layout), read_history(d_memory, layout)
+    structure, curve = read_structure(memory, layout), read_recruitment(memory, layout)
+    work, back = read_workspace(memory, layout), _read_back(memory, layout)
+    steps, cells = history.average.shape
+    d_numbers, d_survivors, d_z, present = back.d_numbers, back.d_survivors, back.d_z, back.present
+    survival, alive, slope, bands = (
+        work.survival,
+        work.alive,
+        back.slope,
+        structure.transition_bands,
+    )
+    set_up(curve, 1.0, work.registers)
+    fill(back.d_registers, 0.0)
     fill(d_z, 0.0)
-    d_parents = 0.0  # of the spawning biomass behind next year's age-1 recruits
+    copy(d_numbers, d_history.numbers[steps])
 
-    for y in range(years, -1, -1):
-        period, numbers = int(given.period[y]), history.numbers[y]
-        z = history.mortality[min(y, years - 1)]
+    for t in range(steps, -1, -1):
+        period, numbers = int(structure.period[t]), history.numbers[t]
+        timing, lag = structure.spawning_time[t], int(structure.recruit_lag[t])
+        z, duration = history.mortality[min(t, steps - 1)], structure.duration[min(t, steps - 1)]
         fecundity, d_fecundity = row(given.fecundity, period), row(d_given.fecundity, period)
-        d_spawning = d_history.spawning[y] + d_parents
-        if y == years:
-            copy(d_numbers, d_history.numbers[y])
-        else:
-            copy(d_survivors[:-1], d_numbers[1:])
-            for oldest in range(ages - 1, cells, ages):
-                d_survivors[oldest] = d_numbers[oldest]
-            if y < years - 1:  # the last year's Z also served the year after it
+        m, d_m = row(given.natural_mortality, period), row(d_given.natural_mortality, period)
+        shares, spawns_first = row(given.recruit_share, period), timing == 0 and lag == 0
+
+        if t < steps:
+            d_average, d_start = d_history.average[t], d_history.numbers[t]
+            for i in range(cells):
+                survival[i], alive[i], slope[i] = baranov.survival(z[i])
+                present[i] = numbers[i] * survival[i]
+            if structure.pope:
+                pope.survive_half(m, duration, alive)
+                fill(slope, 0.0)
+                add_product(d_m, -duration / 2, d_average, history.average[t])
+            fill(d_survivors, 0.0)
+            moving, entry = row(given.transition_share, period), np.uint64(0)
+            d_moving = row(d_given.transition_share, period)
+            for k in range(len(bands)):
+                source, target, n = band(bands, k)
+                for i in range(n):
+                    d_survivors[source + i] += moving[entry + i] * d_numbers[target + i]
+                for i in range(n if len(d_moving) else np.uint64(0)):
+                    d_moving[entry + i] += present[source + i] * d_numbers[target + i]
+                entry += n
+            if t < steps - 1:  # the last step's Z also served the start after it
                 fill(d_z, 0.0)
             for i in range(cells):
-                survival[i], alive[i], by_z = decay(z[i])
-                slope[i] = numbers[i] * by_z
-            d_average, d_start, d_mortality = (
-                d_history.average[y],
-                d_history.numbers[y],
-                d_history.mortality[y],
-            )
-            if pope:
-                halve_year(row(given.natural_mortality, period), alive)
-                fill(slope, 0.0)
-            for i in range(cells):
                 d_numbers[i] = d_start[i] + d_survivors[i] * survival[i] + d_average[i] * alive[i]
+            d_mortality = d_history.mortality[t]
             for i in range(cells):
-                d_z[i] += d_mortality[i] + d_average[i] * slope[i]
-            for i in range(cells):
-                d_z[i] -= d_survivors[i] * numbers[i] * survival[i]
+                d_z[i] += d_mortality[i] + d_average[i] * numbers[i] * slope[i]
+            add_product(d_z, -1.0, d_survivors, present)
 
-        copy(fished, numbers)
-        if lagged or timing > 0:
-            if not lagged:
-                d_spawning += _recruit(given, d_given, y, history.spawning[y], d_numbers)
-                settle(fished, given.sex_share, 0.0)
-                settle(slope, given.sex_share, 0.0)
-            for i in range(cells):
-                d_spawners = d_spawning * exp(-z[i] * timing)
-                d_numbers[i] += d_spawners * fecundity[i]
-                d_fecundity[i] += d_spawners * fished[i]
-                d_z[i] -= d_spawners * fecundity[i] * fished[i] * timing
+        copy(present, numbers)
+        if timing >= 0 and not spawns_first:
+            if lag == 0:
+                _recruit(memory, d_memory, layout, t)
+                add_recruits(present, structure.recruit_cells, shares, -history.recruits[t])
+            d_spawning = d_history.spawning[t]
+            _spawn(present, fecundity, z, timing, d_spawning, d_numbers, d_fecundity, d_z, survival)
 
-        if y < years and pope:
-            harvest_backwards(
-                given, history, d_given, d_history, y, fished, alive, d_numbers, d_z, scratch
+        if t < steps:
+            selectivity, retained = row(given.selectivity, period), row(given.retained, period)
+            rates = Fishing(m, selectivity, retained, given.catch[t])
+            d_selectivity, d_retained = (
+                row(d_given.selectivity, period),
+                row(d_given.retained, period),
             )
-        elif y < years:
-            _fish(
-                given, history, d_given, d_history, y, fished, alive, slope, d_numbers, d_z, scratch
-            )
+            d_rates = Fishing(d_m, d_selectivity, d_retained, d_given.catch[t])
+            span, d_caught = 1.0 if structure.pope else duration, d_history.caught[t]
+            for j in range(len(d_caught)):
+                back.f[j], back.d_f[j] = (
+                    history.fishing[t, j] * span,
+                    d_history.fishing[t, j] / span,
+                )
+            if structure.pope:
+                pope.pull_back(rates, d_rates, duration, structure.max_f, d_caught, work, back)
+            else:
+                max_f, caught = span * structure.max_f, history.caught[t]
+                baranov.pull_back(rates, d_rates, duration, max_f, caught, d_caught, work, back)
+            add_scaled(d_given.fishing_mortality[t], span, back.d_f)
 
-        if lagged:
-            parents = history.spawning[y - 1] if y else given.stock_recruit[2]
-            d_parents = _recruit(given, d_given, y, parents, d_numbers)
-        elif timing == 0:
-            d_spawning += _recruit(given, d_given, y, history.spawning[y], d_numbers)
-            settle(fished, given.sex_share, 0.0)
-            add_scaled(d_numbers, d_spawning, fecundity)
-            add_scaled(d_fecundity, d_spawning, fished)
-        settle(d_numbers, given.sex_share, 0.0)
+        if lag > 0 or spawns_first:
+            _recruit(memory, d_memory, layout, t)
+        if spawns_first:
+            add_recruits(present, structure.recruit_cells, shares, -history.recruits[t])
+            d_spawning = d_history.spawning[t]
+            _spawn(present, fecundity, z, 0.0, d_spawning, d_numbers, d_fecundity, d_z, survival)
 
     add_scaled(d_given.initial, 1.0, d_numbers)
-    d_given.stock_recruit[2] += d_parents
+    formula.pull_back(curve.setup, work.registers, back.d_registers, 0.0)
+    add_scaled(_read_d_recruitment(d_memory, layout).values, 1.0, back.d_registers[UNFISHED:])

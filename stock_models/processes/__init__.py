@@ -1,1 +1,1 @@
-"""Growth, maturity, selectivity and ageing error: small pure functions of PyTensor values."""
+"""The biology and the fishing, one process to a file, as small pure functions."""

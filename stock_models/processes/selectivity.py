@@ -141,12 +141,17 @@ def logits(curve: Any, axis: Axis, offsets: Any) -> Any:
     return _level_after(shifted, len(curve.values), axis)
 
 
+def at_age(curve: Any, axis: Axis, offsets: Any) -> Any:
+    """One value for each age, unscaled, as in ASAP. The last holds for any older ages."""
+    return _level_after(_side_by_side(curve.values), len(curve.values), axis)
+
+
 def flat(curve: Any, axis: Axis, offsets: Any) -> Any:
     return pt.ones(len(axis.x))
 
 
 _FORMS = (flat, logistic, double_normal, double_logistic, exponential_logistic)
-FORMS = {form.__name__: form for form in (*_FORMS, random_walk, spline, logits)}
+FORMS = {form.__name__: form for form in (*_FORMS, random_walk, spline, logits, at_age)}
 
 
 def by_sex(curves: list[Any]) -> Any:

@@ -4,6 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from stock_models.errors import unknown
+from stock_models.processes.stock_recruit import CURVES
 from stock_models.spec.base import NonNegative, Spec, Year, Years, require
 from stock_models.spec.parameter import Domain, PriorField, Value
 
@@ -42,25 +44,23 @@ class FixedDeviation(Spec):
 
 
 class DepletionPrior(Spec):
-    """A prior on depletion in one year. It replaces the prior on `log_r0`, which is solved for."""
+    """A prior on depletion, or on the harvest rate, in one year. It replaces that on `log_r0`."""
 
     year: Year
     prior: PriorField
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        low, high = self.prior.support
-        require(low >= 0 and high <= 1, "must lie within 0 and 1, as a beta does", "prior")
-        return self
 
 
 class Recruitment(Spec):
     """A stock-recruit curve, or a mean, times lognormal deviations.
 
     Attributes:
+        curve: A name in `processes.stock_recruit.CURVES`.
         log_r0: Log of unfished recruitment, or of the median where `curve` is `mean`. If left out,
             a wide prior is derived from the catches. Its changes through time act as a regime.
-        steepness: For `ricker`, the exponent in `R0 s exp(steepness (1 - s))`.
+        depletion_prior: Sets the stock's size in place of a prior on `log_r0`.
+        harvest_rate_prior: The same, from the share of the stock that one year's catch took.
+        steepness: The curve's second parameter. Each curve's function says what it means there.
+        curve_shape: Its third, if it has one.
         deviation_years: Those before the first year shape the initial ages.
         autocorrelation: Of each deviation with the one before. As in SS3, those from `late_from`
             on then count twice: in that chain, and on their own.
@@ -76,10 +76,12 @@ class Recruitment(Spec):
         mean_years: With no curve, unfished biomass is at these years' mean recruitment.
     """
 
-    curve: Literal["beverton_holt", "ricker", "mean"] = "beverton_holt"
+    curve: str = "beverton_holt"
     log_r0: Value | None = None
     depletion_prior: DepletionPrior | None = None
+    harvest_rate_prior: DepletionPrior | None = None
     steepness: Value | None = None
+    curve_shape: Value | None = None
     sigma_r: Annotated[Value, AfterValidator(Domain(0, closed=True))] | None = None
     deviation_years: Years | None = None
     fixed_deviations: tuple[FixedDeviation, ...] = ()
@@ -98,22 +100,27 @@ class Recruitment(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        has_curve = self.curve != "mean"
-        require(has_curve or self.steepness is None, "has no use with curve 'mean'", "steepness")
-        require(not has_curve or self.steepness, "is required but missing", "steepness")
-        require(not has_curve or not self.mean_years, "goes with curve 'mean'", "mean_years")
-        if self.steepness is not None:
-            domain = Domain(0.2, 1) if self.curve == "beverton_holt" else Domain(0)
-            try:
-                domain(self.steepness)
-            except ValueError as error:
-                require(False, str(error), "steepness")
+        require(self.curve in CURVES, unknown("curve", self.curve, CURVES), "curve")
+        curve = CURVES[self.curve]
+        for name, limits in (("steepness", curve.steepness), ("curve_shape", curve.shape)):
+            given = getattr(self, name)
+            require(limits or given is None, f"has no use with curve {self.curve!r}", name)
+            if limits:
+                require(given, "is required but missing", name)
+                try:
+                    Domain(*limits)(given)
+                except ValueError as error:
+                    require(False, str(error), name)
+        require(self.curve == "mean" or not self.mean_years, "goes with curve 'mean'", "mean_years")
         if self.log_r0 and self.log_r0.varies:
             cause = "cannot both vary through time and be relative_to another"
             require(self.log_r0.relative_to is None, cause, "log_r0")
-        one_size = self.log_r0 is None or self.depletion_prior is None
-        require(one_size, "replaces log_r0: state one of them", "depletion_prior")
-        require(has_curve or not self.depletion_prior, "needs a curve", "depletion_prior")
+        both = self.depletion_prior and self.harvest_rate_prior
+        require(not both, "cannot be combined with `depletion_prior`", "harvest_rate_prior")
+        if self.size_prior and self.log_r0:
+            place = "depletion_prior" if self.depletion_prior else "harvest_rate_prior"
+            only_bounds = self.log_r0.estimated and self.log_r0.prior is None
+            require(only_bounds, "replaces log_r0: state one of them", place)
         if self.deviation_years or self.fixed_deviations:
             usable = self.sigma_r is not None and self.sigma_r.value != 0
             require(usable, "must be above 0 where there are deviations", "sigma_r")
@@ -122,6 +129,11 @@ class Recruitment(Spec):
             cause = "must lie within the years whose deviations are estimated"
             require(inside <= set(self.estimated_years), cause, "sum_to_zero")
         return self
+
+    @property
+    def size_prior(self) -> DepletionPrior | None:
+        """The prior that sets the stock's size in place of one on `log_r0`, if there is one."""
+        return self.depletion_prior or self.harvest_rate_prior
 
     @property
     def estimated_years(self) -> list[int]:

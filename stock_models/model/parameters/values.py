@@ -42,6 +42,8 @@ class Parameters:
         marks = [self._marks(name) for name, path, _ in found if path[-1] not in _BY_YEAR]
         changes = sorted({row.year for row in stock.yearly_weights})
         marks.append(np.searchsorted(changes, [*stock.year_list, stock.years[1] + 1], side="right"))
+        if stock.varies_yearly:
+            marks.append(np.arange(len(self.years)))
         self.growth_from: int | None = None
         if (year := growth_changes_from(stock)) is not None:
             self.growth_from = year - stock.years[0]

@@ -12,7 +12,7 @@ Part = Literal["all", "retained", "discarded", "dead"]
 MID_YEAR = 0.5
 
 
-class Gear:
+class FleetRates:
     """Attributes `by_age` and `by_length` are the selectivity curves; the second may be None.
 
     With `positions`, the biology is that of those years, in place of the periods.
@@ -76,3 +76,12 @@ class Gear:
 
     def in_catch_unit(self, part: Part) -> Any:
         return self.at_age(part, weighed=self.fleet.catch_unit == "weight")
+
+    @property
+    def reported(self) -> Any:
+        """The catch that is reported, per fish and unit of F."""
+        kept, multiplier = self.in_catch_unit("retained"), self.fleet.catch_multiplier
+        return kept if multiplier is None else kept * multiplier[..., None]
+
+
+Gear = FleetRates  # its former name

@@ -227,6 +227,9 @@ class LifeHistory:
         return pt.concatenate([before_settling, rates[:, :, 1:]], axis=2)
 
     def _mortality_at_age(self) -> Any:
+        if self.stock.natural_mortality is None:
+            by_year = self.stock.rates_by_year("natural_mortality")
+            return constant(by_year[self.parameters.first_years, None])
         rates = self._each_sex("natural_mortality", self.stock.natural_mortality)
         shape = self.stock.mortality_at_age
         if shape is None:

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Array, Integers, Tensor
 from stock_models.dynamics import op
-from stock_models.dynamics.layout import CURVES, Inputs, Options
+from stock_models.dynamics.equilibrium import equilibrium_recruitment
+from stock_models.dynamics.layout import Goal, History, Inputs
+from stock_models.dynamics.transition import ageing
 from stock_models.model.parameters.estimated import (
     RECRUITMENT_DEVIATION,
     depletion_name,
@@ -16,58 +19,95 @@ from stock_models.model.parameters.estimated import (
     observed_catch,
 )
 from stock_models.model.parameters.values import Parameters, constant
-from stock_models.model.population.equilibrium_fishing import steady_fishing
-from stock_models.model.population.fleet import Gear
+from stock_models.model.population.fleet import FleetRates
 from stock_models.model.population.life_history import LifeHistory
-from stock_models.processes import recruitment as curves
+from stock_models.model.population.structure import annual_structure
+from stock_models.processes.fishing import steady_fishing, survival
+from stock_models.processes.per_recruit import spawning_per_recruit, survivorship
+from stock_models.processes.recruitment import cohort_strength, ramp
+from stock_models.processes.stock_recruit import StockRecruit
 from stock_models.spec.stock import Stock
 
 _RERUNS = 2
 
 
-class Population:
-    """A stock's equations, given a PyTensor value in `free` for each of its unknowns.
+class _Former(Inputs):
+    stock_recruit: Tensor
 
-    With `sampling`, every year with a deviation has the full bias correction, not the ramp's.
-    Where growth changes, the plus group's length and its numbers depend on each other, so the
-    recursion `reruns` with the lengths that the last run implies.
+
+class Population:
+    """A stock's equations, as PyTensor variables.
+
+    Args:
+        stock: The specification.
+        free: A value for each of its estimated parameters.
+        sampling: Whether every year with a deviation has the full bias correction, not the ramp's.
+        reruns: Where growth changes, the plus group's length and its numbers depend on each other,
+            so the years are run again so many times with the lengths that the last run implies.
+        data: Variables to use in place of the stock's own data, so that one graph serves many
+            data sets. `catch` is years by fisheries.
 
     Attributes:
         life: The biology.
-        gear: Each fleet's selectivity, by name.
-        inputs: What the recursion is given. Its fleets are `stock.fisheries`.
-        history: What it returns.
+        fleets: What each fleet catches, keeps and kills, by name.
+        inputs: What the step is given. Its fleets are `stock.fisheries`.
+        structure: What happens in which year and cell.
+        stock_recruit: The curve.
+        history: What the step returns.
         deviation: Of recruitment, for each of `cohorts`: the initial ages, then every year.
     """
 
     def __init__(
-        self, stock: Stock, free: Mapping[str, Any], sampling: bool, reruns: int = _RERUNS
+        self,
+        stock: Stock,
+        free: Mapping[str, Tensor],
+        sampling: bool,
+        reruns: int = _RERUNS,
+        data: Mapping[str, Tensor] | None = None,
     ) -> None:
-        self.stock, self.free, self.sampling = stock, free, sampling
+        self.stock, self.free, self.sampling, self.data = stock, free, sampling, data or {}
         self.parameters = Parameters(stock, free)
         self.recruitment = self._recruitment()
         self.shape = (stock.sexes, len(stock.age_list))
         self.cohorts = np.arange(stock.years[0] - self.shape[1] + 1, stock.years[1] + 2)
         self.deviation, self.bias_share = self._deviations()
-        self._run(LifeHistory(self.parameters))
+        structure = annual_structure(stock, len(stock.year_list))
+        self.structure = structure._replace(period=self.parameters.period)
+        self._run(self._life_history())
         for _ in range(reruns * self.life.needs_numbers):
             self._run(self.life.given(self.by_sex_and_age(self.history.numbers)))
 
+    @property
+    def gear(self) -> dict[str, FleetRates]:
+        """The former name of `fleets`."""
+        return self.fleets
+
+    def _life_history(self) -> LifeHistory:
+        return LifeHistory(self.parameters)
+
+    def _fleet_rates(self, name: str) -> FleetRates:
+        return FleetRates(self.life, name)
+
+    def _history(self) -> History:
+        return op.run(self.inputs, self.stock_recruit, self.structure)
+
     def _run(self, life: LifeHistory) -> None:
-        stock, free = self.stock, self.free
-        self.life = life
-        self.gear = {fleet.name: Gear(life, fleet.name) for fleet in stock.fleets}
-        self._dying = self._by_fishery([self.gear[f.name].at_age("dead") for f in stock.fisheries])
-        cells, per_recruit = self.shape[0] * self.shape[1], self._per_recruit_inputs()
+        stock, self.life = self.stock, life
+        self.fleets = {fleet.name: self._fleet_rates(fleet.name) for fleet in stock.fleets}
+        given, curve = self._per_recruit_inputs()
         self.log_r0 = self.recruitment.log_r0
-        if prior := stock.recruitment.depletion_prior:
-            position, depletion = prior.year - stock.years[0], free[str(depletion_name(stock))]
-            self.log_r0 = op.solve_log_size(per_recruit, cells, position, depletion)
-        self.inputs = op.resized(per_recruit, pt.exp(self.log_r0))
-        self.history = op.run(self.inputs, cells)
+        if (prior := stock.recruitment.depletion_prior) and self.log_r0 is None:
+            goal = Goal(prior.year - stock.years[0], self.free[str(depletion_name(stock))])
+            self.log_r0 = op.solve_log_size(given, curve, self.structure, goal)
+        self.inputs, self.stock_recruit = op.resized(given, curve, pt.exp(self.log_r0))
+        self.inputs = _Former(*self.inputs)
+        self.inputs.stock_recruit = pt.stack(
+            [curve.steepness, self.stock_recruit.unfished_spawning]
+        )
+        self.history = self._history()
 
     def _recruitment(self) -> Any:
-        """The changes of `log_r0` through time become part of the regime."""
+        """Recruitment's settings with their values. Changes in `log_r0` join the regime."""
         spec = self.parameters.stock.recruitment
         if spec.log_r0 is None or not spec.log_r0.ndim:
             return spec
@@ -75,7 +115,7 @@ class Population:
         regime = spec.log_r0 - base + (0.0 if spec.regime is None else spec.regime)
         return spec.model_copy(update={"log_r0": base, "regime": regime})
 
-    def _deviations(self) -> tuple[Any, np.ndarray]:
+    def _deviations(self) -> tuple[Tensor, Array]:
         """Each cohort's deviation, and its share of the bias correction."""
         spec = self.stock.recruitment
         held = {row.year: row.value for row in spec.fixed_deviations}
@@ -86,108 +126,107 @@ class Population:
         corrected = [*years, *(held.keys() - spec.uncorrected_years)]
         share = np.isin(self.cohorts, corrected) * float(spec.bias_correction)
         if spec.bias_ramp and not self.sampling:
-            share *= curves.ramp(self.cohorts, spec.bias_ramp.years, spec.bias_ramp.maximum)
+            share *= ramp(self.cohorts, spec.bias_ramp.years, spec.bias_ramp.maximum)
         return deviation, share
 
-    def _by_fishery(self, rates: list[Any]) -> Any:
-        return pt.stack(pt.broadcast_arrays(*rates), axis=1)
+    def _by_fishery(self, rates: list[Tensor]) -> Tensor:
+        return self._cells(pt.stack(pt.broadcast_arrays(*rates), axis=1))
 
-    def _reported(self, gear: Gear) -> Any:
-        """The catch that is reported, per fish and unit of F."""
-        kept, multiplier = gear.in_catch_unit("retained"), gear.fleet.catch_multiplier
-        return kept if multiplier is None else kept * multiplier[..., None]
+    def _cells(self, rate: Tensor) -> Tensor:
+        return pt.join_dims(rate, start_axis=rate.ndim - 2, n_axes=2)
 
-    def _equilibrium(self, z: Any) -> tuple[Any, Any]:
-        """Numbers and spawning biomass per recruit, with the first year's biology."""
-        numbers = self.life.sex_share[:, None] * curves.survivorship(z)
-        spawners = numbers * pt.exp(-z * self.stock.spawning_timing)
-        return numbers, (spawners * self.life.fecundity[0]).sum()
+    def _per_recruit(self, z: Tensor) -> Tensor:
+        """Spawning per recruit at a Z by sex and age, with the first year's biology."""
+        life = self.life
+        return (
+            spawning_per_recruit(z, life.fecundity[0], self.stock.spawning_timing) @ life.sex_share
+        )
 
-    def _per_recruit_inputs(self) -> Inputs:
-        """The recursion's inputs for an unfished recruitment of 1."""
-        stock, life, spec = self.stock, self.life, self.recruitment
-        m = life.natural_mortality[0]
-        numbers, unfished = self._equilibrium(m)
-        parents, recruits, met = unfished, constant(1.0), 0.0
-        initial_f = [self.gear[fleet.name].fleet.initial_f for fleet in stock.fisheries]
-        if any(f is not None for f in initial_f):
-            dying = [f * self._dying[0, j] for j, f in enumerate(initial_f) if f is not None]
-            z, met = steady_fishing(stock, m, pt.add(*dying))
-            numbers, parents = self._equilibrium(z)
+    def _initial_equilibrium(self, curve: StockRecruit) -> tuple[Tensor, Tensor, Tensor]:
+        """Recruits, numbers by sex and age, and spawning, for an unfished recruitment of 1."""
+        stock, spec, z = self.stock, self.recruitment, self.life.natural_mortality[0]
+        recruits, per_recruit, met = constant(1.0), curve.per_recruit, 0.0
+        fisheries = [self.fleets[fleet.name] for fleet in stock.fisheries]
+        if fished := [rates for rates in fisheries if rates.fleet.initial_f is not None]:
+            demand = pt.add(*(rates.fleet.initial_f * rates.at_age("dead")[0] for rates in fished))
+            z, met = steady_fishing(z, demand, stock.max_f, self.structure.pope)
+            per_recruit = self._per_recruit(z)
             if spec.initial_on_curve:
-                recruits *= curves.equilibrium_recruitment(
-                    spec.curve, spec.steepness, parents / unfished
-                )
+                recruits *= equilibrium_recruitment(curve, per_recruit / curve.per_recruit)
         if spec.initial_offset is not None:
             recruits *= pt.exp(spec.initial_offset)
-        self._initial_average = recruits * numbers * met
+        numbers = recruits * self.life.sex_share[:, None] * survivorship(z)
+        self._initially_exposed = numbers * met
+        return recruits, numbers, recruits * per_recruit
 
-        log_strength = self.deviation
-        if self.bias_share.any():
-            corrected = (self.cohorts >= stock.years[0]) | spec.initial_bias_correction
-            log_strength -= self.bias_share * corrected * spec.sigma_r**2 / 2
-        strength, oldest = pt.exp(log_strength), self.shape[1] - 1
+    def _per_recruit_inputs(self) -> tuple[Inputs, StockRecruit]:
+        """The step's inputs and its curve, for an unfished recruitment of 1."""
+        stock, life, spec = self.stock, self.life, self.recruitment
+        unfished = self._per_recruit(life.natural_mortality[0])
+        offset = stock.conventions.spawning_offset
+        own = (constant(1.0) if x is None else x for x in (spec.steepness, spec.curve_shape))
+        curve = StockRecruit(spec.curve, unfished, unfished, *own, constant(offset))
+        recruits, numbers, spawning = self._initial_equilibrium(curve)
+
+        corrected = self.bias_share * (
+            (self.cohorts >= stock.years[0]) | spec.initial_bias_correction
+        )
+        strength = cohort_strength(
+            self.deviation, spec.sigma_r if corrected.any() else 0.0, corrected
+        )
+        oldest = self.shape[1] - 1
         scale = strength[oldest:] * (1.0 if spec.regime is None else pt.exp(spec.regime))
         if stock.recruit_lag > stock.ages[0]:
             # Deviations go by the year of spawning, and the first recruits are the equilibrium's.
-            offset = stock.conventions.spawning_offset * pt.exp(-spec.log_r0)
-            depletion = (recruits * parents + offset) / unfished
-            first = recruits / curves.on_curve(spec.curve, spec.steepness, depletion)
-            scale = pt.concatenate([first[None], scale[:-1]])
-        steepness = constant(1.0) if spec.steepness is None else spec.steepness
-        retained = [self._reported(self.gear[fleet.name]) for fleet in stock.fisheries]
-        effort, catch = self._effort_and_catch()
-        options = Options(
-            CURVES.index(spec.curve),
-            stock.recruit_lag,
-            stock.spawning_timing,
-            stock.conventions.spawning_offset,
-            stock.max_f,
-            stock.catch_equation == "pope",
-        )
-        return Inputs(
-            initial=self._cells(recruits * numbers * strength[oldest::-1]),
-            natural_mortality=self._cells(life.natural_mortality),
-            selectivity=self._cells(self._dying),
-            retained=self._cells(self._by_fishery(retained)),
-            fecundity=self._cells(life.fecundity),
-            effort=effort,
-            recruit_scale=scale,
-            stock_recruit=pt.stack([steepness, unfished, recruits * parents]),
-            sex_share=life.sex_share,
-            catch=catch,
-            period=self.parameters.period.astype(float),
-            options=np.array(options, dtype=float),
-        )
+            parents = spawning + offset * pt.exp(-spec.log_r0) if offset else spawning
+            scale = pt.concatenate([(recruits / curve.share(parents / unfished))[None], scale[:-1]])
+        numbers *= strength[oldest::-1]
+        self.initial_per_recruit = self._cells(numbers)
 
-    def _cells(self, rate: Any) -> Any:
-        return pt.join_dims(rate, start_axis=rate.ndim - 2, n_axes=2)
+        fisheries = [self.fleets[fleet.name] for fleet in stock.fisheries]
+        fishing_mortality, catch = self._fishing_and_catch()
+        given = Inputs(
+            initial=self._cells(numbers[:, 0].set(0.0)),
+            natural_mortality=self._cells(life.natural_mortality),
+            selectivity=self._by_fishery([rates.at_age("dead") for rates in fisheries]),
+            retained=self._by_fishery([rates.reported for rates in fisheries]),
+            fecundity=self._cells(life.fecundity),
+            catch=catch,
+            fishing_mortality=fishing_mortality,
+            recruit_scale=scale,
+            recruit_share=life.sex_share[None],
+            transition_share=ageing(*self.shape).shares[None],
+            earlier_spawning=spawning[None],
+        )
+        return given, curve
 
     @cached_property
-    def observed_catch(self) -> np.ndarray:
+    def observed_catch(self) -> Array:
         """Years by fisheries."""
         return observed_catch(self.stock)
 
-    def _effort_and_catch(self) -> tuple[Any, np.ndarray]:
-        catch = self.observed_catch.copy()
-        effort = constant(np.zeros_like(catch))
+    def _fishing_and_catch(self) -> tuple[Tensor, Tensor]:
+        """Years by fisheries: F where it is a parameter, and elsewhere the catch that sets it."""
+        fishing = constant(np.zeros_like(self.observed_catch))
+        solved = np.ones(len(self.stock.fisheries))
         for j, fleet in enumerate(self.stock.fisheries):
             if fleet.fishing_mortality == "estimated" and (years := fished_years(fleet)):
                 positions = np.array(years) - self.stock.years[0]
-                effort = effort[positions, j].set(self.free[f"{fleet.name}.fishing_mortality"])
-                catch[:, j] = 0
-        return effort, catch
+                fishing = fishing[positions, j].set(self.free[f"{fleet.name}.fishing_mortality"])
+                solved[j] = 0
+        return fishing, self.data.get("catch", self.observed_catch) * solved
 
-    def initial_catch(self, name: str) -> Any:
-        """A fleet's yearly catch in the initial equilibrium."""
-        gear = self.gear[name]
-        available = (self._initial_average * gear.in_catch_unit("retained")[0]).sum()
-        return pt.exp(self.log_r0) * gear.fleet.initial_f * available
+    def initial_catch(self, name: str) -> Tensor:
+        """A fleet's yearly catch in the initial equilibrium, in its own unit."""
+        rates = self.fleets[name]
+        available = (self._initially_exposed * rates.in_catch_unit("retained")[0]).sum()
+        return pt.exp(self.log_r0) * rates.fleet.initial_f * available
 
-    def by_sex_and_age(self, cells: Any) -> Any:
+    def by_sex_and_age(self, cells: Tensor) -> Tensor:
+        """Rows by cell, as rows by sex by age."""
         return cells.reshape((-1, *self.shape))
 
-    def present(self, positions: np.ndarray, timing: float, averaged: bool) -> Any:
+    def present(self, positions: Integers, timing: float, averaged: bool) -> Tensor:
         """Numbers by sex and age in the years at `positions`: their average, or at `timing`.
 
         Under Pope's approximation the average is the numbers at mid-year, before the catch.
@@ -196,16 +235,16 @@ class Population:
             return self.by_sex_and_age(self.history.average[positions])
         numbers = self.history.numbers[positions]
         if timing > 0:
-            numbers *= pt.exp(self.history.mortality[positions] * -timing)
+            numbers *= survival(self.history.mortality[positions] * timing)
         return self.by_sex_and_age(numbers)
 
-    @cached_property
-    def recruits(self) -> Any:
-        youngest = self.history.numbers[:, :: self.shape[1]].sum(axis=1)
-        return youngest / self.life.sex_share.sum() if self.recruitment.settlement else youngest
+    @property
+    def recruits(self) -> Tensor:
+        """In thousands, for each year and the one after."""
+        return self.history.recruits
 
     @cached_property
-    def unfished_recruitment(self) -> Any:
+    def unfished_recruitment(self) -> Tensor:
         """R0; with no stock-recruit curve, the mean of the stated years or of all with catch."""
         if self.recruitment.curve != "mean":
             return pt.exp(self.log_r0)
@@ -215,13 +254,13 @@ class Population:
         return self.recruits[first : last + 1].sum() / float(last + 1 - first)
 
     @cached_property
-    def quantities(self) -> dict[str, Any]:
+    def quantities(self) -> dict[str, Tensor]:
         """What a fit reports; `DIMENSIONS` names their axes."""
         history, every_year = self.history, np.arange(len(self.stock.year_list) + 1)
         weight = self._cells(
             self.parameters.in_years(self.life.settled(self.life.weight()), every_year)
         )
-        unfished = self.inputs.stock_recruit[1] * self.unfished_recruitment / pt.exp(self.log_r0)
+        unfished = self.stock_recruit.per_recruit * self.unfished_recruitment
         return {
             "spawning_biomass": history.spawning,
             "total_biomass": (history.numbers * weight).sum(axis=1),

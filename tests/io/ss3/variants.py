@@ -268,7 +268,28 @@ GROWTH = {
         "biology_variation": DEVIATION_SD,
     },
 }
+
+
+def shaped(curve, steepness, shape, **more):
+    """A stock-recruit curve of three parameters."""
+    return {"curve": f"{curve} 0", "steepness": steepness + shape, **more}
+
+
+PUPS = {"female_fecundity": lines(8, 0)}
+CURVES = {
+    "hockey stick": shaped(5, free(0.9, 0.05, 1), free(0.1, 0, 0.9)),
+    "flat-topped Beverton-Holt": {"curve": "6 0"},
+    "survivorship": shaped(7, free(0.4, 0.01, 1), free(1.5, 0.2, 5), **PUPS),
+    "Shepherd": shaped(8, free(0.6, 0.21, 1), free(1.4, 0.2, 5)),
+    "Ricker-power": shaped(9, free(0.8, 0.21, 3), free(0.7, 0.2, 5)),
+}
 RECRUITMENT = {
+    **CURVES,
+    **{
+        f"initial F on the curve, {name}": INITIAL | changes | {"curve": f"{changes['curve'][0]} 1"}
+        for name, changes in CURVES.items()
+    },
+    "survivorship near its limit": CURVES["survivorship"] | {"female_fecundity": lines(1.5, 0)},
     "deviations sum to zero": {"deviations": "1 1998 2017 2"},
     "no deviations": {"deviations": "0 2001 2017 2", "early": "0 -3"},
     "no early or late deviations": {"early": "-6 -3", "late": "-1 1"},

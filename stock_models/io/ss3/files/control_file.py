@@ -7,15 +7,20 @@ from stock_models.io.ss3.files.control_selectivity import read_selectivity
 from stock_models.io.ss3.files.data_file import DataFile
 from stock_models.io.ss3.files.parameter_lines import Line, Section
 from stock_models.io.ss3.files.tokens import MAX_ROWS, Place, Reader, Record
+from stock_models.processes import stock_recruit
 
 HYBRID = 99  # the phase of an F that is never a parameter
-_CURVES = {
-    5: "the hockey-stick stock-recruit curve",
-    6: "the flat-topped Beverton-Holt curve",
-    7: "the survivorship stock-recruit curve",
-    8: "the Shepherd stock-recruit curve",
-    9: "the Ricker power stock-recruit curve",
-    10: "Beverton-Holt in alpha and beta",
+_REFUSED_CURVES = {10: "Beverton-Holt in alpha and beta"}
+# SS3's number for each curve of `processes.stock_recruit`.
+CURVES = {
+    2: "ricker",
+    3: "beverton_holt",
+    4: "mean",
+    5: "hockey_stick",
+    6: "flat_top_beverton_holt",
+    7: "survivorship",
+    8: "shepherd",
+    9: "ricker_power",
 }
 POPE = 1  # its number among the F methods
 FROM_R0 = 3  # the do_recdev whose parameters are log(R / R0)
@@ -76,11 +81,12 @@ class ControlFile:
 
     def _stock_recruit(self) -> None:
         reader = self._reader
-        self.curve = reader.option("the stock-recruit option", (2, 3, 4), _CURVES)
+        self.curve = reader.option("the stock-recruit option", tuple(CURVES), _REFUSED_CURVES)
         self.places["recruitment"] = reader.place
         self.initial_on_curve = reader.integer("whether steepness shapes the initial state") != 0
         reader.integer("the unused switch before the stock-recruit parameters")
-        shape = ["shape", "scale"][: {5: 1, 7: 1, 8: 1, 9: 1, 10: 2}.get(self.curve, 0)]
+        known = stock_recruit.CURVES.get(CURVES.get(self.curve, ""))
+        shape = ["shape", "scale"][: 2 if known is None else known.shape is not None]
         section = self._section("SRparm", 1)
         names = ["log_R0", "steepness", *shape, "sigma_R", "regime", "autocorrelation"]
         self.recruitment = lines = section.read_all(names, " of recruitment")

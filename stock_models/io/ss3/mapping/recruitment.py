@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stock_models.io.ss3.files.control_file import FROM_R0
+from stock_models.io.ss3.files.control_file import CURVES, FROM_R0
 from stock_models.io.ss3.files.parameter_file import ParameterFile
 from stock_models.io.ss3.files.parameter_lines import REPLACE, SCALE
 from stock_models.io.ss3.files.run import Run
@@ -15,9 +15,8 @@ from stock_models.io.ss3.mapping.parameters import (
     parameter,
     varying,
 )
+from stock_models.processes import stock_recruit
 from stock_models.spec.parameter import VARIATIONS
-
-_CURVES = {2: "ricker", 3: "beverton_holt", 4: "mean"}
 
 
 def deviations_in(run: Run, values: ParameterFile) -> dict[int, float]:
@@ -48,7 +47,7 @@ def _ramp(run: Run, first: int) -> dict[str, Any]:
     return {"years": years, "maximum": maximum}
 
 
-def _estimates_late(run: Run) -> bool:
+def estimates_late(run: Run) -> bool:
     """Phase 0 puts the late deviations after all the others, whatever the starter's last phase."""
     phase = run.control.deviations.phases[2]
     return phase == 0 or run.estimates(phase)
@@ -103,9 +102,7 @@ def _deviations(run: Run) -> dict[str, Any]:
         for year in years
         if year <= last
     ]
-    estimated = [
-        y for y, p, late in periods if (_estimates_late(run) if late else run.estimates(p))
-    ]
+    estimated = [y for y, p, late in periods if (estimates_late(run) if late else run.estimates(p))]
     given = deviations_in(run, run.initial_values) if run.initial_values else control.given
     if not control.method:
         if any(given.values()):
@@ -118,7 +115,7 @@ def _deviations(run: Run) -> dict[str, Any]:
     if run.autocorrelated:  # whose chain also runs through the deviations that stay at 0
         years |= {year for year, _, _ in periods}
     held = {year: given.get(year, 0.0) for year in years.difference(estimated) if year <= last}
-    if run.autocorrelated and last + 1 in control.late and not _estimates_late(run):
+    if run.autocorrelated and last + 1 in control.late and not estimates_late(run):
         if any(forecast_deviations(run)):
             run.refuse("autocorrelation with fixed forecast deviations", control.place)
         held[last + 1] = 0.0
@@ -189,20 +186,36 @@ def _check_late_recruitment(run: Run) -> None:
         run.refuse(f"{feature}, within the model's years", forecast.place("recruitment"))
 
 
+def _check_survivorship(run: Run) -> None:
+    """With this curve SS3 applies the deviations itself, and leaves out the options below."""
+    control, lines = run.control, run.control.recruitment
+    if CURVES.get(control.curve) == "survivorship":
+        if not run.is_fixed_at(lines["regime"], 0):
+            run.refuse("a regime with the survivorship curve", lines["regime"].place)
+        if control.deviations.method == FROM_R0:
+            run.refuse("do_recdev 3 with the survivorship curve", control.deviations.place)
+
+
 def recruitment_settings(run: Run) -> Placed:
     control = run.control
-    lines, curve = control.recruitment, _CURVES.get(control.curve, "beverton_holt")
+    lines, curve = control.recruitment, CURVES.get(control.curve, "beverton_holt")
     if curve == "mean" and run.is_estimated(lines["sigma_R"]):
         run.refuse("an estimated sigma R with no stock-recruit curve", lines["sigma_R"].place)
     _check_late_recruitment(run)
     _check_from_r0(run)
     rho = _autocorrelation(run)
-    domain = (0.2, 1.0) if curve == "beverton_holt" else POSITIVE
+    _check_survivorship(run)
+    known = stock_recruit.CURVES[curve]
+    steepness, shape = (
+        limits and parameter(run, lines[name], (limits.low, limits.high))
+        for name, limits in (("steepness", known.steepness), ("shape", known.shape))
+    )
     return Placed(
         control.places["recruitment"],
         curve=curve,
         log_r0=_log_r0(run),
-        steepness=None if curve == "mean" else parameter(run, lines["steepness"], domain),
+        steepness=steepness,
+        curve_shape=shape,
         sigma_r=parameter(run, lines["sigma_R"], POSITIVE),
         autocorrelation=rho if control.deviations.method else None,
         bias_correction=curve != "mean",
