@@ -15,12 +15,16 @@ def terms(population: Population) -> list[Term]:
     With `population.sampling` they are those of the posterior. Without, they follow the conventions
     that SS3 keeps for maximum likelihood, which docs/methods/objective.md lists.
     """
-    log_sd_terms = population.sampling or population.stock.conventions.log_sd_terms
-    likelihoods = [
-        Term(data.component, data.fleet, data.emphasis * data.penalty(log_sd_terms).sum(), data)
-        for data in observations(population).values()
-        if data.emphasis > 0
-    ]
+    likelihoods = []
+    for data in observations(population).values():
+        if data.emphasis > 0:
+            if population.sampling:
+                rows = data.penalty()
+            else:
+                rows = (
+                    data.penalty(population.stock.conventions.log_sd_terms) + data.ss3_departure()
+                )
+            likelihoods.append(Term(data.component, data.fleet, data.emphasis * rows.sum(), data))
     priors = [term for prior in priors_of(population.stock) for term in prior.terms(population)]
     return [*likelihoods, *penalties(population), *priors]
 

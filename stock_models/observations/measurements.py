@@ -29,6 +29,11 @@ def column(rows: Sequence[Any], field: str) -> np.ndarray:
     return np.array([getattr(row, field) for row in rows])
 
 
+def _log_share_in_unit(mean: Tensor, sd: Tensor) -> Tensor:
+    """Of a normal distribution's probability between 0 and 1."""
+    return pt.log(normal_cdf((1 - mean) / sd) - normal_cdf(-mean / sd))
+
+
 @dataclass(frozen=True)
 class Measurements(Observed):
     """One value a row. On a log scale `expected` is the median, and `sd` is of the log.
@@ -87,12 +92,17 @@ class Measurements(Observed):
         else:
             misfit = z**2 / 2
         if self.distribution == "truncated_normal":
-            misfit += pt.log(normal_cdf((1 - expected) / sd) - normal_cdf(-expected / sd))
+            misfit += _log_share_in_unit(expected, sd)
         return self._log_scale(value) - pt.log(sd) - misfit
 
     def ss3_constant(self, log_sd_terms: bool) -> Tensor:
         counted = log_sd_terms and self.distribution != "truncated_normal"
         return self._log_scale(self.observed) - (0 if counted else pt.log(self.sd))
+
+    def ss3_departure(self) -> Tensor | float:
+        """SS3 multiplies a truncated normal by its share within the limits, where one divides."""
+        truncated = self.distribution == "truncated_normal"
+        return -2 * _log_share_in_unit(self.expected, self.sd) if truncated else 0.0
 
     def pymc_draw(self, *parameters: Tensor, size: Tensor) -> Tensor:
         expected, sd = parameters

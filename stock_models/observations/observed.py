@@ -71,6 +71,10 @@ class Observed(ABC):
         """The part of each row's log density that SS3 leaves out of its likelihood."""
         return 0.0
 
+    def ss3_departure(self) -> Tensor | float:
+        """What `mle` adds to each row's penalty where SS3's likelihood is not the density's."""
+        return 0.0
+
     def penalty(self, log_sd_terms: bool = True) -> Tensor:
         """Each row's negative log-likelihood on SS3's scale."""
         return -self.log_density(self.observed, *self.parameters) + self.ss3_constant(log_sd_terms)

@@ -63,8 +63,10 @@ def evaluated_both_ways(stock, values=None, sampling=False):
         evaluation = evaluate(stock, values, sampling=sampling)
     population, found = built
     stock = population.stock
-    if not sampling and ("sigma_r" in population.free or not stock.conventions.log_sd_terms):
-        evaluated_both_ways(stock, values, sampling=True)  # `mle` counts log(sd) as SS3 does
+    truncated = any(f.discards and "truncated" in f.discards.distribution for f in stock.fleets)
+    log_sd = "sigma_r" in population.free or not stock.conventions.log_sd_terms
+    if not sampling and (truncated or log_sd):
+        evaluated_both_ways(stock, values, sampling=True)  # `mle` normalises these as SS3 does
         return evaluation
     with patch.multiple(bayesian, population_of=lambda *_, **__: population, terms=lambda _: found):
         model = bayesian.build_model(stock)
