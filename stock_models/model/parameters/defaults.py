@@ -25,7 +25,8 @@ def size_prior(stock: Stock) -> Normal | None:
     start = {u.name: constant(u.start) for u in unknowns(unit)}
     population = Population(unit, start, True, reruns=0)
     inputs = population.inputs
-    available, m = fold([inputs.retained[0] @ inputs.initial, inputs.natural_mortality[0]])
+    per_recruit = inputs.retained[0] @ population.initial_per_recruit
+    available, m = fold([per_recruit, inputs.natural_mortality[0]])
     largest = (population.observed_catch / available).sum(axis=1).max()
     if not 0 < largest < math.inf:
         return None
