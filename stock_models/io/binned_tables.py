@@ -1,223 +1,236 @@
-"""Tables with a value for each length or age: compositions, long or wide, and yearly weights."""
+"""Tables with a value for each length or age, long or wide: their bins and their amounts."""
 
-import bisect
+import itertools
 import re
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import Any
+from dataclasses import dataclass, field, replace
 
-from stock_models.io.notation import is_missing
-from stock_models.io.row_tables import (
-    AGEING_ERROR,
-    PARTITION,
+from stock_models.io.bins import Bin, close_ends, parse_bin, undo_r_ranges
+from stock_models.io.headers import Column
+from stock_models.io.layout import is_summary
+from stock_models.io.notation import is_missing, possible_marks
+from stock_models.io.stock_tables import (
     SEX,
+    SEXES,
     WHEN,
     YEAR,
     Context,
+    Row,
     Rows,
     StockTableOptions,
+    conversion,
     convert_rows,
+    names,
     open_rows,
     optional,
+    question_captions,
+    take_unit_column,
 )
-from stock_models.io.tables import Column, Table
-from stock_models.spec.base import MAX_BINS, MAX_SAMPLES
+from stock_models.io.tables import Table
+from stock_models.io.units import Unit, split_unit
 
-MAX_VALUES = 5_000_000
-
-_EDGE = r"-?\d+(?:[.,]\d+)?(?:e[+-]\d\d)?"
-_BIN = re.compile(
-    rf"(?P<sex>female|male|f|m)?[ _.]*(?:length|len|age|bin|l|a|x)?[ _.]*(?P<edge>{_EDGE})"
-    r"(?: ?- ?[\d.,]+)? ?(?:cm)? ?(?:\+|\.|_?plus)?"
-)
 _OPEN_BIN = re.compile(r"\binf\b|plus|more|over|under|less|[+<>]")
-_SIZE = optional("size", float, "sample_size", "nsamp", "n_samp", "input_n", "n")
-_RANGE = (optional("length_low"), optional("length_high"))
-_AMOUNT = optional("value", float, "count", "proportion", "frequency", "number", "percent")
-_LENGTH = optional("length", float, "length_cm", "length_bin", "len")
-_SAMPLE = (*WHEN, _SIZE, SEX, PARTITION, _AMOUNT)
-_COLUMNS = {
-    "lengths": (*_SAMPLE, _LENGTH, AGEING_ERROR, *_RANGE),
-    "ages": (*_SAMPLE, optional("age", float, "age_bin"), _LENGTH, AGEING_ERROR, *_RANGE),
+_NOT_A_BIN = "is not a bin. Head each bin with its lower edge, or pass over it with `ignore`."
+_UNKNOWN = re.compile(r"(?i)unknown|unk|unaged|unmeasured|not \w+|\?")
+_MIDPOINTS = "midpoint length_mid mid_length length_midpoint midpoint_length len_mid mid_len"
+
+AGE = optional("age", float, "age_bin", weak=names("ages age_years final_age edad"), unit="any")
+LENGTH = optional(
+    "length",
+    float,
+    *names("length_cm length_bin len"),
+    weak=names(f"lengths fl tl sl standard_length lngt_class lngt lower_edge talla {_MIDPOINTS}"),
+    unit="any",
+)
+AMOUNT = optional(
+    "value",
+    float,
+    *names("count proportion frequency number percent"),
+    weak=names("counts numbers num no freq prop proportions share fish individuals canum catch"),
+    unit="any",
+)
+_YEARLY = {
+    "yearly_weights": (YEAR, Column("use", str), optional("fleet", str), SEX),
+    "yearly_rates": (YEAR, Column("use", str)),
 }
-_WEIGHTS = (YEAR, Column("use", str), optional("fleet", str), SEX)
-
-Amounts = dict[tuple[str, float], float]  # by sex ("" for none) and lower edge
-Found = tuple[dict[str, Any], Amounts, int]  # a sample's labels, amounts and first row
 
 
-def _claim_bins(table: Table) -> dict[str, tuple[str, float]]:
+@dataclass
+class Found:
+    """A sample's labels, its amounts by sex ("" for none) and lower edge, and its first row."""
+
+    labels: Row
+    origin: int
+    amounts: dict[tuple[str, float], float] = field(default_factory=dict)
+
+
+def _in_model_unit(table: Table, bins: list[Bin], unit: Unit, by: str) -> list[Bin]:
+    """Bins with closed ends, in cm or years. `unit` holds for those that have none of their own."""
+    if (closed := close_ends(bins)) is None:
+        raise table.error("an open bin such as '+gp' needs two others to give it a lower edge.")
+    target = "cm" if by == "length" else "years"
+    unit = next((found.unit for found in bins if found.unit.text), unit)
+    factor = unit.factor(target)
+    if factor is None and unit.kind in ("length", "time", "mass"):
+        raise table.error(f"the bins are in {unit.text}, which cannot be turned into {target}.")
+    if factor is None and by == "length":
+        question_captions(table, "cm", "Put the unit in the header, such as 'Length (mm)'.")
+    elif factor not in (None, 1):
+        table.note(f"{by}s in {unit.text} were turned into {target}.")
+    if other := {found.by for found in bins} - {"", by}:
+        table.warn(f"the bins are labelled as {other.pop()}s, but were read as {by}s.")
+    scale = factor or 1
+    return [
+        replace(x, edge=round(x.edge * scale, 10), upper=x.upper and x.upper * scale)
+        for x in closed
+    ]
+
+
+def is_wide(table: Table) -> bool:
+    return sum(bool(parse_bin(table.titles[i].own)) for i in table.unread) > 1
+
+
+def claim_bins(table: Table, by: str) -> dict[str, Bin]:
     """Claim the columns of a wide table whose headers are bins."""
-    bins: dict[str, tuple[str, float]] = {}
-    for position, title in table.unread.items():
-        if match := _BIN.fullmatch(title.lower()):
-            sex = {"f": "female", "m": "male", "": ""}[(match["sex"] or "")[:1]]
-            key = (sex, float(match["edge"].replace(",", ".")))
-            name = f"bin {key}"
-            if name in bins:
-                raise table.error(f"bin {title!r} is repeated")
-            bins[name], table.positions[name] = key, position
-        elif re.search(r"\d", title):
-            raise table.error(f"column {title!r} is not a bin: head each with its lower edge")
-    for i, (_, cells) in enumerate(table.lines):
-        if table.delimiter and any(table.positions[name] >= len(cells) for name in bins):
-            raise table.error(f"has {len(cells)} cells, but the header has {len(table.header)}", i)
-    places = [table.positions[name] for name in bins] or [0]
-    taken = set(table.positions.values())
-    for position in range(max(min(places) - 1, 0), min(max(places) + 2, len(table.header))):
-        title = table.header[position]
-        # Beside the bins may stand totals and notes, but not a bin that has lost its edge.
-        edgeless = is_missing(title) or _OPEN_BIN.search(title.lower())
-        suspect = edgeless or min(places) < position < max(places)
-        if bins and suspect and position not in taken and any(table.labels(position)):
-            raise table.error(f"column {title!r} is not a bin: head each with its lower edge")
-    return bins
-
-
-def _read_wide(table: Table, columns: Sequence[Column], options: StockTableOptions) -> list[Found]:
-    bins = _claim_bins(table)
+    unread, bins = table.unread, dict[int, Bin]()
+    for position, label in zip(
+        unread, undo_r_ranges([table.titles[i].own for i in unread]), strict=True
+    ):
+        if found := parse_bin(label):
+            above = {SEXES.get(word) for word in split_unit(table.titles[position].above)[0]}
+            sexes = sorted(above & {"female", "male"}, key=str)
+            bins[position] = replace(
+                found, sex=found.sex or (str(sexes[0]) if len(sexes) == 1 else "")
+            )
+        elif re.search(r"\d", label):
+            raise table.error(f"column {label!r} {_NOT_A_BIN}")
     if not bins:
         raise table.error(
-            "needs a column for each bin, headed by its lower edge; or, for compositions, a "
-            "length or age column beside a count or proportion column"
+            f"the table needs a column for each {by}, headed by its lower edge, or a column called "
+            f'`{by}`. Name that with `columns = {{ {by} = "..." }}`.'
         )
+    above = table.titles[min(bins)].above
+    unit = split_unit(above)[1]
+    unit = unit if unit.kind in ("length", "time") else Unit()
+    claimed: dict[str, Bin] = {}
+    for position, found in zip(
+        bins, _in_model_unit(table, [*bins.values()], unit, by), strict=True
+    ):
+        name = f"bin {found.sex} {found.edge}"
+        if name in claimed:
+            raise table.error(f"bin {table.header[position]!r} is repeated.")
+        claimed[name], table.positions[name] = found, position
+    for i, (_, cells) in enumerate(table.lines):
+        if table.delimiter and max(bins) >= len(cells):
+            raise table.error(
+                f"the line has {len(cells)} cells, but the header has {len(table.header)}.", i
+            )
+    taken = set(table.positions.values())
+    for position in range(max(min(bins) - 1, 0), min(max(bins) + 2, len(table.header))):
+        title = table.titles[position].own
+        # Beside the bins may stand totals and notes, but not a bin that has lost its edge.
+        edgeless = is_missing(title) or _OPEN_BIN.search(title.lower())
+        among = min(bins) < position < max(bins) and not is_summary(title)
+        if (edgeless or among) and position not in taken and any(table.labels(position)):
+            raise table.error(f"column {title!r} {_NOT_A_BIN}")
+    sexes, edges = ({getattr(x, part) for x in claimed.values()} for part in ("sex", "edge"))
+    if len(claimed) != len(sexes) * len(edges) or ("male" in sexes) != ("female" in sexes):
+        raise table.error("the table needs the same bins for females and males.")
+    return claimed
+
+
+def read_wide(
+    table: Table, bins: dict[str, Bin], columns: Sequence[Column], options: StockTableOptions
+) -> list[Found]:
+    """Each row of a table that has a column for each of `bins`."""
     convert_rows(table, [*columns, *map(optional, bins)], options)
-    sexes = {sex for sex, _ in bins.values()}
-    edges = {edge for _, edge in bins.values()}
-    if len(bins) != len(sexes) * len(edges) or ("male" in sexes) != ("female" in sexes):
-        raise table.error("needs the same bins for females and males")
     found = []
     for i, row in enumerate(table.rows):
-        for name in bins:
-            if row.get(name, 0) < 0:
-                raise table.error(f"must be 0 or more, not {row[name]:g}", i, name)
-        amounts = {key: row.pop(name) for name, key in bins.items() if name in row}
-        if amounts:
-            found.append((row, amounts, i))
+        if amounts := {(x.sex, x.edge): row.pop(name) for name, x in bins.items() if name in row}:
+            found.append(Found(row, i, amounts))
         else:
-            table.note(f"{row['year']} has no values, and is left out", i)
+            table.note(f"{row['year']} has no values, and is left out.", i)
     return found
 
 
-def _read_long(table: Table, by: str, options: StockTableOptions) -> list[Found]:
-    samples: dict[tuple[Any, ...], Found] = {}
-    sexes = {row.get("sex") for row in table.rows}
-    joint = options.sexes == "joint" and {"female", "male"} <= sexes
-    for i, row in enumerate(table.rows):
-        if by not in row:
-            raise table.error("has no value", i, by)
-        edge, amount, size = row.pop(by), row.pop("value", None), row.pop("size", None)
-        if amount is None:
-            continue
-        if amount < 0:
-            raise table.error(f"must be 0 or more, not {amount:g}", i, "value")
-        sex = ""
-        if joint and row.get("sex") in ("female", "male"):
-            sex, row["sex"] = row["sex"], "both"
-        labels, amounts, _ = samples.setdefault(tuple(sorted(row.items())), (row, {}, i))
-        if (sex, edge) in amounts:
-            raise table.error(f"{by} {edge:g} is repeated in {row['year']}", i, by)
-        amounts[sex, edge] = amount
-        if size is not None and labels.setdefault("size", size) != size:
-            hint = '. Set sexes = "separate" if each sex is a sample of its own' if sex else ""
-            raise table.error(f"differs within the sample of {row['year']}{hint}", i, "size")
-    return list(samples.values())
+def read_long(
+    table: Table, by: str, columns: Sequence[Column], options: StockTableOptions
+) -> list[Bin]:
+    """Fill the rows of a table with a column of lengths or ages, and return their bins."""
+    take_unit_column(table, by)
+    position, title = table.positions[by], table.title(by)
+    labels = table.labels(position)
+    if aside := [i for i, x in enumerate(labels) if is_summary(x) or _UNKNOWN.fullmatch(x)]:
+        table.note(f"rows whose {by} is {labels[aside[0]]!r} or the like were skipped.", aside[0])
+        table.lines = [line for i, line in enumerate(table.lines) if i not in set(aside)]
+        labels = table.labels(position)
+    worded = {x: parse_bin(x) for x in set(labels) if not possible_marks(x) and not x.isdigit()}
+    for label, (_, cells) in zip(labels, table.lines, strict=True):
+        if found := worded.get(label):
+            cells[position] = found.edge
+    convert_rows(table, columns, options)
+    rows = [
+        (row, worded.get(x) or Bin(row[by]))
+        for row, x in zip(table.rows, labels, strict=True)
+        if by in row
+    ]
+    given = list(dict.fromkeys(found for _, found in rows))
+    bins = _in_model_unit(table, given, title.unit, by)
+    if {"mid", "midpoint"} & set(title.words) and len(edges := sorted({x.edge for x in bins})) > 1:
+        half = min(b - a for a, b in itertools.pairwise(edges)) / 2
+        bins = [replace(found, edge=round(found.edge - half, 10)) for found in bins]
+        table.note(f"midpoints were turned into lower edges, {half:g} below them.", column=by)
+    final = dict(zip(given, bins, strict=True))
+    for row, found in rows:
+        row[by] = final[found].edge
+    return bins
 
 
-def _choose_bins(
-    table: Table, found: list[Found], stated: Sequence[float] | None, header: list[float]
-) -> list[float]:
-    edges = header or sorted({edge for _, amounts, _ in found for _, edge in amounts})
-    if stated is None:
-        # A long table that lists only what was seen may lack a bin altogether.
-        sparse = not header and any(len({e for _, e in a}) < len(edges) for _, a, _ in found)
-        if sparse and len({round(b - a, 6) for a, b in pairwise(edges)}) > 1:
-            raise table.error("the bins are uneven, as if empty ones were left out: state `bins`")
-        if len(edges) > MAX_BINS:
-            raise table.error(f"has more than the limit of {MAX_BINS:,} bins")
-        return edges
-    if header and (lacking := {round(b, 9) for b in stated} - {round(e, 9) for e in header}):
-        raise table.error(f"has no column for bin {min(lacking):g} of the stated `bins`")
-    top = 2 * stated[-1] - stated[-2] if len(stated) > 1 else float("inf")
-    outside = {e for _, a, _ in found for (_, e), n in a.items() if n and not stated[0] <= e < top}
-    if outside:
-        table.note(
-            f"values from {min(outside):g} to {max(outside):g} lie outside the bins "
-            f"({stated[0]:g} to {stated[-1]:g}), and are pooled into the end bins"
-        )
-    return list(stated)
-
-
-def _sample(table: Table, found: Found, bins: list[float]) -> dict[str, Any]:
-    row, amounts, origin = found
-    sexed = any(sex for sex, _ in amounts)
-    sex = row.setdefault("sex", "both" if sexed else "unsexed")
-    values = [0.0] * len(bins) * (2 if sex == "both" else 1)
-    for (column_sex, edge), amount in amounts.items():
-        fits = {"both": ("female", "male"), "unsexed": (column_sex,)}.get(sex, ("", sex))
-        if amount and column_sex not in fits:
-            cause = f"is {sex!r}, but the row has {column_sex or 'unsexed'} values"
-            raise table.error(
-                f"{cause}. A joint sample has columns f10, ..., m10, ...", origin, "sex"
-            )
-        position = bisect.bisect_right(bins, edge + (0 if edge in bins else 1e-9))
-        offset = len(bins) if (sex, column_sex) == ("both", "male") else 0
-        values[offset + max(position - 1, 0)] += amount
-    if "size" not in row:
-        counts = all(value.is_integer() for value in values) and sum(values) != 1
-        if not counts or "size" in table.positions:
-            cause = "needs a sample size: a `size` column, or defaults = { size = 100 }"
-            raise table.error(cause, origin)
-        row["size"] = sum(values)
-    limits = [row.pop(column.name) for column in _RANGE if column.name in row]
-    if len(limits) == 1:
-        raise table.error("length_low and length_high go together", origin)
-    return row | {"values": values} | ({"lengths": limits} if limits else {})
-
-
-def _header_bins(table: Table) -> list[float]:
-    titles = [table.header[p] for name, p in table.positions.items() if name.startswith("bin ")]
-    matches = filter(None, (_BIN.fullmatch(title.lower()) for title in titles))
-    return sorted({float(match["edge"].replace(",", ".")) for match in matches})
-
-
-def read_samples(
-    kind: str, options: StockTableOptions, context: Context, bins: Sequence[float] | None
-) -> Rows:
-    """Read `lengths` or `ages`. Finer bins are pooled into `bins`, where those are stated."""
-    columns, by = _COLUMNS[kind], kind.removesuffix("s")
-    table = open_rows(columns, options, context)
-    if kind == "ages" and "length" in table.positions:
-        raise table.error("ages by length need length_low and length_high", column="length")
-    if {by, "value"} <= table.positions.keys():
-        convert_rows(table, columns, options)
-        found = _read_long(table, by, options)
-    elif by in table.positions:
-        raise table.error(
-            'column "count" or "proportion" is missing; name it with columns = { value = "..." }'
-        )
-    else:
-        table.positions.pop("value", None)  # a total beside the bins
-        found = _read_wide(table, columns, options)
-    if not found:
-        raise table.error("has no values")
-    result = Rows(table, bins=(edges := _choose_bins(table, found, bins, _header_bins(table))))
-    if len(found) > MAX_SAMPLES or len(found) * len(edges) > MAX_VALUES:
-        raise table.error(f"exceeds the limit of {MAX_SAMPLES:,} samples or {MAX_VALUES:,} values")
-    if any("size" not in row for row, _, _ in found):
-        table.note("with no sample size, each fish counts as independent, which overweights them")
-    for sample in found:
-        result.add(_sample(table, sample, edges), sample[2])
+def read_yearly(kind: str, options: StockTableOptions) -> Rows:
+    """Read weights or rates by year, with a column for each age."""
+    table = open_rows(_YEARLY[kind], options, Context())
+    bins = claim_bins(table, "age")
+    factor = options.scale
+    if kind == "yearly_weights":
+        factor = conversion(table, next(iter(bins)), "kg", options)
+    result = Rows(table, bins=(ages := sorted({found.edge for found in bins.values()})))
+    for found in read_wide(table, bins, _YEARLY[kind], options):
+        if lacking := [age for age in ages if ("", age) not in found.amounts]:
+            raise table.error(f"the row has no value at age {lacking[0]:g}.", found.origin)
+        values = [found.amounts["", age] * factor for age in ages]
+        result.add(found.labels | {"values": values}, found.origin)
     return result
 
 
-def read_yearly_weights(options: StockTableOptions) -> Rows:
-    """Read weights at age, with a column for each age."""
-    table = open_rows(_WEIGHTS, options, Context())
-    found = _read_wide(table, _WEIGHTS, options)
-    result = Rows(table, bins=(ages := _header_bins(table)))
-    for row, amounts, origin in found:
-        if lacking := [age for age in ages if ("", age) not in amounts]:
-            raise table.error(f"has no weight at age {lacking[0]:g}", origin)
-        result.add(row | {"values": [amounts["", age] * options.scale for age in ages]}, origin)
+def read_at_age(kind: str, options: StockTableOptions, context: Context) -> Rows:
+    """Read a catch or an index at age, long or wide. A value of 0 or less is no observation."""
+    amount = replace(AMOUNT, weak=(*AMOUNT.weak, "index", "cpue", "abundance"))
+    columns = (*WHEN, AGE, amount)
+    table = open_rows(columns, options, context)
+    if is_wide(table) or "age" not in table.positions:
+        table.positions = {k: i for k, i in table.positions.items() if k not in ("age", "value")}
+        bins = claim_bins(table, "age")
+        column, samples = next(iter(bins)), read_wide(table, bins, WHEN, options)
+        if any(found.sex for found in bins.values()):
+            raise table.error("numbers at age cannot be given by sex.")
+        rows = [
+            (found.labels | {"age": age, "value": value}, found.origin)
+            for found in samples
+            for (_, age), value in found.amounts.items()
+        ]
+    elif "value" not in table.positions:
+        raise table.missing("value")
+    else:
+        read_long(table, "age", columns, options)
+        column, rows = "value", [(row, i) for i, row in enumerate(table.rows) if "value" in row]
+    factor, result = options.scale, Rows(table)
+    if kind == "catch_at_age":
+        factor = conversion(table, column, "thousands of fish", options)
+    for row, origin in rows:
+        if row["value"] > 0:
+            result.add(row | {"value": row["value"] * factor}, origin)
+    if missing := len(rows) - len(result.rows):
+        table.note(f"values of 0 or less count as missing, and there are {missing:,}.")
+    if not result.rows:
+        raise table.error("the table has no values.")
     return result

@@ -10,9 +10,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 from stock_models.errors import InputError, unknown
+from stock_models.io.notation import is_year
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_BYTES = 50_000_000
 MAX_UNZIPPED_BYTES = 200_000_000
@@ -31,7 +35,9 @@ _MARKS = (
 _END = "\x00"
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
-Line = tuple[int, list[Any]]
+type Cell = object
+type Line = tuple[int, list[Cell]]
+type Source = str | Path | pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -46,12 +52,14 @@ class Grid:
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     try:
         if not path.is_file():
-            raise InputError("is not a file" if path.exists() else "there is no such file", path)
+            raise InputError(
+                "this is not a file." if path.exists() else "there is no such file.", path
+            )
         if (size := path.stat().st_size) > limit:
-            raise InputError(f"has {size:,} bytes, above the limit of {limit:,}", path)
+            raise InputError(f"the file has {size:,} bytes, above the limit of {limit:,}.", path)
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", path) from None
+        raise InputError(f"the file cannot be read ({error.strerror}).", path) from None
 
 
 def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
@@ -62,20 +70,24 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"unknown encoding {encoding!r}", path) from None
+        raise InputError(f"the encoding {encoding!r} is unknown.", path) from None
     except UnicodeError:
         if encoding:
-            raise InputError(f"is not valid {encoding} text", path) from None
+            raise InputError(f"the file is not valid {encoding} text.", path) from None
         # Digits are alike in every code page, and a misread name fails to match, loudly.
         text = raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if _END in text:
-        raise InputError("is not a text file; save it as CSV or .xlsx", path)
+        raise InputError("this is not a text file. Save it as CSV or .xlsx.", path)
     return text
 
 
-def is_blank(cell: Any) -> bool:
+def is_blank(cell: Cell) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _too_many(limit: int, what: str, name: str) -> InputError:
+    return InputError(f"the table has more than the limit of {limit:,} {what}.", name)
 
 
 def _limited(lines: Iterable[Line], name: str) -> Iterator[Line]:
@@ -89,7 +101,7 @@ def _limited(lines: Iterable[Line], name: str) -> Iterator[Line]:
             (len(row), MAX_COLUMNS, "columns"),
         ):
             if count > limit:
-                raise InputError(f"has more than the limit of {limit:,} {what}", name)
+                raise _too_many(limit, what, name)
         if not all(map(is_blank, row)):
             yield number, row
 
@@ -105,12 +117,13 @@ def _split(text: str, delimiter: str, name: str) -> Iterator[Line]:
     try:
         for row in reader:
             if reader.line_num > start and any(swallowed.search(cell) for cell in row):
-                raise InputError("has a quote that is not closed", name, f"line {start}")
+                raise InputError("the line has a quote that is not closed.", name, f"line {start}")
             if row != [_END]:
                 yield start, row
             start = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"cannot be split into cells: {error}", name, f"line {start}") from None
+        cause = f"the line cannot be split into cells ({error})."
+        raise InputError(cause, name, f"line {start}") from None
 
 
 def _text_grids(text: str, name: str, delimiter: str | None) -> list[Grid]:
@@ -118,7 +131,7 @@ def _text_grids(text: str, name: str, delimiter: str | None) -> list[Grid]:
         delimiter, text = delimiter or hint[1], text[hint.end() :]
     marks = delimiter or [mark for mark in _DELIMITERS if mark in text] or ","
     if max(text.count(mark) for mark in ",;\t|") > MAX_CELLS:
-        raise InputError(f"has more than the limit of {MAX_CELLS:,} cells", name)
+        raise _too_many(MAX_CELLS, "cells", name)
     return [Grid(name, _limited(_split(text, mark, name), name), mark) for mark in marks]
 
 
@@ -136,7 +149,7 @@ def _sheet_lines(values: Any, formulas: Any, name: str) -> Iterator[Line]:
             ]
             yield number, cells
     except Exception as error:  # a damaged sheet fails in any of several parsers
-        raise InputError(f"is a damaged workbook ({error})", name) from None
+        raise InputError(f"the workbook is damaged ({error}).", name) from None
 
 
 def _workbook_grids(raw: bytes, path: Path, sheet: str | None) -> list[Grid]:
@@ -152,7 +165,7 @@ def _workbook_grids(raw: bytes, path: Path, sheet: str | None) -> list[Grid]:
                 for only in (True, False)
             )
     except Exception as error:  # as above
-        raise InputError(f"cannot be read as an .xlsx workbook: {error}", path) from None
+        raise InputError(f"the file cannot be read as an .xlsx workbook: {error}.", path) from None
     titles = [page.title for page in values.worksheets]
     chosen = [title for title in titles if sheet is None or title.casefold() == sheet.casefold()]
     if not chosen:
@@ -164,32 +177,37 @@ def _workbook_grids(raw: bytes, path: Path, sheet: str | None) -> list[Grid]:
     ]
 
 
-def _frame_lines(frame: Any) -> Iterator[Line]:
+def _frame_lines(frame: "pd.DataFrame") -> Iterator[Line]:
+    has_years = any(re.search("(?i)year|yr", str(name)) for name in frame.columns)
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    yield 0, list(frame.columns)
+    elif not has_years and (all(map(is_year, frame.index)) or all(map(is_year, frame.columns))):
+        # An index with no name holds the years, or else the labels where years run across.
+        frame = frame.reset_index(names=[""] * frame.index.nlevels, allow_duplicates=True)
+    for level in range(frame.columns.nlevels):
+        yield 0, list(frame.columns.get_level_values(level))
     rows = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
     yield from ((number, list(row)) for number, row in enumerate(rows, 1))
 
 
-def is_frame(source: Any) -> bool:
+def is_frame(source: object) -> "TypeGuard[pd.DataFrame]":
     return hasattr(source, "itertuples")
 
 
 def grids(
-    source: Any, sheet: str | None, encoding: str | None, delimiter: str | None
+    source: Source, sheet: str | None, encoding: str | None, delimiter: str | None
 ) -> list[Grid]:
     """Every way in which the source might hold a table; its header tells which is right."""
     if is_frame(source):
         if source.size > MAX_CELLS:
-            raise InputError(f"has more than the limit of {MAX_CELLS:,} cells", "DataFrame")
+            raise _too_many(MAX_CELLS, "cells", "DataFrame")
         return [Grid("DataFrame", _limited(_frame_lines(source), "DataFrame"))]
-    path = Path(source)
+    path = Path(str(source))
     raw = read_bytes(path)
     if raw.startswith(b"PK\x03\x04"):
         return _workbook_grids(raw, path, sheet)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("is an old or password-protected workbook; save it as .xlsx or CSV", path)
+        raise InputError("the workbook is old or has a password: save it as .xlsx or CSV.", path)
     if sheet is not None:
-        raise InputError("is not a workbook, so `sheet` cannot apply", path)
+        raise InputError("this is not a workbook, so `sheet` cannot apply.", path)
     return _text_grids(decode(raw, path, encoding), str(path), delimiter)

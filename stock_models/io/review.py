@@ -1,135 +1,43 @@
-"""Say what a stock holds, and what in it looks like a slip. Nothing here changes a number."""
+"""What in a stock looks like a slip. Nothing here changes a number."""
 
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import groupby, pairwise
+from itertools import combinations, pairwise
 from pathlib import Path
 from statistics import median
 
 from stock_models.errors import InputWarning
+from stock_models.io.review_settings import biology_slips, bound_slips, centre, selectivity_slips
+from stock_models.io.summary import year_spans
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.observations import Compositions
-from stock_models.spec.parameter import Parameter
 from stock_models.spec.stock import Stock
+from stock_models.wording import fleet_title
 
 _JUMP = 100  # a factor that looks more like another unit than like another year
+_LEAST_SD = 0.01  # no survey is more precise
+# Fish that are caught together are alike, so no real sample is worth more independent fish.
+_MOST_COUNTED, _MOST_STATED = 1000, 5000
 
 
-def _spans(years: Iterable[int], most: int = 8) -> str:
-    """Years as ranges, such as `1990-1993, 1997`."""
-    runs = groupby(enumerate(sorted(set(years))), key=lambda pair: pair[1] - pair[0])
-    ends = [[year for _, year in run] for _, run in runs]
-    parts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in ends]
-    return ", ".join(parts[:most] + ["..."] * (len(parts) > most))
-
-
-def _centre(parameter: Parameter | None) -> float | None:
-    if parameter is None or parameter.same_as or parameter.relative_to:
-        return None
-    if parameter.value is not None or parameter.start is not None:
-        return parameter.start if parameter.value is None else parameter.value
-    low, high = parameter.limits
-    return min(max(float(parameter.distribution.quantile(0.5)), low), high)
-
-
-def _describe_fleet(fleet: Fleet) -> Iterator[str]:
-    yield f"{'Fishery' if fleet.fishes else 'Survey'} {fleet.name}"
-    if fleet.catch:
-        unit = "t" if fleet.catch_unit == "weight" else "thousand fish"
-        peak = max(fleet.catch, key=lambda row: row.catch)
-        total = sum(row.catch for row in fleet.catch)
-        yield (
-            f"  catch: {_spans(row.year for row in fleet.catch)}; {total:,.7g} {unit} in all, "
-            f"most in {peak.year} ({peak.catch:,.7g})"
-        )
-    for kind in DATA_ROWS:
-        if rows := fleet.rows(kind):
-            data, years = getattr(fleet, kind), [row.year for row in rows]
-            parts = [f"{len(rows)} rows in {min(years)}-{max(years)}"]
-            if unused := sum(not row.used for row in rows):
-                parts.append(f"{unused} not used")
-            if isinstance(data, Compositions):
-                sizes = [sample.size for sample in data.samples]
-                parts.append(f"{len(data.bins)} bins from {data.bins[0]:g} to {data.bins[-1]:g}")
-                parts.append(f"sample sizes {min(sizes):.4g} to {max(sizes):.4g}")
-            elif kind in ("index", "discards"):
-                sd = median(row.sd for row in data.observations)
-                parts.append(f"{data.measures}, {data.distribution} with median sd {sd:.3g}")
-            yield f"  {kind}: {'; '.join(parts)}"
-
-
-def summary(stock: Stock) -> list[str]:
-    """Lines that say what was read."""
-    about = stock.about
-    lines = [f"{stock.name}: {about.title}" if about.title else stock.name]
-    if about.data != "own":
-        lines.append(f"Data: {about.data}")
-    lines += [f"Source: {about.source}"] * bool(about.source)
-    bins = f", {len(stock.length_bins)} length bins" if stock.length_bins else ""
-    sexes = "two sexes" if stock.male else "one sex"
-    lines.append("Years {}-{}, ages {}-{}+, ".format(*stock.years, *stock.ages) + sexes + bins)
-    for fleet in stock.fleets:
-        lines += _describe_fleet(fleet)
-    recruitment, parameters = stock.recruitment, stock.parameters
-    lines.append("Estimated")
-    lines += [f"  {name}: {value}" for name, value in parameters.items() if value.estimated]
-    if prior := recruitment.depletion_prior:
-        lines.append(f"  depletion in {prior.year}: {prior.prior}")
-    elif recruitment.log_r0 is None:
-        lines.append("  log_r0: under a wide prior derived from the catches")
-    if recruitment.estimated_years:
-        lines.append(f"  recruitment deviations: {_spans(recruitment.estimated_years)}")
-    held = [name for name, value in parameters.items() if not value.estimated]
-    named = [f"{n} {parameters[n]}" for n in held if n in ("natural_mortality", "steepness")]
-    lines.append(f"Not estimated: {len(held)} parameters" + "".join(f"; {n}" for n in named))
-    lines += [f"Changed: {change}" for change in about.freed]
-    return lines + [f"Note: {caveat}" for caveat in about.caveats]
-
-
-def _biology_slips(stock: Stock) -> Iterator[str]:
-    if (rate := _centre(stock.natural_mortality)) and rate > 3:
-        yield f"natural_mortality is {rate:.3g}: it should be a rate per year, not a percentage."
-    weight, growth, bins = stock.weight, stock.growth, stock.length_bins
-    listed = list((weight and weight.at_age) or ())
-    listed += [max(row.values) for row in stock.yearly_weights if row.use != "spawning"]
-    if max(listed, default=0) > 700:
-        yield f"weights at age reach {max(listed):,.0f}: they should be in kg."
-    longest = growth and _centre(growth.linf or growth.length_old)
-    if not longest or not bins:
-        return
-    if longest > 450:
-        yield f"growth reaches a length of {longest:.4g}: lengths should be in cm."
-    if longest > 2 * bins[-1] - bins[-2]:
-        yield f"growth reaches {longest:.4g} cm, beyond the last of length_bins, {bins[-1]:g}."
-    if weight and (scale := _centre(weight.coefficient)) and (power := _centre(weight.exponent)):
-        # Fulton's condition factor is near 1 for most fish, and 0.1 for an eel.
-        plausible = 1 < power < 5 and 0.03 < 1e5 * scale * longest ** (power - 3) < 30
-        if not plausible:
-            yield (
-                f"weight's coefficient {scale:.3g} and exponent {power:.3g} are unlike a fish's: "
-                "they should give kg from cm, as 1e-5 and 3 do."
-            )
-    if stock.maturity and (half := _centre(stock.maturity.length_50)) and half > longest:
-        yield f"maturity.length_50 is {half:.4g}, but growth only reaches {longest:.4g} cm."
-
-
-def _jumps(series: Iterable[tuple[int, float]]) -> list[int]:
+def _jumps(series: Iterable[tuple[int, float]]) -> str:
     values = sorted((year, value) for year, value in series if value > 0)
-    return [y for (_, a), (y, b) in pairwise(values) if max(a, b) > _JUMP * min(a, b)]
+    return year_spans(y for (_, a), (y, b) in pairwise(values) if max(a, b) > _JUMP * min(a, b))
 
 
 def _catch_slips(fleet: Fleet) -> Iterator[str]:
     years = {row.year for row in fleet.catch}
-    if years and (gaps := set(range(min(years), max(years))) - years):
-        yield f"catch has no row for {_spans(gaps)}, which counts as none caught."
+    if years and not fleet.f_walk and (gaps := set(range(min(years), max(years))) - years):
+        yield f"has no row for {year_spans(gaps)}, which counts as none caught."
     peak = max((row.catch for row in fleet.catch), default=0)
     # Small fisheries do leap, so only a leap to or from a large catch is suspect.
-    catches = [(row.year, max(row.catch, 1)) for row in fleet.catch if row.catch > 0]
-    if jumps := _jumps(catches):
-        yield f"catch changes over {_JUMP}-fold in {_spans(jumps)}: is it all in one unit?"
-    if fleet.catch_unit == "weight" and peak > 5e6:
-        yield f"catch reaches {peak:,.0f}: it should be in tonnes."
+    if jumps := _jumps((row.year, max(row.catch, 1)) for row in fleet.catch if row.catch > 0):
+        yield f"changes over {_JUMP}-fold in {jumps}. Is it all in one unit?"
+    if peak > 5e6 and fleet.catch_unit == "weight":
+        yield f"reaches {peak:,.0f}. It should be in tonnes."
+    if wide := [row.year for row in fleet.catch if row.catch and (row.sd or 0) > 3]:
+        yield f"has an sd above 3 in {year_spans(wide)}. It should be the sd of the catch's log."
 
 
 def _index_slips(stock: Stock, fleet: Fleet) -> Iterator[str]:
@@ -138,21 +46,85 @@ def _index_slips(stock: Stock, fleet: Fleet) -> Iterator[str]:
     if not index or not rows or not index.distribution.startswith("log"):
         return
     if wide := [row.year for row in rows if row.sd > 1.5]:
-        yield f"index has a log-scale sd above 1.5 in {_spans(wide)}: a cv of 20% is written 0.2."
+        yield f"has a log-scale sd above 1.5 in {year_spans(wide)}. A CV of 20% is written 0.2."
+    extra = fleet.extra_sd
+    added = 0 if extra is None else _LEAST_SD if extra.estimated else centre(extra) or 0
+    # A depletion index is a device for fixing the stock's status, and is meant to be exact.
+    exact = [row.year for row in rows if row.sd + added < _LEAST_SD]
+    if exact and index.measures != "depletion":
+        yield (
+            f"has a log-scale sd below {_LEAST_SD} in {year_spans(exact)}, which forces the fit "
+            "through those values. If the errors given were on the log scale, call them `log_sd`."
+        )
     if jumps := _jumps((row.year, row.value) for row in rows):
-        yield f"index changes over {_JUMP}-fold in {_spans(jumps)}: is it all in one unit?"
+        yield f"changes over {_JUMP}-fold in {jumps}. Is it all in one unit?"
     landed = defaultdict[int, float](float)
     for other in stock.fleets:
         for catch in other.catch if other.catch_unit == "weight" else ():
             landed[catch.year] += catch.catch
-    seen = _centre(fleet.catchability)
+    seen = centre(fleet.catchability)
     if seen and index.measures == "biomass" and not fleet.catchability_power:
         rates = [landed[row.year] * seen / row.value for row in rows if landed[row.year]]
         if rates and not 1e-3 < median(rates) < 2:
             yield (
-                f"the catch is about {median(rates):.2g} times the biomass that this index and its "
-                "catchability imply: both should be in tonnes."
+                f"and its catchability imply a biomass that makes the catch {median(rates):,.3g} "
+                "times the stock. Index and catch should both be in tonnes."
             )
+
+
+def _discard_slips(fleet: Fleet) -> Iterator[str]:
+    rows = [row for row in fleet.discards.observations if row.used] if fleet.discards else []
+    if fleet.discards and fleet.discards.measures == "fraction":
+        years = [row.year for row in rows if row.value > 1]
+        if years:
+            yield f"are above 1 in {year_spans(years)}. They should be fractions, not percentages."
+
+
+def _size_slips(data: Compositions) -> Iterator[str]:
+    allowed = 1 if data.likelihood == "multinomial" else 10  # a Dirichlet estimates its own weight
+    large = [
+        (sample.size, sample.year)
+        for sample in data.fitted
+        for counted in [abs(sample.size - sum(sample.values)) < 1e-6]
+        if sample.size * data.weight > allowed * (_MOST_COUNTED if counted else _MOST_STATED)
+    ]
+    if large:
+        yield (
+            f"have sample sizes of up to {max(large)[0]:,.0f} in "
+            f"{year_spans(y for _, y in large)}, "
+            "so they will outweigh all other data. A table with no sample size takes the sum of "
+            "its counts. Give the effective size, such as the number of trips, in a column called "
+            "`size`, or set `defaults = { size = 100 }`."
+        )
+
+
+def _bin_slips(stock: Stock, kind: str, data: Compositions) -> Iterator[str]:
+    samples, bins = data.fitted, data.bins
+    edges = (kind == "lengths" and stock.length_bins) or stock.ages
+    if bins[-1] > edges[-1] or (kind == "lengths" and bins[0] < edges[0]):
+        yield (
+            f"have bins from {bins[0]:g} to {bins[-1]:g}, outside the population's {edges[0]:g} to "
+            f"{edges[-1]:g}. Check their unit, or widen the population's."
+        )
+    if kind == "ages" and len(bins) > 1 and bins[1] <= edges[0]:
+        young = [i for i, edge in enumerate(bins[1:]) if edge <= edges[0]]
+        seen = [s.year for s in samples if any(sum(s.values[i :: len(bins)]) for i in young)]
+        if seen:
+            yield (
+                f"have fish of age {bins[0]:g} in {year_spans(seen)}, younger than the recruits, "
+                f"who are {edges[0]:g}. The model cannot predict them. Lower the first of `ages`, "
+                f"or state `bins` from {edges[0]:g} to pool them."
+            )
+    midpoints = {(a + b) / 2 for a, b in pairwise(edges)}
+    if kind == "lengths" and len(bins) > 2 and midpoints.issuperset(bins[:-1]):
+        yield "have bins at the midpoints of the population's. Bins are named by their lower edges."
+    if kind == "lengths" and len(bins) > 4:
+        for end, which in ((0, "first"), (len(bins) - 1, "last")):
+            if median(sum(s.values[end :: len(bins)]) / sum(s.values) for s in samples) > 0.5:
+                yield (
+                    f"have most of their fish in the {which} bin. Are they in cm, "
+                    "and the bins right?"
+                )
 
 
 def _composition_slips(stock: Stock, kind: str, data: Compositions) -> Iterator[str]:
@@ -164,41 +136,74 @@ def _composition_slips(stock: Stock, kind: str, data: Compositions) -> Iterator[
         near = sum(abs(total / full - 1) < (0.25 if full == 1 else 0.02) for _, total in totals)
         off = [year for year, total in totals if abs(total / full - 1) > 0.02]
         if off and 2 * near >= len(totals):
-            yield f"{kind} do not sum to {full} in {_spans(off)}; each sample is rescaled."
+            yield (
+                f"do not sum to {full} in {year_spans(off)}. "
+                "Each sample is rescaled so that it does."
+            )
+    kinds = Counter(
+        (s.year, s.timing, s.sex, s.partition, s.ageing_error, s.lengths) for s in samples
+    )
     if repeated := [sample.year for sample, count in Counter(samples).items() if count > 1]:
-        yield f"{kind} hold the same sample more than once in {_spans(repeated)}."
-    edges = (kind == "lengths" and stock.length_bins) or stock.ages
-    if data.bins[-1] > edges[-1] or (kind == "lengths" and data.bins[0] < edges[0]):
+        yield f"hold the same sample more than once in {year_spans(repeated)}."
+    elif alike := [key[0] for key, count in kinds.items() if count > 1]:
         yield (
-            f"{kind} have bins from {data.bins[0]:g} to {data.bins[-1]:g}, outside the "
-            f"population's {edges[0]:g} to {edges[-1]:g}."
+            f"have more than one sample of the same kind in {year_spans(alike)}, each of which is "
+            "fitted in full. Check the years; parts of one sample can be added up with `sum_over`."
         )
-    if kind == "lengths" and len(data.bins) > 4:
-        for end, which in ((0, "first"), (len(data.bins) - 1, "last")):
-            shares = [sum(s.values[end :: len(data.bins)]) / sum(s.values) for s in samples]
-            if median(shares) > 0.5:
-                yield f"most lengths are in the {which} bin: are they in cm, and the bins right?"
+    yield from _size_slips(data)
+    yield from _bin_slips(stock, kind, data)
+
+
+def _fleet_slips(stock: Stock, fleet: Fleet) -> Iterator[str]:
+    found = {
+        "catch": _catch_slips(fleet),
+        "index": _index_slips(stock, fleet),
+        "discards": _discard_slips(fleet),
+    }
+    for kind in ("lengths", "ages"):
+        if data := getattr(fleet, kind):
+            found[kind] = _composition_slips(stock, kind, data)
+    for kind, slips in found.items():
+        yield from (f"The {kind} of {fleet_title(fleet.name)} {slip}" for slip in slips)
+    yield from selectivity_slips(stock, fleet)
+
+
+def _shared_data(stock: Stock) -> Iterator[str]:
+    """Two fleets that read the same rows of a table."""
+    for kind in ("catch", "index"):
+        series = {
+            fleet_title(fleet.name): [(row.year, row.catch) for row in fleet.catch if row.catch]
+            if kind == "catch"
+            else [
+                (r.year, r.value)
+                for r in (fleet.index.observations if fleet.index else ())
+                if r.used
+            ]
+            for fleet in stock.fleets
+        }
+        for a, b in combinations(series, 2):
+            if series[a] == series[b] and len({value for _, value in series[a]}) > 1:
+                yield f"The fleets {a} and {b} have the same {kind}, which therefore counts twice."
 
 
 def likely_slips(stock: Stock) -> list[str]:
-    """Warnings of what is allowed, but probably not meant."""
-    slips = [*stock.about.input_warnings, *_biology_slips(stock)]
-    listed = {row.year for fleet in stock.fleets for row in fleet.catch}
-    if listed and (ends := [y for y in stock.year_list if not min(listed) <= y <= max(listed)]):
+    """Warnings of what is allowed, but probably not meant, as whole sentences.
+
+    They are what the readers doubted in the files, and what shows in the stock itself. A saved
+    result holds its stock, so this gives the same list when it is opened again.
+    """
+    slips = [*stock.about.input_warnings, *biology_slips(stock), *bound_slips(stock)]
+    years = {row.year for fleet in stock.fleets for row in fleet.catch}
+    walks = any(fleet.f_walk for fleet in stock.fleets)  # which needs no catch
+    if years and not walks and (ends := [y for y in stock.year_list if not min(years) <= y <= max(years)]):
         slips.append(
-            f"no fleet has a row of catch for {_spans(ends)}, which counts as none caught."
+            f"No fleet has a row of catch for {year_spans(ends)}, which counts as none caught."
         )
-    for fleet in stock.fleets:
-        found = [*_catch_slips(fleet), *_index_slips(stock, fleet)]
-        for kind in ("lengths", "ages"):
-            if data := getattr(fleet, kind):
-                found += _composition_slips(stock, kind, data)
-        if fleet.fishes and not (fleet.length_selectivity or fleet.age_selectivity):
-            found.append("has no selectivity, so it catches every age alike.")
-        slips += [f"{fleet.name}: {slip}" for slip in found]
+    slips += [slip for fleet in stock.fleets for slip in _fleet_slips(stock, fleet)]
+    slips += _shared_data(stock)
     rows = (row for fleet in stock.fleets for kind in DATA_ROWS for row in fleet.rows(kind))
     if not stock.recruitment.depletion_prior and not any(row.used for row in rows):
-        slips.append("there are no data but catch, so the stock's size and status are the priors'.")
+        slips.append("There are no data but catch, so the stock's size and status are the priors'.")
     return slips
 
 

@@ -1,131 +1,70 @@
-"""A stock's tables of one value a row: catches, indices and other observations."""
+"""A stock's tables of one value a row: indices and other observations."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from difflib import get_close_matches
-from itertools import islice
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
-from stock_models.errors import InputError
-from stock_models.io.notation import is_missing, tidy
-from stock_models.io.tables import Column, Table, TableOptions, heading, open_table
-from stock_models.spec.base import PlacedError, Positive
-
-
-class StockTableOptions(TableOptions):
-    """`scale` multiplies the values, and `sexes` says how a long table's sexed rows combine."""
-
-    file: Any
-    scale: Positive = 1.0
-    sexes: Literal["joint", "separate"] = "joint"
-
-
-def optional(name: str, kind: type = float, *aliases: str) -> Column:
-    return Column(name, kind, required=False, aliases=aliases)
-
-
-YEAR = Column("year", int, aliases=("yr", "years"))
-WHEN = (YEAR, optional("timing"), optional("averaged", bool), optional("used", bool))
-SEX, PARTITION = optional("sex", str), optional("partition", str)
-AGEING_ERROR = optional("ageing_error", str)
-
-_TONNES = ("t", "mt", "tonnes")
-_CATCH_NAMES = (
-    "catches",
-    "landings",
-    *(f"{n}_{u}" for n in ("catch", "landings") for u in _TONNES),
+from stock_models.io.catch_tables import CATCH_COLUMNS, read_catch
+from stock_models.io.headers import Column, word_set
+from stock_models.io.standard_errors import ERRORS, from_percent, prepare_errors, with_sd
+from stock_models.io.stock_tables import (
+    AGEING_ERROR,
+    PARTITION,
+    SEX,
+    WHEN,
+    YEAR,
+    Context,
+    Rows,
+    StockTableOptions,
+    conversion,
+    convert_rows,
+    names,
+    open_rows,
+    optional,
+    question_mixture,
+    take_unit_column,
 )
-_VALUE_NAMES = ("index", "biomass", "abundance", "cpue", "estimate", "obs", "observation")
-_VALUE = Column("value", aliases=(*_VALUE_NAMES, *(f"biomass_{u}" for u in _TONNES)), gaps=True)
-_ERRORS = (
-    optional("log_sd", float, "sd_log", "log_se", "se_log"),
-    optional("cv"),
-    optional("se", float, "standard_error", *(f"se_{unit}" for unit in _TONNES)),
-    optional("sd"),
+from stock_models.io.tables import Table, quoted
+from stock_models.spec.base import PlacedError
+
+__all__ = ["COLUMNS", "Context", "StockTableOptions", "open_rows", "optional", "read_rows"]
+
+
+def _value(aliases: str, weak: str = "") -> Column:
+    return Column("value", float, True, names(aliases), True, names(weak), "any", "value")
+
+
+_OF_NUMBERS = word_set("abundance abund number numbers count counts individuals fish npue n no")
+_RELATIVE = word_set("cpue lpue npue rate density relative standardised standardized")
+_INDEX = "index cpue estimate obs observation"
+_WEAK = (
+    "est mean median weight number numbers count lpue npue density catch_rate abund biom rpw rpn"
 )
+_NUMBERS_INDEX = _value(f"{_INDEX} abundance", f"{_WEAK} biomass")
 _SIZE = (optional("measures", str), PARTITION)
+_MEAN_SIZE = _value("", "length weight size mean")
 COLUMNS = {
-    "catch": (YEAR, Column("catch", aliases=_CATCH_NAMES, gaps=True), optional("sd")),
-    "fixed_deviations": (YEAR, Column("value", aliases=("deviation",))),
-    "index": (*WHEN, _VALUE, *_ERRORS),
-    "discards": (*WHEN, Column("value", aliases=("discards", "discard"), gaps=True), *_ERRORS),
-    "mean_sizes": (*WHEN, Column("value", gaps=True), *_ERRORS, *_SIZE),
+    "catch": CATCH_COLUMNS,
+    "fixed_deviations": (YEAR, Column("value", aliases=("deviation",), weak=("dev", "recdev"))),
+    "index": (
+        *WHEN,
+        _value(f"{_INDEX} biomass biomass_t biomass_mt biomass_tonnes", f"{_WEAK} abundance"),
+        *ERRORS,
+    ),
+    "discards": (
+        *WHEN,
+        _value("discards discard", "discarded discard_rate discard_fraction"),
+        *ERRORS,
+    ),
+    "mean_sizes": (*WHEN, _MEAN_SIZE, *ERRORS, *_SIZE),
     "sizes_at_age": (
         *WHEN,
-        *(Column("age"), Column("value", gaps=True), Column("count")),
+        *(Column("age", unit="years"), _MEAN_SIZE, Column("count", weak=names("n number"))),
         *(SEX, *_SIZE, AGEING_ERROR),
     ),
 }
-_OTHER_UNITS = {"kg", "g", "lb", "lbs", "pounds", "kt"}
-_SEXES = {"f": "female", "m": "male", "u": "unsexed", "females": "female", "males": "male"}
-
-
-@dataclass
-class Rows:
-    """Rows as the specification takes them, with the table's row that each began on."""
-
-    table: Table
-    rows: list[dict[str, Any]] = field(default_factory=list)
-    origins: list[int] = field(default_factory=list)
-    bins: list[float] | None = None
-
-    def add(self, row: dict[str, Any], origin: int) -> None:
-        self.rows.append(row)
-        self.origins.append(origin)
-
-    def error(self, cause: str, path: Sequence[str | int]) -> InputError:
-        """The error at a path below the table, such as `(3, "catch")`."""
-        row = self.origins[path[0]] if path and isinstance(path[0], int) else None
-        column = str(path[1]) if len(path) > 1 else None
-        if column and column not in self.table.positions:
-            cause = f"{column} {cause}"
-        return self.table.error(cause, row, column)
-
-
-@dataclass(frozen=True)
-class Context:
-    """What a table's reader knows of the stock: whose table it is, among which fleets."""
-
-    fleet: str | None = None
-    fleets: tuple[str, ...] = ()
-    last_year: float = math.inf
-
-
-def _keep_fleet(table: Table, position: int, context: Context) -> None:
-    own, known = tidy(context.fleet).casefold(), {tidy(name).casefold() for name in context.fleets}
-    labels = [label.casefold() for label in table.labels(position)]
-    for label in islice(dict.fromkeys(label for label in labels if label not in known), 1000):
-        # A mistyped name would drop its row without a word.
-        if own in labels and (own in label or get_close_matches(label, [own], cutoff=0.75)):
-            cause = (
-                f"{label[:60]!r} is nearly {context.fleet!r}. Mend it or, if it is another fleet, "
-                f'set where = {{ fleet = "{context.fleet}" }}'
-            )
-            raise table.error(cause, labels.index(label), "fleet")
-        table.note(f"the rows of {label[:60]!r}, which is no fleet of this stock, are not read")
-    table.keep(position, str(context.fleet))
-
-
-def open_rows(columns: Sequence[Column], options: StockTableOptions, context: Context) -> Table:
-    """Open a stock's table. Where it has a `fleet` column, a fleet takes its own rows."""
-    table = open_table(options.file, columns, options)
-    for position, title in table.unread.items():
-        if context.fleet is not None and heading(title) == "fleet":
-            table.positions["fleet"] = position
-            _keep_fleet(table, position, context)
-    return table
-
-
-def convert_rows(table: Table, columns: Sequence[Column], options: StockTableOptions) -> None:
-    table.convert(columns, options)
-    if table.unread:
-        table.note(f"columns not read: {', '.join(table.unread.values())[:200]}")
-    for row in table.rows:
-        for name in row.keys() & {"sex", "partition", "measures", "use"}:
-            row[name] = tidy(row[name]).lower()
-        if "sex" in row:
-            row["sex"] = _SEXES.get(row["sex"], row["sex"])
+# What tells one series from another, where they share a table.
+_SERIES = word_set("survey series index gear area region season quarter method source model")
 
 
 def on_log_scale(kind: str, series: Mapping[str, Any]) -> bool:
@@ -133,78 +72,146 @@ def on_log_scale(kind: str, series: Mapping[str, Any]) -> bool:
     return str(series.get("distribution", default)).startswith("log")
 
 
-def with_sd(row: dict[str, Any], logged: bool) -> dict[str, Any]:
-    """The row with its `log_sd`, `cv`, `se` or `sd` as the sd that the likelihood takes."""
-    names = [column.name for column in _ERRORS]
-    name = next((name for name in names if name in row), None)
-    if name is None:
-        raise PlacedError(
-            (), "needs an se, cv or log_sd: as a column, or as defaults = { cv = 0.2 }"
-        )
-    given, value = row[name], row.get("value")
-    if not isinstance(given, int | float) or not 0 < given < 1e100:
-        raise PlacedError((name,), f"must be a number above 0, not {given}")
-    if name == "log_sd" and not logged:
-        raise PlacedError((name,), "needs a distribution on the log scale; give se or cv")
-    if name == "sd" and logged and given > 3:
-        cause = f"{given:g} is too large for the log scale. Call it se if it is in the value's unit"
-        raise PlacedError((name,), f"{cause}, or log_sd if it is meant")
-    sd = given
-    if isinstance(value, int | float) and 0 < abs(value) < 1e100:
-        cv = given if name == "cv" else given / abs(value)
-        if name == "se" and logged and cv < 1e-3:
-            cause = (
-                f"{given:g} is under 0.1% of the value. Call it log_sd if it is on the log scale"
-            )
-            raise PlacedError((name,), f"{cause}, or give a cv")
-        if name in ("cv", "se") and logged:
-            sd = math.sqrt(math.log1p(cv * cv))
-        elif name == "cv":
-            sd = cv * abs(value)
-    elif name == "cv" and not logged:
-        raise PlacedError((name,), "cannot give the sd of a value of 0; give se")
-    return {key: cell for key, cell in row.items() if key not in names} | {"sd": sd}
-
-
 def has_sd(kind: str) -> bool:
-    return _ERRORS[0] in COLUMNS.get(kind, ())
+    return ERRORS[0] in COLUMNS.get(kind, ())
 
 
-def _own_error_first(table: Table, i: int, row: dict[str, Any]) -> dict[str, Any]:
-    """The row without any default error, if it states an error of its own."""
-    names = {column.name for column in _ERRORS}
-    cells = {name: table.cell(i, table.positions[name]) for name in names & table.positions.keys()}
-    own = {name for name, cell in cells.items() if not is_missing(cell)}
-    return {key: value for key, value in row.items() if not own or key not in names - own}
+def _index_unit(table: Table, context: Context) -> str | None:
+    """The model's unit for an index, unless it is relative. Warns if it seems to measure else."""
+    title, measures = table.title("value"), context.settings.get("measures")
+    mass, words = table.unit("value", "tonnes"), set(title.words)
+    of_weight = mass.kind == "mass" or "biomass" in words
+    of_weight |= mass.kind == "rate" and bool(
+        word_set("kg t lb lbs g mt") & word_set(mass.text.replace("/", " "))
+    )
+    counts = _OF_NUMBERS & (words | word_set(mass.text.replace("/", " ")))
+    of_numbers = not of_weight and bool(counts or (mass.multiplier > 1 and not mass.kind))
+    if of_numbers and (measures is None or (measures == "biomass" and mass.kind == "count")):
+        table.warn(
+            "this was read as an index of biomass, but its header suggests numbers of fish. Write "
+            '`measures = "numbers"` or `measures = "biomass"` in the fleet\'s index.',
+            column="value",
+        )
+    elif of_weight and measures == "numbers":
+        cause = 'the header suggests biomass, but the index has `measures = "numbers"`.'
+        table.warn(f"{cause} Change one of them.", column="value")
+    if words & {"log", "ln"}:
+        table.warn("the header suggests logs, but an index must be given unlogged.", column="value")
+    if mass.kind in ("rate", "fraction") or (words & _RELATIVE and not mass.text):
+        return None
+    if measures == "numbers":
+        needs_unit = mass.multiplier > 1 or not context.settings.get("float_catchability")
+        return "thousands of fish" if needs_unit and not of_weight else None
+    if of_weight and mass.multiplier > 1 and not mass.kind:
+        cause = f"the header says {mass.text!r} with no unit, and the values were read as tonnes."
+        table.warn(f"{cause} Put the whole unit in it, such as 'thousand t'.", column="value")
+    return (
+        "tonnes" if measures in (None, "biomass", "spawning_biomass") and not of_numbers else None
+    )
+
+
+def _size_unit(table: Table, options: StockTableOptions) -> str | None:
+    """The unit of mean sizes. A header that shows them to be lengths or weights decides which."""
+    title = table.title("value")
+    shown = {"length": "length", "mass": "weight"}.get(title.unit.kind)
+    shown = shown or next((word for word in ("length", "weight") if word in title.words), None)
+    if shown and "measures" not in table.positions and "measures" not in options.defaults:
+        for row in table.rows:
+            row["measures"] = shown
+    return {"length": "cm", "weight": "kg"}.get(shown or "")
+
+
+def _target(kind: str, table: Table, options: StockTableOptions, context: Context) -> str | None:
+    """The unit that the model takes a table's values in, where that is known."""
+    if "value" not in table.positions or kind == "fixed_deviations":
+        return None
+    take_unit_column(table, "value")
+    if kind == "index":
+        return _index_unit(table, context)
+    if kind != "discards":
+        return _size_unit(table, options)
+    measures, title = context.settings.get("measures", "catch"), table.title("value")
+    if measures == "fraction":
+        return "fractions"
+    if title.unit.kind == "fraction" or {"rate", "fraction", "ratio"} & set(title.words):
+        cause = "the header suggests a share of the catch, but the values were read as amounts."
+        table.warn(f'{cause} If they are shares, write `measures = "fraction"`.', column="value")
+        return None
+    in_numbers = "numbers" in (measures, context.settings.get("catch_unit"))
+    if title.unit.kind == "count" and not in_numbers:
+        cause = "the header suggests numbers of fish, but the values were read as tonnes."
+        table.warn(f'{cause} If they are numbers, write `measures = "numbers"`.', column="value")
+    return "thousands of fish" if in_numbers else "tonnes"
+
+
+def _require_values(table: Table, options: StockTableOptions) -> None:
+    if "value" in table.positions or "value" in options.defaults:
+        return
+    numeric = [title for i, title in table.unread.items() if table.holds_numbers(i)]
+    if len(numeric) > 1:
+        raise table.error(
+            f"none of {quoted(numeric)} is clearly this fleet's value. Name it, as in "
+            f'`columns = {{ value = "{numeric[0]}" }}`, or put the fleet\'s name in its header.'
+        )
+    if numeric:
+        cause = f"column 'value' is missing. If {numeric[0]!r} holds the values, write"
+        raise table.error(f'{cause} `columns = {{ value = "{numeric[0]}" }}`.')
+    if not {"lower", "upper"} <= table.positions.keys():
+        raise table.missing("value")
+
+
+def _refuse_repeats(table: Table) -> None:
+    """Say how to pick a series, where two rows of one year differ in a label."""
+    seen: dict[tuple[int, float | None], int] = {}
+    for i, row in enumerate(table.rows):
+        fitted = "value" in row and row.get("used", True)
+        if fitted and (first := seen.setdefault((row["year"], row.get("timing")), i)) != i:
+            for position in sorted(table.unread, key=table.holds_numbers):
+                if (labels := table.labels(position))[first] != labels[i]:
+                    title = table.header[position]
+                    raise table.error(
+                        f"year {row['year']} is repeated. The rows differ in {title!r}: pick one "
+                        f'series with `where = {{ "{title}" = "{labels[first]}" }}`.',
+                        i,
+                        "year",
+                    )
 
 
 def read_rows(kind: str, options: StockTableOptions, context: Context, logged: bool) -> Rows:
-    """Read one of the kinds of table in `COLUMNS`. A row with no value is no observation."""
-    table = open_rows(COLUMNS[kind], options, context)
-    convert_rows(table, COLUMNS[kind], options)
-    measured = "catch" if kind == "catch" else "value"
-    scaled = {measured, "se"} | ({"sd"} if has_sd(kind) and not logged else set())
-    years = [row["year"] for row in table.rows if measured in row]
-    if not years:
-        raise table.error("has no values", column=measured)
-    if kind == "catch" and "scale" not in options.model_fields_set:
-        words = heading(table.header[table.positions["catch"]]).split("_")
-        if units := _OTHER_UNITS.intersection(words):
-            cause = f"is in {min(units)}: set `scale` to turn it into tonnes, such as 0.001 for kg"
-            raise table.error(cause, column="catch")
-    first, result = min(years), Rows(table)
+    """Read one of the kinds of table in `COLUMNS`. A row with no value is no observation.
+
+    `logged` says whether the observations' distribution is on the log scale.
+    """
+    if kind == "catch":
+        return read_catch(options, context)
+    columns = list(COLUMNS[kind])
+    if kind == "index" and context.settings.get("measures") == "numbers":
+        columns = [_NUMBERS_INDEX if column.name == "value" else column for column in columns]
+    table = open_rows(columns, options, context)
+    _require_values(table, options)
+    convert_rows(table, [replace(c, required=False) if c.role else c for c in columns], options)
+    factor, target = options.scale, _target(kind, table, options, context)
+    if target == "fractions" and "scale" not in options.model_fields_set:
+        in_percent = table.title("value").unit.kind == "fraction" and from_percent(table, "value")
+        factor = 0.01 if in_percent else 1.0
+    else:
+        factor = conversion(table, "value", target, options) if target else factor
+        for row in (row for row in table.rows if "value" in row):
+            row["value"] *= factor
+    if has_sd(kind):
+        prepare_errors(table, options, logged, factor, target)
+    if kind in ("index", "discards"):
+        _refuse_repeats(table)
+    question_mixture(table, _SERIES if kind == "index" else frozenset())
+    result, zero = Rows(table), kind == "index" and "extra_sd" in context.settings
     for i, row in enumerate(table.rows):
-        if measured not in row:
-            if kind == "catch" and first < row["year"] <= context.last_year:
-                cause = "has no value. Write 0 if none was caught, or set defaults = { catch = 0 }"
-                raise table.error(cause, i, measured)
-            table.note(f"{row['year']} has no {measured}, and is left out", i)
+        if "value" not in row:
+            table.note(f"{row['year']} has no value, and is left out.", i)
             continue
-        if has_sd(kind):
-            row = _own_error_first(table, i, row)
-        row = row | {name: row[name] * options.scale for name in scaled & row.keys()}
         try:
-            result.add(with_sd(row, logged) if has_sd(kind) else row, i)
+            result.add(with_sd(row, logged, zero) if has_sd(kind) else row, i)
         except PlacedError as error:
             raise table.error(str(error), i, *map(str, error.path)) from None
+    if not result.rows:
+        raise table.error("the column has no values.", column="value")
     return result

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +15,14 @@ from pydantic import TypeAdapter, ValidationError
 from stock_models.errors import InputError, unknown
 from stock_models.io import toml_text
 from stock_models.io.atomic import staged
-from stock_models.io.binned_tables import read_samples, read_yearly_weights
+from stock_models.io.binned_tables import read_at_age, read_yearly
+from stock_models.io.bins import widths
 from stock_models.io.cells import is_frame
+from stock_models.io.composition_tables import read_samples
 from stock_models.io.notation import to_cell
-from stock_models.io.row_tables import (
-    Context,
-    Rows,
-    StockTableOptions,
-    has_sd,
-    on_log_scale,
-    read_rows,
-    with_sd,
-)
+from stock_models.io.row_tables import has_sd, on_log_scale, read_rows
+from stock_models.io.standard_errors import with_sd
+from stock_models.io.stock_tables import Context, Rows, StockTableOptions
 from stock_models.spec.base import MAX_FLEETS, PlacedError, dotted, first_problem
 from stock_models.spec.base import Path as KeyPath
 from stock_models.spec.fleet import DATA_ROWS
@@ -34,6 +30,7 @@ from stock_models.spec.stock import Stock
 
 FORMAT = 1
 FILE_NAME = "stock.toml"
+_YEARLY = ("yearly_weights", "yearly_rates")
 
 Blame = Callable[[str, KeyPath], InputError]
 
@@ -46,6 +43,7 @@ class _Slot:
     parent: dict[str, Any]
     path: KeyPath
     fleet: str | None = None
+    fleet_settings: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def key(self) -> str:
@@ -57,16 +55,16 @@ class _Slot:
 
 
 def _slots(settings: dict[str, Any]) -> Iterator[_Slot]:
-    yield _Slot("yearly_weights", settings, ("yearly_weights",))
+    yield from (_Slot(kind, settings, (kind,)) for kind in _YEARLY)
     if isinstance(recruitment := settings.get("recruitment"), dict):
         yield _Slot("fixed_deviations", recruitment, ("recruitment", "fixed_deviations"))
     fleets = settings.get("fleets")
     for i, fleet in enumerate(fleets if isinstance(fleets, list) else ()):
         if isinstance(fleet, dict) and isinstance(name := fleet.get("name"), str):
-            yield _Slot("catch", fleet, ("fleets", i, "catch"), name)
+            yield _Slot("catch", fleet, ("fleets", i, "catch"), name, fleet)
             for kind, key in DATA_ROWS.items():
                 if isinstance(fleet.get(kind), dict):
-                    yield _Slot(kind, fleet[kind], ("fleets", i, kind, key), name)
+                    yield _Slot(kind, fleet[kind], ("fleets", i, kind, key), name, fleet)
 
 
 def _checked[T](validate: Callable[[Any], T], value: Any, path: KeyPath, blame: Blame) -> T:
@@ -84,28 +82,37 @@ def _read_slot(slot: _Slot, folder: Path, context: Context, blame: Blame) -> Row
     if isinstance(options.file, str | Path):
         file = folder / str(options.file).replace("\\", "/")
         if not file.is_file():
-            raise blame(f"there is no file {str(file)!r}", slot.path)
+            raise blame(f"there is no file {str(file)!r}.", slot.path)
         options = options.model_copy(update={"file": file})
     elif not is_frame(options.file):
-        raise blame("must be a file name, reading options with a `file`, or rows", slot.path)
+        raise blame("a table is a file name, reading options with a `file`, or rows.", slot.path)
     is_composition = slot.key == "samples"
-    for name in options.model_fields_set & {"scale" if is_composition else "sexes"}:
-        raise blame("does not apply to this table", (*slot.path, name))
+    applies = {
+        "scale": not is_composition,
+        "sexes": is_composition,
+        "sum_over": is_composition or slot.kind == "catch",
+        "confidence": has_sd(slot.kind),
+    }
+    for name in sorted(options.model_fields_set):
+        if not applies.get(name, True):
+            raise blame("this option does not apply to this table.", (*slot.path, name))
     if is_composition:
         rows = read_samples(slot.kind, options, context, slot.parent.get("bins"))
         slot.parent["bins"] = rows.bins
         return rows
-    if slot.kind == "yearly_weights":
-        return read_yearly_weights(options)
+    if slot.kind in _YEARLY:
+        return read_yearly(slot.kind, options)
+    if slot.kind in ("catch_at_age", "index_at_age"):
+        return read_at_age(slot.kind, options, context)
     return read_rows(slot.kind, options, context, on_log_scale(slot.kind, slot.parent))
 
 
 def _convert_inline(slot: _Slot, blame: Blame) -> None:
-    rows = slot.parent[slot.key]
+    rows, zero = slot.parent[slot.key], slot.kind == "index" and "extra_sd" in slot.fleet_settings
     for i, row in enumerate(rows if has_sd(slot.kind) else ()):
         try:
             if isinstance(row, dict) and row.keys() & {"log_sd", "cv", "se"}:
-                rows[i] = with_sd(row, on_log_scale(slot.kind, slot.parent))
+                rows[i] = with_sd(row, on_log_scale(slot.kind, slot.parent), zero)
         except PlacedError as error:
             raise blame(str(error), (*slot.path, i, *error.path)) from None
 
@@ -118,31 +125,44 @@ def _copied(value: Any) -> Any:
 
 def _build(settings: dict[str, Any], folder: Path, blame: Blame, notes: list[str]) -> Stock:
     if isinstance(fleets := settings.get("fleets"), list) and len(fleets) > MAX_FLEETS:
-        raise blame(f"has more than the limit of {MAX_FLEETS} fleets", ("fleets",))
-    bins_type: Any = Stock.model_fields["length_bins"].annotation
-    as_bins = TypeAdapter(bins_type)
+        raise blame(f"a stock has a limit of {MAX_FLEETS} fleets.", ("fleets",))
+
+    def typed(key: str, value: object, *path: str | int) -> Any:
+        """A setting that the tables' readers need before the stock can be validated."""
+        adapter: TypeAdapter[Any] = TypeAdapter(Stock.model_fields[key].annotation)
+        return value and _checked(adapter.validate_python, value, path or (key,), blame)
+
+    shared = {
+        "length_bins": typed("length_bins", settings.get("length_bins")),
+        "population_ages": typed("ages", settings.get("ages")),
+    } | {key: settings[key] for key in settings.keys() & {"male"}}
     names = tuple(slot.fleet for slot in _slots(settings) if slot.fleet)
     years = settings.get("years")
     last_year = years[-1] if isinstance(years, list) and years and type(years[-1]) is int else 0
     read: dict[KeyPath, Rows] = {}
     for slot in _slots(settings):
         if "bins" in slot.parent and slot.fleet:
-            place = (*slot.path[:-1], "bins")
-            slot.parent["bins"] = _checked(
-                as_bins.validate_python, slot.parent["bins"], place, blame
+            slot.parent["bins"] = (
+                typed("length_bins", slot.parent["bins"], *slot.path[:-1], "bins") or None
             )
         if isinstance(slot.parent.get(slot.key), list):
             _convert_inline(slot, blame)
         elif slot.key in slot.parent:
             try:
-                context = Context(slot.fleet, names, last_year)
+                context = Context(
+                    slot.fleet,
+                    names,
+                    last_year,
+                    {**slot.fleet_settings, **slot.parent, **shared} if slot.fleet else {},
+                )
                 rows = read[slot.path] = _read_slot(slot, folder, context, blame)
             except InputError as error:
                 if error.file != "DataFrame":
                     raise
                 raise InputError(error.cause, f"DataFrame for {slot.name}", error.place) from None
             if rows.table.name == "DataFrame":
-                rows.table.name = f"DataFrame for {slot.name}"
+                rows.table.name = name = f"DataFrame for {slot.name}"
+                rows.table.warnings = [x.replace("DataFrame", name, 1) for x in rows.table.warnings]
             slot.parent[slot.key] = rows.rows
             notes += rows.table.notes
 
@@ -153,8 +173,16 @@ def _build(settings: dict[str, Any], folder: Path, blame: Blame, notes: list[str
         return blame(cause, path)
 
     stock = _checked(Stock.model_validate, settings, (), blame_row)
-    if (weights := read.get(("yearly_weights",))) and weights.bins != stock.age_list:
-        raise weights.table.error("needs a column for each age, {} to {}".format(*stock.ages))
+    for yearly in filter(None, (read.get((kind,)) for kind in _YEARLY)):
+        if yearly.bins != stock.age_list:
+            raise yearly.table.error(
+                "the table needs a column for each age, {} to {}.".format(*stock.ages)
+            )
+    if doubts := [line for rows in read.values() for line in rows.table.warnings]:
+        about = stock.about.replace(
+            input_warnings=[*dict.fromkeys([*stock.about.input_warnings, *doubts])]
+        )
+        return stock.model_copy(update={"about": about})
     return stock
 
 
@@ -181,11 +209,11 @@ def read_stock(
     settings = file.settings
     version = settings.pop("format", None)
     if version is None:
-        raise file.error(f"needs `format = {FORMAT}` above its first table")
+        raise file.error(f"the file needs `format = {FORMAT}` above its first table.")
     if type(version) is not int or version != FORMAT:
-        cause = f"this version of stock-models reads format {FORMAT}, not {version!r}"
+        cause = f"this version of stock-models reads format {FORMAT}, not {version!r}."
         newer = isinstance(version, int) and version > FORMAT
-        raise file.error(cause + (". Upgrade stock-models" if newer else ""), ("format",))
+        raise file.error(cause + (" Upgrade stock-models." if newer else ""), ("format",))
     slots = {slot.name: slot for slot in _slots(settings)}
     for name, table in (tables or {}).items():
         if name not in slots:
@@ -197,7 +225,7 @@ def read_stock(
 
 def _flat_rows(slot: _Slot, stock: Stock) -> list[dict[str, Any]]:
     """A table's rows with a cell for each value."""
-    bins = stock.age_list if slot.kind == "yearly_weights" else slot.parent.get("bins", ())
+    bins = stock.age_list if slot.kind in _YEARLY else slot.parent.get("bins", ())
     names = [to_cell(edge) for edge in bins]
     sexed = [f"{sex}_{name}" for sex in ("female", "male") for name in names]
     logged = has_sd(slot.kind) and on_log_scale(slot.kind, slot.parent)
@@ -221,7 +249,7 @@ def _refuse_overwriting(scratch: Path, folder: Path) -> None:
         target = folder / file.name
         if os.path.lexists(target) and not (target.is_file() and filecmp.cmp(file, target, False)):
             raise InputError(
-                "already exists, so nothing was written. Choose another folder", target
+                "this file already exists, so nothing was written. Choose another folder.", target
             )
 
 
@@ -254,8 +282,9 @@ def write_stock(stock: Stock, folder: str | Path, overwrite: bool = True) -> Pat
                 cells = ([to_cell(row.get(key)) for key in header] for row in rows)
                 csv.writer(file).writerows([header, *cells])
             slot.parent[slot.key] = f"{stem}.csv"
-            if slot.key == "samples":
-                del slot.parent["bins"]  # the header holds them
+            # The header holds the bins, but uneven ones would be questioned.
+            if slot.key == "samples" and len(set(widths(slot.parent["bins"]))) < 2:
+                del slot.parent["bins"]
         text = toml_text.dumps({"format": FORMAT, **settings})
         (scratch / FILE_NAME).write_text(text, encoding="utf-8")
         if not overwrite:

@@ -3,60 +3,51 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import islice, pairwise
+from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from stock_models.errors import InputError, unknown
-from stock_models.io.cells import Grid, Line, grids, is_blank
-from stock_models.io.notation import is_missing, possible_marks, tidy, to_value
+from stock_models.io.cells import Cell, Line, Source, grids, is_blank
+from stock_models.io.headers import Column, Match, Title, heading, match, positions_called, word_set
+from stock_models.io.layout import filled, find_layout, is_comment, is_summary, is_wordy
+from stock_models.io.notation import is_missing, parse_year, possible_marks, tidy, to_value
+from stock_models.io.units import TARGETS, Unit, split_unit
 from stock_models.spec.base import Spec
+from stock_models.wording import listed
 
-_TITLE_ROWS = 200
+__all__ = ["Column", "Table", "TableOptions", "heading", "open_table", "quoted", "read_table"]
+
 _SPLIT = re.compile(r"(?:^|,)([1-9]\d{0,2},\d{3})[.,]")
-_UNITS = {"", "t", "mt", "tonnes", "yr", "year", "years", "cm"}
-
-
-@dataclass(frozen=True)
-class Column:
-    """A column of floats, ints, bools or text. A required one must be in the header.
-
-    A row may leave a cell empty where the column is optional or allows `gaps`.
-    """
-
-    name: str
-    kind: type = float
-    required: bool = True
-    aliases: tuple[str, ...] = ()
-    gaps: bool = False
+_KEYS = word_set("length len age quarter qtr month season area gear")  # which share out a year
 
 
 class TableOptions(Spec):
     """How to read a table, where the table does not say.
 
     Attributes:
-        columns: The header of each column that goes by another name.
-        where: Keeps the rows that have these values under these headers.
+        columns: The header of each column that goes by another name, or headers to add up.
+        where: Keeps the rows that have these values, or one of them, under these headers.
         defaults: Values for empty cells, or for columns that are left out.
+        ignore: Headers to pass over.
+        split_year: Which of its two years one such as 1995/96 counts as.
     """
 
     sheet: str | None = None
     encoding: Annotated[str, Field(pattern=r"^[\w -]+$")] | None = None
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     decimal: Literal[".", ","] | None = None
-    columns: dict[str, str] = Field(default_factory=dict)
-    where: dict[str, str | float] = Field(default_factory=dict)
+    columns: dict[str, str | list[str]] = Field(default_factory=dict)
+    where: dict[str, str | float | list[str | float]] = Field(default_factory=dict)
     defaults: dict[str, bool | float | str] = Field(default_factory=dict)
+    ignore: tuple[str, ...] = ()
+    split_year: Literal["first", "last"] | None = None
 
 
-def heading(cell: Any) -> str:
-    """A header without its case, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "_", tidy(cell).casefold()).strip("_")
-
-
-def _listed(texts: Iterable[str]) -> str:
-    return ", ".join(repr(text[:40]) for text in islice(texts, 20))
+def quoted(texts: Iterable[str]) -> str:
+    return listed(repr(text[:40]) for text in islice(texts, 20))
 
 
 @dataclass
@@ -64,36 +55,72 @@ class Table:
     """Typed `rows`, without their empty cells, and where each came from.
 
     Attributes:
-        positions: Where each column that was found lies in `header`.
-        notes: What was passed over or assumed, for `validate` to show.
+        positions: Where each column that was found lies among `titles`.
+        captions: The text around the table, which may name its unit.
+        turned: Whether years run across the file, so that each of `lines` is one of its columns.
+        notes: What was passed over or converted, for `validate` to show.
+        warnings: What may have been misread, to be shown with every result.
     """
 
     name: str
-    header: list[str]
+    titles: list[Title]
     header_line: int
-    positions: dict[str, int]
     lines: list[Line]
     delimiter: str | None
+    captions: list[str]
+    turned: bool
+    positions: dict[str, int] = field(default_factory=dict)
     rows: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        own = [title.own for title in self.titles]
+        self.header = [t.text if t.above and own.count(t.own) > 1 else t.own for t in self.titles]
+
+    def line_name(self, number: int) -> str:
+        return f"{'column' if self.turned else 'line' if self.delimiter else 'row'} {number}"
 
     def place(self, row: int | None = None, column: str | None = None) -> str:
-        line = self.header_line if row is None else self.lines[row][0]
-        parts = [f"{'line' if self.delimiter else 'row'} {line}"] if line else []
+        parts = []
+        if row is not None:
+            parts.append(self.line_name(self.lines[row][0]))
+        elif self.header_line and not self.turned:
+            parts.append(self.line_name(self.header_line))
         if column in self.positions:
-            parts.append(f"column {self.header[self.positions[str(column)]]!r}")
+            parts.append(f"{'row' if self.turned else 'column'} {self.called(str(column))!r}")
         return ", ".join(parts)
 
     def error(self, cause: str, row: int | None = None, column: str | None = None) -> InputError:
         """An error at one of `rows`, or at the header."""
         return InputError(cause, self.name, self.place(row, column))
 
-    def note(self, text: str, row: int | None = None) -> None:
-        self.notes.append(str(self.error(text, row)))
+    def note(self, text: str, row: int | None = None, column: str | None = None) -> None:
+        self.notes.append(str(self.error(text, row, column)))
 
-    def cell(self, row: int, position: int) -> Any:
+    def warn(self, text: str, row: int | None = None, column: str | None = None) -> None:
+        """Warnings are saved with results, so they name the file without its folder."""
+        self.warnings.append(
+            str(InputError(text, PurePath(self.name).name, self.place(row, column)))
+        )
+
+    def title(self, column: str) -> Title:
+        return self.titles[self.positions[column]]
+
+    def called(self, column: str) -> str:
+        return self.header[self.positions[column]]
+
+    def cell(self, row: int, position: int) -> Cell:
         cells = self.lines[row][1]
         return cells[position] if position < len(cells) else None
+
+    def find(self, header: str, option: str) -> int:
+        """The position of a header that one of the reading options names."""
+        if not (found := positions_called(self.titles, header)):
+            raise self.error(
+                f"column {header!r}, which `{option}` names, is missing from {quoted(self.header)}."
+            )
+        return found[0]
 
     @property
     def unread(self) -> dict[int, str]:
@@ -106,39 +133,98 @@ class Table:
         cells = (tidy(self.cell(i, position)) for i in range(len(self.lines)))
         return [text.removeprefix("'").removesuffix(".0") for text in cells]
 
-    def keep(self, position: int, wanted: str | float) -> None:
-        """Keep the lines with this value at this position; there must be some."""
-        found = self.labels(position)
-        title, text = self.header[position], tidy(wanted).removesuffix(".0")
-        if "" in found:  # such as under a merged cell
-            raise self.error(f"column {title!r} picks the rows, but is empty", found.index(""))
-        pairs = zip(self.lines, found, strict=True)
-        self.lines = [line for line, value in pairs if value.casefold() == text.casefold()]
-        if not self.lines:
-            held = _listed(dict.fromkeys(found))
+    def holds_numbers(self, position: int) -> bool:
+        texts = filled(self.labels(position))
+        return 2 * sum(not is_wordy([text]) for text in texts) > len(texts)
+
+    def fill_down(self, position: int, rows: Iterable[int] | None = None) -> None:
+        """Repeat each label in the empty cells below it, if labels only ever head their rows."""
+        labels = self.labels(position)
+        if not labels[0] or all(labels) or any(a and a == b for a, b in pairwise(labels)):
+            return
+        for i in range(len(labels)) if rows is None else rows:
+            if not labels[i]:
+                cells = self.lines[i][1]
+                cells += [None] * (position + 1 - len(cells))
+                cells[position] = self.cell(i - 1, position)
+        self.note(
+            f"empty cells under {self.header[position]!r} take the label above, as if merged."
+        )
+
+    def keep(self, position: int, wanted: Sequence[str | float]) -> None:
+        """Keep the lines with one of these values at this position; each must have some."""
+        self.fill_down(position)
+        found, title = self.labels(position), self.header[position]
+        if "" in found:
+            raise self.error(f"column {title!r} picks the rows, but is empty.", found.index(""))
+        texts = {tidy(value).removesuffix(".0").casefold(): tidy(value) for value in wanted}
+        for text in sorted(texts.keys() - {label.casefold() for label in found}):
             raise self.error(
-                f"no row has {text!r} in column {title!r}, which holds {held}. Pick the rows with "
-                f'where = {{ "{title}" = "..." }}, or set `encoding` if these look garbled'
+                f"no row has {texts[text]!r} in column {title!r}, which holds "
+                f'{quoted(dict.fromkeys(found))}. Pick the rows with `where = {{ "{title}" = '
+                '["...", "..."] }`, or set `encoding` if these look garbled.'
             )
+        pairs = zip(self.lines, found, strict=True)
+        self.lines = [line for line, label in pairs if label.casefold() in texts]
+
+    def unit(self, column: str, target: str) -> Unit:
+        """A column's own unit, or else one above it that could be turned into `target`."""
+        title = self.title(column)
+        above = split_unit(title.above)[1]
+        return above if not title.unit.text and above.factor(target) else title.unit
+
+    def factor(self, column: str, target: str) -> float:
+        """What turns a column into one of the model's units."""
+        unit = self.unit(column, target)
+        if (factor := unit.factor(target)) is None and unit.kind not in ("", "count"):
+            raise self.error(f"values in {unit.text} cannot be turned into {target}.", None, column)
+        if factor not in (None, 1):
+            self.note(f"values in {unit.text} were turned into {target}.", None, column)
+        return factor or 1.0
 
     def convert(self, columns: Sequence[Column], options: TableOptions) -> None:
         """Fill `rows`."""
         found = [column for column in columns if column.name in self.positions]
+        years = self._years(options) if "year" in self.positions else {}
         numeric = [column.name for column in found if column.kind in (float, int)]
         decimal = options.decimal or self._decimal_mark(numeric)
+        factors = {c.name: self.factor(c.name, c.unit) for c in found if c.unit in TARGETS}
         defaults = self._defaults(columns, options)
         for i in range(len(self.lines)):
             row = dict(defaults)
             for column in found:
-                cell = self.cell(i, self.positions[column.name])
+                name, cell = column.name, self.cell(i, self.positions[column.name])
                 try:
-                    if not is_missing(cell):
-                        row[column.name] = to_value(cell, column.kind, decimal)
-                    elif column.required and not column.gaps and column.name not in row:
+                    if name == "year" and i in years:
+                        row[name] = years[i]
+                    elif not is_missing(cell):
+                        row[name] = to_value(cell, column.kind, decimal)
+                        if factors.get(name, 1) != 1:
+                            row[name] = round(row[name] * factors[name], 10)
+                    elif column.required and not column.gaps and name not in row:
                         raise ValueError("has no value")
                 except ValueError as error:
-                    raise self.error(str(error), i, column.name) from None
+                    raise self.error(f"the cell {error}.", i, name) from None
             self.rows.append(row)
+
+    def _years(self, options: TableOptions) -> dict[int, int]:
+        """The years that are written as dates, as two years, or with a footnote's mark."""
+        labels = self.labels(self.positions["year"])
+        found = {i: year for i, label in enumerate(labels) if (year := parse_year(label))}
+        forms = {form: i for i, (_, form) in reversed(found.items())}
+        if "date" in forms:  # so that 2001-02 is a month
+            self.note("only the year of each date is read.", None, "year")
+        elif (i := forms.get("split")) is not None and options.split_year is None:
+            self.warn(
+                f"{labels[i]} was taken as {found[i][0]}, and other years likewise. Confirm that "
+                'with `split_year = "first"`, or take the later year with `split_year = "last"`.',
+                i,
+                "year",
+            )
+        if (i := forms.get("marked")) is not None:
+            self.note(f"{labels[i]} was read as {found[i][0]}.", i, "year")
+        later = options.split_year == "last" and "date" not in forms
+        return {i: year + (later and form == "split") for i, (year, form) in found.items()}
 
     def _defaults(self, columns: Sequence[Column], options: TableOptions) -> dict[str, Any]:
         kinds = {column.name: column.kind for column in columns}
@@ -147,7 +233,7 @@ class Table:
             try:
                 defaults[name] = to_value(value, kinds[name], ".")
             except ValueError as error:
-                raise InputError(f"the default {name} {error}", self.name) from None
+                raise InputError(f"the default of `{name}` {error}.", self.name) from None
         return defaults
 
     def _decimal_mark(self, names: Sequence[str]) -> str:
@@ -159,151 +245,152 @@ class Table:
                 marks = possible_marks(cell)
                 if len(marks) == 1:
                     return marks[0]
-                if marks and not doubt and ("," in cell or self.delimiter == ";"):
+                if marks and not doubt and ("," in tidy(cell) or self.delimiter == ";"):
                     doubt = (tidy(cell), i, name)
         if doubt:
             text, i, name = doubt
             cause = (
                 f"{text} could mean {re.sub('[.,]', '', text)} or {text.replace(',', '.')}. Say "
-                'which with the table\'s `decimal` setting: decimal = "." or decimal = ","'
+                'which with the table\'s `decimal` setting: `decimal = "."` or `decimal = ","`.'
             )
             raise self.error(cause, i, name)
         return "."
 
-
-def _match(header: Iterable[Any], columns: Sequence[Column], renamed: dict[str, str]) -> dict:
-    """The positions that could be each column. Its own name comes before its aliases."""
-    titles = [heading(cell) for cell in header]
-    claimed = {heading(title) for title in renamed.values()}
-    found = {}
-    for column in columns:
-        choices = [{column.name} - claimed, set(column.aliases) - claimed]
-        if column.name in renamed:
-            choices = [{heading(renamed[column.name])}]
-        for names in choices:
-            if positions := [i for i, title in enumerate(titles) if title in names]:
-                found[column.name] = positions
-                break
-    return found
-
-
-def _find_header(
-    candidates: list[Grid], columns: Sequence[Column], options: TableOptions
-) -> tuple[Grid, Line, Iterable[Line]]:
-    """The line that names the most columns, under the delimiter or on the sheet that suits it."""
-    required = {column.name for column in columns if column.required}
-    ranked, problems = [], []
-    for grid in candidates:
-        top: list[Line] = []
-        try:
-            top.extend(islice(grid.lines, _TITLE_ROWS))
-        except InputError as error:  # it may come of the wrong delimiter
-            problems.append((grid, error))
-        for i, (_, cells) in enumerate(top):
-            found = _match(cells, columns, options.columns)
-            # A title's words are not headers, unless spaces are all that part the numbers too.
-            below = top[i + 1][1] if i + 1 < len(top) else []
-            if grid.delimiter == " " and not 1 < len(cells) <= len(below) <= len(cells) + 1:
-                continue
-            several = sum(not is_blank(cell) for cell in cells) > 1
-            score = (bool(found) and several, len(required & set(found)), len(found), several)
-            ranked.append((score, grid, top, i))
-    if not ranked:
-        raise problems[0][1] if problems else InputError("is empty", candidates[0].name)
-    best, grid, top, i = max(ranked, key=lambda entry: entry[0])
-    for failed, problem in problems:
-        if failed is grid or not best[0]:
-            raise problem
-    rivals = {other.name for score, other, _, _ in ranked if score[:2] == best[:2]}
-    if len(rivals) > 1:
-        cause = "more than one sheet could hold this table: name one with the `sheet` setting"
-        raise InputError(cause, grid.name)
-    return grid, top[i], chain(top[i + 1 :], grid.lines)
+    def missing(self, name: str, header: str | None = None) -> InputError:
+        """The error for a column that is needed but was not found."""
+        like = [text for text in self.unread.values() if name in heading(text)]
+        guess = like[0] if len(like) == 1 else "..."
+        return self.error(
+            f"column {header or name!r} is missing from {quoted(self.header)}. Add it, or name "
+            f'the right one with `columns = {{ {name} = "{guess}" }}`.'
+        )
 
 
 def _data_lines(table: Table, lines: Iterable[Line], numeric: list[int]) -> list[Line]:
     """The lines of data: not comments, footnotes, totals or the header again."""
     kept: list[Line] = []
-    titles = [heading(title) for title in table.header]
+    titles, at = [heading(title.own) for title in table.titles], table.positions.get("year")
     for number, cells in lines:
-        filled = [tidy(cell) for cell in cells if not is_missing(cell)]
-        where = f"{'line' if table.delimiter else 'row'} {number}"
-        if not filled or (heading(cells[0]) == titles[0] and [*map(heading, cells)] == titles):
+        texts, where = filled(cells), table.line_name(number)
+        again = map(str.startswith, titles, map(heading, cells))
+        if not texts or (
+            len(texts) > 1 and all(again) and not parse_year(texts[0]) and len(cells) >= len(titles)
+        ):
             continue
-        wordy = not any(re.match(r"\W{0,2}\d", text) for text in filled)
-        comment = re.match(r"#(\s|$)" if 0 not in numeric else r"#(?![A-Z/0]+[!?])", tidy(cells[0]))
-        if comment or (wordy and (len(filled) == 1 or not kept)) or heading(filled[0]) == "total":
-            # Under the header, words may be units, which must not be passed over unless ours.
-            aside = comment or filled == [tidy(cells[0])] or set(map(heading, filled)) <= _UNITS
-            if not kept and not aside:
-                cause = f"a header takes one row, and this row has no numbers: {_listed(filled)}"
-                raise InputError(cause, table.name, where)
-            table.notes.append(f"{table.name}, {where}: skipped {' '.join(filled)[:60]!r}")
-        elif not all(map(is_blank, cells[len(table.header) :])):
-            cause = f"has {len(cells)} cells, but the header has {len(table.header)}"
-            hint = ". Is a comma inside a number?" if table.delimiter == "," else ""
+        year = cells[at] if at is not None and at < len(cells) else None
+        comment = is_comment(cells) and (0 in numeric or re.match(r"#(\s|$)", tidy(cells[0])))
+        total = not parse_year(year) and (is_summary(year, True) or is_summary(texts[0]))
+        if comment or total or (len(texts) == 1 and is_wordy(texts) and not parse_year(year)):
+            table.notes.append(f"{table.name}, {where}: skipped {' '.join(texts)[:60]!r}.")
+            table.captions += [" ".join(texts)] * (not total)
+        elif not all(map(is_blank, cells[len(titles) :])):
+            cause = f"the line has {len(cells)} cells, but the header has {len(titles)}."
+            hint = " Is a comma inside a number?" if table.delimiter == "," else ""
             raise InputError(cause + hint, table.name, where)
         else:
             kept.append((number, cells))
-    if table.delimiter == ",":
-        _refuse_split_numbers(table, kept)
+    # An unquoted 1,234 can spill into an empty column, and shows only as a longer line.
+    usual = max(min((len(cells) for _, cells in kept), default=0), len(titles))
+    for number, cells in kept if table.delimiter == "," else ():
+        if len(cells) > usual and (split := _SPLIT.search(",".join(map(tidy, cells)))):
+            cause = (
+                f"the line has more cells than others. If {split[1]} is one number, drop its comma."
+            )
+            raise InputError(cause, table.name, f"line {number}")
     return kept
 
 
-def _refuse_split_numbers(table: Table, lines: list[Line]) -> None:
-    """An unquoted 1,234 can spill into an empty column, and shows only as a longer line."""
-    usual = max(min((len(cells) for _, cells in lines), default=0), len(table.header))
-    for number, cells in lines:
-        if len(cells) > usual and (split := _SPLIT.search(",".join(cells))):
-            cause = f"has more cells than other lines. If {split[1]} is one number, drop its comma"
-            raise InputError(cause, table.name, f"line {number}")
+def _fill_years(table: Table) -> None:
+    """A merged year covers rows that a label tells apart, but not a total that has no label."""
+    at = table.positions["year"]
+    keys = [i for i, t in enumerate(table.titles) if _KEYS & set(t.words) and t.own.isalpha()]
+    keys += [table.positions[name] for name in ("length", "age") if name in table.positions]
+    rows = [
+        i
+        for i, (_, cells) in enumerate(table.lines)
+        if is_blank(table.cell(i, at))
+        if filled(table.cell(i, key) for key in keys) or any(is_wordy([t]) for t in filled(cells))
+    ]
+    if rows:
+        table.fill_down(at, rows)
 
 
-def open_table(source: Any, columns: Sequence[Column], options: TableOptions) -> Table:
-    """A table whose header is found and whose lines are picked, but not yet converted."""
+def _claim(table: Table, columns: Sequence[Column], found: Match, options: TableOptions) -> None:
+    table.positions |= {name: positions[0] for name, positions in found.found.items()}
+    lacks_value = any(c.role == "value" and c.name not in found.found for c in columns)
+    for column in columns:
+        if lacks_value and column.role == "error":
+            continue  # the caller asks for the value first
+        name, given = column.name, options.columns.get(column.name)
+        if len(rivals := [table.header[i] for i in found.found.get(name, ())]) > 1:
+            way = f'name the right one with `columns = {{ {name} = "{rivals[0]}" }}`'
+            way = way if len(set(rivals)) > 1 else "give them different headers"
+            raise table.error(f"columns {quoted(rivals)} could both be `{name}`: {way}.")
+        if isinstance(given, list) and name != "catch":
+            raise table.error(f"only a catch can be the sum of several columns, not `{name}`.")
+        needed = column.required and column.role != "value" and name not in options.defaults
+        if name not in found.found and (isinstance(given, str) or needed):
+            raise table.missing(name, given if isinstance(given, str) else None)
+    for name in found.borrowed:
+        table.warn(
+            "this column was read, but it follows another series and may belong to that. If it is "
+            f'the right one, write `columns = {{ {name} = "{table.called(name)}" }}`.',
+            column=name,
+        )
+
+
+def open_table(
+    source: Source,
+    columns: Sequence[Column],
+    options: TableOptions,
+    fleet: str | None = None,
+    fleets: Sequence[str] = (),
+) -> Table:
+    """A table whose header is found and whose lines are picked, but not yet converted.
+
+    Where the columns of several `fleets` stand side by side, those of `fleet` are taken.
+    """
     candidates = grids(source, options.sheet, options.encoding, options.delimiter)
     names = [column.name for column in columns]
     for name in (*options.columns, *options.defaults):
         if name not in names:
             raise InputError(unknown("column", name, names), candidates[0].name)
-    grid, (number, cells), lines = _find_header(candidates, columns, options)
-    header = [tidy(cell) for cell in cells]
-    while not header[-1] and len(header) > 1:
-        header.pop()
-    found = _match(header, columns, options.columns)
-    table = Table(
-        grid.name, header, number, {n: p[0] for n, p in found.items()}, [], grid.delimiter
-    )
-    listed = _listed(header)
-    for column in columns:
-        name = column.name
-        advice = f'name the right one with columns = {{ {name} = "..." }}'
-        if len(found.get(name, ())) > 1:
-            rivals = " and ".join(repr(header[i]) for i in found[name])
-            raise table.error(f"columns {rivals} could both be {name}: keep one, or {advice}")
-        needed = name in options.columns or (column.required and name not in options.defaults)
-        if needed and name not in found:
-            title = options.columns.get(name, name)
-            raise table.error(f"column {title!r} is missing from {listed}. Add it, or {advice}")
-    numeric = [found[c.name][0] for c in columns if c.name in found and c.kind in (float, int)]
-    table.lines = _data_lines(table, lines, numeric)
+    named = {n: h if isinstance(h, str) else h[0] for n, h in options.columns.items() if h}
+
+    def matched(titles: Sequence[Title]) -> Match:
+        passed = [Title("") if any(map(t.is_called, options.ignore)) else t for t in titles]
+        return match(passed, columns, named, fleet, fleets)
+
+    layout = find_layout(candidates, matched, {c.name for c in columns if c.required})
+    name, delimiter = layout.grid.name, layout.grid.delimiter
+    captions = [*layout.captions, PurePath(name).name]
+    table = Table(name, layout.titles, layout.line, [], delimiter, captions, layout.turned)
+    _claim(table, columns, matched(table.titles), options)
+    for header in options.ignore:
+        table.find(header, "ignore")
+        table.positions |= {f"ignored {i}": i for i in positions_called(table.titles, header)}
+    numeric = [table.positions.get(c.name, -1) for c in columns if c.kind in (float, int)]
+    table.lines = _data_lines(table, layout.lines, numeric)
     if not table.lines:
-        raise table.error("has a header but no rows")
-    for title, wanted in options.where.items():
-        titles = [heading(cell) for cell in header]
-        if heading(title) not in titles:
-            raise table.error(f"column {title!r}, which `where` names, is missing from {listed}")
-        table.positions[f"where {heading(title)}"] = titles.index(heading(title))
-        table.keep(titles.index(heading(title)), wanted)
+        raise table.error("the table has a header but no rows.")
+    if "year" in table.positions:
+        _fill_years(table)
+    picks = {table.find(header, "where"): wanted for header, wanted in options.where.items()}
+    for position in picks:  # before any rows go, which may hold the labels
+        table.positions[f"where {position}"] = position
+        table.fill_down(position)
+    for position, wanted in picks.items():
+        table.keep(position, wanted if isinstance(wanted, list) else [wanted])
     return table
 
 
 def read_table(
-    source: Any, columns: Sequence[Column], options: TableOptions | None = None
+    source: Source, columns: Sequence[Column], options: TableOptions | None = None
 ) -> Table:
     """Read the given columns from a file or a DataFrame. Other columns are passed over.
 
-    Raises `InputError` with the file, line and column. `Table.error` makes more of the same.
+    Raises:
+        InputError: With the file, line and column. `Table.error` makes more of the same.
     """
     options = options or TableOptions()
     table = open_table(source, columns, options)

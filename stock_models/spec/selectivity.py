@@ -196,6 +196,13 @@ class Logits(Curve):
     values: Annotated[tuple[Value, ...], Field(min_length=1)]
 
 
+class AtAge(Curve):
+    """A value for each age, used as it is."""
+
+    form: Literal["at_age"]
+    values: tuple[Value, ...]
+
+
 Selectivity = Annotated[
     Annotated[Flat, Tag("form=flat")]
     | Annotated[Mirror, Tag("form=mirror")]
@@ -205,12 +212,13 @@ Selectivity = Annotated[
     | Annotated[Spline, Tag("form=spline")]
     | Annotated[DoubleLogistic, Tag("form=double_logistic")]
     | Annotated[ExponentialLogistic, Tag("form=exponential_logistic")]
-    | Annotated[Logits, Tag("form=logits")],
+    | Annotated[Logits, Tag("form=logits")]
+    | Annotated[AtAge, Tag("form=at_age")],
     Discriminator(
         form_tag,
         custom_error_type="form",
         custom_error_message="needs a form: flat, mirror, logistic, double_normal, random_walk, "
-        "spline, double_logistic, exponential_logistic or logits",
+        "spline, double_logistic, exponential_logistic, logits or at_age",
     ),
 ]
 

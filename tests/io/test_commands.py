@@ -15,7 +15,7 @@ def test_new_writes_a_simulated_stock_that_validates(tmp_path, capsys):
 def test_new_never_overwrites(tmp_path, capsys):
     (tmp_path / "survey.csv").write_text("mine")
     assert main(["new", str(tmp_path)]) == 2
-    assert "survey.csv: already exists" in capsys.readouterr().err
+    assert "survey.csv: this file already exists" in capsys.readouterr().err
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"survey.csv": "mine"}
 
 
@@ -42,9 +42,14 @@ def test_validate_shows_what_was_passed_over(folder, edit, capsys):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("catch.csv", "1996,", "1996,-", "line 4, column 'catch': must be greater than or equal"),
+        (
+            "catch.csv",
+            "1996,",
+            "1996,-",
+            "line 4, column 'catch': the catch must be greater than or",
+        ),
         ("catch.csv", "1996,", "1995,", "line 4, column 'year': year 1995 is repeated"),
-        ("catch.csv", "year,catch", "year,yield", "line 2: column 'catch' is missing"),
+        ("catch.csv", "year,catch", "year,effort", "line 2: column 'catch' is missing"),
         ("stock.toml", "sigma_r =", "sigmar =", "recruitment.sigmar: unknown key 'sigmar'"),
         ("stock.toml", '"beta(0.75, 0.1, 0.2, 1)"', "1.2", "steepness: must be above 0.2"),
     ],

@@ -105,35 +105,36 @@ def test_finer_lengths_are_pooled_into_stated_bins(read):
         ("catch", "year,catch\n1900,1", "line 2, column 'year'.*outside the model's years"),
         ("catch", "fleet,year,catch\nfishery,2001,1\nfishry,2002,1", "line 3.*nearly 'fishery'"),
         ("catch", "fleet,year,catch\ntrawl,2001,1", "no row has 'fishery'"),
-        ("catch", "fleet,year,catch\nfishery,2001,1\n,2002,1", "line 3.*is empty"),
-        ("index", "year,index\n2001,200", "line 2: needs an se, cv or log_sd"),
+        ("catch", "fleet,year,catch\nfishery,2001,1\nfishery,2002,1\n,2003,1", "line 4.*is empty"),
+        ("index", "year,index\n2001,200", "line 2: the row needs an `se`, `cv` or `log_sd`"),
         ("index", "year,index,sd\n2001,200,40", "column 'sd'.*too large for the log scale"),
-        ("index", "year,index,se\n2001,90000,0.2", "column 'se'.*Call it log_sd"),
-        ("index", "year,index,cv\n2001,0,0.2", "column 'index': must be above 0"),
-        ("lengths", "year,10,20\n2001,0.5,0.5", "line 2: needs a sample size"),
+        ("index", "year,index,se\n2001,90000,0.2", "column 'se'.*call it `log_sd`"),
+        ("index", "year,index,cv\n2001,0,0.2", "column 'index': the value must be above 0"),
+        ("lengths", "year,10,20\n2001,0.5,0.5", "line 2: the row needs a sample size"),
         ("lengths", "year,size,10,20\n2001,5,0,0", "line 2.*'fishery' in 2001 is all zeros"),
-        ("lengths", "year,size,10,20\n2001,5,1,-1", "line 2, column '20': must be 0 or more"),
-        ("lengths", "year,size,10,20\n2001,5,1", "line 2: has 3 cells"),
+        (
+            "lengths",
+            "year,size,10,20\n2001,5,1,-1",
+            "line 2, column '20': the value must be 0 or more",
+        ),
+        ("lengths", "year,size,10,20\n2001,5,1", "line 2: the line has 3 cells"),
         ("lengths", "year,size,,20\n2001,5,1,1", "column '' is not a bin"),
-        ("lengths", "year,size,10,20,plus\n2001,5,1,1,1", "column 'plus' is not a bin"),
+        ("lengths", "year,size,10,20,more\n2001,5,1,1,1", "column 'more' is not a bin"),
         ("lengths", "year,size,10,10.0\n2001,5,1,1", "bin '10.0' is repeated"),
         ("lengths", "year,size,f10,f20,m10\n2001,5,1,1,1", "same bins for females and males"),
         ("lengths", "year,sex,10,20\n2001,both,1,1", "column 'sex'.*joint sample"),
-        ("lengths", "year,length,count\n2001,10,1\n2001,10,2", "line 3.*10 is repeated in 2001"),
-        ("lengths", "year,length,count\n2001,10,1\n2001,12,1\n2002,18,1", "state `bins`"),
-        ("ages", "year,length,1,2\n2001,30,1,1", "need length_low and length_high"),
+        (
+            "lengths",
+            "year,length,count\n2001,10,1\n2001,10,2",
+            "line 3.*in 2001, length 10 is repeated",
+        ),
+        ("lengths", "year,length,count\n2001,10,1\n2001,12,1\n2002,17,2", "State `bins`"),
+        ("ages", "year,length,1,2\n2001,30,1,1", "need columns `length_low`"),
     ],
 )
 def test_a_doubtful_table_is_refused(read, kind, text, message):
     with pytest.raises(InputError, match=f"table.csv.*{message}"):
         read(kind, text)
-
-
-def test_catch_in_kilograms_needs_a_scale(read):
-    text, options = "year,Catch (kg)\n2001,500", {"columns": {"catch": "Catch (kg)"}}
-    with pytest.raises(InputError, match="is in kg: set `scale`"):
-        read("catch", text, options)
-    assert read("catch", text, options | {"scale": 0.001})[0].catch == 0.5
 
 
 def test_a_data_frame_stands_for_a_file(read):

@@ -11,7 +11,7 @@ from stock_models.io import cells
 from stock_models.io.notation import to_cell, to_value
 from stock_models.io.tables import Column, TableOptions, read_table
 
-COLUMNS = [Column("year", int), Column("catch"), Column("port", str, required=False)]
+COLUMNS = [Column("year", int), Column("catch", unit="tonnes"), Column("port", str, required=False)]
 CLEAN = "year,catch,port\n2001,1234.5,Sète\n2002,7,\n"
 ROWS = [{"year": 2001, "catch": 1234.5, "port": "Sète"}, {"year": 2002, "catch": 7.0}]
 
@@ -96,18 +96,21 @@ def test_another_cell_settles_the_decimal_mark(read):
     ("text", "message"),
     [
         ("year,port\n2001,a", "line 1: column 'catch' is missing"),
-        ("year,catch,Catch\n2001,1,2", "could both be catch"),
+        ("year,catch,Catch\n2001,1,2", "could both be `catch`"),
         ("year,catch,port\n2001,1,234,\n2002,7,", "line 2: .*If 1,234 is one number"),
-        ("year,catch\n2001,1,5", "line 2: has 3 cells"),
-        ("year,catch\n2001,1\n2002,about 3", "line 3, column 'catch': must be a number"),
-        ("year,catch\n2001,12\u00b9", "line 2, column 'catch': must be a number"),
+        ("year,catch\n2001,1,5", "line 2: the line has 3 cells"),
+        ("year,catch\n2001,1\n2002,about 3", "line 3, column 'catch': the cell must be a number"),
+        ("year,catch\n2001,12\u00b9", "line 2, column 'catch': the cell must be a number"),
         ("year,catch\n2001,1e999", "too large"),
-        ("year,catch\n2001.5,1", "column 'year': must be a whole number"),
-        ("year,catch\n2001,NA", "line 2, column 'catch': has no value"),
+        ("year,catch\n2001.5,1", "column 'year': the cell must be a whole number"),
+        ("year,catch\n2001,NA", "line 2, column 'catch': the cell has no value"),
         ("year;catch\n2001;1,5\n2002;2.5", "line 3, column 'catch'.*decimal mark"),
-        ("year,catch\n,kg\n2001,1", "line 2: a header takes one row"),
-        ('year,catch,port\n2001,1,"a\n2002,2,b', "line 2: has a quote that is not closed"),
-        ('year,catch,port\n2001,1,"\n2002,2,"\n2003,3,', "line 2: has a quote that is not closed"),
+        ("year,catch\n,cm\n2001,1", "values in cm cannot be turned into tonnes"),
+        ('year,catch,port\n2001,1,"a\n2002,2,b', "line 2: the line has a quote that is not closed"),
+        (
+            'year,catch,port\n2001,1,"\n2002,2,"\n2003,3,',
+            "line 2: the line has a quote that is not closed",
+        ),
         ("year,catch\n", "no rows"),
         ("", "is empty"),
         (b"\xd0\xcf\x11\xe0rest", "save it as .xlsx"),
@@ -141,7 +144,9 @@ def test_a_workbook_is_read_from_the_sheet_that_fits(tmp_path):
 
 def test_a_formula_with_no_result_is_not_an_empty_cell(tmp_path):
     path = workbook(tmp_path / "book.xlsx", Data=[["year", "catch"], [2001, "=1+1"]])
-    with pytest.raises(InputError, match="sheet 'Data', row 2, column 'catch': holds a formula"):
+    with pytest.raises(
+        InputError, match="sheet 'Data', row 2, column 'catch': the cell holds a formula"
+    ):
         read_table(path, COLUMNS, TableOptions(defaults={"catch": 0}))
 
 

@@ -123,7 +123,10 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
             {"growth": "3\n1 12 -999 0 1 0", "sexes": 1, "female_growth": lines(9, 60, 1, 1)},
             "K mult",
         ),
-        ({"curve": "6 0"}, "flat-topped Beverton-Holt"),
+        (
+            {"curve": "7 0", "steepness": line(0.4) + line(1), "regime": line(0.2)},
+            "a regime with the survivorship curve",
+        ),
         ({"deviations": "4 2001 2017 2"}, "do_recdev 4"),
         ({"deviations": "3 2001 2017 2", "autocorrelation": line(0.5)}, "3 with autocorrelation"),
         ({"deviations": "3 2001 2017 -2"}, "do_recdev 3 with deviations that are not estimated"),
@@ -202,11 +205,13 @@ def test_ghost_rows_are_kept_but_not_used(tmp_path):
         ("platoons", ["platoons_ctl.ss, line 16: 5 platoons"]),
         ("three_area_nomove", ["three_area_nomove_dat.ss, line 20: 3 areas"]),
         ("two_morph_seas_areas", ["2 seasons", "2 areas", "2 growth patterns", "movement"]),
+        ("Simple_with_DM_sizefreq", ["2 seasons", "2 areas", "generalised size compositions"]),
+        ("tagging_mirrored_sel", ["data_boot_new.ss, line 724: tag-recapture data"]),
     ],
 )
-def test_unsupported_folders_exit_with_2(reference, capsys, name, features):
+def test_structured_folders_are_refused_by_name(reference, capsys, name, features):
     from stock_models.cli import main
 
-    assert main(["validate", str(reference / "ss3_unsupported" / name)]) == 2
+    assert main(["validate", str(reference / "ss3_structured" / name)]) == 2
     printed = " ".join("".join(capsys.readouterr()).split())
     assert [feature for feature in features if feature not in printed] == []
