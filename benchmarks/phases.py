@@ -1,7 +1,7 @@
-"""One fit in a fresh process, split into its phases. Prints them as JSON."""
+"""One default fit in a fresh process, split into its phases. Prints them as JSON."""
 
+import argparse
 import json
-import sys
 import tempfile
 import time
 from collections import Counter
@@ -12,77 +12,103 @@ from typing import Any
 
 wall: Counter[str] = Counter()
 cpu: Counter[str] = Counter()
+_open: list[str] = []
 
 
 @contextmanager
 def phase(name: str) -> Iterator[None]:
+    """The time of a phase inside another is taken from the outer one."""
+    _open.append(name)
     started = time.perf_counter(), time.process_time()
-    yield
-    wall[name] += time.perf_counter() - started[0]
-    cpu[name] += time.process_time() - started[1]
+    try:
+        yield
+    finally:
+        _open.pop()
+        spent = time.perf_counter() - started[0], time.process_time() - started[1]
+        for clock, seconds in zip((wall, cpu), spent, strict=True):
+            clock[name] += seconds
+            if _open:
+                clock[_open[-1]] -= seconds
 
 
 def charge(owner: Any, attribute: str, name: str) -> None:
     setattr(owner, attribute, phase(name)(getattr(owner, attribute)))
 
 
-def split_chains(nuts: Any) -> None:
-    """Charge each stretch of the chains to warm-up or sampling, by its steps of each kind.
+def watch_sampler() -> list[Any]:
+    """Charges the sampler's parts to their phases. The list gains each schedule that is run."""
+    from stock_models.inference.mle.search import Search
+    from stock_models.inference.nuts.attempt import Attempt
+    from stock_models.inference.nuts.density import Density
+    from stock_models.inference.nuts.schedule import Schedule
 
-    Only the last set of chains counts as sampling.
-    """
-    advance, latest = nuts.advance, [None]
+    for owner, attribute, name in [
+        (Search, "__init__", "compilation"),
+        (Density, "__init__", "compilation"),
+        (Density, "target", "compilation"),
+        (Density, "outputs", "compilation"),
+        (Schedule, "run", "warm-up"),
+        (Schedule, "_sample", "sampling"),
+        (Schedule, "_judged", "derived"),
+        (Search, "run", "mode"),
+        (Schedule, "_prepare", "mode"),
+    ]:
+        charge(owner, attribute, name)
+    schedules, tune, run = list[Any](), Attempt.tune, Schedule.run
 
-    def watched(chains: Any, *arguments: Any) -> None:
-        if chains is not latest[0]:
-            latest[0] = chains
-            wall["warm-up"] += wall.pop("sampling", 0)
-        before, started = [chain.done for chain in chains], time.perf_counter()
-        advance(chains, *arguments)
-        seconds = time.perf_counter() - started
-        tuning = sum(max(c.tune - done, 0) for c, done in zip(chains, before, strict=True))
-        share = tuning / max(sum(chain.done for chain in chains) - sum(before), 1)
-        wall["warm-up"] += share * seconds
-        wall["sampling"] += (1 - share) * seconds
+    def tune_again(*arguments: Any) -> None:
+        for clock in (wall, cpu):  # only the last set of chains counts as sampling
+            clock["warm-up"] += clock.pop("sampling", 0)
+        tune(*arguments)
 
-    nuts.advance = watched
+    Attempt.tune = tune_again
+    Schedule.run = lambda self: schedules.append(self) or run(self)
+    return schedules
 
 
-def main(name: str) -> None:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("stock", help="a name in `cases.STOCKS`, or a folder")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--max-time", type=float)
+    parser.add_argument("--no-report", action="store_true")
+    options = parser.parse_args()
     with phase("import"):
+        from benchmarks import gradients
         from benchmarks.cases import load
         from stock_models.autodiff import machine
-        from stock_models.inference import fitting
-        from stock_models.inference.mle import search
-        from stock_models.inference.nuts import attempt, density, schedule, shapes
-        from stock_models.inference.nuts import chains as nuts
+        from stock_models.inference.nuts.density import Density
+
+        schedules = watch_sampler()
     with phase("compilation"):
-        stock = load(name)
+        stock = load(options.stock)
         _ = machine.run.compiled, machine.keep.compiled
-    for owner, attribute in [
-        (search.Search, "__init__"),
-        (density.Density, "__init__"),
-        (attempt.Attempt, "__init__"),
-        (fitting, "build_model"),
-    ]:
-        charge(owner, attribute, "compilation")
-    charge(search.Search, "run", "warm-up")
-    charge(shapes, "laplace", "warm-up")
-    charge(schedule.Schedule, "_learn", "warm-up")
-    split_chains(nuts)
-    before = wall.total()
-    with phase("fit"):
-        fit = stock.fit(seed=1)
-    fit_cpu, whole = cpu["fit"], wall.pop("fit")
-    wall["derived"] = whole - (wall.total() - before)
-    with phase("advice"):
-        fit.advise()
-    with phase("report"), tempfile.TemporaryDirectory() as folder:
-        fit.report(Path(folder) / "report.html")
-    effective = float(fit.parameters()["ess_bulk"].min())
-    found = {"converged": fit.converged, "fit": whole, "cpu": fit_cpu, "effective": effective}
-    print(json.dumps({"phases": wall, **found}))
+    before = wall.total(), cpu.total()
+    with phase("derived"):  # all of the fit that is in no other phase
+        fit = stock.fit(seed=options.seed, max_time=options.max_time)
+    found = {"fit": wall.total() - before[0], "cpu": cpu.total() - before[1]}
+    with tempfile.TemporaryDirectory() as folder:
+        with phase("saving"):
+            fit.save(folder)
+        if not options.no_report:
+            with phase("advice"):
+                fit.advise()
+            with phase("report"):
+                fit.report(Path(folder) / "report.html")
+    found |= {"phases": dict(wall), "cpu_phases": dict(cpu), "marks": fit.marks}
+    found |= fit.diagnostics.to_dict() | {"effective": float(fit.parameters()["ess_bulk"].min())}
+    if schedules:
+        density: Density = schedules[-1].density
+        density.start = schedules[-1].judge.draws["point"][0, -1]
+        found |= {
+            "parameters": len(density.start),
+            "gradient": gradients.seconds(density, turns=5),
+            "gradients": sum(a.gradients for schedule in schedules for a in schedule.attempts),
+            "kept_gradients": int(fit.idata["sample_stats"]["n_steps"].sum()),
+        }
+    size = {"years": len(stock.year_list), "fleets": len(stock.fleets)}
+    print(json.dumps(found | size))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()

@@ -29,7 +29,7 @@ def phases(names: list[str], executable: Path | None) -> None:
             | {phase.capitalize(): seconds for phase, seconds in found["phases"].items()}
             | {
                 "Advice / fit": found["phases"]["advice"] / found["fit"],
-                "Gradient (ms)": 1e3 * gradients.seconds(gradients.at_optimum(load(name))),
+                "Gradient (ms)": 1e3 * found["gradient"],
                 "Effective draws per CPU second": found["effective"] / found["cpu"],
             }
         )

@@ -19,7 +19,7 @@ from benchmarks.cases import Cost, timed
 @contextmanager
 def _copy(folder: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
-        for file in folder.iterdir():
+        for file in filter(Path.is_file, folder.iterdir()):
             shutil.copyfile(file, Path(scratch) / file.name)
         yield Path(scratch)
 

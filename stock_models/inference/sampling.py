@@ -1,6 +1,10 @@
 """Sample any PyMC model until it converges, or until more would not help."""
 
-from collections.abc import Collection, Mapping
+import time
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,23 +12,31 @@ import pymc as pm
 import xarray as xr
 from pymc.vartypes import discrete_types
 from pytensor.graph.traversal import ancestors
-from rich.console import Console
-from rich.progress import Progress
 from threadpoolctl import threadpool_limits
 
 from stock_models.errors import InputError
-from stock_models.inference.diagnostics import Diagnostics, diagnose
-from stock_models.inference.nuts.attempt import Draws
+from stock_models.inference.diagnostics import Diagnostics
+from stock_models.inference.nuts import state
+from stock_models.inference.nuts.attempt import TooManyRejectedError
+from stock_models.inference.nuts.chains import OutOfTimeError, Runner
+from stock_models.inference.nuts.checkpoint import saved_seed
 from stock_models.inference.nuts.density import Density
-from stock_models.inference.nuts.schedule import (
-    ACCEPTANCE,
-    TUNE,
-    AgainstTheWallError,
-    Schedule,
-    Settings,
-)
+from stock_models.inference.nuts.fallback import PartlyCompiled
+from stock_models.inference.nuts.judging import Judge, sample_stats
+from stock_models.inference.nuts.progress import Progress
+from stock_models.inference.nuts.schedule import ACCEPTANCE, DRAWS, TUNE, Schedule, Settings
+from stock_models.inference.nuts.transforms import Transform
 from stock_models.inference.provenance import checked_seed
-from stock_models.model.bayesian import CATCH_LIMIT
+from stock_models.wording import count, listed, plural
+
+__all__ = ["DRAWS", "check_settings", "extend", "sample", "saved_seed"]
+
+_MENDED = {
+    "divergences": "with smaller steps, because some draws had diverged",
+    "slow mixing": "with what they had shown of the posterior, because they had mixed slowly",
+    "separate modes": "because they had settled on different solutions",
+    "lost region": "because they had missed a second solution",
+}
 
 
 def check_settings(
@@ -33,13 +45,17 @@ def check_settings(
     chains: int,
     cores: int | None = None,
     target_accept: float | None = None,
+    max_time: float | None = None,
 ) -> None:
+    """Raises `InputError` for a setting of `sample` that is impossible."""
     counts = [("draws", draws, 4), ("tune", tune, 10), ("chains", chains, 2), ("cores", cores, 0)]
     for name, value, least in counts:
         if value is not None and value < least:
             raise InputError(f"must be at least {least}, not {value}", place=name)
     if target_accept is not None and not 0 <= target_accept < 1:
         raise InputError(f"must be between 0 and 1, not {target_accept}", place="target_accept")
+    if max_time is not None and not max_time > 0:
+        raise InputError(f"must be more than 0 seconds, not {max_time}", place="max_time")
 
 
 def _check_variables(model: pm.Model) -> None:
@@ -49,9 +65,36 @@ def _check_variables(model: pm.Model) -> None:
     used = set(ancestors(users))
     for rv in model.free_RVs:
         if rv.dtype in discrete_types:
-            raise InputError("is discrete, which NUTS cannot sample: use pm.sample", place=rv.name)
+            raise InputError(
+                "is discrete, which NUTS cannot sample. Use `pm.sample`", place=rv.name
+            )
         if isinstance(rv.owner.op, pm.Flat | pm.HalfFlat) and rv not in used:
             raise InputError("has a flat prior and no data, and so no posterior", place=rv.name)
+
+
+def _runner(progress: Progress, cores: int | None, max_time: float | None) -> Runner:
+    return Runner(progress, cores, time.monotonic() + (max_time or np.inf))
+
+
+def _notes(schedule: Schedule, draws: int) -> list[str]:
+    """What was out of the ordinary, and is over."""
+    notes, mended = [], []
+    if isinstance(tape := schedule.density.tape, PartlyCompiled):
+        notes.append(
+            f"PyTensor compiled the part of the model that uses "
+            f"{listed(f'`{name}`' for name in tape.operations)}. That made the fit slower, and "
+            "does not change its results."
+        )
+    if moved := schedule.trapped:
+        mended.append(
+            f"{count(moved, 'chain')} {plural(moved, 'was', 'were')} moved from a solution of "
+            "negligible probability"
+        )
+    if reasons := dict.fromkeys(_MENDED[attempt["reason"]] for attempt in schedule.discarded):
+        mended.append(f"the chains were started again {', and '.join(reasons)}")
+    if not schedule.settings.draws and draws > DRAWS:
+        mended.append(f"each chain was lengthened to {draws:,} draws")
+    return notes + [f"During sampling, {'; '.join(mended)}."] * bool(mended)
 
 
 def sample(
@@ -66,49 +109,128 @@ def sample(
     start: Mapping[str, Any] | None = None,
     unchecked: Collection[str] = (),
     progress: bool = False,
+    max_time: float | None = None,
+    checkpoint: Path | str | None = None,
+    resume: bool = False,
+    transform: Callable[[Density], Transform] | None = None,
 ) -> tuple[xr.DataTree, Diagnostics]:
-    """The posterior as an ArviZ tree, and whether it converged.
+    """Sample a model's posterior by NUTS.
 
     Args:
+        model: Any PyMC model whose free variables are continuous.
+        seed: The same seed gives the same draws, on any number of cores.
         draws: From each chain. If left out, 1,000; sampling then starts again if too many
             diverge or the chains mix slowly, and goes on to at most 8,000 if they need it.
-        tune: Warm-up steps of each chain.
+        tune: Warm-up draws of each chain, by default 500.
+        chains: At least 2. Each can use two cores.
+        cores: The most to use, by default all.
         target_accept: Higher values give smaller steps.
         start: Values of variables from which to look for the mode.
         unchecked: Derived variables that the diagnostics pass over.
+        progress: Whether to show what is being done, and the time left.
+        max_time: Seconds after which the chains stop, and give the draws that they have.
+        checkpoint: A folder in which progress is saved. Delete it when the result is safe.
+        resume: Whether to go on from that progress. The draws are those of an unbroken run.
+        transform: For a very large model whose shape is known. Given the `Density`, it returns
+            a change of variables in which the posterior is nearly a standard normal. The sampler
+            then looks for no mode, and learns no variables of its own.
+
+    Returns:
+        The draws as an ArviZ tree, and the diagnostics that say whether they converged.
+
+    Example:
+        >>> with pm.Model() as model:
+        ...     _ = pm.Normal("seen", pm.Normal("mean", 0, 1), 1, observed=2.0)
+        >>> idata, diagnostics = sample(model, seed=1)
+        >>> diagnostics.converged, round(float(idata["posterior"]["mean"].mean()))
+        (True, 1)
     """
-    check_settings(draws, tune, chains, cores, target_accept)
+    check_settings(draws, tune, chains, cores, target_accept, max_time)
     _check_variables(model)
-    settings = Settings(draws, tune or TUNE, chains, cores, target_accept or ACCEPTANCE[0])
-    rng, free = np.random.default_rng(checked_seed(seed)), [rv.name for rv in model.free_RVs]
-    density, groups = Density(model, start, wall=CATCH_LIMIT), dict[str, xr.Dataset]()
-    if not np.isfinite(density.tape.gradient(density.start)[0]):
-        raise InputError("the posterior density is zero at the starting values")
-
-    def check(found: Draws, names: list[str] | None = None) -> Diagnostics:
-        checked = groups["posterior"][names] if names else groups["posterior"].drop_vars(unchecked)
-        return diagnose(checked, found.stats["diverging"], free)
-
-    def judge(found: Draws) -> Diagnostics:
-        """The derived series are many, so they wait until the parameters have passed."""
-        groups["posterior"] = density.posterior(found.points)
-        return check(found) if (first := check(found, free)).converged else first
-
-    bar = Progress(console=Console(stderr=True), disable=not progress, transient=True)
-    task = bar.add_task("Warming up", total=1)
-
-    def show(label: str, share: float) -> None:
-        bar.update(task, description=label, completed=min(share, 0.999))
-
-    def tell(message: str) -> None:
-        if progress:
-            bar.console.print(message, highlight=False)
-
-    with threadpool_limits(1), bar:
+    if resume and checkpoint is None:
+        raise InputError("needs `checkpoint`, the folder of saved progress", place="resume")
+    seed = saved_seed(checkpoint) if checkpoint and resume and seed is None else checked_seed(seed)
+    accept = target_accept or ACCEPTANCE[0]
+    settings = Settings(seed, draws, tune or TUNE, chains, accept, transform)
+    with threadpool_limits(1), Progress(progress) as shown:
+        runner, density = _runner(shown, cores, max_time), Density(model, start, relax=True)
+        value, gradient = density.tape.gradient(density.start)
+        if not np.isfinite([value, *gradient]).all():
+            raise InputError(
+                "the posterior density is zero, or has no gradient, at the starting values. "
+                "Check that the priors allow the data, or give other values as `start`"
+            )
+        if checkpoint is not None:
+            runner.checkpoint.open(Path(checkpoint), seed, [value, *density.start], resume)
+        density = density if transform else density.partly_centred()
+        judge = Judge(density, unchecked, cores)
         try:
-            found, diagnostics = Schedule(density, settings, rng, judge, show, tell).run()
-        except AgainstTheWallError:
-            exact = Density(model, start)
-            found, diagnostics = Schedule(exact, settings, rng, judge, show, tell).run()
-        groups |= {"sample_stats": found.stats, **density.densities(found.points)}
-    return xr.DataTree.from_dict(groups), diagnostics if diagnostics.converged else check(found)
+            found = (schedule := Schedule(density, settings, runner, judge)).run()
+        except TooManyRejectedError:
+            exact = Density(model, start, centring=density.centring)
+            found = (schedule := Schedule(exact, settings, runner, judge)).run()
+        found = judge.complete(found)
+    last, length = schedule.attempts[-1], found.draws // chains
+    found = replace(found, attempts=schedule.discarded, notes=_notes(schedule, length))
+    used = {"tune": settings.tune, "draws": length, "target_accept": last.target_accept}
+    judge.groups["sample_stats"].attrs.update(used)
+    gradients = sum(attempt.gradients for attempt in schedule.attempts)
+    stopped = state.to_group(last, diagnostics=found.to_dict(), gradients=gradients)
+    return xr.DataTree.from_dict(judge.groups | {state.GROUP: stopped}), found
+
+
+def extend(
+    model: pm.Model,
+    idata: xr.DataTree,
+    draws: int | None = None,
+    *,
+    cores: int | None = None,
+    unchecked: Collection[str] = (),
+    progress: bool = False,
+    max_time: float | None = None,
+    transform: Callable[[Density], Transform] | None = None,
+) -> tuple[xr.DataTree, Diagnostics]:
+    """Add draws to the end of each chain, with no new warm-up.
+
+    Args:
+        model: The one that was sampled.
+        idata: What `sample` or `extend` gave for it, which is left as it is.
+        draws: To add to each chain, by default as many as it has.
+        cores: As in `sample`, like the other arguments.
+
+    Returns:
+        The old draws and the new as an ArviZ tree, and the diagnostics of them all.
+    """
+    check_settings(draws, None, 2, cores, max_time=max_time)
+    if state.GROUP not in idata.children:
+        raise InputError(
+            "these draws do not record where their chains stopped, so they cannot be extended. "
+            "Fit the model again with more draws"
+        )
+    groups = {name: node.to_dataset() for name, node in idata.children.items()}
+    record, sizes = state.record_of(groups[state.GROUP]), groups["posterior"].sizes
+    before, draws = Diagnostics.from_dict(record["diagnostics"]), draws or sizes["draw"]
+    with threadpool_limits(1), Progress(progress) as shown:
+        runner = _runner(shown, cores, max_time)
+        if not (attempt := state.from_group(groups[state.GROUP], model, runner, transform)):
+            raise InputError("these draws are of another model, so they cannot be extended")
+        density = attempt.density
+        shown.stage("Sampling further", sizes["chain"] * draws)
+        with suppress(OutOfTimeError, TooManyRejectedError):
+            attempt.grow(draws)
+        if added := min(attempt.kept, draws):
+            new = attempt.draws(added)
+            more = density.groups(new["point"], cores) | {"sample_stats": sample_stats(new)}
+            for name in more.keys() - {"observed_data"}:
+                whole = xr.concat([groups[name], more[name]], "draw")
+                groups[name] = whole.assign_coords(draw=range(sizes["draw"] + added))
+            groups["sample_stats"].attrs["draws"] = sizes["draw"] + added
+        judge = Judge(density, unchecked, cores)
+        found = judge.diagnose(groups["posterior"], groups["sample_stats"])
+    timed_out = added < draws and time.monotonic() > runner.deadline
+    found = replace(found, attempts=before.attempts, notes=before.notes, timed_out=timed_out)
+    if before.lost_region:
+        found = replace(found, lost_region=True, cause=before.cause, suspect=before.suspect)
+    gradients = record["gradients"] + attempt.gradients
+    groups[state.GROUP] = state.to_group(attempt, diagnostics=found.to_dict(), gradients=gradients)
+    return xr.DataTree.from_dict(groups), found

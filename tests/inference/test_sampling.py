@@ -1,10 +1,15 @@
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
-import xarray as xr
+from scipy import special, stats
 
 import stock_models as sm
-from stock_models.inference.diagnostics import Diagnostics, diagnose
+from stock_models.inference.nuts.attempt import Attempt
+from stock_models.inference.nuts.chains import Runner
+from stock_models.inference.nuts.density import Density
+from stock_models.inference.nuts.progress import Progress
+from stock_models.inference.nuts.reparameterisation import Reparameterisation
 
 
 def conjugate_model():
@@ -28,7 +33,7 @@ def test_the_posterior_is_the_closed_form():
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores():
     first, again, other = (
         sm.sample(conjugate_model(), seed, draws=50, cores=cores)[0]["posterior"]["rate"]
-        for seed, cores in [(1, 1), (1, 2), (2, 2)]
+        for seed, cores in [(1, 1), (1, 8), (2, 2)]
     )
     np.testing.assert_array_equal(first, again)
     assert not np.allclose(first, other)
@@ -37,7 +42,15 @@ def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores():
 
 @pytest.mark.parametrize(
     "setting",
-    [{"draws": 0}, {"chains": 1}, {"tune": -5}, {"seed": -1}, {"cores": -1}, {"target_accept": 95}],
+    [
+        {"draws": 0},
+        {"chains": 1},
+        {"tune": -5},
+        {"seed": -1},
+        {"cores": -1},
+        {"target_accept": 95},
+        {"max_time": 0},
+    ],
 )
 def test_impossible_settings_are_refused(setting):
     with pytest.raises(sm.InputError, match=f"{next(iter(setting))}: must be"):
@@ -52,7 +65,7 @@ def test_impossible_settings_are_refused(setting):
         (pm.HalfFlat, [], "has a flat"),
     ],
 )
-def test_an_unknown_that_nuts_cannot_sample_is_named(family, arguments, words):
+def test_a_variable_that_nuts_cannot_sample_is_named(family, arguments, words):
     with conjugate_model() as model:
         family("extra", *arguments)
     with pytest.raises(sm.InputError, match=f"extra: {words}"):
@@ -71,30 +84,97 @@ def test_a_flat_prior_with_data_gives_the_likelihood(as_potential):
     assert (float(draws.mean()), float(draws.std())) == pytest.approx((3, 1), abs=0.1)
 
 
-@pytest.mark.parametrize(
-    ("change", "words"),
-    [
-        ({}, None),
-        ({"max_r_hat": 1.011}, "chains disagree on x"),
-        ({"max_r_hat": np.nan}, "chains disagree on x"),
-        ({"min_ess_bulk": 399}, "bulk of x"),
-        ({"min_ess_tail": 399}, "tail of x"),
-        ({"divergences": 5}, "5 of 4000 draws diverged"),
-    ],
-)
-def test_each_criterion_is_judged_in_words(change, words):
-    limits = {"max_r_hat": 1.01, "min_ess_bulk": 400, "min_ess_tail": 400, "divergences": 4}
-    worst = dict.fromkeys(["r_hat", "ess_bulk", "ess_tail"], "x")
-    diagnostics = Diagnostics(**limits | change, draws=4000, worst=worst)
-    assert diagnostics.converged == (words is None)
-    assert words is None or words in diagnostics.problems[0]
+def test_a_block_of_draws_uses_the_metric_that_it_is_given():
+    """In the right metric a leapfrog step of 0.05 loses almost no energy, wherever it starts."""
+    sd = np.array([1e-3, 1, 1e3])
+    with pm.Model() as model:
+        pm.Normal("x", 0, sd)
+    start, target = sd * [1e-5, 3, -0.1], Density(model).target()
+    for basis in (np.diag(sd), sd):
+        found = Runner(Progress(False)).block(target, start, basis, 2000, 1, 0.05)
+        assert found["mean_tree_accept"].min() > 0.99
+        np.testing.assert_allclose(found["scales"], 1)
+        np.testing.assert_allclose(found["position"].std(axis=0), sd, rtol=0.1)
 
 
-def test_a_stray_chain_in_one_year_is_found_and_a_constant_is_passed_over():
-    values = np.random.default_rng(0).normal(size=(4, 1000, 3))
-    values[:, :, 0] = 1
-    values[0, :, 2] += 1
-    posterior = xr.Dataset({"b": (("chain", "draw", "year"), values)}, {"year": [2000, 2001, 2002]})
-    diagnostics = diagnose(posterior, xr.DataArray(np.zeros((4, 1000), dtype=bool)), free=[])
-    assert not diagnostics.converged
-    assert diagnostics.worst["r_hat"] == "b[2002]"
+def test_the_halves_of_a_chain_join_as_one_chain():
+    """With tiny steps a chain creeps, so a join in the wrong order would show as a leap."""
+    with pm.Model() as model:
+        pm.Normal("x", shape=30)
+    density, runner = Density(model), Runner(Progress(False))
+    attempt = Attempt(density, Reparameterisation(np.ones(30)), runner, (1, 0), 0.9)
+    attempt.tune(np.ones((2, 30)), 10)
+    for half in attempt.forwards + attempt.backwards:
+        half.step_size = 0.01
+    attempt.limits = {"maxdepth": 1}
+    attempt.grow(601)
+    points = attempt.draws(601)["point"]
+    assert points.shape == (2, 601, 30)
+    assert np.abs(np.diff(points, axis=1)).max() < 0.1 < np.abs(points[:, 0] - points[:, -1]).max()
+
+
+def test_variables_that_are_given_are_used_as_they_are():
+    class Sinh:
+        def forward(self, y):
+            return pt.exp(y) - pt.exp(-y), pt.log(pt.exp(y) + pt.exp(-y)).sum()
+
+    with pm.Model() as model:
+        pm.Cauchy("x", 0, 1, shape=2)
+    idata, diagnostics = sm.sample(model, seed=1, transform=lambda density: Sinh())
+    assert diagnostics.converged
+    assert stats.kstest(idata["posterior"]["x"].values.ravel(), "cauchy").statistic < 0.035
+
+
+def penalised(edge, steepness):
+    with pm.Model() as model:
+        beyond = pt.maximum(pm.Normal("x") - edge, 0)
+        pm.Potential("limit_by_rejection", -steepness * beyond**2 / 2)
+    return model
+
+
+def test_a_penalty_applied_by_rejection_cuts_the_posterior_without_divergences():
+    idata, diagnostics = sm.sample(penalised(0.7, 1e12), seed=1)
+    x = idata["posterior"]["x"].values
+    assert diagnostics.converged
+    assert diagnostics.divergences == 0
+    assert x.shape == (4, 1000)
+    assert stats.kstest(x.ravel(), stats.truncnorm(-np.inf, 0.7).cdf).statistic < 0.04
+    np.testing.assert_allclose(idata["sample_stats"]["logp"], stats.norm.logpdf(x))
+
+
+@pytest.mark.parametrize(("steepness", "mean", "sd"), [(3, -9, 0.5), (-0.2, 3, 1.25**0.5)])
+def test_a_penalty_that_rejection_cannot_apply_is_still_exact(steepness, mean, sd):
+    # Nearly all is beyond the edge, where the precision is 1 + steepness.
+    x = sm.sample(penalised(-12, steepness), seed=1)[0]["posterior"]["x"].values
+    assert stats.kstest(x.ravel(), stats.norm(mean, sd).cdf).statistic < 0.04
+
+
+def test_a_short_warm_up_is_enough_for_a_plain_posterior():
+    idata, _ = sm.sample(penalised(100, 1), seed=1, tune=10, draws=400)
+    assert idata["sample_stats"].attrs["tune"] == 10
+    assert idata["posterior"]["x"].std() == pytest.approx(1, rel=0.15)
+
+
+def with_a_bessel_function():
+    with pm.Model() as model:
+        x = pm.Normal("x", 1, 1, shape=2)
+        pm.Potential("term", -pm.Deterministic("bessel", pt.log(pt.i0(2 * x[0] + x[1]))))
+    return model
+
+
+def test_an_operation_that_the_tape_lacks_gets_its_value_and_gradient_from_pytensor():
+    x = np.array([0.3, -1.2])
+    value, gradient = Density(with_a_bessel_function()).tape.gradient(x)
+    assert value == pytest.approx(stats.norm(1).logpdf(x).sum() - np.log(special.i0(-0.6)))
+    ratio = special.i1(-0.6) / special.i0(-0.6)
+    np.testing.assert_allclose(gradient, 1 - x - ratio * np.array([2, 1]), rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_such_a_model_is_sampled_with_a_note():
+    idata, diagnostics = sm.sample(with_a_bessel_function(), seed=1, draws=400, tune=100)
+    assert "PyTensor compiled the part of the model that uses `I0`" in diagnostics.notes[0]
+    total, grid = idata["posterior"]["x"].values @ [2, 1], np.linspace(-15, 15, 3001)
+    weights = stats.norm(3, np.sqrt(5)).pdf(grid) / special.i0(grid)
+    assert total.mean() == pytest.approx(np.average(grid, weights=weights), abs=0.12)
+    np.testing.assert_allclose(idata["posterior"]["bessel"], np.log(special.i0(total)), atol=1e-6)

@@ -1,1 +1,1 @@
-"""NUTS on the tape: the density, its coordinates, the chains and what is tried in turn."""
+"""The No-U-Turn Sampler, for any PyMC model. `schedule.py` is the place to start reading."""

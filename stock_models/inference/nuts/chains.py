@@ -1,122 +1,174 @@
-"""Chains of NUTS by nutpie, which go on for as long as more draws are asked of them."""
+"""Chains of NUTS by nutpie, made in short blocks on all the cores.
 
-import os
-from collections.abc import Callable, Sequence
+A block depends only on its seed and on the chain's position, scales and step size. So the draws
+are the same on any number of cores, and a chain can be saved and taken up again.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import nutpie
 import pyarrow
 from nutpie.compile_pymc import CompiledPyMCModel
+from nutpie.compiled_pyfunc import from_pyfunc
 
 from stock_models.arrays import Array
 from stock_models.autodiff import machine
 from stock_models.autodiff.tape import Tape
-from stock_models.inference.nuts.shapes import Shape
+from stock_models.inference.nuts.checkpoint import Checkpoint
+from stock_models.inference.nuts.fallback import Function
+from stock_models.inference.nuts.progress import Progress
+from stock_models.inference.nuts.threads import usable_cores
 
 _STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "mean_tree_accept")
-_POLL = 10  # milliseconds
+_POLL = 0.1  # seconds
 
 
-def _for_nutpie(tape: Tape, shape: Shape, start: Array) -> CompiledPyMCModel:
-    """One chain's model. Each has its own memory, so chains share nothing and need no lock."""
-    size = len(start)
-    return CompiledPyMCModel(
-        compiled_logp_func=machine.run.compiled,
-        compiled_expand_func=machine.keep.compiled,
-        user_data=tape.state(shape.centre, shape.basis),
-        initial_point_func=lambda seed: start,
-        _n_dim=size,
-        n_expanded=size,
-        shape_info=(["z"], [slice(0, size)], [(size,)]),
-        _shapes={"z": (size,)},
-        dims={},
-        _coords={},
-        shared_data={},
-        shared_var_keys={},
-        logp_func=None,
-        expand_func=None,
-    )
+class OutOfTimeError(Exception):
+    """The time limit has passed."""
 
 
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def times(matrix: Array, rows: Array) -> Array:
+    """``matrix @ row`` for each row. A vector stands for a diagonal matrix."""
+    return rows * matrix if matrix.ndim == 1 else rows @ matrix.T
 
 
-class Chain:
-    """It runs in the background, from `resume` until `pause`, for at most `draws` after `tune`."""
+def _for_nutpie(target: Function, start: Array, basis: Array) -> Any:
+    """The density of ``z``, where the point is ``start + basis @ z``. The chain starts at 0."""
+    size, origin = len(start), lambda seed: np.zeros(len(start))
+    if isinstance(target, Tape):
+        return CompiledPyMCModel(
+            compiled_logp_func=machine.run.compiled,
+            compiled_expand_func=machine.keep.compiled,
+            user_data=target.state(start, basis),
+            initial_point_func=origin,
+            _n_dim=size,
+            n_expanded=size,
+            shape_info=(["z"], [slice(0, size)], [(size,)]),
+            _shapes={"z": (size,)},
+            dims={},
+            _coords={},
+            shared_data={},
+            shared_var_keys={},
+            logp_func=None,
+            expand_func=None,
+        )
 
-    def __init__(self, tape: Tape, shape: Shape, start: Array, tune: int, **settings: Any) -> None:
-        self.shape, self.tune = shape, tune
-        self._model = _for_nutpie(tape, shape, np.ascontiguousarray(shape.standardised(start)))
-        self._settings, self._done = settings, [0]
-        self._sampler: Any = None
-        self._whole: Any = None  # the trace, once the chain has run to its end
+    def log_density(z: Array) -> tuple[float, Array]:
+        value, gradient = target.gradient(start + times(basis, z))
+        return value, times(basis.T, gradient)
 
-    @property
-    def done(self) -> int:
-        """Steps so far, the warm-up's included."""
-        return self._done[0] if self._whole is None else self.tune + self._settings["draws"]
+    stored = (lambda *seeds: lambda z: {"z": z}), [np.dtype(float)], [(size,)], ["z"]
+    return from_pyfunc(size, lambda: log_density, *stored, make_initial_point_fn=origin)
 
-    def resume(self) -> None:
-        if self._sampler is not None:
-            self._sampler.resume()
-            return
-        done = self._done  # not `self`, which nutpie would then keep alive
 
-        def note(states: Any) -> None:
-            done[0] = states[0].finished_draws
+@dataclass
+class Runner:
+    """Makes blocks of draws: on the cores, within the time limit, and with progress saved.
 
-        self._sampler = nutpie.sample(
-            self._model,
-            tune=self.tune,
+    Attributes:
+        deadline: On the clock of `time.monotonic`.
+    """
+
+    progress: Progress
+    cores: int | None = None
+    deadline: float = np.inf
+    checkpoint: Checkpoint = field(default_factory=Checkpoint)
+
+    def __post_init__(self) -> None:
+        self._stopped = threading.Event()
+
+    def each[T](self, task: Callable[[T], None], items: Iterable[T]) -> None:
+        """Do the task for all the items at once. An error or an interruption stops them all."""
+        self._stopped.clear()
+        with ThreadPoolExecutor(self.cores or usable_cores()) as pool:
+            waiting = {pool.submit(task, item) for item in items}
+            try:
+                while waiting:
+                    finished, waiting = wait(waiting, _POLL)
+                    for future in finished:
+                        future.result()
+            finally:
+                self._stopped.set()
+
+    def _check_time(self) -> None:
+        if self._stopped.is_set() or time.monotonic() > self.deadline:
+            raise OutOfTimeError
+
+    def _trace(self, model: Any, **settings: Any) -> tuple[Any, Any]:
+        """nutpie's values and statistics of one chain."""
+        self._check_time()
+        finished, reported, total = [0], 0, settings["tune"] + settings["draws"] - 1
+        sampler = nutpie.sample(
+            model,
             chains=1,
             cores=1,
             blocking=False,
             return_raw_trace=True,
+            store_mass_matrix=True,
             progress_bar=False,
-            progress_callback=note,
-            progress_rate=_POLL,
-            **self._settings,
+            progress_callback=lambda chains: finished.append(chains[0].finished_draws),
+            **settings,
         )
+        try:
+            while True:
+                with suppress(TimeoutError):
+                    values, stats = sampler.wait(timeout=_POLL).get_arrow_trace()
+                    self.progress.advance(total - reported)
+                    return pyarrow.record_batch(values[0]), pyarrow.record_batch(stats[0])
+                self.progress.advance((now := finished[-1]) - reported)
+                reported = now
+                self._check_time()
+        except OutOfTimeError:
+            sampler.cancel()
+            raise
 
-    def wait(self, seconds: float) -> None:
-        """Let it run. This raises the error of a chain that fails."""
-        with suppress(TimeoutError):
-            self._whole = self._sampler.wait(timeout=seconds).get_arrow_trace()
+    def block(
+        self,
+        target: Function,
+        start: Array,
+        basis: Array,
+        count: int,
+        seed: int,
+        step_size: float | None = None,
+        **settings: float,
+    ) -> dict[str, Array]:
+        """`count` draws from `start`, with the metric ``basis @ basis.T``.
 
-    def pause(self) -> None:
-        self._sampler.pause()
+        Without a `step_size` they are tuning draws. `settings` are nutpie's.
 
-    def close(self) -> None:
-        if self._sampler is not None:
-            self._sampler.cancel()
+        Returns:
+            Each draw's `position` and statistics, and, as tuned, the `scales` of the basis's
+            columns and the `tuned_step_size`.
+        """
+        value, gradient = target.gradient(start)
+        # nutpie takes no metric: it starts from variances of 1 / |gradient|. In variables that
+        # are stretched by |gradient|, that is exactly the metric wanted.
+        stretch = np.abs(times(basis.T, gradient)).clip(1e-9, 1e9)
+        lengths: dict[str, Any] = {"tune": count, "draws": 1}
+        if step_size:  # nutpie insists on one tuning draw, which then tunes nothing
+            lengths = {"tune": 1, "draws": count, "step_size_adapt_method": repr(float(step_size))}
+        made = []
 
-    def draws(self, first: int, last: int) -> dict[str, Array]:
-        """The sampler's statistics of these draws after the warm-up, and each `point`."""
-        trace = self._whole or self._sampler.inspect().get_arrow_trace()
-        values, stats = (
-            pyarrow.record_batch(batches[0]).slice(self.tune + first, last - first)
-            for batches in trace
-        )
-        z = values["z"].flatten().to_numpy().reshape(last - first, -1)
-        found = {name: stats[name].to_numpy(zero_copy_only=False).copy() for name in _STATISTICS}
-        return found | {"point": self.shape.centre + z @ self.shape.basis.T}
+        def draw() -> dict[str, Array]:
+            made.append(True)
+            model = _for_nutpie(target, start, basis * stretch)
+            values, stats = self._trace(model, seed=seed, **lengths, **settings)
+            z = values["z"].flatten().to_numpy().reshape(count + 1, -1)
+            found = {name: stats[name].to_numpy(zero_copy_only=False)[1:] for name in _STATISTICS}
+            return found | {
+                "position": start + times(basis * stretch, z[1:]),
+                "scales": stretch * stats["mass_matrix_inv"].drop_null()[-1].as_py(),
+                "tuned_step_size": stats["step_size_bar"].to_numpy()[-1],
+            }
 
-
-def advance(
-    chains: Sequence[Chain], draws: int, cores: int | None, watch: Callable[[int], None]
-) -> None:
-    """Run each chain until it has at least this many draws. `watch` hears the steps in all."""
-    waiting, running = [c for c in chains if c.done < c.tune + draws], list[Chain]()
-    while waiting or running:
-        while waiting and len(running) < (cores or _usable_cores()):
-            running.append(waiting.pop(0))
-            running[-1].resume()
-        for chain in list(running):
-            chain.wait(_POLL / 1000 / len(running))
-            if chain.done >= chain.tune + draws:
-                chain.pause()
-                running.remove(chain)
-        watch(sum(chain.done for chain in chains))
+        numbers = [value, count, seed, step_size or 0, *settings.values()]
+        found = self.checkpoint.recall(draw, start, basis, gradient, numbers)
+        self.progress.advance(0 if made else count, timed=False)
+        return found

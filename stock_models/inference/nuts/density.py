@@ -10,10 +10,18 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.initial_point import make_initial_point_expression
+from pymc.logprob.utils import replace_rvs_by_values
 
-from stock_models.arrays import Array
-from stock_models.autodiff.tape import Tape
+from stock_models.arrays import Array, Tensor
 from stock_models.autodiff.translation import fold
+from stock_models.inference.nuts.centring import random_effects, transforms
+from stock_models.inference.nuts.fallback import Function, record
+from stock_models.inference.nuts.metric import conditional_mode
+from stock_models.inference.nuts.threads import by_rows
+from stock_models.inference.nuts.transforms import Transform
+
+# A potential whose name ends so is never above 0, and too steep for NUTS: see `attempt.py`.
+BY_REJECTION = "_by_rejection"
 
 
 class Density:
@@ -22,20 +30,26 @@ class Density:
     Attributes:
         start: The point that `start` gives, with PyMC's choices for the variables it leaves out.
         shapes: Of each part of it, by the PyTensor variable that it stands for.
-        tape: The log density, with the Jacobians of the transforms.
-        gentle: The graph of that density without the potential named `wall`.
-        wall: The graph of that potential, which is never above 0.
+        relaxed: The graph of the log density, with the Jacobians of PyMC's transforms, but
+            without the potentials that are applied by rejection. There are none unless `relax`.
+        penalty: The graph of those potentials.
+        centring: For each random effect that is partly centred, what the data say of it.
     """
 
     def __init__(
-        self, model: pm.Model, start: Mapping[str, Any] | None = None, wall: str = ""
+        self,
+        model: pm.Model,
+        start: Mapping[str, Any] | None = None,
+        relax: bool = False,
+        centring: Mapping[str, Array] | None = None,
     ) -> None:
-        self.model = model
+        self.model, self.relax, self.centring = model, relax, centring or {}
+        self._transforms = transforms(model, self.centring)
         given = {model[name]: np.asarray(value) for name, value in (start or {}).items()}
         initial = fold(
             make_initial_point_expression(
                 free_rvs=model.free_RVs,
-                rvs_to_transforms=model.rvs_to_transforms,
+                rvs_to_transforms=self._transforms,
                 initval_strategies={**model.rvs_to_initial_values, **given},
                 return_transformed=True,
             )
@@ -43,19 +57,68 @@ class Density:
         pairs = zip(model.free_RVs, initial, strict=True)
         self.shapes = {model.rvs_to_values[rv]: value.shape for rv, value in pairs}
         self.start: Array = np.concatenate([value.ravel() for value in initial])
+        steep = [p for p in model.potentials if relax and p.name.endswith(BY_REJECTION)]
         terms = [*self._log_densities(model.basic_RVs).values()]
-        terms += [potential for potential in model.potentials if potential.name != wall]
+        terms += [potential for potential in model.potentials if potential not in steep]
         for rv in model.free_RVs:
-            if (transform := model.rvs_to_transforms[rv]) is not None:
+            if (transform := self._transforms[rv]) is not None:
                 terms.append(transform.log_jac_det(model.rvs_to_values[rv], *rv.owner.inputs))
-        steep = [potential.sum() for potential in model.potentials if potential.name == wall]
-        self.gentle, self.wall = model.replace_rvs_by_values(
-            [pt.add(*(term.sum() for term in terms)), sum(steep, pt.zeros(()))]
+        self.relaxed, self.penalty = self._by_values(
+            [pt.add(pt.zeros(()), *(term.sum() for term in part)) for part in (terms, steep)]
         )
+        # Every run shares these graphs, so that what PyTensor must compile is compiled once.
+        self._power, self._log_jacobian = pt.dscalar(), pt.dscalar()
+        self._target = self._power * self.relaxed + self._log_jacobian
+        self._exact = self.relaxed + self.penalty
+        self._point = pt.concatenate([value.ravel() for value in self.shapes])
+
+    def _by_values(self, graphs: list[Tensor]) -> list[Tensor]:
+        own = {"rvs_to_values": self.model.rvs_to_values, "rvs_to_transforms": self._transforms}
+        return list(replace_rvs_by_values(graphs, **own))
+
+    def partly_centred(self) -> "Density":
+        """The same posterior without the funnels of its random effects: see `centring.py`.
+
+        What the data say of each is read from the curvature at the mode, with the sds held.
+        Nested effects are taken from the lowest up, since the data speak through the lower ones.
+        """
+        effects = random_effects(self.model)
+        if not (left := [rv for rv in effects if rv.name not in self.centring]):
+            return self
+        rv, places = left[-1], dict(zip(self.model.free_RVs, self._places(), strict=True))
+        moving = np.ones(len(self.start), bool)
+        moving[[i for sd in set.union(*effects.values()) for i in places[sd]]] = False
+        at_mode = conditional_mode(self.tape, self.start, moving)
+        outputs = {0: rv.owner.inputs[-2], 1: rv.owner.inputs[-1]} | {v.name: v for v in places}
+        start = {key: x[0] for key, x in self._evaluate(outputs, at_mode[0][None], 1).items()}
+        mu, sigma = start.pop(0), start.pop(1)
+        x, gradient, curvature = (v[places[rv]].reshape(start[rv.name].shape) for v in at_mode)
+        information = np.maximum(curvature - sigma**-2.0, 0)
+        data = np.array([information, gradient + (x - mu) / sigma**2 + information * x])
+        centring = {**self.centring, rv.name: data}
+        return Density(self.model, start, self.relax, centring).partly_centred()
 
     @cached_property
-    def tape(self) -> Tape:
-        return Tape(self.shapes, {"log_density": self.gentle + self.wall})
+    def tape(self) -> Function:
+        """The whole log density."""
+        return record(self.shapes, {"log_density": self._exact})
+
+    def _change(self, transform: Transform | None) -> tuple[Tensor, dict[Tensor, Tensor]]:
+        y = pt.tensor(shape=self.start.shape)
+        point, log_jacobian = transform.forward(y) if transform else (y, pt.zeros(()))
+        return y, self.parts(point) | {self._log_jacobian: log_jacobian}
+
+    def target(self, transform: Transform | None = None, power: float = 1.0) -> Function:
+        """What NUTS follows: the relaxed density to a power, in the transform's variables."""
+        y, given = self._change(transform)
+        given[self._power] = pt.constant(power, dtype="float64")
+        return record({y: self.start.shape}, {"target": self._target}, given)
+
+    def outputs(self, transform: Transform) -> Function:
+        """From the transform's variables: the model's `point`, its `logp` and its `penalty`."""
+        y, given = self._change(transform)
+        outputs = {"point": self._point, "logp": self._exact, "penalty": self.penalty}
+        return record({y: self.start.shape}, outputs, given)
 
     @property
     def vectors(self) -> list[range]:
@@ -67,53 +130,65 @@ class Density:
         ends = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in self.shapes.values())])
         return [range(*pair) for pair in pairwise(ends)]
 
-    def parts(self, point: Any) -> dict[Any, Any]:
+    def parts(self, point: Tensor) -> dict[Tensor, Tensor]:
         """A PyTensor vector, cut into the variables that it stands for."""
         pairs = zip(self.shapes.items(), self._places(), strict=True)
         return {v: point[at.start : at.stop].reshape(shape) for (v, shape), at in pairs}
 
-    def _log_densities(self, variables: Sequence[Any]) -> dict[str, Any]:
+    def _log_densities(self, variables: Sequence[Tensor]) -> dict[str, Tensor]:
         """As `model.logp` gives them, but for its rewrites, which would repeat shared work."""
         data = {rv: self.model.rvs_to_values[rv] for rv in self.model.observed_RVs}
         return {rv.name: pm.logp(rv, data.get(rv, rv), warn_rvs=False) for rv in variables}
 
-    def _record(self, outputs: Mapping[str, Any]) -> Tape:
-        values = self.model.replace_rvs_by_values(list(outputs.values()))
-        return Tape(self.shapes, dict(zip(outputs, values, strict=True)))
+    def _evaluate(
+        self, outputs: Mapping[Any, Tensor], points: Array, cores: int | None
+    ) -> dict[Any, Array]:
+        graphs = self._by_values(list(outputs.values()))
+        function = record(self.shapes, dict(zip(outputs, graphs, strict=True)))
+        return by_rows(lambda rows: function.copy().evaluate(rows), points, cores)
 
-    def _group(self, outputs: Mapping[str, Any], points: Array) -> xr.Dataset:
-        """`points` is chains by draws by parameters."""
+    def _groups(
+        self, groups: Mapping[str, Mapping[str, Tensor]], points: Array, cores: int | None
+    ) -> dict[str, xr.Dataset]:
+        """All from one pass over `points`, which is chains by draws by parameters."""
         model, (chains, draws, _) = self.model, points.shape
-        values = self._record(outputs).evaluate(points.reshape(chains * draws, -1))
-        variables = {}
-        for name, value in values.items():
+        outputs = {(g, name): x for g, members in groups.items() for name, x in members.items()}
+        values = self._evaluate(outputs, np.concatenate(points), cores)
+        variables: dict[str, dict[str, Any]] = {}
+        for (group, name), value in values.items():
             named = model.named_vars_to_dims.get(name) or [None] * value.ndim
             dims = [named[i] or f"{name}_dim_{i}" for i in range(value.ndim - 1)]
-            variables[name] = (
-                ["chain", "draw", *dims],
-                value.reshape(chains, draws, *value.shape[1:]),
-            )
-        return self._labelled(xr.Dataset(variables, {"chain": range(chains), "draw": range(draws)}))
+            by_chain = value.reshape(chains, draws, *value.shape[1:])
+            variables.setdefault(group, {})[name] = (["chain", "draw", *dims], by_chain)
+        coords = {**model.coords, "chain": range(chains), "draw": range(draws)}
+        found = {group: xr.Dataset(members) for group, members in variables.items()}
+        return {
+            group: data.assign_coords({d: list(coords[d]) for d in data.dims if coords.get(str(d))})
+            for group, data in found.items()
+        }
 
-    def _labelled(self, group: xr.Dataset) -> xr.Dataset:
-        coords = {d: list(c) for d, c in self.model.coords.items() if d in group.dims and c}
-        return group.assign_coords(coords)
+    def free_variables(self, points: Array) -> xr.Dataset:
+        """On their own scales."""
+        return self._groups({"": {rv.name: rv for rv in self.model.free_RVs}}, points, 1)[""]
+
+    def groups(self, points: Array, cores: int | None = None) -> dict[str, xr.Dataset]:
+        """ArviZ's `posterior`, `log_prior`, `log_likelihood` and `observed_data`."""
+        model = self.model
+        members = {
+            "posterior": {x.name: x for x in [*model.free_RVs, *model.deterministics]},
+            "log_prior": self._log_densities(model.free_RVs),
+            "log_likelihood": self._log_densities(model.observed_RVs),
+        }
+        groups = self._groups(members, points, cores)
+        if observed := {rv.name: model.rvs_to_values[rv] for rv in model.observed_RVs}:
+            data = self._groups({"": observed}, points[:1, :1], 1)[""]
+            groups["observed_data"] = data.isel(chain=0, draw=0, drop=True)
+        return groups
 
     def posterior(self, points: Array) -> xr.Dataset:
         """The free variables on their own scales, and the deterministics."""
-        variables = [*self.model.free_RVs, *self.model.deterministics]
-        return self._group({variable.name: variable for variable in variables}, points)
+        return self.groups(points)["posterior"]
 
     def densities(self, points: Array) -> dict[str, xr.Dataset]:
-        """The ArviZ groups of the log priors, the log-likelihoods and the data."""
-        model, groups = self.model, {}
-        for group, members in [
-            ("log_prior", model.free_RVs),
-            ("log_likelihood", model.observed_RVs),
-        ]:
-            if members:
-                groups[group] = self._group(self._log_densities(members), points)
-        if observed := {rv.name: model.rvs_to_values[rv] for rv in model.observed_RVs}:
-            data = self._group(observed, points[:1, :1])
-            groups["observed_data"] = data.isel(chain=0, draw=0, drop=True)
-        return groups
+        """The other groups."""
+        return {name: group for name, group in self.groups(points).items() if name != "posterior"}

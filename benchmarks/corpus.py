@@ -1,0 +1,96 @@
+"""The default fit of any folders: `python -m benchmarks.corpus FOLDER... [--ss3 PATH]`."""
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from benchmarks import ss3
+from benchmarks.cases import ROOT, show, timed
+
+type Row = dict[str, Any]
+
+
+def _outcome(found: Row) -> str:
+    if found["timed_out"] and not found["converged"]:
+        return "Stopped at the time limit"
+    if blamed := found["suspect"].get("parameter"):
+        return f"Not converged: `{blamed}`"
+    return "; ".join(mark.capitalize() for mark in found["marks"]) or "Converged"
+
+
+def _fit(folder: Path, seed: int, max_time: float | None) -> Row:
+    """In a process of its own, which gives its peak memory and survives its failure."""
+    command = [sys.executable, "-m", "benchmarks.phases", str(folder), f"--seed={seed}"]
+    command += ["--no-report", *([f"--max-time={max_time}"] if max_time else [])]
+    with tempfile.TemporaryDirectory() as scratch:
+        path = {"PYTHONPATH": os.pathsep.join([str(ROOT), os.environ.get("PYTHONPATH", "")])}
+        cost = timed(command, Path(scratch), path)
+        lines = (Path(scratch) / "output.log").read_text().splitlines() or ["no output"]
+    row: Row = {"Folder": folder.name, "Seed": seed}
+    if cost.status:
+        return row | {"Outcome": f"Failed: {lines[-1].replace('|', '/')}"}
+    found = json.loads(next(line for line in reversed(lines) if line.startswith("{")))
+    cpu = found["cpu_phases"]
+    return row | {
+        "Outcome": _outcome(found),
+        "Years": found["years"],
+        "Fleets": found["fleets"],
+        "Parameters": found.get("parameters", ""),
+        "Gradient (ms)": 1e3 * found.get("gradient", 0.0),
+        "Warm-up gradients": found.get("gradients", 0) - found.get("kept_gradients", 0),
+        "Sampling gradients": found.get("kept_gradients", 0),
+        "Restarts": len(found["attempts"]),
+        "Draws": found["draws"],
+        "R-hat": f"{found['max_r_hat']:.3f}",
+        "Effective draws": f"{min(found['min_ess_bulk'], found['min_ess_tail']):.0f}",
+        "Divergences": found["divergences"],
+        **{
+            f"{name.capitalize()} (CPU s)": float(cpu.get(name, 0))
+            for name in ("mode", "warm-up", "sampling", "derived")
+        },
+        "All (CPU s)": sum(cpu.values()),
+        "All (s)": sum(found["phases"].values()),
+        "Peak memory (MB)": round(cost.megabytes),
+    }
+
+
+def _against_ss3(executable: Path, folder: Path, rows: list[Row]) -> None:
+    try:
+        theirs = ss3.estimate(executable, folder)
+    except RuntimeError:
+        for row in rows:
+            row["SS3 (s)"] = "Failed"
+        return
+    for row in rows:
+        row |= {"SS3 (CPU s)": theirs.cpu, "SS3 (s)": theirs.wall}
+        if "All (s)" in row:
+            row["Ours / SS3"] = row["All (s)"] / theirs.wall
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folders", nargs="+", type=lambda path: Path(path).resolve())
+    parser.add_argument("--ss3", type=lambda path: Path(path).resolve(), help="an SS3 executable")
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1])
+    parser.add_argument("--max-time", type=float, help="seconds for each fit's sampler")
+    options, rows = parser.parse_args(), list[Row]()
+    for folder in options.folders:
+        found = [_fit(folder, seed, options.max_time) for seed in options.seeds]
+        if options.ss3:
+            _against_ss3(options.ss3, folder, found)
+        print(*map(json.dumps, found), sep="\n", file=sys.stderr, flush=True)  # a long run may die
+        rows += found
+    show("Default fits, with no report", rows)
+    converged = sum(row["Outcome"] == "Converged" for row in rows)
+    print(f"\nFits that converged with no mark: {converged} of {len(rows)}.")
+    if ratios := [row["Ours / SS3"] for row in rows if "Ours / SS3" in row]:
+        print(f"Our time over SS3's: median {median(ratios):.2f}, worst {max(ratios):.2f}.")
+
+
+if __name__ == "__main__":
+    main()

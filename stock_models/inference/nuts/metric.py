@@ -1,0 +1,98 @@
+"""Normal approximations to a posterior, which serve NUTS as its metric (inverse mass matrix)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stock_models.arrays import Array
+from stock_models.inference.mle.optimiser import Gradients, hessian, minimise, whitening
+from stock_models.inference.nuts.fallback import Function
+
+_LEAST_CURVATURE, _MOST_CURVATURE = 0.1, 1e10
+
+
+@dataclass(frozen=True)
+class Metric:
+    """The distribution of ``centre + basis @ z``, for standard normal ``z``."""
+
+    centre: Array
+    basis: Array
+
+    def standardised(self, points: Array) -> Array:
+        """The ``z`` of each row."""
+        return np.linalg.solve(self.basis, (points - self.centre).T).T
+
+    def aligned(self) -> "Metric":
+        """The same distribution, on the axes that stay nearest to the parameters.
+
+        nutpie then adapts the scale of each parameter, not of an arbitrary mixture of them.
+        """
+        sd = np.linalg.norm(self.basis, axis=1, keepdims=True)
+        left, singular, _ = np.linalg.svd(self.basis / sd)
+        return Metric(self.centre, sd * (left * singular) @ left.T)
+
+
+def _objective(density: Function) -> Gradients:
+    def negated(points: Array) -> tuple[Array, Array]:
+        values, gradients = density.gradients(points)
+        return -values, -gradients
+
+    return negated
+
+
+def conditional_mode(density: Function, start: Array, moving: Array) -> tuple[Array, Array, Array]:
+    """The mode over the entries that `moving` masks, with the gradient and curvatures there."""
+    with np.errstate(all="ignore"):
+        mode = minimise(_objective(density), start, moving).x if moving.any() else start
+        return mode, density.gradient(mode)[1], np.diag(hessian(_objective(density), mode))
+
+
+def laplace(density: Function, start: Array) -> tuple[Metric, bool]:
+    """The Laplace approximation at the mode, and whether there is a mode.
+
+    The density of some random effects has none: it rises without limit as their sd goes to 0,
+    where there is no probability. The approximation is then made at `start`.
+    """
+    objective = _objective(density)
+    with np.errstate(all="ignore"):
+        mode = minimise(objective, start)
+        curvature = hessian(objective, mode.x)
+    if mode.remaining < 1 and np.abs(curvature).max() < _MOST_CURVATURE:
+        return Metric(mode.x, whitening(curvature, _LEAST_CURVATURE)).aligned(), True
+    return Metric(start, whitening(hessian(objective, start), _LEAST_CURVATURE)).aligned(), False
+
+
+def dispersed(density: Function, centre: Array, step: Array) -> Array:
+    """The point `centre + step`, drawn in until its density is reasonable."""
+    least = density.gradients(centre)[0][0] - 2 * len(centre) - 10
+    for _ in range(30):
+        (value,), (gradient,) = density.gradients(centre + step)
+        if value > least and np.isfinite(gradient).all():
+            break
+        step = 0.7 * step
+    return centre + step
+
+
+def clipped(gradients: Array) -> Array:
+    """Gradients with the very steepest shortened, so that no single draw decides an estimate."""
+    length = np.linalg.norm(gradients, axis=1, keepdims=True)
+    return gradients / np.maximum(1, length / (1.5 * np.quantile(length, 0.99) + 1e-12))
+
+
+def covariance(rows: Array, weight: float = 5.0) -> Array:
+    """Their covariance, shrunk towards the identity as if by `weight` more rows."""
+    centred = rows - rows.mean(axis=0)
+    return (centred.T @ centred + weight * np.eye(rows.shape[1])) / (len(rows) + weight)
+
+
+def estimate(points: Array, gradients: Array, guess: Metric, weight: float = 5.0) -> Metric:
+    """The metric in which draws and the log density's gradients at them have the same covariance.
+
+    Its covariance ``S`` solves ``S cov(gradients) S = cov(points)``, which minimises the Fisher
+    divergence from a normal distribution. That is exact for a normal posterior from few draws.
+    `guess` counts as `weight` draws.
+    """
+    root = np.linalg.cholesky(covariance(clipped(gradients @ guess.basis), weight))
+    values, vectors = np.linalg.eigh(root.T @ covariance(guess.standardised(points), weight) @ root)
+    change = np.linalg.solve(root.T, vectors * np.maximum(values, 1e-12) ** 0.25)
+    return Metric(points.mean(axis=0), guess.basis @ change)

@@ -1,0 +1,127 @@
+"""Second modes: those that hold a chain but no probability, and those that the chains have lost.
+
+R-hat cannot see a region that every chain misses. But the warm-up, or chains that were discarded,
+may have been there, so their draws are kept as evidence.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from stock_models.arrays import Array
+from stock_models.inference.diagnostics import separation
+from stock_models.inference.nuts.attempt import Draws
+from stock_models.inference.nuts.fallback import Function
+from stock_models.inference.nuts.metric import Metric, estimate
+
+_NEGLIGIBLE = -15.0  # a log ratio of probabilities, far beyond the error of its estimate
+_LEAST_SHARE, _LEAST_DRAWS = 0.01, 5  # of a region that counts
+_ENOUGH_VISITS = 3
+
+
+@dataclass(frozen=True)
+class Run:
+    """Chains of the posterior to a `power`. Each array has chains and draws as its first axes."""
+
+    points: Array
+    logp: Array
+    moved: Array  # a chain that is stuck says nothing of the probability where it is
+    power: float = 1.0
+
+    @classmethod
+    def of(cls, draws: Draws, power: float) -> Self:
+        moved = (np.diff(draws["logp"], prepend=np.nan) != 0) & ~draws["diverging"]
+        return cls(draws["point"], draws["logp"], moved, power)
+
+
+def log_probability(density: Function, points: Array, power: float, guess: Metric) -> float:
+    """Of the mode that these draws are from, up to a constant, if it were normal.
+
+    That is its peak density times its volume. The log density of draws lies on average
+    ``n / (2 power)`` below the peak.
+    """
+    points = points[:: 1 + len(points) // 500]
+    values, gradients = density.gradients(points)
+    volume = np.linalg.slogdet(estimate(points, gradients, guess).basis)[1]
+    return float(values.mean() + points.shape[1] / (2 * power) + volume)
+
+
+def trapped(density: Function, run: Run, guess: Metric) -> list[int]:
+    """The chains that stay apart from the best one, at a mode of negligible probability."""
+    values = np.moveaxis(run.points, 2, 0)
+    if not separation(values).max() > 0:
+        return []
+    found = np.array([log_probability(density, chain, run.power, guess) for chain in run.points])
+    return [
+        int(chain)
+        for chain in np.flatnonzero(found < found.max() + _NEGLIGIBLE)
+        if separation(values[:, [chain, found.argmax()]]).max() > 0
+    ]
+
+
+@dataclass(frozen=True)
+class Region:
+    """`points` are the draws that were made in it, and `share` its probability by them."""
+
+    points: Array
+    share: float
+
+
+def _visits(distances: Array, depth: float) -> int:
+    """How often the chains pass between the body of the posterior and this far out."""
+    ends = [chain[(chain < 1) | (chain >= depth)] >= depth for chain in distances]
+    return sum(int((np.diff(outside.astype(int), prepend=0) == 1).sum()) for outside in ends)
+
+
+def _candidates(points: Array, run: Run) -> list[Region]:
+    """Clusters of the run's draws that lie beyond a gap from `points`, and that those miss.
+
+    They are looked for along each parameter, and along the direction that best tells each of the
+    run's chains from `points` (Fisher's discriminant). Distances are 0 at the median of `points`
+    and 1 at their 97.5% quantile. A cluster lies beyond 2, and is not a mere tail: it has three
+    times the draws that lie between 1.5 and 2.
+    """
+    flat = np.concatenate(points)
+    sd = flat.std(axis=0) + 1e-300
+    standard = (flat - flat.mean(axis=0)) / sd
+    correlation = standard.T @ standard / len(flat) + 1e-6 * np.eye(len(sd))
+    shifts = (run.points.mean(axis=1) - flat.mean(axis=0)) / sd
+    directions = np.linalg.solve(correlation, shifts.T) / sd[:, None]
+    ours, theirs = (np.concatenate([x, x @ directions], axis=2) for x in (points, run.points))
+    median, *edges = np.quantile(ours, (0.5, 0.025, 0.975), axis=(0, 1))
+    found = []
+    for edge in edges:
+        unit = np.where(edge == median, np.inf, edge - median)
+        distances = np.where(run.moved[..., None], (theirs - median) / unit, 0)
+        beyond, near = (distances > 2).sum(axis=(0, 1)), (distances > 1.5).sum(axis=(0, 1))
+        for i in np.flatnonzero((beyond >= _LEAST_DRAWS) & (beyond >= 3 * (near - beyond))):
+            inside = distances[..., i] > 2
+            # Tempering favours a region of lower density, by this factor.
+            lower = np.median(run.logp[inside]) - np.median(run.logp)
+            share = inside.mean() * np.exp((1 - run.power) * min(lower, 0))
+            depth = float(np.median(distances[inside, i]))
+            visits = _visits((ours[..., i] - median[i]) / unit[i], depth)
+            if visits < _ENOUGH_VISITS:
+                found.append(Region(run.points[inside], float(share)))
+    return found
+
+
+def lost_region(density: Function, runs: list[Run], guess: Metric) -> Region | None:
+    """A region that some run found, and that the last visits too seldom to weigh it.
+
+    It counts if it may hold 1% of the posterior: by the time that was spent in it, unless its
+    density belies that, or by its density and volume, less twice their error.
+    """
+    points = runs[-1].points
+    regions = [(region, run.power) for run in runs for region in _candidates(points, run)]
+    if not regions:
+        return None
+    body = log_probability(density, np.concatenate(points), 1, guess)
+    surely = np.log(_LEAST_SHARE) + 2 * np.sqrt(points.shape[2] / 2)
+    for region, power in sorted(regions, key=lambda pair: -pair[0].share)[:20]:
+        dwelt = region.share >= _LEAST_SHARE and len(region.points) >= 3 * _LEAST_DRAWS
+        ratio = log_probability(density, region.points, power, guess) - body
+        if ratio > (_NEGLIGIBLE if dwelt else surely):
+            return region
+    return None

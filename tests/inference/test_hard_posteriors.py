@@ -1,0 +1,150 @@
+"""Funnels and second modes, against their closed forms."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from scipy import stats
+
+import stock_models as sm
+from stock_models.inference.nuts import modes, schedule
+from stock_models.inference.nuts.density import Density
+from stock_models.inference.nuts.metric import Metric
+
+# The eight schools (Rubin 1981).
+EFFECTS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12])
+ERRORS = np.array([15.0, 10, 16, 11, 9, 11, 10, 18])
+
+
+def schools(scale, form):
+    with pm.Model() as model:
+        mu, tau = pm.Normal("mu", 0, 5), pm.HalfCauchy("tau", 5)
+        if form == "normal":
+            theta = pm.Normal("theta", mu, tau, shape=8)
+        elif form == "lognormal":
+            theta = 10 * pt.log(pm.LogNormal("theta", mu / 10, tau / 10, shape=8))
+        else:  # the sampler cannot tell that these are random effects
+            theta = pm.Flat("theta", shape=8)
+            pm.Potential("effects", pm.logp(pm.Normal.dist(mu, tau), theta))
+        pm.Normal("seen", theta, scale * ERRORS, observed=EFFECTS)
+    return model
+
+
+def distance_from_exact(idata, scale):
+    """Kolmogorov's, for tau. The rest of the model is normal, and is integrated out."""
+    tau = np.linspace(0.005, 200, 20_000)
+    variance = tau[:, None] ** 2 + (scale * ERRORS) ** 2
+    precision, weighted = (1 / variance).sum(axis=1) + 1 / 25, (EFFECTS / variance).sum(axis=1)
+    deviance = (np.log(variance) + EFFECTS**2 / variance).sum(axis=1) - weighted**2 / precision
+    cdf = np.cumsum(np.exp(-deviance / 2) / np.sqrt(precision) * stats.halfcauchy(0, 5).pdf(tau))
+    draws = idata["posterior"]["tau"].values.ravel()
+    return stats.kstest(draws, lambda x: np.interp(x, tau, cdf / cdf[-1])).statistic
+
+
+@pytest.mark.parametrize(
+    ("scale", "form"),
+    [(1, "normal"), (0.45, "normal"), (0.3, "normal"), (1, "lognormal"), (0.3, "potential")],
+)
+def test_the_centred_eight_schools_converge_to_the_exact_posterior(scale, form):
+    idata, diagnostics = sm.sample(schools(scale, form), seed=1)
+    assert diagnostics.converged
+    assert distance_from_exact(idata, scale) < 0.035
+
+
+@pytest.mark.slow
+def test_a_funnel_that_cannot_be_taken_out_is_right_or_marked():
+    idata, diagnostics = sm.sample(schools(1, "potential"), seed=2)
+    assert not diagnostics.converged or distance_from_exact(idata, 1) < 0.07
+    assert diagnostics.attempts
+
+
+def test_nested_random_effects_with_no_data_give_back_their_prior():
+    with pm.Model() as model:
+        log_sd = pm.Normal("log_sd", 0, 1.5)
+        groups = pm.Normal("groups", 0, pt.exp(log_sd), shape=3)
+        pm.Normal("members", groups, pt.exp(pm.Normal("log_within")), shape=(2, 3))
+    idata, diagnostics = sm.sample(model, seed=1)
+    draws = idata["posterior"]
+    assert diagnostics.converged
+    assert stats.kstest(draws["log_sd"].values.ravel(), stats.norm(0, 1.5).cdf).statistic < 0.06
+    z = (draws["members"].values - draws["groups"].values[:, :, None]).T
+    z = z / np.exp(draws["log_within"].values.T)
+    assert stats.kstest(z.ravel(), "norm").statistic < 0.02
+
+
+def two_modes(log_ratio, distance=4.25):
+    with pm.Model() as model:
+        x = pm.Normal("x", 0, 20)
+        major, minor = -((x - distance) ** 2) / 2, log_ratio - (x + distance) ** 2 / 2
+        pm.Potential("modes", pt.logaddexp(major, minor))
+    return model
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_a_fit_that_started_again_keeps_the_mode_that_it_found_or_is_marked(seed):
+    idata, diagnostics = sm.sample(two_modes(-np.log(9)), seed, start={"x": -4.0})
+    if diagnostics.converged:
+        assert float((idata["posterior"]["x"] < 0).mean()) == pytest.approx(0.1, abs=0.05)
+    else:
+        assert "solution" in diagnostics.cause or "slowly" in diagnostics.cause
+        assert diagnostics.suspect["parameter"] == "x"
+
+
+def test_chains_that_cannot_meet_stop_early_and_keep_the_first_attempts_diagnostics(monkeypatch):
+    sides = iter([-12.0, 12, 12, 12])
+    monkeypatch.setattr(schedule, "dispersed", lambda *_: np.array([next(sides) + 0.1]))
+    _, diagnostics = sm.sample(two_modes(0, distance=12), seed=1)
+    assert "More draws would not help" in diagnostics.problems[-1]
+    assert diagnostics.draws == 2000
+    (first,) = diagnostics.attempts
+    assert (first["reason"], first["draws"]) == ("separate modes", 2000)
+    assert first["max_r_hat"] > 1.4
+
+
+def test_a_chain_at_a_mode_of_no_probability_is_moved(monkeypatch):
+    sides = iter([-30.0, 30, 30, 30])
+    monkeypatch.setattr(schedule, "dispersed", lambda *_: np.array([next(sides) + 0.1]))
+    idata, diagnostics = sm.sample(two_modes(-40, distance=30), seed=1, start={"x": 29.0})
+    assert diagnostics.converged
+    assert idata["posterior"]["x"].min() > 0
+    assert diagnostics.notes == [
+        "During sampling, 1 chain was moved from a solution of negligible probability."
+    ]
+
+
+def mixture(shift, sd, log_ratio):
+    """A standard normal, and a second with this share of its probability."""
+    with pm.Model() as model:
+        x = pm.Flat("x", shape=len(shift))
+        minor = log_ratio - (((x - shift) / sd) ** 2).sum() / 2 - len(shift) * np.log(sd)
+        pm.Potential("modes", pt.logaddexp(-(x**2).sum() / 2, minor))
+    return Density(model).tape
+
+
+@pytest.mark.parametrize(
+    ("shift", "sd", "log_ratio", "visits", "lost"),
+    [
+        ([-8.5], 1, -2, 0, True),
+        ([-8.5], 1, -2, 1, True),
+        ([-8.5], 1, -2, 4, False),
+        ([-12.0], 1, -30, 0, False),
+        ([2.7] * 10, 1, -2, 0, True),  # apart in no single parameter
+        ([9.0] * 40, 2, -2, 0, True),  # of far lower density, but wide
+        ([0.0] * 40, 1, 0, 0, False),
+    ],
+)
+def test_a_region_is_lost_if_it_has_probability_and_is_seldom_visited(
+    shift, sd, log_ratio, visits, lost
+):
+    rng, size = np.random.default_rng(0), len(shift)
+    density = mixture(np.array(shift), sd, log_ratio)
+    earlier, final = rng.normal(size=(2, 4, 1000, size))
+    earlier[0, 200:500] = shift + sd * earlier[0, 200:500]
+    final[:visits, :10] = shift + sd * final[:visits, :10]
+    runs = [
+        modes.Run(x, density.gradients(np.concatenate(x))[0].reshape(4, -1), x[..., 0] != 0)
+        for x in (earlier, final)
+    ]
+    region = modes.lost_region(density, runs, Metric(np.zeros(size), np.eye(size)))
+    assert (region is not None) == lost
+    assert not lost or region.share == pytest.approx(0.075, abs=0.01)
