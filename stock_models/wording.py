@@ -19,6 +19,7 @@ _WHOLE_NAMES = {
     "initial_offset": "initial recruitment offset",
     "autocorrelation": "recruitment autocorrelation",
     "depletion_prior": "prior on depletion",
+    "curve_shape": "shape of the stock-recruit curve",
     "max_f": "highest allowed F",
 }
 _PARTS = {
@@ -63,6 +64,7 @@ _NORTH_PACIFIC_SCENARIOS = (
     "maximum ABC, then the OFL",
 )
 _SCENARIOS = {"base": "harvest rule", "advised": "advised catch"}
+_IDENTIFIER = re.compile(r"[^\W_][\w.+-]*")
 _KINDS = {
     "index": "index",
     "lengths": "length compositions",
@@ -106,21 +108,23 @@ def capital(text: str) -> str:
 
 
 def words(name: str) -> str:
-    """Any identifier as words.
+    """Any identifier as words. Other text is left as it is.
 
     >>> words("max_abc")
     'max ABC'
     """
+    if not _IDENTIFIER.fullmatch(name):
+        return name
     return " ".join(_INITIALS.get(word, word) for word in name.split("_") if word)
 
 
 def fleet_title(name: str) -> str:
-    """A fleet's name, with spaces for the underscores that SS3 requires.
+    """A fleet's or a stock's name, with spaces for the underscores that SS3 and folders need.
 
     >>> fleet_title("WA_Recreational")
     'WA Recreational'
     """
-    return re.sub(r"_+", " ", name).strip() or name
+    return re.sub(r"_+", " ", name).strip() if _IDENTIFIER.fullmatch(name) else name
 
 
 def scenario_title(name: str) -> str:
@@ -141,10 +145,23 @@ def parameter_title(name: str) -> str:
     'Rec WA length selectivity ascending width'
     >>> parameter_title("male.growth.linf"), parameter_title("log_r0")
     ('male growth asymptotic length', 'log of unfished recruitment')
+    >>> parameter_title("spawning_biomass[2021]")
+    'spawning biomass in 2021'
     """
+    if found := re.fullmatch(r"(.+)\[(-?\d+)\]|(depletion)_(\d+)", name):
+        return f"{parameter_title(found[1] or found[3])} in {found[2] or found[4]}"
     first, *rest = name.split(".")
     head = _WHOLE_NAMES.get(first) or (_PARTS.get(first, words(first)) if rest else words(first))
     return " ".join(filter(None, [head, *(_PARTS.get(part, words(part)) for part in rest)]))
+
+
+def kind_title(kind: str) -> str:
+    """A kind of data in words.
+
+    >>> kind_title("ages")
+    'age compositions'
+    """
+    return _KINDS.get(kind, words(kind))
 
 
 def data_title(name: str) -> str:
@@ -154,4 +171,4 @@ def data_title(name: str) -> str:
     'Rec WA length compositions'
     """
     fleet, _, kind = name.rpartition(".")
-    return f"{fleet_title(fleet)} {_KINDS.get(kind, words(kind))}".strip()
+    return f"{fleet_title(fleet)} {kind_title(kind)}".strip()

@@ -1,5 +1,6 @@
 """Checks of a model: refits, residuals, predictive checks, influence and simulation."""
 
+from stock_models.checks.bridging import bridge
 from stock_models.checks.check import Check, load_checks
 from stock_models.checks.goodness_of_fit.fit_to_data import residuals
 from stock_models.checks.goodness_of_fit.influence import compare, loo, power_scaling
@@ -18,6 +19,7 @@ from stock_models.checks.simulated.simulation import simulate, true_values
 __all__ = [
     "Check",
     "Refits",
+    "bridge",
     "calibrate",
     "compare",
     "example_stock",

@@ -1,61 +1,78 @@
 """What `fit` and `mle` print."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
-from stock_models.cli.display import marked, number, say, show_rows, show_table
+from stock_models.checks.accepted import published
+from stock_models.cli.display import marked, say, show_rows
 from stock_models.inference.results import Fit, Optimum, Result
-from stock_models.inference.tables import spawning_label
+from stock_models.report import basis, differences, status
+from stock_models.report.estimates import axis_label, quantity_label
+from stock_models.report.items import Table, number
 
+if TYPE_CHECKING:
+    from stock_models.management import Advice
+
+_SERIES = ("spawning_biomass", "total_biomass", "recruitment", "depletion")
 _EVERY_YEAR = 40  # the latest years, which are all shown; before them, every tenth
 
 
-def _show_series(result: Result, title: str, table: pd.DataFrame, cells: pd.Series) -> None:
+def show(table: Table, marks: Sequence[str] = ()) -> None:
+    """One of the report's tables."""
+    (header, rows, _), note = table.cells, table.marks(list(marks))
+    show_rows(table.caption + (f" [{note}]" if note else ""), header, rows)
+
+
+def _show_series(result: Result, title: str, table: pd.DataFrame, cells: list[str]) -> None:
     stock = result.stock
-    headers = {
-        "spawning_biomass": f"{spawning_label(stock)} ({stock.spawning_unit})",
-        "total_biomass": "Total biomass (t)",
-        "recruitment": "Recruitment (thousands)",
-        "depletion": "Depletion",
-    }
     wide = table.assign(cell=cells).dropna(subset="year")
-    wide = wide.pivot(index="year", columns="quantity", values="cell")[list(headers)]
+    wide = wide.pivot(index="year", columns="quantity", values="cell")[list(_SERIES)]
     shown = (wide.index > stock.years[1] - _EVERY_YEAR) | (wide.index % 10 == 0)
     shown[0] = True
-    show_rows(marked(title, result), ["Year", *headers.values()], wide[shown].itertuples())
+    header = ["Year", *(axis_label(stock, name) for name in _SERIES)]
+    show_rows(marked(title, result), header, wide[shown].itertuples())
 
 
-def _show_parameters(result: Result, columns: list[str]) -> None:
-    table = result.parameters()
-    if len(table):
-        show_table(marked("Parameters", result), table[table["year"].isna()][columns])
+def _show_parameters(result: Result, columns: dict[str, str]) -> None:
+    if len(table := result.parameters()):
+        columns = {"parameter": "Parameter", **columns, "prior": "Prior"}
+        rows = table[table["year"].isna()][list(columns)].itertuples(index=False)
+        show_rows(marked("Parameters", result), list(columns.values()), rows)
 
 
-def _interval(centre: float, lower: float, upper: float) -> str:
-    return f"{number(centre)} ({number(lower)}-{number(upper)})"
+def _conclude(result: Result, advice: Advice | None) -> None:
+    """The sentences with which the report opens."""
+    paragraphs = [status.status_sentences(result, advice)]
+    if advice is not None and not result.unbounded:
+        paragraphs.append(status.advice_sentences(result, advice))
+    if known := published(result.stock):
+        paragraphs.append(differences.sentences(result, known, advice))
+    for sentences in paragraphs:
+        say(marked(" ".join(sentences), result), "")
+    say(basis.convergence(result))
 
 
-def show_fit(fit: Fit) -> None:
+def show_fit(fit: Fit, advice: Advice | None = None) -> None:
+    """Medians and intervals, as the report has them, and then the status and any advice."""
     table = fit.intervals()
-    cells = table.apply(lambda row: _interval(row["mean"], row["lower"], row["upper"]), axis=1)
-    _show_series(fit, "Posterior means and 95% credible intervals", table, cells)
-    _show_parameters(fit, ["parameter", "mean", "lower", "upper", "prior"])
-    if published := fit.stock.about.published:
-        ours = cells[(table["quantity"] == "depletion") & (table["year"] == published.year)]
-        for cell in ours:
-            status = (
-                f"Depletion in {published.year}: {cell}; published: {number(published.depletion)}"
-            )
-            say(marked(status, fit))
-    say(str(fit.diagnostics))
+    ends = table[["median", "lower", "upper"]].map(number).itertuples(index=False)
+    cells = [f"{median} ({lower}-{upper})" for median, lower, upper in ends]
+    _show_series(fit, "Posterior medians and 95% credible intervals", table, cells)
+    _show_parameters(fit, {"median": "Median", "lower": "2.5%", "upper": "97.5%"})
+    _conclude(fit, advice)
 
 
 def show_optimum(optimum: Optimum) -> None:
+    """Estimates, standard errors and likelihoods, and then the status."""
     table = optimum.series()
-    cells = table.apply(lambda row: f"{number(row['estimate'])} ({number(row['se'])})", axis=1)
+    pairs = table[["estimate", "se"]].map(number).itertuples(index=False)
+    cells = [f"{estimate} ({se})" if se else estimate for estimate, se in pairs]
     _show_series(optimum, "Estimates and standard errors", table, cells)
-    _show_parameters(optimum, ["parameter", "estimate", "se", "prior"])
-    rows = [(name, f"{value:.3f}") for name, value in optimum.likelihoods.items()]
-    show_rows(marked("Negative log-likelihood", optimum), ["component", "value"], rows)
-    reached = sum(value < min(optimum.starts) + 0.01 for value in optimum.starts)
-    verdict = "Converged" if optimum.converged else "NOT CONVERGED"
-    say(f"{verdict}: {reached} of {len(optimum.starts)} starts found this optimum.")
+    _show_parameters(optimum, {"estimate": "Estimate", "se": "Standard error"})
+    rows = [(quantity_label(name), f"{value:.3f}") for name, value in optimum.likelihoods.items()]
+    show_rows(marked("Negative log-likelihood", optimum), ["Component", "Value"], rows)
+    _conclude(optimum, None)

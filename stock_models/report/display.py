@@ -3,8 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
+from stock_models.checks.accepted import published
 from stock_models.inference.results import Result
-from stock_models.report import readable, status
+from stock_models.io.review import likely_slips
+from stock_models.report import basis, differences, readable, status, summary
+from stock_models.report.estimates import stock_of
 from stock_models.report.items import Table, templates
 from stock_models.report.plots.style import marks_of
 from stock_models.spec.stock import Stock
@@ -12,32 +15,41 @@ from stock_models.spec.stock import Stock
 _RECENT_YEARS = 5
 
 
-def _html(subject: Any, title: str, lines: list[str], tables: list[Table], notes: list[str]) -> str:
+def _html(subject: Stock | Result, lines: list[str], tables: list[Table], notes: list[str]) -> str:
     """The first two tables are open, and the rest fold away."""
-    page = templates().get_template("notebook.html")
-    tables = [table for table in tables if len(table.data)]
-    marks = marks_of(subject)
-    return page.render(title=title, marks=marks, lines=lines, tables=tables, open=2, notes=notes)
-
-
-def _title(stock: Stock) -> str:
-    return f"{status.title(stock)} ({stock.name})" if stock.about.title else stock.name
+    stock = stock_of(subject)
+    title = f"{status.title(stock)} ({stock.name})" if stock.about.title else stock.name
+    return (
+        templates()
+        .get_template("notebook.html")
+        .render(
+            title=title,
+            marks=marks_of(subject),
+            lines=lines,
+            doubts=likely_slips(stock),
+            tables=[table for table in tables if len(table.data)],
+            open=2,
+            notes=notes,
+        )
+    )
 
 
 def stock_html(stock: Stock) -> str:
     """Its structure, data and priors."""
     tables = [readable.stated_parameters(stock, estimated) for estimated in (True, False)]
     notes = [*stock.about.caveats, *filter(None, [stock.about.source])]
-    lines = [status.structure(stock)]
-    return _html(stock, _title(stock), lines, [readable.data(stock), *tables], notes)
+    return _html(stock, [basis.structure(stock)], [readable.data(stock), *tables], notes)
 
 
 def result_html(result: Result) -> str:
     """Its status, convergence, last years and parameters."""
-    cards = status.status_card(result), status.trust_card(result)
-    lines = [" ".join([f"{cards[0].title}: {cards[0].value}.", *cards[0].lines])]
-    lines.append(f"{cards[1].value}. {cards[1].lines[0]}")
+    lines = [" ".join(status.status_sentences(result))]
+    if result.unbounded:
+        lines.append(result.unbounded.remedy)
+    if known := published(result.stock):
+        lines.append(" ".join(differences.sentences(result, known, None)))
     series: Any = readable.series(result)
     recent = replace(series, shown=series.shown.tail(_RECENT_YEARS))
-    tables, notes = [recent, readable.parameters(result)], [*result.warnings, *result.notices]
-    return _html(result, _title(result.stock), lines, tables, notes)
+    tables = [recent, readable.parameters(result), readable.added_terms(result)]
+    notes = [*summary.cautions(result), *result.notices]
+    return _html(result, [*lines, basis.convergence(result)], tables, notes)

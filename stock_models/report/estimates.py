@@ -10,23 +10,44 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from stock_models.checks.goodness_of_fit.predictions import predict
+from stock_models import wording
 from stock_models.errors import InputError, unknown
 from stock_models.inference import tables
 from stock_models.inference.evaluation import Calculator, Outputs, filled
+from stock_models.inference.predictions import predict
 from stock_models.inference.results import Fit, Optimum, Result
+from stock_models.management import spr_draws
 from stock_models.model.parameters.defaults import complete
 from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 
 type Subject = Result | Stock
 PLOTTED_DRAWS = 400  # of curves and expected values; the series use every draw
-_INITIALS = {"ofl", "abc", "acl", "msy", "spr", "f", "rmse", "sdnr", "ess"}
+_LABELS = {
+    "f_ofl": "F at the OFL",
+    "f_abc": "F at the ABC",
+    "f_max_abc": "F at the maximum ABC",
+    "max_abc": "maximum ABC",
+    "spr": "SPR",
+    "the SPR target": "the SPR target",
+    "spr_target": "SPR at the biomass target",
+    "neg_log_likelihood": "negative log-likelihood",
+    "log_r0": "log of unfished recruitment",
+    "mohn_rho": "Mohn's rho",
+    "se": "standard error",
+    "ess_bulk": "effective draws, centre",
+    "ess_tail": "effective draws, tails",
+    "r_hat": "R-hat",
+    "share_of_ofl": "removals over the OFL",
+    "share_of_abc": "removals over the ABC",
+    "share_of_limit": "removals over the limit",
+}
 _PHRASES: dict[str, Any] = {
     r"^(b|F )(\d+)$": lambda found: f"{found[1][0].upper()}{found[2]}%",
     r"(?<!^below) target$": " at the biomass target",
     r" SPR$": " at the SPR target",
     r"(?<!^retained) MSY$": " at MSY",
+    r" at spawning$": " at spawning time",
 }
 _KEPT: WeakKeyDictionary[Result, dict[Any, Any]] = WeakKeyDictionary()
 
@@ -62,7 +83,7 @@ def normal_interval(estimate: Any, se: Any, probability: float, logged: bool = T
 def estimate(result: Result, name: str, probability: float = 0.95) -> Interval:
     """A parameter or quantity; an optimum's interval is from its standard error."""
     if not isinstance(result, Optimum):
-        return interval(result.draws(name), probability)
+        return kept(result, (name, probability), lambda: interval(result.draws(name), probability))
     value = result.draws(name)[0]
     se = result.standard_errors.get(name, value * np.nan)
     return normal_interval(value, se, probability, logged=name in tables.units(result.stock))
@@ -115,7 +136,7 @@ def _fitted(result: Result) -> dict[str, Any]:
 
 
 def fleet_title(data: Any) -> str:
-    return data.fleet + " (given no weight)" * (data.emphasis == 0)
+    return wording.fleet_title(data.fleet) + " (given no weight)" * (data.emphasis == 0)
 
 
 def fleets_with(stock: Stock, kind: str) -> list[str]:
@@ -134,7 +155,7 @@ def fitted(result: Result, kind: str, fleet: str | None = None) -> Any:
 
     With no `fleet`, the first that has such data.
     """
-    names, what = fleets_with(result.stock, kind), kind.replace("_", " ")
+    names, what = fleets_with(result.stock, kind), wording.words(kind)
     if not names:
         raise InputError(f"no {what} data were fitted", place=result.stock.name)
     if fleet is not None and fleet not in names:
@@ -153,17 +174,29 @@ def advice_of(result: Result) -> Any:
     return kept(result, "advice", result.advise)
 
 
+def past_fishing(result: Result) -> dict[str, np.ndarray]:
+    """The draws of SPR and of relative fishing intensity in each fitted year."""
+    # The past needs none of the projection's settings, some of which advice may refuse.
+    own = result.stock.management or Management()
+    past = Management(spr_target=own.spr, spawning_timing=own.spawning_timing)
+    return kept(result, "spr", lambda: spr_draws(result, management=past))
+
+
 def quantity_label(quantity: str, unit: Any = "") -> str:
     """A quantity's name in words, with its unit."""
-    if "." in quantity:  # it starts with a fleet's name
-        return f"{quantity} ({unit})"
+    unit = re.sub(r" \((.*)\)", r", \1", unit) if isinstance(unit, str) else ""
     if unit not in ("t", ""):
         quantity = quantity.replace("spawning_biomass", "spawning_output")
-    name = " ".join(word.upper() if word in _INITIALS else word for word in quantity.split("_"))
-    for pattern, words in _PHRASES.items():
-        name = re.sub(pattern, words, name)
-    name = name[:1].upper() + name[1:]
-    return f"{name} ({unit})" if isinstance(unit, str) and unit else name
+    if "." in quantity:  # it starts with a fleet's name
+        name = wording.data_title(quantity)
+    elif not (name := _LABELS.get(quantity, "")):
+        name = wording.words(quantity)
+        for pattern, phrase in _PHRASES.items():
+            name = re.sub(pattern, phrase, name)
+        name = wording.capital(name)
+    else:
+        name = wording.capital(name)
+    return f"{name} ({unit})" if unit else name
 
 
 def axis_label(stock: Stock, quantity: str) -> str:

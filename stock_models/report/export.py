@@ -1,4 +1,4 @@
-"""Write tables as CSV, Markdown, LaTeX or Excel. Users' text stays text in each."""
+"""Write tables as CSV, Markdown, LaTeX, Excel or Word. Users' text stays text in each."""
 
 import math
 import re
@@ -9,23 +9,16 @@ from typing import Any, Literal
 import pandas as pd
 
 from stock_models.errors import InputError, unknown
-from stock_models.io.atomic import staged
+from stock_models.io.results_folder import writing
+from stock_models.report.latex import longtables
+from stock_models.report.word import Sheet, write_document
+from stock_models.wording import capital, words
 
-Format = Literal["csv", "markdown", "latex", "excel"]
-WORKBOOK = "tables.xlsx"
+Format = Literal["csv", "markdown", "latex", "excel", "word", "docx"]
+WORKBOOK, DOCUMENT = "tables.xlsx", "tables.docx"
+WORD = ("word", "docx")
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ufffe\uffff]")
-_LATEX = {mark: f"\\{mark}" for mark in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    # These would be read as options of the line break before them.
-    "[": "{[}",
-    "*": "{*}",
-}
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 
 
@@ -65,10 +58,6 @@ def _escape_markdown(text: str) -> str:
     return re.sub(marks, lambda found: _ENTITIES.get(found[0], f"\\{found[0]}"), text)
 
 
-def _escape_latex(text: str) -> str:
-    return "".join(_LATEX.get(mark, mark) for mark in text).replace("--", "-{}-")
-
-
 def to_markdown(table: pd.DataFrame) -> str:
     table, note = _without_note(table)
     header, *body = _rows(table, _escape_markdown)
@@ -78,16 +67,9 @@ def to_markdown(table: pd.DataFrame) -> str:
 
 
 def to_latex(table: pd.DataFrame) -> str:
-    """A `longtable`, for a document that loads that package and `booktabs`."""
+    """A `longtable`, or several if it is wide, for a document that loads that and `booktabs`."""
     table, note = _without_note(table)
-    header, *body = (" & ".join(row) + r" \\" for row in _rows(table, _escape_latex))
-    columns = "".join("r" if numeric else "l" for numeric in _numeric(table))
-    lines = [rf"\begin{{longtable}}{{{columns}}}"]
-    if note:
-        text = _shown(note, _escape_latex)
-        lines.append(rf"\multicolumn{{{len(columns)}}}{{l}}{{\textbf{{{text}}}}} \\")
-    lines += [r"\toprule", header, r"\midrule", r"\endhead", *body, r"\bottomrule"]
-    return "\n".join([*lines, r"\end{longtable}"]) + "\n"
+    return longtables(list(_rows(table, str)), _numeric(table), _shown(note, str))
 
 
 def _inert(value: Any) -> Any:
@@ -121,22 +103,42 @@ def _write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     workbook.save(path)
 
 
+def _sheet(name: str, table: pd.DataFrame) -> Sheet:
+    """A table's `attrs` may hold its `caption`, and which of its columns are `numeric`."""
+    caption = table.attrs.get("caption") or f"{capital(words(name))}."
+    numeric, (table, note) = table.attrs.get("numeric"), _without_note(table)
+    caption, note = (_shown(text, str) for text in (caption, note))
+    return Sheet(caption, note, list(_rows(table, str)), numeric or _numeric(table))
+
+
 _TEXT = {"csv": ("csv", to_csv), "markdown": ("md", to_markdown), "latex": ("tex", to_latex)}
 
 
 def export(
-    tables: Mapping[str, pd.DataFrame], folder: Path | str, format: Format = "csv"
+    tables: Mapping[str, pd.DataFrame], folder: Path | str, format: Format = "csv", source: str = ""
 ) -> list[Path]:
-    """Write a file for each table, or one workbook with a sheet for each. Returns their paths."""
-    if format not in (formats := (*_TEXT, "excel")):
+    """Write a file for each table, or one Excel workbook or Word document that holds them all.
+
+    Args:
+        tables: By name.
+        format: `csv`, `markdown`, `latex`, `excel`, or `word` (also called `docx`).
+        source: The identity of their fit. Tables exported there from another fit are removed.
+
+    Returns:
+        The paths of the files.
+    """
+    if format not in (formats := (*_TEXT, "excel", *WORD)):
         raise InputError(unknown("format", format, formats))
     for name in tables:
         if not re.fullmatch(r"\w[\w .-]*", name):
             raise InputError(f"a table's name must be letters, digits and dashes, not {name!r}")
-    with staged(folder) as scratch:
+    with writing(folder, "tables", source, WORD[0] if format in WORD else format) as scratch:
         if format == "excel":
             names = [WORKBOOK]
             _write_workbook(tables, scratch / WORKBOOK)
+        elif format in WORD:
+            names = [DOCUMENT]
+            write_document(map(_sheet, tables, tables.values()), scratch / DOCUMENT)
         else:
             suffix, render = _TEXT[format]
             names = [f"{name}.{suffix}" for name in tables]

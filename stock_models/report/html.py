@@ -1,25 +1,29 @@
 """Write the report: one HTML file with no script, which needs no network. And its figures."""
 
 import base64
+import gc
 import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 
+from stock_models.checks import Check
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import Result
 from stock_models.inference.storage import write_csv
-from stock_models.io.atomic import staged
-from stock_models.report import status
+from stock_models.io.results_folder import writing
+from stock_models.report import basis, plots, status
 from stock_models.report.contents import Contents
 from stock_models.report.items import (
     MISSING_GLYPH,
+    Bullets,
     Heading,
     Item,
     Note,
@@ -29,6 +33,7 @@ from stock_models.report.items import (
     templates,
 )
 from stock_models.report.plots import style
+from stock_models.report.terms import TERMS
 
 FORMATS = ("png", "pdf", "svg")
 _LARGEST_SVG = 250_000  # bytes; a busier figure goes in as a PNG
@@ -90,9 +95,7 @@ class _Writer:
         }
 
     def _table(self, item: Table) -> dict[str, Any]:
-        own = item.data["note"].dropna().unique() if "note" in item.data else []
-        marks = [*self.result.marks, *(mark for note in own for mark in note.split("; ") if mark)]
-        note, stream = "; ".join(dict.fromkeys(marks)), io.BytesIO()
+        note, stream = item.marks(self.result.marks), io.BytesIO()
         write_csv(item.data.assign(note=note) if note else item.data, stream)  # type: ignore[arg-type]
         address = _address("text/csv;charset=utf-8", stream.getvalue())
         block = {"caption": item.caption, "cells": item.cells, "marks": note, "address": address}
@@ -101,6 +104,8 @@ class _Writer:
     def block(self, item: Item) -> dict[str, Any]:
         if isinstance(item, Heading):
             return {"kind": "heading", "text": item.text}
+        if isinstance(item, Bullets):
+            return {"kind": "bullets", "lines": item.lines, "warning": item.warning}
         if isinstance(item, Note):
             return {"kind": "note", "text": item.text, "warning": item.warning}
         try:
@@ -108,10 +113,23 @@ class _Writer:
         except OSError:
             raise
         except Exception as error:  # one figure must not cost a fit its report
-            self.problems.append(status.failure(item.name, error))
+            self.problems.append(basis.failure(item.name, error))
             return self.block(Note(self.problems[-1], warning=True))
 
 
+@contextmanager
+def _older_objects_frozen() -> Iterator[None]:
+    """Figures set off many garbage collections, which would each search all of PyMC's objects."""
+    already = gc.get_freeze_count()
+    gc.freeze()
+    try:
+        yield
+    finally:
+        if not already:
+            gc.unfreeze()
+
+
+@_older_objects_frozen()
 def _render(result: Result, folder: Path | None, export: Any) -> tuple[str, list[str]]:
     contents = Contents(result, folder)
     sections, writer = contents.sections(), _Writer(result, export, contents.problems)
@@ -121,14 +139,14 @@ def _render(result: Result, folder: Path | None, export: Any) -> tuple[str, list
         title=status.title(result.stock),
         subtitle=status.subtitle(result),
         marks=style.marks_of(result),
-        banners=status.banners(result),
+        banners=basis.banners(result),
         cards=contents.cards,
-        warnings=list(result.warnings),
-        notices=result.notices,
+        doubts=result.input_warnings,
+        terms=TERMS,
         problems=contents.problems,
         sections=blocks,
-        command=status.command(result),
-        provenance=status.provenance(result),
+        command=basis.command(result),
+        provenance=basis.provenance(result),
     )
     return text, contents.problems
 
@@ -143,8 +161,14 @@ def write_report(
 ) -> list[str]:
     """Write the report of a fit, with the advice and checks that `folder` holds.
 
-    With `figures`, each figure is also written into that folder, as `png`, `pdf` or `svg`.
-    Returns what had to be left out and why, which the report says too.
+    Args:
+        path: The HTML file to write.
+        folder: A results folder. Without one, the advice follows the stock's own settings.
+        figures: A folder into which each figure is also written.
+        format: Of those figures: `png`, `pdf` or `svg`.
+
+    Returns:
+        What had to be left out and why, which the report says too.
     """
     path, held = Path(path), None if folder is None else Path(folder)
     if format not in FORMATS:
@@ -156,12 +180,20 @@ def write_report(
     elif Path(figures).is_file():
         raise InputError("is a file, so figures cannot be written there", figures)
     else:
-        with staged(figures) as scratch:
+        with writing(figures, "figures", result.identity, format) as scratch:
 
             def export(name: str, figure: Any) -> None:
                 (scratch / f"{name}.{format}").write_bytes(_saved(figure, format, 200))
 
             text, problems = _render(result, held, export)
-    with staged(path.parent) as scratch:
+    with writing(path.parent, "report", result.identity) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8")
     return problems
+
+
+def save_bridge(check: Check, folder: Path) -> None:
+    """Write a bridge's table, and its plot as `bridge.png`."""
+    figure = Plot("bridge", "", lambda: plots.bridge(check)).draw(list(check.marks))
+    check.save(folder)
+    with writing(folder, "check", check.source, "bridge.png") as scratch:
+        (scratch / "bridge.png").write_bytes(_saved(figure, "png", 150))

@@ -9,16 +9,27 @@ from functools import cache
 from typing import Any
 
 import jinja2
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
+from stock_models import wording
 from stock_models.report.estimates import quantity_label
 from stock_models.report.plots import style
+from stock_models.report.plots.layout import lay_out
 
 MISSING_GLYPH = "Glyph .* missing from font"
+# The columns whose cells are identifiers, and how each is put into words.
+_TITLES: dict[str, Callable[[str], str]] = {
+    "fleet": wording.fleet_title,
+    "kind": wording.kind_title,
+    "scenario": lambda name: wording.capital(wording.scenario_title(name)),
+    "stream": lambda name: wording.capital(wording.scenario_title(name)),
+    "quantity": lambda name: wording.capital(wording.parameter_title(name)),
+    **dict.fromkeys(("component", "event", "method", "status", "statistic"), quantity_label),
+    "name": wording.words,
+}
 
 
 @dataclass(frozen=True)
@@ -35,14 +46,14 @@ class Plot:
             drawn = self.plot()
         style.styled(style.stamp)(drawn, marks)
         figure = np.ravel(drawn)[0].figure
-        # Laid out once here, and not again for each format that it is saved in.
-        FigureCanvasAgg(figure)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", MISSING_GLYPH)
-            figure.get_layout_engine().execute(figure)
-        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
-            figure.set_layout_engine(None)
+            lay_out(figure)
         return figure
+
+
+class Code(str):
+    """A cell that holds a name or a prior as the user types it."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,12 @@ class Table:
     data: pd.DataFrame
     shown: pd.DataFrame | None = None
 
+    def marks(self, shared: list[str]) -> str:
+        """The marks that every table has, and then its own."""
+        notes = self.data["note"].dropna().unique() if "note" in self.data else []
+        own = [mark for note in notes for mark in note.split("; ") if mark]
+        return "; ".join(dict.fromkeys([*shared, *own]))
+
     @property
     def cells(self) -> tuple[list[str], list[list[str]], list[bool]]:
         """The headers, the rows, and which columns hold words."""
@@ -63,14 +80,24 @@ class Table:
         columns = {name: [_cell(name, x) for x in table[name]] for name in table}
         columns = {name: cells for name, cells in columns.items() if any(cells)}
         header = [quantity_label(x) if re.fullmatch(r"[a-z0-9_]+", x) else x for x in columns]
-        words = [any(cell[:1].isalpha() for cell in cells) for cells in columns.values()]
+        words = [any(map(_is_words, cells)) for cells in columns.values()]
         return header, [list(row) for row in zip(*columns.values(), strict=True)], words
 
 
 @dataclass(frozen=True)
 class Note:
+    """A paragraph. Text in backticks is set as code."""
+
     text: str
     warning: bool = False
+
+
+@dataclass(frozen=True)
+class Bullets:
+    """A list. One with a `warning` stands out under that title."""
+
+    lines: list[str]
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -78,7 +105,7 @@ class Heading:
     text: str
 
 
-type Item = Plot | Table | Note | Heading
+type Item = Plot | Table | Note | Bullets | Heading
 
 
 @dataclass
@@ -97,8 +124,31 @@ def number(value: Any) -> str:
 
 
 def _cell(column: str, value: Any) -> str:
-    """Likelihoods are compared by their differences, so they keep their decimals."""
+    if isinstance(value, str):
+        return _TITLES[column](value) if column in _TITLES and value else value
+    # Likelihoods are compared by their differences, so they keep their decimals.
     return f"{value:.2f}" if column == "neg_log_likelihood" and pd.notna(value) else number(value)
+
+
+def _is_words(cell: str) -> bool:
+    return cell[:1].isalpha() and not re.fullmatch(r"under 1%|over 99%", cell)
+
+
+def percent(share: float) -> str:
+    """To a whole number, or to two figures below 10%. A missing value is empty."""
+    return "" if math.isnan(share) else f"{share:.0%}" if share >= 0.0995 else f"{100 * share:.2g}%"
+
+
+def chance(share: float) -> str:
+    """A probability. Draws cannot show that anything is certain."""
+    if math.isnan(share):
+        return ""
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
+def amount(value: float, unit: str) -> str:
+    """A number with its unit, free of brackets since an interval may follow."""
+    return f"{number(value)} {re.sub(r' [(](.*)[)]', r', in \1', unit)}"
 
 
 def with_interval(centre: float, lower: float, upper: float) -> str:
@@ -112,12 +162,20 @@ def slug(text: str) -> str:
     return re.sub(r"[^\w-]+", "_", text, flags=re.ASCII).strip("_")[:80] or "unnamed"
 
 
+def _prose(text: str) -> Markup:
+    """Escaped, with what stands in backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
 @cache
 def templates() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("stock_models.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["prose"] = _prose
+    environment.tests["code"] = lambda cell: isinstance(cell, Code)
+    return environment

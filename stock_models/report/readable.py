@@ -1,18 +1,41 @@
 """Tables laid out for reading, in the report and in notebooks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stock_models.inference.results import Fit, Result
+from stock_models.inference.tables import spawning_label
 from stock_models.management import TITLES, Advice
-from stock_models.report.estimates import quantity_label
-from stock_models.report.items import Table, number, with_interval
+from stock_models.report.estimates import axis_label, interval, quantity_label
+from stock_models.report.items import Code, Table, chance, number, with_interval
+from stock_models.report.plots.advice import RISKS
 from stock_models.report.plots.inputs import CATCH_UNITS, data_sets
+from stock_models.spec.management import ADVISED
 from stock_models.spec.stock import Stock
+from stock_models.wording import capital, parameter_title
 
 _PROJECTED = ["ofl", "abc", "catch", "spawning_biomass", "depletion"]
+_STATES = {"low": "Low state", "base": "Middle state", "high": "High state"}
+_CAPTIONS = {
+    "reference_points": (
+        "Reference points: the stock with no fishing, and where it would settle under steady "
+        "fishing that meets each target. Yield is the yearly catch there. The exploitation rate is "
+        "that catch over the summary biomass, which is the weight of all but any youngest ages."
+    ),
+    "summary": "Harvest specifications for the first two projected years.",
+    "status": "Status determinations, and the probability that each answer is yes.",
+    "projection": "Projections under the harvest rule.",
+    "decision_table": (
+        "Decision table: what the catches would do to the stock if it is now in a low, middle or "
+        "high state. A posterior's states are its lowest quarter, middle half and highest quarter."
+    ),
+    "risk": "The probability of each outcome in each year, if the advised catches are taken.",
+    "uncertainty": "Scientific uncertainty. Sigma is the standard deviation of the logarithm.",
+    "past_limits": "Past catch limits, and the removals (the fish killed), in tonnes.",
+}
 _STATISTICS = ["mean", "median", "lower", "upper", "estimate", "se"]
 
 
@@ -36,30 +59,51 @@ def by_quantity(table: pd.DataFrame) -> pd.DataFrame:
     return wide.reset_index()
 
 
+def _decision_table(stock: Stock, table: pd.DataFrame) -> pd.DataFrame:
+    names = {"catch": "Catch (t)"}
+    for key, state in _STATES.items():
+        names[f"{key}_spawning_biomass"] = (
+            f"{state}: {axis_label(stock, 'spawning_biomass').replace('Sp', 'sp', 1)}"
+        )
+        names[f"{key}_depletion"] = f"{state}: depletion"
+        names[f"{key}_shortfall"] = f"{state}: catch not taken (t)"
+    shown = table[[x for x in table if not x.endswith("shortfall") or table[x].any()]]
+    if shown["stream"].eq(ADVISED).all():
+        shown = shown.drop(columns="stream")
+    return shown.rename(columns=names | {"stream": "scenario"})
+
+
+def _risks(table: pd.DataFrame) -> pd.DataFrame:
+    """Of the catches that could be adopted: the advised ones, and the stock's own."""
+    shown = table[~table["scenario"].str.fullmatch(r"base|scenario_\d")]
+    shown = shown.assign(**{name: shown[name].map(chance) for name in RISKS if name in shown})
+    alone = shown["scenario"].eq(ADVISED).all()
+    return shown.drop(columns=["scenario"] * int(alone)).rename(columns=RISKS)
+
+
 def advice_tables(stock: Stock, advice: Advice) -> Iterator[Table]:
     """Each downloads whole. What is shown is cut to fit a page."""
     for name, table in advice.tables.items():
-        caption, shown = TITLES[name], table
+        caption, shown = _CAPTIONS.get(name, f"{TITLES[name]}."), table
         if name == "projection":
-            caption += " under the base scenario (the download has every scenario)"
             shown = table[(table["scenario"] == "base") & table["quantity"].isin(_PROJECTED)]
             shown = shown.drop(columns="scenario")
+        elif name == "reference_points":
+            shown = table.replace({"quantity": {"spr": "the SPR target"}})
         elif name == "risk":
-            shown = table[~table["scenario"].str.startswith("scenario_")]
+            shown = _risks(table)
         elif name == "decision_table":
-            shown = table[[x for x in table if not x.endswith("shortfall") or table[x].any()]]
-            units = {"catch": "t", "shortfall": "t", "biomass": stock.spawning_unit}
-            shown = shown.rename(columns=lambda x, units=units: _with_unit(x, units))
+            shown = _decision_table(stock, table)
+        elif name == "status":
+            shown = table.assign(probability=table["probability"].map(chance))
+        elif name == "uncertainty":
+            labels = table["quantity"].replace({"spawning_biomass": spawning_label(stock)})
+            shown = table.assign(quantity=labels)
         if {"quantity", "median"} <= set(table):
             if (table["upper"] > table["lower"]).any():
-                caption += f": medians and {100 * advice.probability:g}% intervals"
+                caption += f" Values are medians, with {100 * advice.probability:g}% intervals."
             shown = _by_year(shown) if name == "summary" else by_quantity(shown)
-        yield Table(name, f"{caption}.", table, shown)
-
-
-def _with_unit(column: str, units: dict[str, str]) -> str:
-    unit = units.get(column.split("_")[-1])
-    return quantity_label(column, unit) if unit else column
+        yield Table(name, caption, table, shown)
 
 
 def _by_year(summary: pd.DataFrame) -> pd.DataFrame:
@@ -69,34 +113,88 @@ def _by_year(summary: pd.DataFrame) -> pd.DataFrame:
 
 def series(result: Any) -> Table:
     table = result.intervals() if isinstance(result, Fit) else result.series()
-    how = "medians and 95% intervals" if isinstance(result, Fit) else "estimates (standard errors)"
+    how = (
+        "medians and 95% intervals"
+        if isinstance(result, Fit)
+        else "estimates, with standard errors in brackets"
+    )
     return Table("time_series", f"The stock by year: {how}.", table, by_quantity(table))
+
+
+def _named(names: Iterable[str]) -> dict[str, Any]:
+    """Each parameter's title, and the name by which it is typed."""
+    names = list(names)
+    return {
+        "Parameter": [capital(parameter_title(name)) for name in names],
+        "Name": pd.Series([Code(name) for name in names], dtype=object),
+    }
 
 
 def parameters(result: Result) -> Table:
     """Deviations are in the download only."""
     table = shown = result.parameters()
     if len(table):
-        shown = table[table["year"].isna()].drop(columns=["mean", "sd", "prior"], errors="ignore")
+        rows = table[table["year"].isna()].reset_index(drop=True)
+        rest = rows.drop(columns=["parameter", "mean", "sd", "prior"], errors="ignore")
+        shown = pd.DataFrame(_named(rows["parameter"])).join(rest)
     if "r_hat" in shown:
         shown = shown.assign(r_hat=shown["r_hat"].map("{:.3f}".format))
-    names = {"r_hat": "R-hat", "lower": "2.5%", "upper": "97.5%", "se": "Standard error"}
+    names = {"lower": "Lower 95% limit", "upper": "Upper 95% limit"}
     return Table("parameters", "The estimated parameters.", table, shown.rename(columns=names))
 
 
 def stated_parameters(stock: Stock, estimated: bool) -> Table:
-    found = {name: p for name, p in stock.parameters.items() if p.estimated == estimated}
+    """The priors of the estimated parameters, or the values of the others."""
     rows = [
-        {"parameter": name, "prior" if estimated else "value": str(parameter)}
-        | ({"source": parameter.prior.source if parameter.prior else ""} if estimated else {})
-        for name, parameter in found.items()
+        (name, str(parameter), parameter.prior.source if parameter.prior else "")
+        for name, parameter in stock.parameters.items()
+        if parameter.estimated == estimated
     ]
     if estimated and (prior := stock.recruitment.depletion_prior):
-        name, source = f"depletion_{prior.year}", prior.prior.source
-        rows.append({"parameter": name, "prior": str(prior.prior), "source": source})
+        rows.append((f"depletion_{prior.year}", str(prior.prior), prior.prior.source))
+    table = pd.DataFrame(rows, columns=["parameter", "prior", "source"])
+    shown = pd.DataFrame(_named(table["parameter"]))
     if estimated:
-        return Table("priors", "The priors of the estimated parameters.", pd.DataFrame(rows))
-    return Table("fixed_parameters", "The parameters that are not estimated.", pd.DataFrame(rows))
+        written = pd.Series([Code(text) for text in table["prior"]], dtype=object)
+        shown = shown.assign(Prior=written, Source=table["source"])
+        return Table("priors", "The priors of the estimated parameters.", table, shown)
+    table = table.drop(columns="source").rename(columns={"prior": "value"})
+    values = table["value"].str.replace(r"^same as (.*)", r"same as `\1`", regex=True)
+    shown = shown.assign(Value=values.str.removeprefix("fixed at "))
+    return Table("fixed_parameters", "The parameters that are not estimated.", table, shown)
+
+
+def added_terms(result: Result) -> Table:
+    """What was added to the model in Python, with the posterior of each single number."""
+    rows = []
+    for term in result.added_terms:
+        single = term.kind in ("parameter", "quantity") and term.size == 1
+        found = interval(result.draws(term.name).ravel()) if single else [np.nan] * 3
+        rows.append((term.name, term.description, *found))
+    table = pd.DataFrame(rows, columns=["term", "description", "median", "lower", "upper"])
+    shown = {
+        "Name": pd.Series([Code(name) for name in table["term"]], dtype=object),
+        "What it is": table["description"].map(capital),
+        "Median (95% interval)": _cells(table),
+    }
+    return Table(
+        "added_terms", "The terms that were added to the model.", table, pd.DataFrame(shown)
+    )
+
+
+def runs_tests(runs: pd.DataFrame) -> Table:
+    caption = (
+        "Runs tests. A run is a stretch of years whose residuals have one sign; a data set with "
+        "too few runs fails, because the model misses a pattern in it. The residuals' standard "
+        "deviation should be near 1."
+    )
+    names = {
+        "count": "Years",
+        "p_value": "p-value",
+        "rmse": "Root mean squared error",
+        "sdnr": "Standard deviation of residuals",
+    }
+    return Table("runs_tests", caption, runs, runs.rename(columns=names))
 
 
 def data(stock: Stock) -> Table:
@@ -105,7 +203,8 @@ def data(stock: Stock) -> Table:
         for fleet, kind, amounts in data_sets(stock)
     ]
     table = pd.DataFrame(rows, columns=["fleet", "data", "first_year", "last_year", "years"])
-    return Table("data", "The data, by fleet.", table)
+    shown = table.rename(columns={"years": "Years with data"})
+    return Table("data", "The data, by fleet.", table, shown)
 
 
 def catches(stock: Stock) -> Table:

@@ -1,30 +1,32 @@
-"""What a reader needs first: the stock's status, the catch advice, and whether to trust them."""
+"""What a reader needs first, in sentences: the stock's status, and the catch advice."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from stock_models.checks.accepted import advice_year, projected
 from stock_models.errors import InputError
 from stock_models.inference import results
-from stock_models.inference.results import Fit, Optimum, Result
+from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
-from stock_models.report.estimates import quantity_label, thresholds, yearly
-from stock_models.report.items import number, with_interval
-from stock_models.report.plots import style
-from stock_models.spec.growth_years import growth_changes_from
+from stock_models.management import Advice
+from stock_models.report.estimates import past_fishing, thresholds, yearly
+from stock_models.report.items import amount, chance, number, percent
+from stock_models.spec.management import ADVISED, Management
 from stock_models.spec.stock import Stock
+from stock_models.wording import capital, fleet_title, listed, plural
 
-_MEANINGS = {
-    results.NOT_CONVERGED: "The numbers here may be wrong. Do not base advice on them.",
-    results.SIMULATED: "These results describe no real stock.",
-    results.NOT_PUBLISHED: "The published fit had data that this one lacks.",
-    results.FROM_PRIOR: "The data say little of status, so it is assumed, not estimated.",
-    style.PRINTED: "This fit has no length or age compositions. Add --data full to fit them.",
+_TREND_YEARS = 10
+_DETERMINATIONS = {
+    "overfished": "overfished",
+    "approaching_overfished": "approaching an overfished condition",
 }
 
 
 class Card(NamedTuple):
+    """One of the headline figures at the top of a report."""
+
     title: str
     value: str
     lines: list[str]
@@ -32,142 +34,244 @@ class Card(NamedTuple):
 
 
 def title(stock: Stock) -> str:
-    text = stock.about.title
-    return text[:1].upper() + text[1:] if text else stock.name
+    return capital(stock.about.title) or fleet_title(stock.name)
 
 
 def subtitle(result: Result) -> str:
-    stock = result.stock
-    method = "Bayesian assessment" if isinstance(result, Fit) else "Maximum-likelihood assessment"
-    centre = "medians with 95% credible" if isinstance(result, Fit) else "estimates with 95%"
-    span = f"{stock.years[0]} to {stock.years[1]}"
-    return f"{method} of {stock.name}, with catches from {span}. Numbers are {centre} intervals."
-
-
-def banners(result: Result) -> list[tuple[str, str]]:
-    return [(mark, _MEANINGS.get(mark, "")) for mark in style.marks_of(result)]
-
-
-def failure(what: str, error: Exception) -> str:
-    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return f"Left out of this report: {what.replace('_', ' ')} ({cause})."
-
-
-def _chance(share: float) -> str:
-    """Draws cannot show that anything is certain."""
-    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
-
-
-def _standing(result: Result, advice: Any) -> Iterator[str]:
-    """Against the target and the limit; as the rule counts biomass, where there is advice."""
-    tables, management = getattr(advice, "tables", {}), result.stock.management
-    risk, determined = tables.get("risk"), tables.get("status")
-    for name, value in thresholds(management).items():
-        below, what = result.draws("depletion")[:, -1] < value, f"{name} of {100 * value:.3g}%"
-        if risk is not None:
-            when = "" if advice.management.spawning_timing is None else " at spawning"
-            yield f"Probability below the {what}{when}: {_chance(risk[f'below_{name}'].iloc[0])}."
-        elif isinstance(result, Fit):
-            yield f"Probability below the {what}: {_chance(below.mean())}."
-        else:
-            yield f"{'Below' if below[0] else 'At or above'} the {what}."
-    for row in [] if determined is None else determined.itertuples():
-        if row.status != "overfishing":
-            yield f"{quantity_label(row.status)}: {row.determination}."
-
-
-def status_card(result: Result, advice: Any = None) -> Card:
-    stock, (years, found) = result.stock, yearly(result, "depletion")
-    centre, lower, upper = (x[-1] for x in found)
-    biomass = with_interval(*(x[-1] for x in yearly(result, "spawning_biomass")[1]))
-    lines = [f"95% interval {lower:.0%} to {upper:.0%}."] if upper > lower else []
-    lines.append(f"{spawning_label(stock)}: {biomass} {stock.spawning_unit}.")
-    lines += _standing(result, advice)
-    if published := stock.about.published:
-        lines.append(f"Published for {published.year}: {published.depletion:.0%}.")
-    return Card(f"Status in {years[-1]}", f"{centre:.0%} of unfished", lines)
-
-
-def advice_card(result: Result, advice: Any) -> Card:
-    """For the first year whose catch is not already fixed."""
-    table = advice and advice.tables.get("projection")
-    if table is None:
-        stated = getattr(result.stock.management, "rule", None) is not None
-        why = "It could not be given: see below." if stated else "The stock states no harvest rule."
-        return Card("Catch advice", "None", [why])
-    table = table[table["scenario"] == "base"]
-    fixed = {row.year for row in advice.management.catches}
-    year = min(set(table["year"]) - fixed, default=table["year"].max())
-    rows = table[table["year"] == year].set_index("quantity")
-
-    def amount(quantity: str) -> str:
-        row = rows.loc[quantity]
-        return f"{with_interval(row['median'], row['lower'], row['upper'])} {row['unit']}"
-
-    lines = [f"{x.upper()}: {amount(x)}." for x in ("ofl", "abc") if x in rows.index]
-    lines.append(
-        f"{'Stated catch' if year in fixed else 'Catch under the rule'}: {amount('catch')}."
-    )
-    if advice.probability != 0.95:
-        lines.append(f"These are {100 * advice.probability:g}% intervals.")
-    if earlier := sorted(x for x in fixed if x < year):
-        lines.append(f"After the stated catches of {', '.join(map(str, earlier))}.")
-    value = f"{number(rows.loc['catch', 'median'])} {rows.loc['catch', 'unit']}"
-    return Card(f"Catch advice for {year}", value, lines)
-
-
-def convergence(result: Result) -> str:
+    first, last = result.stock.years
     if isinstance(result, Fit):
-        text = str(result.diagnostics).split(": ", 1)[1]
-        return text[0].upper() + text[1:]
-    starts = np.array(result.starts if isinstance(result, Optimum) else [])
-    return f"{np.sum(starts < starts.min() + 0.01)} of {len(starts)} starts found this optimum."
-
-
-def trust_card(result: Result) -> Card:
-    lines, count = [convergence(result)], len(result.warnings)
-    if count:
-        lines.append(
-            f"Read the {count} warnings below." if count > 1 else "Read the warning below."
+        return (
+            f"A Bayesian stock assessment, with catches from {first} to {last}. Estimates are "
+            "posterior medians. An interval holds the true value with the stated probability, if "
+            "the model and its priors are right."
         )
-    verdict = "Converged" if result.converged else results.NOT_CONVERGED
-    return Card("Can the fit be trusted?", verdict, lines, warning=not result.converged)
-
-
-def command(result: Result) -> str:
-    """As it was typed, or the call in Python."""
-    record = result.provenance
-    given = {"seed": record.seed} | record.settings
-    method, wanted = ("fit", _SAMPLING) if isinstance(result, Fit) else ("mle", _SEARCH)
-    arguments = ", ".join(f"{x}={given[x]!r}" for x in wanted if given.get(x) is not None)
-    return record.command or f"stock.{method}({arguments})"
-
-
-_SAMPLING, _SEARCH = ("seed", "draws", "tune", "chains"), ("seed", "starts")
-
-
-def provenance(result: Result) -> dict[str, str]:
-    record = result.provenance
-    settings = {name: value for name, value in record.settings.items() if value is not None}
-    return {
-        "Seed": str(record.seed),
-        "Settings": ", ".join(f"{name} {value}" for name, value in settings.items()) or "defaults",
-        "Result": result.identity,
-        "Versions": ", ".join(f"{name} {version}" for name, version in record.versions.items()),
-    }
-
-
-def structure(stock: Stock) -> str:
-    spec = stock.recruitment
-    curve = {"beverton_holt": "Beverton-Holt", "ricker": "Ricker", "mean": "Mean"}[spec.curve]
-    years = spec.estimated_years
-    deviations = (
-        f"deviations from {years[0]} to {years[-1]}" if years else "no estimated deviations"
-    )
-    changes = growth_changes_from(stock)
-    growth = f" Growth changes from {changes} on, cohort by cohort." if changes else ""
     return (
-        f"Years {stock.years[0]} to {stock.years[1]}; ages {stock.ages[0]} to {stock.ages[1]}+; "
-        f"{'two sexes' if stock.male else 'one sex'}. {curve} recruitment, with {deviations}."
-        f"{growth}"
+        f"A maximum-likelihood stock assessment, with catches from {first} to {last}. "
+        "Its intervals are approximate, and come from standard errors."
     )
+
+
+def _range(lower: str, upper: str, probability: float = 0.95) -> str:
+    return f" ({100 * probability:g}% interval {lower} to {upper})" if lower != upper else ""
+
+
+def _probabilities(result: Result, advice: Advice | None) -> Iterator[str]:
+    """Against the target and the limit; as the rule counts biomass, where there is advice."""
+    risk, levels = advice and advice.risk, thresholds(result.stock.management)
+    below = {name: result.draws("depletion")[:, -1] < level for name, level in levels.items()}
+    names = {name: f"the {name} of {100 * level:.3g}%" for name, level in levels.items()}
+    if not isinstance(result, Fit):
+        sides = [f"{'below' if x[0] else 'at or above'} {names[name]}" for name, x in below.items()]
+        yield f"That is {listed(sides)}."
+        return
+    shares = [x.mean() if risk is None else risk[f"below_{k}"].iloc[0] for k, x in below.items()]
+    late = advice and risk is not None and advice.management.spawning_timing is not None
+    (target, limit), when = names.values(), " at spawning time" if late else ""
+    yield (
+        f"The probability that the stock is below {target}{when} is {chance(shares[0])}, and the "
+        f"probability that it is below {limit} is {chance(shares[1])}."
+    )
+
+
+def _trend(years: list[int], depletion: np.ndarray) -> Iterator[str]:
+    back = min(_TREND_YEARS, len(years) - 1)
+    then, now = percent(depletion[-1 - back]), percent(depletion[-1])
+    if then == now:
+        yield f"The estimate is the same as that for {years[-1 - back]}."
+    else:
+        way = "risen" if depletion[-1] > depletion[-1 - back] else "fallen"
+        yield f"The stock has {way} from {then} of unfished in {years[-1 - back]}."
+
+
+def _fishing(result: Result) -> Iterator[str]:
+    try:
+        above = past_fishing(result)["relative_fishing_intensity"][:, -1] > 1
+    except InputError:  # the figure of fishing intensity says why
+        return
+    share = f"{100 * (result.stock.management or Management()).spr:.3g}%"
+    rate = (
+        f"the reference rate F{share}, which would leave each recruit {share} of the lifetime "
+        "spawning that it has with no fishing"
+    )
+    year = result.stock.years[1]
+    if isinstance(result, Fit):
+        yield (
+            f"There is a probability of {chance(above.mean())} that fishing in {year} exceeded "
+            f"{rate}."
+        )
+    else:
+        yield f"Fishing in {year} was {'above' if above[0] else 'at or below'} {rate}."
+
+
+def _determinations(advice: Advice | None) -> Iterator[str]:
+    if advice is None or advice.status is None:
+        return
+    found = dict(zip(advice.status["status"], advice.status["determination"], strict=True))
+    states = [
+        f"is {'' if found[key] == 'yes' else 'not '}{text}"
+        for key, text in _DETERMINATIONS.items()
+        if key in found
+    ]
+    yield f"By the North Pacific Fishery Management Council's tests, the stock {listed(states)}."
+
+
+def status_sentences(result: Result, advice: Advice | None = None) -> list[str]:
+    """The stock's size in the last year, and how it stands to its target and limit."""
+    if result.unbounded:
+        return [result.unbounded.explanation, result.unbounded.headline]
+    stock, (years, depletion) = result.stock, yearly(result, "depletion")
+    size, low, high = (x[-1] for x in yearly(result, "spawning_biomass")[1])
+    centre, lower, upper = (percent(x[-1]) for x in depletion)
+    when = "In" if stock.spawning_timing else "At the start of"
+    found = [
+        f"{when} {years[-1]}, {spawning_label(stock).lower()} is estimated at "
+        f"{amount(size, stock.spawning_unit)}{_range(number(low), number(high))}.",
+        f"That is {centre} of its unfished level{_range(lower, upper)}, a ratio that this report "
+        "calls depletion.",
+        *_probabilities(result, advice),
+    ]
+    if stock.management is None:
+        found.append("The stock states no target or limit of its own.")
+    if results.FROM_PRIOR in result.marks:
+        found.insert(0, "The status here is assumed, through a prior, and not estimated from data.")
+    return found
+
+
+def status_paragraph(result: Result, advice: Advice | None) -> str:
+    found = status_sentences(result, advice)
+    if not result.unbounded:
+        years, depletion = yearly(result, "depletion")
+        found += [*_trend(years, depletion.centre), *_fishing(result), *_determinations(advice)]
+    return " ".join(found)
+
+
+def status_card(result: Result) -> Card:
+    years, found = yearly(result, "depletion")
+    heading = f"Status in {years[-1]}"
+    if bound := result.unbounded:
+        value = (
+            f"At least {percent(bound.depletion)} of unfished"
+            if bound.depletion
+            else "FreeParameter"
+        )
+        lines = ["The data give no upper bound."]
+        if bound.optimum_depletion:
+            lines.append(f"The best fit to them is at {percent(bound.optimum_depletion)}.")
+        return Card(heading, value, lines, warning=True)
+    centre, lower, upper = (percent(x[-1]) for x in found)
+    lines = [f"The 95% interval is {lower} to {upper}."] if lower != upper else []
+    levels = thresholds(result.stock.management).items()
+    lines.append(capital(listed(f"the {name} is {100 * x:.3g}%" for name, x in levels)) + ".")
+    return Card(heading, f"{centre} of unfished", lines)
+
+
+def _no_advice(result: Result) -> str:
+    if result.unbounded:
+        return "The data do not rule out a very large stock, so they cannot set a catch."
+    if getattr(result.stock.management, "rule", None) is None:
+        return "The stock states no harvest rule."
+    return "The harvest rule could not be applied, for the reason given at the top of this report."
+
+
+def advice_card(result: Result, advice: Advice | None) -> Card:
+    """For the first year whose catch is not already set."""
+    if result.unbounded or advice is None or advice.projection is None:
+        return Card("Catch advice", "None", [_no_advice(result)], bool(result.unbounded))
+    year = advice_year(result.stock, advice.management)
+    catch, lower, upper = map(number, projected(advice.projection, "catch", year))
+    lines = []
+    if lower != upper:
+        lines.append(f"The {100 * advice.probability:g}% interval is {lower} to {upper} t.")
+    if limit := number(projected(advice.projection, "ofl", year)[0]):
+        lines.append(f"The overfishing limit is {limit} t.")
+    return Card(f"Catch advice for {year}", f"{catch} t", lines)
+
+
+def _rule(advice: Advice) -> str:
+    """How the catch was set."""
+    management = advice.management
+    rule, target = management.rule, f"{100 * management.target:.3g}%"
+    if advice.given_rule or rule is None:
+        return "The catch follows a rule that was given for this advice alone."
+    match rule.form:
+        case "north_pacific":
+            return (
+                "The rule is Tier 3 of the North Pacific Fishery Management Council. It sets the "
+                "OFL at the fishing rate F35% and the ABC at no more than the lower rate F40%, and "
+                "reduces both when the stock is below 40% of unfished."
+            )
+        case "pacific":
+            return (
+                "The rule is the Pacific Fishery Management Council's. It sets the ABC below the "
+                "OFL by a buffer for scientific uncertainty, and reduces the catch further when "
+                f"the stock is below {target} of unfished."
+            )
+        case "ramp":
+            parts = ["sets the ABC below the OFL by a buffer"] if min(rule.buffers) < 1 else []
+            if rule.between:
+                low, high = (f"{100 * x:.3g}%" for x in rule.between)
+                level = "the level that gives MSY" if rule.anchor == "msy" else "unfished"
+                parts.append(
+                    f"cuts the catch when the stock is below {high} of {level}, down to no catch "
+                    f"at {low}"
+                )
+            return f"The rule {', and '.join(parts) or 'takes the whole OFL'}."
+        case "constant_catch":
+            return "The rule takes the same catch every year."
+        case "constant_f":
+            return "The rule fishes at the same rate every year."
+    return ""
+
+
+def _risks(advice: Advice, year: int) -> Iterator[str]:
+    if advice.risk is None or (rows := advice.risk[advice.risk["scenario"] == ADVISED]).empty:
+        return
+    if np.isfinite(above := rows.set_index("year")["overfishing"].get(year, np.nan)):
+        yield (
+            f"The true OFL is uncertain, and the probability that this catch exceeds it is "
+            f"{chance(above)}."
+        )
+    last = rows.iloc[-1]
+    yield (
+        "If the advised catch is taken every year, the probability that the stock is below its "
+        f"limit in {last['year']} is {chance(last['below_limit'])}."
+    )
+
+
+def advice_sentences(result: Result, advice: Advice | None) -> list[str]:
+    """The catch for the first year in which it is not already set, and its limits."""
+    if result.unbounded:
+        return [_no_advice(result), result.unbounded.remedy]
+    if advice is None or (table := advice.projection) is None:
+        return [f"There is no catch advice. {_no_advice(result)}"]
+    year = advice_year(result.stock, advice.management)
+    stated = sorted({row.year for row in advice.management.catches})
+
+    def tonnes(quantity: str) -> str:
+        centre, lower, upper = map(number, projected(table, quantity, year))
+        return centre and f"{centre} t{_range(lower, upper, advice.probability)}"
+
+    source = (
+        "the catch is already set at" if year in stated else "the harvest rule gives a catch of"
+    )
+    found = [f"For {year}, {source} {tonnes('catch')}."]
+    if ofl := tonnes("ofl"):
+        found.append(f"The overfishing limit (OFL) is {ofl}.")
+    if abc := tonnes("abc"):
+        same = abc == tonnes("catch")
+        found.append(
+            "The acceptable biological catch (ABC) is "
+            f"{'the same as the advised catch' if same else abc}."
+        )
+    if earlier := [x for x in stated if result.stock.years[1] < x < year]:
+        catches = listed(f"{number(projected(table, 'catch', x)[0])} t in {x}" for x in earlier)
+        what = plural(len(earlier), "the catch already set is", "the catches already set are")
+        found.append(f"This assumes that {what} taken: {catches}.")
+    return found
+
+
+def advice_paragraph(result: Result, advice: Advice | None) -> str:
+    found = advice_sentences(result, advice)
+    if not result.unbounded and advice is not None and advice.projection is not None:
+        found += [_rule(advice), *_risks(advice, advice_year(result.stock, advice.management))]
+    return " ".join(filter(None, found))

@@ -1,5 +1,7 @@
 """The tables of an assessment report, as pandas tables."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,10 @@ from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.inference.tables import summarise
 from stock_models.management import Advice, advise, spr_by_year
 from stock_models.model.objective import objective
+from stock_models.report import differences, readable, summary
+from stock_models.report.export import WORD, Format, export
+from stock_models.report.items import Table
+from stock_models.report.plots.style import marks_of
 
 
 def _unmarked(table: pd.DataFrame) -> pd.DataFrame:
@@ -84,26 +90,79 @@ def likelihoods(result: Result, probability: float = 0.95) -> pd.DataFrame:
     return result.mark(pd.DataFrame({"component": names, "fleet": fleets, **columns}))
 
 
-def assessment_tables(
-    result: Result, probability: float = 0.95, advice: Advice | None = None
-) -> dict[str, pd.DataFrame]:
-    """Every table, by name. The advice is worked out with the stock's settings unless given."""
+def _checked_advice(result: Result, probability: float, advice: Advice | None) -> Advice:
     advice = advice or advise(result, probability)
     if advice.identity != result.identity:
         raise InputError("comes from another result", place="advice")
     if advice.probability != probability:
         cause = f"has intervals of {advice.probability:g}, and not of {probability:g}"
         raise InputError(cause, place="advice")
-    notes = [
-        f"Intervals hold {100 * probability:g}%.",
+    return advice
+
+
+def _notes(result: Result, advice: Advice) -> list[str]:
+    return [
+        f"Intervals hold {100 * advice.probability:g}%.",
         *result.marks,
+        *(result.unbounded.sentences if result.unbounded else ()),
         *result.notices,
         *advice.notes,
     ]
+
+
+def assessment_tables(
+    result: Result, probability: float = 0.95, advice: Advice | None = None
+) -> dict[str, pd.DataFrame]:
+    """Every table, by name. The advice is worked out with the stock's settings unless given."""
+    advice = _checked_advice(result, probability, advice)
     return {
         "time_series": time_series(result, probability, management=advice.management),
         "parameters": parameters(result, probability),
         "likelihoods": likelihoods(result, probability),
         **advice.tables,
-        "notes": pd.DataFrame({"notes": notes}),
+        "notes": pd.DataFrame({"notes": _notes(result, advice)}),
     }
+
+
+def summary_tables(
+    result: Result, probability: float = 0.95, advice: Advice | None = None
+) -> dict[str, pd.DataFrame]:
+    """The tables of an executive summary, as text that is ready for a document.
+
+    They are the last ten years, the comparison with any accepted assessment, and the advice. A
+    stock whose size has no upper bound has no advice. Each table's caption is in its `attrs`.
+    """
+    advice = _checked_advice(result, probability, advice)
+    stock = result.stock.model_copy(update={"management": advice.management})
+    result = replace(result, stock=stock)
+    found = [summary.recent_years(result, probability)]
+    if not result.unbounded:
+        if published := differences.reference(result):
+            found.append(differences.table(result, published, advice))
+        found += readable.advice_tables(stock, advice)
+    found.append(Table("notes", "Notes.", pd.DataFrame({"Notes": _notes(result, advice)})))
+    tables = {}
+    for table in found:
+        header, rows, words = table.cells
+        marks = table.marks(marks_of(result))
+        text = pd.DataFrame(rows, columns=header)
+        tables[table.name] = text = text.assign(note=marks) if marks else text
+        text.attrs = {"caption": table.caption, "numeric": [not x for x in words]}
+    return {name: table for name, table in tables.items() if len(table)}
+
+
+def export_tables(
+    result: Result, folder: Path | str, format: Format = "csv", advice: Advice | None = None
+) -> list[Path]:
+    """Write a fit's tables: the executive summary's for Word, and all of them in other formats.
+
+    Args:
+        format: `csv`, `markdown`, `latex`, `excel` or `word`.
+        advice: By default that under the stock's own settings. Its intervals set the others'.
+
+    Returns:
+        The paths of the files.
+    """
+    make = summary_tables if format in WORD else assessment_tables
+    tables = make(result, advice.probability if advice else 0.95, advice)
+    return export(tables, folder, format, result.identity)

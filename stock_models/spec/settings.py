@@ -9,6 +9,11 @@ from stock_models.spec.base import NonNegative, Positive, Spec, Year, Years, req
 from stock_models.spec.parameter import Value
 from stock_models.wording import capital, parameter_title
 
+ORIGINS = {
+    "report": "accepted assessment",
+    "ss3": "SS3's own run",
+    "mle": "maximum-likelihood fit",
+}
 _DATA = {
     "printed": "The data are those printed in the published assessment.",
     "full": "The data are the full set, from the authors' archive.",
@@ -27,6 +32,11 @@ class PublishedAdvice(Spec):
     ofl: NonNegative | None = None
     abc: NonNegative | None = None
     catch: NonNegative | None = None
+
+    @property
+    def allowed(self) -> float | None:
+        """The catch that it advises."""
+        return self.abc if self.catch is None else self.catch
 
 
 class PublishedParameter(Spec):

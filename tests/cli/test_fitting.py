@@ -54,7 +54,7 @@ def test_the_screen_names_the_data_and_marks_the_table(tmp_path, capsys):
     assert "95% credible intervals [NOT CONVERGED]" in out
     assert "The data are those printed" in out
     assert "--data full" in out
-    assert "published: 0.408" in out
+    assert "puts the stock at 41% of unfished in 2018" in out
 
 
 def test_a_saved_fit_carries_all_that_repeats_it(short_fit):

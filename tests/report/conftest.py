@@ -5,7 +5,9 @@ from matplotlib import pyplot
 from matplotlib.text import Text
 
 from stock_models import Stock, checks
+from stock_models.report.contents import Contents
 from stock_models.report.html import write_report
+from stock_models.report.items import Plot
 
 AWKWARD_NAMES = ("<script>alert(1)</script>", "$x_1$", "Île d'Yeu")
 
@@ -48,8 +50,24 @@ def _close_figures():
     pyplot.close("all")
 
 
+@pytest.fixture
+def one_figure(monkeypatch):
+    """Reports keep their tables and their first figure alone, which is much quicker."""
+    every = Contents.sections
+
+    def sections(self):
+        found = every(self)
+        first = next(x for section in found for x in section.items if isinstance(x, Plot))
+        for section in found:
+            section.items = [x for x in section.items if x is first or not isinstance(x, Plot)]
+        return found
+
+    monkeypatch.setattr(Contents, "sections", sections)
+
+
 def _shown_ticks(axis):
     low, high = sorted(axis.get_view_interval())
+    axis.get_ticklabels()  # a report draws its ticks without making each
     ticks = axis.get_major_ticks(len(axis.get_majorticklocs()))
     return [tick.label1 for tick in ticks if low <= tick.get_loc() <= high]
 

@@ -1,11 +1,7 @@
-import base64
 import io
 import os
 import shutil
-from collections import defaultdict
 from dataclasses import replace
-from html.parser import HTMLParser
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -16,58 +12,16 @@ from stock_models.cli import main
 from stock_models.io.ss3 import read_ss3_results
 from stock_models.management import project_draws
 from stock_models.report import plots
-from stock_models.report.contents import Contents
 from stock_models.report.html import write_report
 from stock_models.report.items import Plot
+from tests.report.reading import Page, decoded, read, svg_text
 
 NAMES = ("<script>alert(1)</script>", "$x_1$", "Île d'Yeu")
-
-
-class Page(HTMLParser):
-    """The text that a reader sees, and each tag's attributes."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.text, self.tags = "", defaultdict(list)
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags[tag].append(dict(attributes))
-
-    def handle_data(self, data):
-        self.text += "" if self.lasttag in ("style", "title") else data
-
-
-def read(path):
-    return Page(path.read_text(encoding="utf-8"))
-
-
-def decoded(address):
-    return base64.b64decode(address.split(",")[1])
-
-
-def svg_text(content):
-    return " ".join(ElementTree.fromstring(content).itertext())
 
 
 @pytest.fixture(scope="module")
 def page(reported):
     return read(reported / "report.html")
-
-
-@pytest.fixture
-def one_figure(monkeypatch):
-    """Reports keep their tables and their first figure alone, which is much quicker."""
-    every = Contents.sections
-
-    def sections(self):
-        found = every(self)
-        first = found[0].items[0]
-        for section in found:
-            section.items = [x for x in section.items if x is first or not isinstance(x, Plot)]
-        return found
-
-    monkeypatch.setattr(Contents, "sections", sections)
 
 
 def test_it_opens_with_the_marks_the_status_and_the_advice(page, short_fit):
@@ -79,9 +33,12 @@ def test_it_opens_with_the_marks_the_status_and_the_advice(page, short_fit):
     steady = project_draws(short_fit, variability=False)["depletion"][:, 0]
     np.testing.assert_allclose(steady, depletion)
     below = project_draws(short_fit)["depletion"][:, 0] < 0.5
-    assert f"below the target of 50%: {below.mean():.0%}" in top
+    assert f"below the target of 50% is {below.mean():.0%}" in top
     catch = short_fit.project().query("quantity == 'catch' and year == 2021")["median"].item()
     assert f"Catch advice for 2021\n{catch:.0f} t" in top
+    assert f"For 2021, the harvest rule gives a catch of {catch:.0f} t" in top
+    parts = "Stock status", "the harvest rule gives", "The last ten years", "the answer rests on"
+    assert sorted(parts, key=top.index) == list(parts)
 
 
 def test_it_ends_with_what_reproduces_it(page):

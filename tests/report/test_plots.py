@@ -60,6 +60,29 @@ def test_recruits_are_set_against_their_parents(awkward_optimum):
     assert at_a_fifth / estimates["unfished_recruitment"] == pytest.approx(0.8, abs=0.002)
 
 
+@pytest.mark.parametrize(
+    ("curve", "settings", "share"),
+    [
+        ("ricker", {"steepness": 1.5}, 0.2 * np.exp(1.2)),
+        ("hockey_stick", {"steepness": 0.4, "curve_shape": 0.1}, 0.55),
+        ("flat_top_beverton_holt", {"steepness": 0.6}, 0.6),
+        ("shepherd", {"steepness": 0.3, "curve_shape": 2}, 0.8),
+        ("ricker_power", {"steepness": 0.9, "curve_shape": 1.5}, 0.9),
+        ("survivorship", {"steepness": 0.5, "curve_shape": 2}, None),
+    ],
+)
+def test_every_stock_recruit_curve_is_drawn(awkward_optimum, curve, settings, share):
+    """`share` is that of unfished recruitment at a fifth of unfished spawning, by hand."""
+    unfished = awkward_optimum.estimates["unfished_spawning_biomass"]
+    recruits = awkward_optimum.estimates["unfished_recruitment"]
+    if share is None:  # its spawning output counts young, so must outnumber the recruits
+        settings, unfished = settings | {"weight.coefficient": 1e-3}, 100 * unfished
+        share = 0.2 * (unfished / recruits) ** (0.5 * (1 - 0.2**2))
+    stock = awkward_optimum.stock.with_changes({"curve": curve, **settings})
+    x, y = plots.stock_recruit(replace(awkward_optimum, stock=stock)).lines[0].get_data()
+    assert np.interp(0.2 * unfished, x, y) / recruits == pytest.approx(share, rel=0.002)
+
+
 def test_index_bars_are_the_stated_errors(short_fit):
     ax = plots.index_fit(short_fit)
     value = short_fit.stock.fleets[1].index.observations[0].value
@@ -156,6 +179,7 @@ def test_a_rerun_that_did_not_converge_is_labelled():
         ("b40", "t", "B40% (t)"),
         ("f_35", "", "F35%"),
         ("below_target", "", "Below target"),
+        ("spawning_biomass", "eggs (SS3's unit)", "Spawning output (eggs, SS3's unit)"),
     ],
 )
 def test_quantities_are_named_in_words(quantity, unit, label):

@@ -5,32 +5,33 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from stock_models.cli.options import Quiet
+from stock_models.cli.options import Folder, Quiet
 
 
 def report(
-    folder: Annotated[Path, Parameter(help="The output of `fit` or `mle`.")],
+    folder: Folder,
     /,
     *,
     figures: Annotated[
         Path | None, Parameter(help="Also write each figure into this folder.")
     ] = None,
-    format: Annotated[Literal["png", "pdf", "svg"], Parameter(help="Of the figures.")] = "png",
+    format: Annotated[
+        Literal["png", "pdf", "svg"], Parameter(help="The format of those figures.")
+    ] = "png",
     quiet: Quiet = False,
 ) -> int:
     """Write report.html again, with whatever advice and checks the folder now holds."""
     from stock_models.cli.display import exit_status, say, warn
-    from stock_models.inference.storage import load_result
+    from stock_models.cli.saving import open_result
+    from stock_models.io.results_folder import REPORT
     from stock_models.report.html import write_report
 
-    result = load_result(folder)
-    folder = folder if folder.is_dir() else folder.parent
-    path = folder / "report.html"
-    problems = write_report(result, path, folder, figures=figures, format=format)
-    warn([*result.marks, *problems])
+    result, folder = open_result(folder)
+    path = folder / REPORT
+    warn(write_report(result, path, folder, figures=figures, format=format))
     if not quiet:
         say(f"The report is {path}." + (f" Its figures are in {figures}." if figures else ""))
-    return exit_status(result.converged)
+    return exit_status(result.trusted)
 
 
 COMMANDS = [report]

@@ -10,6 +10,7 @@ from stock_models.report.plots.advice import (
     risk,
     yield_curve,
 )
+from stock_models.report.plots.bridging import bridge
 from stock_models.report.plots.compositions import (
     composition_fit,
     composition_mean,
@@ -79,6 +80,7 @@ __all__ = [
     "ageing_error",
     "bias_correction",
     "biology_fits",
+    "bridge",
     "calibration",
     "catch",
     "compare",

@@ -14,7 +14,7 @@ from stock_models.report.estimates import (
     advice_of,
     axis_label,
     interval,
-    kept,
+    past_fishing,
     quantity_label,
     thinned,
     with_fewer_draws,
@@ -23,6 +23,7 @@ from stock_models.report.estimates import (
 from stock_models.report.plots import style
 from stock_models.report.plots.series import centre_label, draw_thresholds
 from stock_models.spec.management import ADVISED, Management
+from stock_models.wording import capital, scenario_title, words
 
 _INTENSITY = "relative_fishing_intensity"
 _LEVELS = {
@@ -32,7 +33,8 @@ _LEVELS = {
     "spawning_biomass_msy": "At MSY",
     "limit_spawning_biomass": "Limit",
 }
-_RISKS = {
+_STATES = {"base": "Middle state", "low": "Low state", "high": "High state"}
+RISKS = {
     "below_target": "Below the target",
     "below_limit": "Below the limit",
     "overfishing": "Catch above the OFL",
@@ -48,21 +50,14 @@ def _target_spr(result: Result) -> float:
     return (_settings(result) or Management()).spr
 
 
-def _spr(result: Result) -> dict[str, np.ndarray]:
-    # The past needs none of the projection's settings, some of which advice may refuse.
-    timing = (_settings(result) or Management()).spawning_timing
-    past = Management(spr_target=_target_spr(result), spawning_timing=timing)
-    return kept(result, "spr", lambda: management.spr_draws(result, management=past))
-
-
 @style.styled
 def fishing_intensity(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """One less the spawning potential ratio: the share of lifetime spawning that fishing takes."""
-    found, ax = interval(1 - _spr(result)["spr"], probability), style.axes(ax)
+    found, ax = interval(1 - past_fishing(result)["spr"], probability), style.axes(ax)
     label = centre_label(result, probability) if isinstance(result, Fit) else "Estimate"
     style.band(ax, result.stock.year_list, *found, label)
     target = _target_spr(result)
-    style.level(ax, 1 - target, f"At SPR {100 * target:.3g}%")
+    style.level(ax, 1 - target, f"Reference rate, F{100 * target:.3g}%")
     return style.finish(ax, result, "Year", "Fishing intensity (1 - SPR)")
 
 
@@ -70,11 +65,11 @@ def fishing_intensity(result: Result, probability: float = 0.95, *, ax: Axes | N
 def phase(result: Result, *, ax: Axes | None = None) -> Axes:
     """Fishing intensity against depletion by year, with the draws of the last year with catch."""
     years, ax = result.stock.year_list, style.axes(ax)
-    x, y = result.draws("depletion")[:, : len(years)], _spr(result)[_INTENSITY]
+    x, y = result.draws("depletion")[:, : len(years)], past_fishing(result)[_INTENSITY]
     if isinstance(result, Fit):
         look: Any = {"color": style.BLUE, "alpha": 0.3, "mew": 0, "rasterized": True}
-        cloud = thinned(x[:, -1], 1000), thinned(y[:, -1], 1000)
-        ax.plot(*cloud, ".", **look)
+        dots = thinned(x[:, -1], 1000), thinned(y[:, -1], 1000)
+        ax.plot(*dots, ".", **look)
         ax.plot([], [], ".", color=style.BLUE, label=f"Draws for {years[-1]}")
     x, y = np.median(x, axis=0), np.median(y, axis=0)
     ax.plot(x, y, ".-", color=style.INK, lw=0.7, ms=3)
@@ -83,7 +78,7 @@ def phase(result: Result, *, ax: Axes | None = None) -> Axes:
     draw_thresholds(ax, _settings(result), upright=True)
     ax.axhline(1, color=style.GREY, lw=0.8)
     ax.set_xlim(left=0)
-    label = f"(1 - SPR) / (1 - {_target_spr(result):.3g})"
+    label = f"Fishing intensity relative to F{100 * _target_spr(result):.3g}%"
     return style.finish(ax, result, axis_label(result.stock, "depletion"), label)
 
 
@@ -104,7 +99,13 @@ def yield_curve(result: Result, against: str = "depletion", *, ax: Axes | None =
         label = "Equilibrium depletion (fraction of unfished)"
         draw_thresholds(ax, _settings(result), upright=True)
         years, found = yearly(result, "depletion")
-        ax.axvline(found.centre[-1], color=style.INK, lw=0.8, label=f"Depletion in {years[-1]}")
+        ax.axvline(
+            found.centre[-1],
+            color=style.INK,
+            lw=1,
+            ls=style.DASHES[3],
+            label=f"Depletion in {years[-1]}",
+        )
     _band(ax, x, rows, "Yield")
     ax.set_xlim(left=0)
     return style.finish(ax, result, label, f"Equilibrium yield ({rows['unit'].iloc[0]})")
@@ -113,7 +114,7 @@ def yield_curve(result: Result, against: str = "depletion", *, ax: Axes | None =
 def _table(result: Result, advice: Any, name: str) -> pd.DataFrame:
     tables = (advice or advice_of(result)).tables
     if name not in tables:
-        raise InputError(f"its advice has no {name.replace('_', ' ')}", place=result.stock.name)
+        raise InputError(f"its advice has no {words(name)}", place=result.stock.name)
     return tables[name]
 
 
@@ -122,6 +123,20 @@ def _where(table: pd.DataFrame, column: str, value: str | None) -> pd.DataFrame:
     if rows.empty:
         raise InputError(unknown(column, str(value), table[column].unique()))
     return rows
+
+
+def _draw_accepted(ax: Axes, result: Result, quantity: str) -> None:
+    if (published := result.stock.about.published) is None:
+        return
+    if quantity in ("catch", "abc", "ofl"):
+        values = {
+            x.year: x.allowed if quantity == "catch" else getattr(x, quantity)
+            for x in published.advice
+        }
+    else:
+        values = {published.year: getattr(published, quantity, None)}
+    if known := {year: value for year, value in values.items() if value is not None}:
+        style.accepted(ax, list(known), list(known.values()), published)
 
 
 @style.styled
@@ -133,7 +148,7 @@ def projection(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A projected quantity in some `scenarios`, with the first one's interval.
+    """A projected quantity in some `scenarios`, with the first one's interval if they are few.
 
     `advice` may also be the table that `project` returns. One scenario's catch is shown by its OFL.
     """
@@ -141,19 +156,29 @@ def projection(
     rows = _where(table, "quantity", quantity)
     names = [scenarios] if isinstance(scenarios, str) else scenarios
     lines = {name: _where(rows, "scenario", name) for name in names}
-    ax = style.axes(ax, (style.WIDE, 4.0) if len(lines) > 4 else style.SIZE)
+    crowded = len(lines) > 4
+    ax = style.axes(ax, (style.WIDE, 4.8) if crowded else style.SIZE)
     if quantity in ("spawning_biomass", "total_biomass", "depletion"):
         years, found = yearly(result, quantity)
-        recent = slice(-max(20, rows["year"].nunique()), None)
-        ax.plot(years[recent], found.centre[recent], color=style.GREY, label="Fitted")
+        recent = slice(-5 if crowded else -max(20, rows["year"].nunique()), None)
+        ax.plot(
+            years[recent], found.centre[recent], color=style.GREY, lw=2.6, label="Past estimates"
+        )
     for i, (name, own) in enumerate(lines.items()):
-        shown = own.assign(lower=np.nan) if i else own
+        shown = own.assign(lower=np.nan) if i or crowded else own
         alone = "Catch" if quantity == "catch" else "Projected"
-        _band(ax, own["year"], shown, name if len(lines) > 1 else alone, i)
+        _band(ax, own["year"], shown, capital(scenario_title(name)) if len(lines) > 1 else alone, i)
+        if crowded:  # dashes alone do not tell so many apart in greyscale
+            marker = style.MARKERS[i % len(style.MARKERS)]
+            ax.lines[-1].set(marker=marker, markevery=(i % 2, 2), fillstyle="none", ms=6, lw=1.1)
     if quantity == "catch" and len(lines) == 1:
         limit = table[(table["quantity"] == "ofl") & (table["scenario"] == names[0])]
         if len(limit):
-            ax.plot(limit["year"], limit["median"], label="OFL", **style.line_style(1))
+            ax.plot(
+                limit["year"], limit["median"], label="Overfishing limit", **style.line_style(1)
+            )
+    if len(lines) == 1:
+        _draw_accepted(ax, result, quantity)
     if quantity == "depletion":
         draw_thresholds(ax, _settings(result, advice))
     return style.finish(ax, result, "Year", quantity_label(quantity, rows["unit"].iloc[0]))
@@ -166,11 +191,11 @@ def risk(
     """The probability of passing each threshold, by year; by default if the advice is taken."""
     rows = _where(_table(result, advice, "risk"), "scenario", scenario or ADVISED)
     ax = style.axes(ax)
-    for i, (column, label) in enumerate(_RISKS.items()):
+    for i, (column, label) in enumerate(RISKS.items()):
         if rows[column].notna().any():
             ax.plot(rows["year"], rows[column], label=label, **style.line_style(i))
     ax.set_ylim(-0.02, 1.02)
-    return style.finish(ax, result, "Year", "Probability", f"scenario {rows['scenario'].iloc[0]}")
+    return style.finish(ax, result, "Year", "Probability", scenario_title(rows["scenario"].iloc[0]))
 
 
 @style.styled
@@ -179,12 +204,12 @@ def decision_table(
 ) -> Axes:
     """Depletion under one stream of catches, in the low, base and high states of nature."""
     rows, ax = _where(_table(result, advice, "decision_table"), "stream", stream), style.axes(ax)
-    for i, state in enumerate(["base", "low", "high"]):
+    for i, state in enumerate(_STATES):
         look: Any = style.line_style(i) | {"marker": style.MARKERS[i]}
-        ax.plot(rows["year"], rows[f"{state}_depletion"], label=f"{state.title()} state", **look)
+        ax.plot(rows["year"], rows[f"{state}_depletion"], label=_STATES[state], **look)
     draw_thresholds(ax, _settings(result, advice))
     label = axis_label(result.stock, "depletion")
-    return style.finish(ax, result, "Year", label, f"{rows['stream'].iloc[0]} catches")
+    return style.finish(ax, result, "Year", label, scenario_title(rows["stream"].iloc[0]))
 
 
 @style.styled
@@ -207,5 +232,10 @@ def past_limits(result: Result, advice: Any = None, *, ax: Axes | None = None) -
     ax.bar(table["year"], table["removals"], color=style.PALE)[0].set_label("Removals")
     for i, name in enumerate(x for x in ("ofl", "abc", "limit") if x in table):
         look: Any = style.line_style(i) | {"marker": style.MARKERS[i]}
-        ax.plot(table["year"], table[name], label=quantity_label(name), **look)
+        ax.plot(
+            table["year"],
+            table[name],
+            label="Catch limit" if name == "limit" else quantity_label(name),
+            **look,
+        )
     return style.finish(ax, result, "Year", "Catch (t)")

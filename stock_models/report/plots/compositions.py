@@ -14,10 +14,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from stock_models import checks
-from stock_models.checks.goodness_of_fit.compositions import Means
-from stock_models.checks.goodness_of_fit.predictions import averaged
 from stock_models.errors import InputError, unknown
+from stock_models.inference.predictions import averaged
 from stock_models.inference.results import Result
+from stock_models.observations.proportions import Means
 from stock_models.report.estimates import fitted, fleet_title, fleets_with, interval, kept
 from stock_models.report.plots import style
 from stock_models.report.plots.measurements import Z_95, draw_fit
@@ -199,7 +199,9 @@ def composition_residuals(
         ax.scatter(x[own], rows["bin"][own], sizes, rasterized=True, **look)
         for size in keys:
             ax.scatter([], [], area * size, label=f"{sign * size:+g}", **look)
-    title = f"{data.fleet}, {_RESIDUALS[residual]} residuals (largest {values.abs().max():.1f})"
+    title = (
+        f"{fleet_title(data)}, {_RESIDUALS[residual]} residuals (largest {values.abs().max():.1f})"
+    )
     return style.finish(ax, result, "Year", AXES[data.kind], title, from_zero=False)
 
 

@@ -11,6 +11,7 @@ from stock_models.report.estimates import Subject, stock_of
 from stock_models.report.plots import style
 from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
+from stock_models.wording import fleet_title, kind_title
 
 CATCH_UNITS = {"weight": "t", "numbers": "thousands of fish"}
 
@@ -29,7 +30,7 @@ def data_sets(stock: Stock) -> Iterator[tuple[str, str, dict[int, float]]]:
                 if row.used and (amount := fields.get("count", size)):
                     amounts[row.year] += amount
             if amounts:
-                yield fleet.name, kind.replace("_", " "), dict(amounts)
+                yield fleet.name, kind_title(kind), dict(amounts)
 
 
 @style.styled
@@ -37,7 +38,7 @@ def data_coverage(subject: Subject, *, ax: Axes | None = None) -> Axes:
     """The years of each kind of data. A marker's area follows catch, sample size or precision."""
     stock = stock_of(subject)
     found, fleets = list(data_sets(stock)), [fleet.name for fleet in stock.fleets]
-    labels = [f"{fleet}: {kind}" for fleet, kind, _ in found]
+    labels = [f"{fleet_title(fleet)}: {kind}" for fleet, kind, _ in found]
     lines = max((len(style.wrapped(x, 2.0).splitlines()) for x in labels), default=1)
     ax = style.axes(ax, (style.SIZE[0], max(style.SIZE[1], 1.2 + len(found) * (0.1 + lines / 6))))
     for row, (fleet, _, amounts) in enumerate(found):
@@ -70,9 +71,9 @@ def catch(subject: Subject, unit: str | None = None, *, ax: Axes | None = None) 
             by_year = {row.year: row.catch for row in fleet.catch}
             above = below + [by_year.get(year, 0.0) for year in stock.year_list]
             look = {"facecolor": style.line_style(i)["color"], "hatchcolor": "white"}
-            hatch = style.HATCHES[i % len(style.HATCHES)]
+            look |= {"hatch": style.HATCHES[i % len(style.HATCHES)]}
             ax.stairs(
-                above, edges, baseline=below, fill=True, hatch=hatch, label=fleet.name, **look
+                above, edges, baseline=below, fill=True, label=fleet_title(fleet.name), **look
             )
             below = above
     return style.finish(ax, subject, "Year", f"Catch ({CATCH_UNITS[unit]})")

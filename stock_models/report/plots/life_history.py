@@ -10,10 +10,18 @@ from stock_models.errors import InputError, unknown
 from stock_models.model.population.population import Population
 from stock_models.processes import bins, reproduction
 from stock_models.processes.ageing import ageing_matrix
-from stock_models.report.estimates import Subject, computed, interval, kept, stock_of
+from stock_models.report.estimates import (
+    Subject,
+    computed,
+    interval,
+    kept,
+    quantity_label,
+    stock_of,
+)
 from stock_models.report.plots import style
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.stock import Stock
+from stock_models.wording import fleet_title, words
 
 _AXES = {"age": "Age (years)", "length": "Length (cm)"}
 
@@ -42,13 +50,13 @@ def _outputs(population: Population) -> dict[Any, Any]:
             mature = reproduction.mature_at_length(maturity, life.lengths)
             found["maturity", "length"] = mature[None]
             found["maturity", "age"] *= life.key(stock.spawning_timing)[0] @ mature
-    for name, gear in population.gear.items():
-        found["selectivity", "age", name] = latest(gear.at_age("all"))
-        if gear.fleet.length_selectivity:
-            found["selectivity", "length", name] = latest(gear.by_length)
-        if retention := gear.fleet.retention:
+    for name, rates in population.fleets.items():
+        found["selectivity", "age", name] = latest(rates.at_age("all"))
+        if rates.fleet.length_selectivity:
+            found["selectivity", "length", name] = latest(rates.by_length)
+        if retention := rates.fleet.retention:
             by_length = retention.by == "length"
-            part = gear.curves("retained")[1] if by_length else gear.at_age("retained")
+            part = rates.curves("retained")[1] if by_length else rates.at_age("retained")
             found["retained", retention.by, name] = latest(part)
     return found
 
@@ -77,7 +85,7 @@ def _curve(subject: Subject, name: str, by: str | None, label: str, ax: Axes | N
     by = by or ("length" if (name, "length") in curves else "age")
     x = _x(stock, by)
     if (name, by) not in curves:
-        raise InputError(f"has no {name} by {by}", place=stock.name)
+        raise InputError(f"has no {words(name)} by {by}", place=stock.name)
     ax = style.axes(ax)
     for i, (sex, draws) in enumerate(_by_sex(curves[name, by]).items()):
         style.band(ax, x, *interval(draws), sex.capitalize() or None, i)
@@ -118,7 +126,7 @@ def growth(subject: Subject, *, ax: Axes | None = None) -> Axes:
 def heat_map(ax: Axes, x: Any, y: Any, values: np.ndarray, label: str, power: float = 1) -> None:
     norm = PowerNorm(power, vmin=0)
     mesh = ax.pcolormesh(x, y, values, cmap="Blues", norm=norm, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=label)
+    style.colour_bar(ax, mesh, label)
 
 
 @style.styled
@@ -126,7 +134,7 @@ def age_length_key(subject: Subject, *, ax: Axes | None = None) -> Axes:
     """The share of each age in each length bin; of females, where there are two sexes."""
     stock, key, ax = stock_of(subject), _key(subject), style.axes(ax)
     ages = np.arange(stock.ages[0] - 0.5, stock.ages[1] + 1)
-    heat_map(ax, ages, _edges(stock), key[0].T, "Share of the age")
+    heat_map(ax, ages, _edges(stock), key[0].T, "Share of the fish of that age")
     title = f"{'Females' if stock.male else ''} {_year_of_growth(stock)}".strip()
     return style.finish(ax, subject, _AXES["age"], _AXES["length"], title, from_zero=False)
 
@@ -147,7 +155,11 @@ def maturity(subject: Subject, by: str | None = None, *, ax: Axes | None = None)
 def fecundity(subject: Subject, *, ax: Axes | None = None) -> Axes:
     """Spawning output by age: maturity times the output of a mature female."""
     unit = stock_of(subject).spawning_unit
-    label = "Mature kg per female" if unit == "t" else f"Output per 1,000 females ({unit})"
+    label = (
+        "Mature weight per female (kg)"
+        if unit == "t"
+        else quantity_label("output per 1,000 females", unit)
+    )
     return _curve(subject, "fecundity", "age", label, ax)
 
 
@@ -174,10 +186,16 @@ def ageing_error(subject: Subject, *, ax: Axes | None = None) -> Axes:
         shares = draws.mean(axis=0)
         mean = shares @ read
         sd = np.sqrt(np.maximum(shares @ read**2 - mean**2, 0))
-        ax.plot(ages, sd, label=f"{name}: sd", **style.line_style(i))
+        ax.plot(ages, sd, label=f"{fleet_title(name)}: standard deviation", **style.line_style(i))
         if np.abs(mean - ages).max() > 0.05:
-            ax.plot(ages, mean - ages, label=f"{name}: bias", marker=".", **style.line_style(i))
-    title = f"4 of {len(stock.ageing_errors)} kinds" if stock.ageing_errors[4:] else ""
+            ax.plot(
+                ages,
+                mean - ages,
+                label=f"{fleet_title(name)}: bias",
+                marker=".",
+                **style.line_style(i),
+            )
+    title = f"the first 4 of {len(stock.ageing_errors)} kinds" if stock.ageing_errors[4:] else ""
     return style.finish(ax, subject, _AXES["age"], "Ageing error (years)", title)
 
 
@@ -194,7 +212,7 @@ def selectivity(subject: Subject, by: str | None = None, *, ax: Axes | None = No
         for part, note in [("selectivity", ""), ("retained", "retained")]:
             if (part, by, name) in curves:
                 for sex, draws in _by_sex(curves[part, by, name]).items():
-                    lines[", ".join(filter(None, [name, sex, note]))] = draws
+                    lines[", ".join(filter(None, [fleet_title(name), sex, note]))] = draws
     if not lines:
         raise InputError(f"has no selectivity by {by}", place=stock.name)
     ax = style.axes(ax, (style.SIZE[0], style.SIZE[1] + 0.18 * max(len(lines) - 3, 0)))
@@ -234,11 +252,11 @@ def selectivity_by_year(
     by, years = "length" if chosen.length_selectivity else "age", np.array(stock.year_list)
 
     def outputs(population: Population) -> dict[Any, Any]:
-        gear = population.gear[chosen.name]
-        curve = gear.by_length if by == "length" else gear.by_age
+        rates = population.fleets[chosen.name]
+        curve = rates.by_length if by == "length" else rates.by_age
         return {by: population.parameters.in_years(curve, years - years[0])[:, 0]}
 
     x, median = _x(stock, by), np.median(computed(subject, outputs)[by], axis=0)
     ax = style.axes(ax)
     heat_map(ax, years, x, np.broadcast_to(median, (len(years), len(x))).T, "Selectivity")
-    return style.finish(ax, subject, "Year", _AXES[by], chosen.name, from_zero=False)
+    return style.finish(ax, subject, "Year", _AXES[by], fleet_title(chosen.name), from_zero=False)

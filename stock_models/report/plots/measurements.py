@@ -13,6 +13,7 @@ from stock_models.inference.results import Result
 from stock_models.report.estimates import fitted, fleet_title, interval
 from stock_models.report.plots import style
 from stock_models.report.plots.inputs import CATCH_UNITS
+from stock_models.wording import words
 
 Z_95 = NormalDist().inv_cdf(0.975)
 SIZES = {"length": "Mean length (cm)", "weight": "Mean weight (kg)"}
@@ -68,7 +69,7 @@ def index_fit(result: Result, fleet: str | None = None, *, ax: Axes | None = Non
     """An index and what the model expects. The bars include any extra sd."""
     data = fitted(result, "index", fleet)
     index: Any = result.stock.fleet(data.fleet).index
-    return _fit(result, data, f"Index of {index.measures.replace('_', ' ')} (own unit)", ax)
+    return _fit(result, data, f"Index of {words(index.measures)}", ax)
 
 
 @style.styled
@@ -77,11 +78,11 @@ def index_residuals(result: Result, fleet: str | None = None, *, ax: Axes | None
     data, ax = fitted(result, "index", fleet), style.axes(ax)
     scale: Any = np.log if data.distribution.startswith("log") else np.asarray
     residuals = (scale(data.observed) - scale(data.expected)) / data.sd
-    ax.axhspan(-Z_95, Z_95, color=style.GREY, alpha=0.12, lw=0, label="95% of a standard normal")
+    ax.axhspan(-Z_95, Z_95, color=style.GREY, alpha=0.12, lw=0, label="Where 95% should fall")
     style.level(ax, 0)
     years = [row.year for row in data.rows]
     style.points(ax, years, *interval(residuals), "Residual", color=style.BLUE)
-    label = "(Observed - expected) / sd"
+    label = "Residual (standard deviations)"
     return style.finish(ax, result, "Year", label, fleet_title(data), from_zero=False)
 
 
@@ -90,7 +91,10 @@ def discard_fit(result: Result, fleet: str | None = None, *, ax: Axes | None = N
     """Observed and expected discards."""
     data = fitted(result, "discards", fleet)
     owner: Any = result.stock.fleet(data.fleet)
-    units = CATCH_UNITS | {"catch": CATCH_UNITS[owner.catch_unit], "fraction": "fraction caught"}
+    units = CATCH_UNITS | {
+        "catch": CATCH_UNITS[owner.catch_unit],
+        "fraction": "fraction of the catch",
+    }
     return _fit(result, data, f"Discards ({units[owner.discards.measures]})", ax)
 
 

@@ -9,25 +9,35 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.model.objective import objective
 from stock_models.model.parameters.defaults import complete
-from stock_models.model.parameters.estimated import Unknown, unknowns
-from stock_models.report.estimates import Subject, computed, estimate, interval, stock_of, thinned
+from stock_models.model.parameters.estimated import FreeParameter, free_parameters
+from stock_models.report.estimates import (
+    Subject,
+    computed,
+    estimate,
+    interval,
+    quantity_label,
+    stock_of,
+    thinned,
+)
 from stock_models.report.plots import style
 from stock_models.spec.stock import Stock
+from stock_models.wording import fleet_title
 
 type Names = str | Sequence[str] | None
 _CHAIN_PANELS = 6
 _RANK_BINS = 20
 
 
-def scalars(stock: Stock) -> dict[str, Unknown]:
+def scalars(stock: Stock) -> dict[str, FreeParameter]:
     """The estimated parameters that are single numbers."""
-    return {found.name: found for found in unknowns(complete(stock)) if found.parameter}
+    return {found.name: found for found in free_parameters(complete(stock)) if found.parameter}
 
 
 def _checked(names: str | Sequence[str], valid: Any) -> list[str]:
@@ -41,8 +51,8 @@ def _checked(names: str | Sequence[str], valid: Any) -> list[str]:
 
 
 def _small(ax: Axes, name: str) -> None:
-    ax.set_title(style.dotted(name), fontsize=9)
-    ax.xaxis.set_major_locator(MaxNLocator(4))
+    ax.set_title(style.parameter_label(name), fontsize=9)
+    ax.xaxis.set_major_locator(MaxNLocator(3))
 
 
 def _prior_panel(ax: Axes, subject: Subject, found: Any) -> None:
@@ -94,7 +104,7 @@ def _chains(fit: Result, names: Names, most: int | None) -> dict[str, np.ndarray
         raise InputError("needs the draws of a posterior, not a maximum-likelihood estimate")
     stock, after = fit.stock, fit.stock.years[1] + 1
     found = {name: fit.draws(name) for name in scalars(stock)}
-    for vector in unknowns(stock):
+    for vector in free_parameters(stock):
         for i, year in enumerate(vector.years):
             found[f"{vector.name}[{year}]"] = fit.draws(vector.name)[:, i]
     final = f"spawning_biomass[{after}]"
@@ -135,9 +145,11 @@ def ranks(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
         rank = (chains.ravel().argsort().argsort().reshape(chains.shape) + 0.5) / chains.size
         counts = np.array([np.histogram(row, edges)[0] for row in rank])
         scale, bases = 0.9 / counts.max(), np.arange(1, len(chains) + 1)
-        for base, row in zip(bases, counts, strict=True):
-            heights = base + scale * np.append(row, row[-1])
-            panel.fill_between(edges, base, heights, step="post", color=style.BLUE, alpha=0.5, lw=0)
+        outlines = [
+            np.column_stack([np.repeat(edges, 2), base + scale * np.pad(np.repeat(row, 2), 1)])
+            for base, row in zip(bases, counts, strict=True)
+        ]
+        panel.add_collection(PolyCollection(outlines, color=style.BLUE, alpha=0.5, linewidths=0))
         panel.hlines(bases + scale * counts.mean(), 0, 1, style.INK, "dashed", linewidth=0.7)
         _small(panel, name)
         panel.set(xlabel="Rank", ylabel="Chain", xticks=[0, 1], yticks=bases)
@@ -158,14 +170,14 @@ def pairs(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
         both = sorted(both, key=lambda pair: -np.nan_to_num(abs(pair[2])))[:_CHAIN_PANELS]
     panels = style.panels(ax, len(both), 3, 2.4)
     for panel, (x, y, correlation) in zip(panels, both, strict=True):
-        cloud = thinned(found[x], 2000), thinned(found[y], 2000)
-        panel.plot(*cloud, ".", color=style.BLUE, alpha=0.25, ms=3, mew=0, rasterized=True)
+        dots = thinned(found[x], 2000), thinned(found[y], 2000)
+        panel.plot(*dots, ".", color=style.BLUE, alpha=0.25, ms=3, mew=0, rasterized=True)
         if diverged.any():
             lost = thinned(found[x][diverged]), thinned(found[y][diverged])
             panel.plot(*lost, "x", color=style.RED, label="Diverged")
-        style.label(panel, "", "", f"r = {correlation:.2f}")
-        panel.set_xlabel(style.dotted(x, 30), fontsize=9)
-        panel.set_ylabel(style.dotted(y), fontsize=9)
+        style.label(panel, "", "", f"Correlation {correlation:.2f}")
+        panel.set_xlabel(style.parameter_label(x, 30), fontsize=9)
+        panel.set_ylabel(style.parameter_label(y, 22), fontsize=9)
         panel.locator_params(nbins=4)
     return style.finish_panels(panels, fit)
 
@@ -174,7 +186,9 @@ def pairs(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
 def likelihoods(result: Result, *, ax: Axes | None = None) -> Axes:
     """Each part of the negative log-likelihood, on SS3's scale. It returns one axes."""
     parts = {key: x for key, x in computed(result, objective).items() if np.abs(x).max() > 0.005}
-    names = [", ".join(filter(None, [part.replace("_", " "), fleet])) for part, fleet in parts]
+    names = [
+        ", ".join(filter(None, [quantity_label(part), fleet_title(fleet)])) for part, fleet in parts
+    ]
     ax = style.axes(ax, (style.SIZE[0], max(style.SIZE[1], 1.2 + 0.3 * len(names))))
     style.ranges(ax, names, *np.reshape([interval(x) for x in parts.values()], (-1, 3)).T)
     return style.finish(ax, result, "Negative log-likelihood", "", from_zero=False)

@@ -11,6 +11,7 @@ from stock_models.errors import InputError, unknown
 from stock_models.inference.influence import LEANS
 from stock_models.report.plots import style
 from stock_models.report.plots.reruns import table_of
+from stock_models.wording import capital, data_title, fleet_title, kind_title, parameter_title
 
 _UNITS = {"mean length": "Mean length (cm)", "mean age": "Mean age (years)"}
 
@@ -25,9 +26,8 @@ def predictive_check(check: Check, *, ax: Any = None) -> np.ndarray:
         predicted = rows["year"], rows["median"], rows["lower"], rows["upper"]
         style.points(panel, *predicted, "Predicted", color=style.BLUE, marker="_")
         panel.plot(rows["year"], rows["observed"], "o", color=style.INK, ms=3, label="Observed")
-        style.label(
-            panel, "Year", _UNITS.get(statistic, kind.replace("_", " ").capitalize()), fleet
-        )
+        label = _UNITS.get(statistic, capital(kind_title(kind)))
+        style.label(panel, "Year", label, fleet_title(fleet))
         style.whole_numbers(panel.xaxis, 4)
     return style.finish_panels(panels, check)
 
@@ -38,7 +38,9 @@ def pareto_k(check: Check, *, ax: Axes | None = None) -> Axes:
     table, ax = table_of(check, ("loo",)), style.axes(ax)
     for i, ((fleet, kind), rows) in enumerate(table.groupby(["fleet", "kind"], sort=False)):
         look = {"color": style.line_style(i)["color"], "marker": style.MARKERS[i % 6]}
-        ax.plot(rows["year"], rows["pareto_k"], ls="none", label=f"{fleet}: {kind}", **look)
+        ax.plot(
+            rows["year"], rows["pareto_k"], ls="none", label=data_title(f"{fleet}.{kind}"), **look
+        )
     style.level(ax, check.summary["good_k"], "Limit of a reliable estimate", 1)
     return style.finish(ax, check, "Year", "Pareto k", from_zero=False)
 
@@ -53,8 +55,12 @@ def power_scaling(check: Check, quantity: str = "depletion", *, ax: Axes | None 
     ax = style.axes(ax, (style.WIDE, 1.6 + 0.22 * len(rows)))
     ax.barh(np.arange(len(rows)), rows["sensitivity"], color=style.BLUE)
     ax.axvline(LEANS, color=style.RED, linestyle=style.DASHES[1], label="Usual threshold")
-    style.name_rows(ax, list(rows["group"] + ": " + rows["scaled"]), 4.5)
-    label = f"Power-scaling sensitivity of {quantity.replace('_', ' ')}"
+    names = [
+        f"Prior for {parameter_title(name)}" if group == "prior" else f"Data: {data_title(name)}"
+        for group, name in zip(rows["group"], rows["scaled"], strict=True)
+    ]
+    style.name_rows(ax, names, 4.5)
+    label = f"Power-scaling sensitivity of {parameter_title(quantity)}"
     return style.finish(ax, check, label, "", from_zero=False)
 
 
@@ -69,5 +75,5 @@ def calibration(check: Check, *, ax: Any = None) -> np.ndarray:
         limits = np.ceil(bdtrik([0.025, 0.975], len(shares), 1 / bins))
         panel.hlines(limits, 0, 1, style.INK, "dashed", lw=1, label="95% range of a level bar")
         style.label(panel, "Rank of the truth", "Data sets")
-        panel.set_title(style.dotted(quantity))
+        panel.set_title(style.parameter_label(quantity))
     return style.finish_panels(panels, check)

@@ -9,6 +9,7 @@ from stock_models.checks import Check
 from stock_models.errors import InputError, unknown
 from stock_models.report.estimates import quantity_label
 from stock_models.report.plots import style
+from stock_models.wording import capital, fleet_title, parameter_title, words
 
 CONVERGED = "converged"
 _CHANGE = "Change in negative log-likelihood"
@@ -42,7 +43,9 @@ def _lines(check: Check, key: str, quantity: str, ax: Axes | None, title: str = 
     many = key == "name" and len(runs) > 5
     ax = style.axes(ax, (style.WIDE, 3.6 + len(runs) / 10) if many else style.SIZE)
     for i, (name, rows) in enumerate(runs):
-        text = _flagged(f"{name:.4g}" if key == "value" else str(name), rows["status"].iloc[0])
+        text = _flagged(
+            f"{name:.4g}" if key == "value" else words(str(name)), rows["status"].iloc[0]
+        )
         low, high = ("lower", "upper") if i == 0 and key != "value" else ("estimate", "estimate")
         style.band(ax, rows["year"], rows["estimate"], rows[low], rows[high], text, i)
         if key == "last_year":
@@ -89,8 +92,8 @@ def hindcast(check: Check, fleet: str | None = None, *, ax: Axes | None = None) 
         look: Any = {"color": style.COLOURS[i], "fillstyle": "none" if i else "full", "ms": 7}
         ax.plot(rows["year"], rows[column], style.MARKERS[i], label=name, **look)
     mase = check.summary["mase"].get(fleet)
-    title = fleet if mase is None else f"{fleet}, MASE {mase:.2f}"
-    return style.finish(ax, check, "Year", "Index (own unit)", title)
+    title = fleet_title(fleet) + ("" if mase is None else f", MASE {mase:.2f}")
+    return style.finish(ax, check, "Year", "Index", title)
 
 
 def _cross_out(ax: Axes, rows: pd.DataFrame, x: str, y: str) -> None:
@@ -113,19 +116,20 @@ def profile(check: Check, component: str | None = None, *, ax: Axes | None = Non
     moving = [name for name, line in lines.items() if name != whole and line["change"].max() > 0.01]
     for i, name in enumerate([whole, *moving]):
         look: Any = style.line_style(i) | {"marker": style.MARKERS[i % 6], "lw": 1.2 if i else 2.2}
-        text = name if component else name.replace("_", " ").capitalize()
+        text = fleet_title(name) if component else quantity_label(name)
         ax.plot(lines[name]["value"], lines[name]["change"], label=text, **look)
     _cross_out(ax, lines[whole], "value", "change")
     if component is None:
         ax.axhline(_CUT_OFF, color=style.GREY, lw=0.8, label="95% cut-off")
-    return style.finish(ax, check, check.summary["parameter"], _CHANGE, component or "")
+    label = capital(parameter_title(check.summary["parameter"]))
+    return style.finish(ax, check, label, _CHANGE, words(component or ""))
 
 
 @style.styled
 def profile_series(check: Check, quantity: str = "depletion", *, ax: Axes | None = None) -> Axes:
     """A series at each value of the profiled parameter."""
     table_of(check, ("profile",))
-    return _lines(check, "value", quantity, ax, f"By {check.summary['parameter']}")
+    return _lines(check, "value", quantity, ax, f"by {parameter_title(check.summary['parameter'])}")
 
 
 @style.styled
@@ -142,7 +146,7 @@ def final_depletion(check: Check, *, ax: Axes | None = None) -> Axes:
     key = "name" if "name" in table else "method"
     rows = table.drop_duplicates(key)
     ax = style.axes(ax, (style.WIDE, 1.4 + 0.34 * len(rows)))
-    names = list(map(_flagged, rows[key].astype(str), rows["status"]))
+    names = list(map(_flagged, rows[key].astype(str).map(words), rows["status"]))
     centre, lower, upper = (rows[f"depletion{end}"] for end in ("", "_lower", "_upper"))
     style.ranges(ax, names, centre, lower, upper, 3.6)
     if key == "name":

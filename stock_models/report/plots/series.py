@@ -12,6 +12,7 @@ from stock_models.inference.results import Optimum, Result
 from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION
 from stock_models.model.population.population import Population
 from stock_models.processes.recruitment import ramp
+from stock_models.processes.stock_recruit import StockRecruit
 from stock_models.report.estimates import (
     axis_label,
     computed,
@@ -42,7 +43,7 @@ def _draw(result: Result, quantity: str, probability: float, ax: Axes | None) ->
         style.band(ax, years, *found, label)
     published = result.stock.about.published
     if (value := getattr(published, quantity, None)) and published:
-        ax.plot(published.year, value, "D", color=style.INK, label="Published estimate")
+        style.accepted(ax, published.year, value, published)
     if quantity == "depletion":
         draw_thresholds(ax, result.stock.management)
     return style.finish(ax, result, "Year", axis_label(result.stock, quantity))
@@ -108,7 +109,7 @@ def _population(result: Result) -> dict[Any, np.ndarray]:
             "numbers": population.by_sex_and_age(history.numbers).sum(axis=1),
             "spawners_f": (spawners * fished).sum(axis=1) / spawners.sum(axis=1),
             "fished": fished,
-            "curve": population.inputs.stock_recruit,
+            **{("curve", name): x for name, x in population.stock_recruit.values.items()},
             "log_r0": population.log_r0,
         }
 
@@ -124,18 +125,15 @@ def stock_recruit(result: Result, probability: float = 0.95, *, ax: Axes | None 
     ax = style.axes(ax)
     if stock.recruitment.curve != "mean":
         found = _population(result)
-        steepness, unfished = found["curve"][:, :1], found["curve"][:, 1:2]
-        x = np.linspace(0, 1.05 * max(parents.max(), np.median(unfished)), 60)
-        share = x / unfished
-        if stock.recruitment.curve == "ricker":
-            curve = share * np.exp(steepness * (1 - share))
-        else:
-            curve = 4 * steepness * share / (1 - steepness + share * (5 * steepness - 1) + 1e-12)
-        mean = np.exp(found["log_r0"])[:, None] * curve
+        values = {name: found["curve", name] for name in StockRecruit._fields[1:]}
+        curve = StockRecruit(stock.recruitment.curve, **values)
+        x = np.linspace(0, 1.05 * max(parents.max(), np.median(curve.unfished_spawning)), 120)
+        x[0] = 1e-9 * x[1]  # some curves are undefined at 0
+        mean = curve.recruits(x[:, None], np.exp(found["log_r0"])).T
         style.band(ax, x, *interval(mean, probability), "Stock-recruit curve")
     look: Any = {"cmap": "Greys", "edgecolors": style.INK, "linewidths": 0.5, "zorder": 3}
     dots = ax.scatter(parents, recruits.centre[lag:], 18, years[lag:], **look)
-    bar = ax.figure.colorbar(dots, ax=ax, label="Year of recruitment")
+    bar = style.colour_bar(ax, dots, "Year of recruitment")
     style.whole_numbers(bar.ax.yaxis)
     labels = axis_label(stock, "spawning_biomass"), axis_label(stock, "recruitment")
     ax.set_xlim(left=0)
@@ -149,7 +147,9 @@ def numbers_at_age(result: Result, *, ax: Axes | None = None) -> Axes:
     stock, ax = result.stock, style.axes(ax)
     numbers = np.median(_population(result)["numbers"], axis=0)[:-1]
     relative = numbers / np.maximum(numbers.mean(axis=0), 1e-300)
-    heat_map(ax, stock.year_list, stock.age_list, relative.T, "Numbers / mean at that age", 0.6)
+    heat_map(
+        ax, stock.year_list, stock.age_list, relative.T, "Numbers over the mean at that age", 0.6
+    )
     return style.finish(ax, result, "Year", "Age (years)", from_zero=False)
 
 
@@ -172,7 +172,7 @@ def unavailable_spawning(result: Result, *, ax: Axes | None = None) -> Axes:
     """One less the spawners' mean F over the most fished age's, weighted by spawning output."""
     (years, share), ax = _unavailable(result), style.axes(ax)
     style.band(ax, years, *interval(share))
-    return style.finish(ax, result, "Year", "Unavailable share of spawning")
+    return style.finish(ax, result, "Year", "Share of spawning stock not selected")
 
 
 def has_ramp(result: Result) -> bool:
@@ -188,8 +188,10 @@ def bias_correction(result: Result, *, ax: Axes | None = None) -> Axes:
     spec, ax = result.stock.recruitment, style.axes(ax)
     sigma = computed(result, lambda population: {0: population.recruitment.sigma_r})[0]
     years, se = np.array(spec.estimated_years), result.standard_errors[RECRUITMENT_DEVIATION]
-    ax.plot(years, 1 - (se / sigma) ** 2, "o", color=style.INK, ms=3, label="Called for")
-    ramps = {"Ramp used": spec.bias_ramp, "Suggested": result.suggested_ramp}
+    ax.plot(
+        years, 1 - (se / sigma) ** 2, "o", color=style.INK, ms=3, label="Implied by standard errors"
+    )
+    ramps = {"Ramp used": spec.bias_ramp, "Suggested ramp": result.suggested_ramp}
     for i, (label, shape) in enumerate(ramps.items()):
         if shape:
             ax.plot(

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,13 +16,15 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import offset_copy
 
 from stock_models.errors import InputError
+from stock_models.spec.settings import ORIGINS
 from stock_models.spec.stock import Stock
+from stock_models.wording import capital, fleet_title, parameter_title
 
 # Okabe and Ito's palette, ordered so that neighbours differ in lightness too.
 COLOURS = ("#0072B2", "#E69F00", "#000000", "#56B4E9", "#D55E00", "#009E73", "#CC79A7")
 BLUE, ORANGE, INK, GREY, RED = COLOURS[0], COLOURS[1], "#1a1a1a", "#707070", "#A8201A"
 DASHES: tuple[Any, ...] = ("-", (0, (5, 2)), (0, (1, 1.2)), (0, (6, 1.5, 1, 1.5)), (0, (2.5, 1.2)))
-MARKERS = ("o", "s", "^", "D", "v", "P")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----")
 PALE = "#c4c4c4"
 PRINTED = "PRINTED DATA ONLY"
@@ -38,6 +39,7 @@ _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # or each drawing measures every tick to place the title
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -90,7 +92,9 @@ def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     return _figure(size).add_subplot() if ax is None else ax
 
 
-def panels(ax: Any, count: int, columns: int = 4, height: float = 1.6) -> np.ndarray:
+def panels(
+    ax: Any, count: int, columns: int = 4, height: float = 1.6, width: float | None = None
+) -> np.ndarray:
     """`count` axes: those given, a division of the one given, or those of a new figure."""
     if ax is not None and not isinstance(ax, Axes):
         if np.size(ax) < count:
@@ -101,7 +105,8 @@ def panels(ax: Any, count: int, columns: int = 4, height: float = 1.6) -> np.nda
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
     if ax is None:
-        figure: Any = _figure((WIDE if columns > 2 else SIZE[0], 0.9 + rows * height))
+        width = width or (WIDE if columns > 2 else SIZE[0])
+        figure: Any = _figure((width, 0.9 + rows * height))
         grid = figure.add_gridspec(rows, columns)
     else:
         space: Any = ax.get_subplotspec()
@@ -134,6 +139,12 @@ def points(
     ax.plot(x, y, linestyle="none", label=label, **look)
 
 
+def accepted(ax: Axes, x: Any, y: Any, published: Any) -> None:
+    """The values of an accepted assessment, marked alike on every plot."""
+    look: Any = {"color": INK, "markerfacecolor": ORANGE, "markersize": 6, "zorder": 5}
+    ax.plot(x, y, "D", label=capital(ORIGINS[published.origin]), **look)
+
+
 def level(
     ax: Axes, value: float, label: str | None = None, i: int = 0, upright: bool = False
 ) -> None:
@@ -150,14 +161,9 @@ def wrapped(text: str, inches: float) -> str:
     return "\n".join(textwrap.wrap(text, width, max_lines=5, placeholder="…"))
 
 
-def dotted(name: str, width: int = 24) -> str:
-    """A parameter's name, broken at its dots, to fit a small panel."""
-    lines = [""]
-    for part in re.split(r"(?<=\.)|(?=\[)", name):
-        if lines[-1] and len(lines[-1] + part) > width:
-            lines.append("")
-        lines[-1] += part
-    return "\n".join(wrapped(line, (width + 0.5) * CHARACTER) for line in lines)
+def parameter_label(name: str, width: int = 26) -> str:
+    """A parameter's title, broken into lines that fit a small panel."""
+    return "\n".join(textwrap.wrap(capital(parameter_title(name)), width, max_lines=4))
 
 
 def _width(ax: Axes) -> float:
@@ -215,9 +221,8 @@ def marks_of(subject: Any) -> list[str]:
 def name_of(subject: Any) -> str:
     """The name of a stock, or of the stock behind a result or a check."""
     stock = getattr(subject, "stock", subject)
-    return (
-        stock.name if isinstance(stock, Stock) else getattr(subject, "summary", {}).get("stock", "")
-    )
+    summary = getattr(subject, "summary", {})
+    return fleet_title(stock.name if isinstance(stock, Stock) else summary.get("stock", ""))
 
 
 def stamp(ax: Any, marks: Iterable[str], title: str = "") -> None:
@@ -264,6 +269,12 @@ class _Thousands(ScalarFormatter):
         return f"{x:,.0f}" if abs(x) >= 1000 and x == round(x) else super().__call__(x, pos)
 
 
+def colour_bar(ax: Axes, colours: Any, label: str) -> Any:
+    """A colour bar to the right of the axes."""
+    inset = ax.inset_axes((1.03, 0, 0.04, 1), gid="colour bar")
+    return ax.figure.colorbar(colours, cax=inset, label=label)
+
+
 def whole_numbers(axis: Any, most: int = 7) -> None:
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
@@ -280,6 +291,8 @@ def label(ax: Axes, x: str, y: str, title: str = "") -> None:
         if name == "Year" or (name == "Age (years)" and axis.isDefault_majloc):
             whole_numbers(axis)
         elif type(axis.get_major_formatter()) is ScalarFormatter:
+            if axis.isDefault_majloc:
+                axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
             axis.set_major_formatter(_Thousands())
 
 

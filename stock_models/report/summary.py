@@ -1,0 +1,80 @@
+"""The executive summary: status, advice, the last ten years, and what the answer rests on."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from stock_models.checks import Check
+from stock_models.errors import InputError
+from stock_models.inference.results import Result
+from stock_models.inference.tables import spawning_label
+from stock_models.management import Advice
+from stock_models.report import basis, differences, status
+from stock_models.report.estimates import axis_label, interval, past_fishing, yearly
+from stock_models.report.items import Bullets, Heading, Item, Note, Table, number, with_interval
+from stock_models.report.plots.inputs import CATCH_UNITS, catch_units
+
+_RECENT_YEARS = 10
+_SERIES = ("spawning_biomass", "depletion", "total_biomass", "recruitment")
+
+
+def recent_years(result: Result, probability: float = 0.95) -> Table:
+    """The last ten years with catch, and the start of the next."""
+    stock = result.stock
+    years = [*stock.year_list[-_RECENT_YEARS:], stock.years[1] + 1]
+    data, shown = pd.DataFrame({"year": years}), pd.DataFrame({"Year": years})
+    for unit in catch_units(stock):
+        rows = [row for fleet in stock.fisheries if fleet.catch_unit == unit for row in fleet.catch]
+        totals = [float(sum(row.catch for row in rows if row.year == year)) for year in years[:-1]]
+        data[f"catch_{unit}"] = [*totals, None]
+        shown[f"Catch ({CATCH_UNITS[unit]})"] = [*map(number, totals), ""]
+    columns = {
+        name: (axis_label(stock, name), *yearly(result, name, probability)) for name in _SERIES
+    }
+    try:
+        lost = interval(1 - past_fishing(result)["spr"], probability)
+        columns["fishing_intensity"] = (
+            "Fishing intensity (1\N{NBSP}-\N{NBSP}SPR)",
+            stock.year_list,
+            lost,
+        )
+    except InputError:  # the figure of fishing intensity says why
+        pass
+    for name, (label, own, found) in columns.items():
+        part = pd.DataFrame(found._asdict(), own).reindex(years)
+        data[[name, f"{name}_lower", f"{name}_upper"]] = part.to_numpy()
+        shown[label] = [with_interval(*row) for row in part.itertuples(index=False)]
+    caption = (
+        f"Catch, and the estimates with their {100 * probability:g}% intervals. "
+        f"{spawning_label(stock)} is that of "
+        "females. Fishing intensity is the share of lifetime spawning that fishing removes."
+    )
+    if result.unbounded:
+        caption += " A limit in the settings decides these estimates, so do not use them."
+    return Table("recent_years", caption, data, shown)
+
+
+def cautions(result: Result) -> list[str]:
+    """The fit's warnings, without those that the report gives elsewhere."""
+    elsewhere = {*result.input_warnings, *(result.unbounded.sentences if result.unbounded else ())}
+    return [text for text in result.warnings if text not in elsewhere]
+
+
+def items(result: Result, advice: Advice | None, bridge: Check | None) -> Iterator[Item]:
+    about = result.stock.about
+    yield Heading("Stock status")
+    yield Note(status.status_paragraph(result, advice))
+    yield Heading("Catch advice")
+    yield Note(status.advice_paragraph(result, advice))
+    yield Heading("The last ten years" if len(result.stock.year_list) >= 10 else "Recent years")
+    yield recent_years(result)
+    said = about.notices[: about.data == "printed"]  # a banner says that the data are printed
+    if about.published:
+        for item in differences.items(result, about.published, advice, bridge):
+            said += item.lines if isinstance(item, Bullets) else []
+            yield item
+    yield Heading("What the answer rests on")
+    notices = [text for text in result.notices if text not in said]
+    yield Bullets([basis.data_used(result.stock), *notices, basis.convergence(result)])
+    if found := cautions(result):
+        yield Bullets(found, "Cautions" if found[1:] else "Caution")
