@@ -14,6 +14,7 @@ from stock_models.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
+    import xarray as xr
 
     from priors import Prior
     from stock_models.arrays import Array
@@ -46,6 +47,12 @@ def fit(stock: Stock, **settings: Any) -> Fit:
 
     _warn_of_slips(stock)
     return fitting.fit(stock, **settings)
+
+
+def from_draws(stock: Stock, idata: xr.DataTree, model: pm.Model | None, seed: int | None) -> Fit:
+    from stock_models.inference import fitting
+
+    return fitting.from_draws(stock, idata, model, seed)
 
 
 def mle(stock: Stock, **settings: Any) -> Optimum:

@@ -4,12 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from stock_models.inference import cautions, direct
+from stock_models.inference import cautions, direct, extended_models
 from stock_models.inference.bounds.posterior import with_bounds_checked
-from stock_models.inference.diagnostics import Diagnostics
+from stock_models.inference.diagnostics import Diagnostics, diagnose
 from stock_models.inference.influence import prior_warnings
 from stock_models.inference.mle.coordinates import inside
 from stock_models.inference.mle.search import Search, first_values
@@ -25,31 +26,28 @@ from stock_models.spec.stock import Stock
 _UNCHECKED = ("fishing_mortality_by_fleet", "catch_taken")
 
 
-def _by_nuts(stock: Stock, seed: int, **settings: Any) -> tuple[xr.DataTree, Diagnostics]:
+def _by_nuts(
+    stock: Stock, model: pm.Model, seed: int, **settings: Any
+) -> tuple[xr.DataTree, Diagnostics]:
     search, first = Search(stock, sampling=True), first_values(stock)
     with threadpool_limits(1):
         optimum = search.run(first)
     search.require_finite(optimum, first)
-    values, model = search.values(optimum.x), build_model(stock)
+    values = search.values(optimum.x)
     start = {variable_name(u.name): inside(u, values[u.name]) for u in search.coordinates.unknowns}
     own = {rv.name: start[rv.name] for rv in model.free_RVs if rv.name in start}
     return sample(model, seed, start=own, unchecked=_UNCHECKED, **settings)
 
 
-def fit(stock: Stock, seed: int | None = None, **settings: Any) -> Fit:
-    """Sample the posterior: by NUTS, or directly where the catches are the only data.
-
-    Args:
-        seed: The same seed gives the same draws.
-        settings: `draws`, `tune`, `chains`, `cores`, `target_accept` and `progress`, as in
-            `inference.sampling.sample`.
-    """
-    stock, seed = complete(stock), checked_seed(seed)
-    if direct.applies(stock):
-        idata, diagnostics = direct.sample_directly(stock, seed, _UNCHECKED, **settings)
-    else:
-        idata, diagnostics = _by_nuts(stock, seed, **settings)
-
+def _as_fit(
+    stock: Stock,
+    seed: int,
+    idata: xr.DataTree,
+    diagnostics: Diagnostics,
+    model: pm.Model | None,
+    added: list[str],
+) -> Fit:
+    """Draws, with their warnings and the description of what was `added` to the model."""
     taken = np.concatenate(idata["posterior"]["catch_taken"].to_numpy())
     warnings = [
         *diagnostics.problems,
@@ -62,8 +60,54 @@ def fit(stock: Stock, seed: int | None = None, **settings: Any) -> Fit:
         stock=stock,
         provenance=Provenance.now(seed, **used),
         converged=diagnostics.converged,
-        warnings=tuple(warnings),
+        warnings=(),
+        added_terms=tuple(extended_models.described(model, added, idata)) if model else (),
         idata=idata,
         diagnostics=diagnostics,
     )
     return with_bounds_checked(replace(result, warnings=(*warnings, *result.input_warnings)))
+
+
+def fit(
+    stock: Stock, seed: int | None = None, *, model: pm.Model | None = None, **settings: Any
+) -> Fit:
+    """Sample the posterior: by NUTS, or directly where the catches are the only data.
+
+    Args:
+        seed: The same seed gives the same draws.
+        model: `stock.model()` with data, priors or variables of your own added to it.
+        settings: `draws`, `tune`, `chains`, `cores`, `target_accept` and `progress`, as in
+            `inference.sampling.sample`.
+
+    Returns:
+        The posterior, with its diagnostics, marks and warnings.
+
+    Example:
+        >>> import stock_models as sm
+        >>> posterior = sm.load("copper-wa").fit(seed=1)
+        >>> posterior.trusted, list(posterior.intervals())[:3]
+        (True, ['quantity', 'year', 'unit'])
+    """
+    stock, seed = complete(stock), checked_seed(seed)
+    added = [] if model is None else extended_models.additions(stock, model)
+    if not added and direct.applies(stock):
+        drawn = direct.sample_directly(stock, seed, _UNCHECKED, **settings)
+    else:
+        drawn = _by_nuts(stock, model or build_model(stock), seed, **settings)
+    return _as_fit(stock, seed, *drawn, model, added)
+
+
+def from_draws(
+    stock: Stock, idata: xr.DataTree, model: pm.Model | None = None, seed: int | None = None
+) -> Fit:
+    """See `Fit.from_draws`."""
+    stock = complete(stock)
+    added = [] if model is None else extended_models.additions(stock, model)
+    model = model or build_model(stock)
+    idata = extended_models.completed(model, idata)
+    diagnostics = diagnose(
+        idata["posterior"].to_dataset().drop_vars(_UNCHECKED),
+        idata["sample_stats"].to_dataset()["diverging"],
+        [rv.name for rv in model.free_RVs],
+    )
+    return _as_fit(stock, checked_seed(seed), idata, diagnostics, model, added)

@@ -14,7 +14,7 @@ import pandas as pd
 from stock_models import methods
 from stock_models.errors import InputError, unknown
 from stock_models.inference import cautions, tables
-from stock_models.inference.added_terms import AddedTerm
+from stock_models.inference.added_terms import AddedTerm, added_table
 from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.evaluation import Calculator, Outputs
 from stock_models.inference.provenance import Provenance, digest
@@ -25,6 +25,7 @@ from stock_models.spec.stock import Stock
 from stock_models.wording import listed
 
 if TYPE_CHECKING:
+    import pymc as pm
     import xarray as xr
 
     from stock_models.inference.diagnostics import Diagnostics
@@ -161,11 +162,26 @@ class Fit(Result):
     idata: xr.DataTree
     diagnostics: Diagnostics
 
+    @staticmethod
+    def from_draws(
+        stock: Stock, idata: xr.DataTree, model: pm.Model | None = None, seed: int | None = None
+    ) -> Fit:
+        """A fit from the draws of another sampler, judged as our own are.
+
+        Args:
+            stock: The stock whose model was sampled.
+            idata: What `pm.sample` returned.
+            model: The model that was sampled, if anything was added to it.
+            seed: For the projections that follow.
+        """
+        return methods.workflow.from_draws(stock, idata, model, seed)
+
     def _chains(self, name: str) -> np.ndarray:
         posterior = self.idata["posterior"]
-        if variable_name(name) not in posterior.data_vars:
+        key = name if name in posterior.data_vars else variable_name(name)
+        if key not in posterior.data_vars:
             raise InputError(unknown("variable", name, map(str, posterior.data_vars)))
-        return posterior[variable_name(name)].to_numpy()
+        return posterior[key].to_numpy()
 
     def draws(self, name: str) -> np.ndarray:
         chains = self._chains(name)
@@ -179,18 +195,30 @@ class Fit(Result):
         return self.mark(tables.series_table(self.stock, columns))
 
     def parameters(self, probability: float = 0.95) -> pd.DataFrame:
+        """The estimated parameters beside their priors, with intervals and diagnostics."""
         from stock_models.inference.diagnostics import statistics
 
+        def columns(name: str) -> dict[str, np.ndarray]:
+            draws, chains = self.draws(name), np.moveaxis(self._chains(name), (0, 1), (-2, -1))
+            spread = {"sd": draws.std(axis=0, ddof=1), **statistics(chains)}
+            return tables.summarise(draws, probability) | spread
+
         found = unknowns(self.stock)
-        columns = {
-            u.name: {
-                **tables.summarise(self.draws(u.name), probability),
-                "sd": self.draws(u.name).std(axis=0, ddof=1),
-                **statistics(np.moveaxis(self._chains(u.name), (0, 1), (-2, -1))),
-            }
-            for u in found
-        }
-        return self.mark(tables.parameter_table(found, columns))
+        parts = [tables.parameter_table(found, {free.name: columns(free.name) for free in found})]
+        for term in self.added_terms:
+            if term.kind == "parameter":
+                values = {key: np.ravel(x) for key, x in columns(term.name).items()}
+                named = {"parameter": term.labels, "prior": f"{term.distribution} (added)"}
+                parts.append(pd.DataFrame(named | values))
+        return self.mark(pd.concat(parts, ignore_index=True))
+
+    def added_table(self, probability: float = 0.95) -> pd.DataFrame:
+        """What was added to the model, with a row for each number.
+
+        The interval is of the value that the model expects for data, of the log density for a
+        potential, and of the thing itself for a parameter or a derived quantity.
+        """
+        return self.mark(added_table(self.added_terms, self.idata, probability))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -75,6 +75,8 @@ def save(result: Result, folder: Path) -> None:
             idata.to_netcdf(scratch / POSTERIOR, engine="h5netcdf")
             write_csv(result.intervals(), scratch / "intervals.csv")
             write_csv(result.parameters(), scratch / "parameters.csv")
+            if result.added_terms:
+                write_csv(result.added_table(), scratch / "added_terms.csv")
             write_json(status, scratch / "diagnostics.json")
         elif isinstance(result, Optimum):
             write_json(_status(result) | _optimum(result) | _record(result), scratch / OPTIMUM)
