@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 from pymc.distributions import moments
+from pymc.exceptions import UndefinedMomentException
 from pymc.initial_point import make_initial_point_expression
 
 from stock_models.arrays import Array, Tensor
@@ -111,7 +112,7 @@ def described(model: pm.Model, names: list[str], idata: xr.DataTree) -> Iterator
             outputs[name] = variable
             yield AddedTerm(name, "potential")
         elif variable in model.observed_RVs:
-            with suppress(NotImplementedError, moments.UndefinedMomentException):
+            with suppress(NotImplementedError, UndefinedMomentException):  # it has no known mean
                 outputs[name] = moments.mean(variable)
             yield AddedTerm(name, "data", _family(variable), idata["observed_data"][name].size)
         else:

@@ -34,7 +34,10 @@ def _by_nuts(
         optimum = search.run(first)
     search.require_finite(optimum, first)
     values = search.values(optimum.x)
-    start = {variable_name(u.name): inside(u, values[u.name]) for u in search.coordinates.unknowns}
+    start = {
+        variable_name(free.name): inside(free, values[free.name])
+        for free in search.coordinates.parameters
+    }
     own = {rv.name: start[rv.name] for rv in model.free_RVs if rv.name in start}
     return sample(model, seed, start=own, unchecked=_UNCHECKED, **settings)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from stock_models.inference.tables import spawning_label
-from stock_models.model.parameters.estimated import unknowns, variable_name
+from stock_models.model.parameters.estimated import free_parameters, variable_name
 from stock_models.spec.stock import Stock
 from stock_models.wording import listed, parameter_title, plural
 
@@ -41,7 +41,9 @@ def power_scaling(idata: xr.DataTree, targets: xr.Dataset, group: str, names: An
 
 def prior_sensitivity(stock: Stock, idata: xr.DataTree) -> pd.DataFrame:
     """The sensitivity of final biomass and depletion (columns) to each prior in turn (rows)."""
-    labels = {variable_name(u.name): u.name for u in unknowns(stock) if u.parameter}
+    labels = {
+        variable_name(free.name): free.name for free in free_parameters(stock) if free.parameter
+    }
     labels |= {
         f"correlated_{i}": " and ".join(group.parameters)
         for i, group in enumerate(stock.correlations, start=1)
@@ -56,14 +58,14 @@ def prior_sensitivity(stock: Stock, idata: xr.DataTree) -> pd.DataFrame:
 
 
 def _repeats(stock: Stock, idata: xr.DataTree) -> Iterator[str]:
-    for unknown in unknowns(stock):
-        if unknown.parameter:
-            cdf = unknown.parameter.distribution.to_scipy().cdf
-            low, high = cdf(unknown.limits)
-            draws = np.sort(idata["posterior"][variable_name(unknown.name)].to_numpy().ravel())
+    for free in free_parameters(stock):
+        if free.parameter:
+            cdf = free.parameter.distribution.to_scipy().cdf
+            low, high = cdf(free.limits)
+            draws = np.sort(idata["posterior"][variable_name(free.name)].to_numpy().ravel())
             gap = (cdf(draws) - low) / (high - low) - (np.arange(len(draws)) + 0.5) / len(draws)
             if np.abs(gap).max() < _REPEATS:
-                yield unknown.name
+                yield free.name
 
 
 def prior_warnings(stock: Stock, idata: xr.DataTree) -> list[str]:

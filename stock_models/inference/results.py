@@ -19,7 +19,7 @@ from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.evaluation import Calculator, Outputs
 from stock_models.inference.provenance import Provenance, digest
 from stock_models.io.review import likely_slips
-from stock_models.model.parameters.estimated import unknowns, variable_name
+from stock_models.model.parameters.estimated import free_parameters, variable_name
 from stock_models.spec.recruitment import BiasRamp
 from stock_models.spec.stock import Stock
 from stock_models.wording import listed
@@ -47,7 +47,7 @@ class Result(ABC):
         converged: Whether the sampler or the search did its work. See also `trusted`.
         warnings: What the numbers rest on, in whole sentences.
         unbounded: If the data put no upper bound on the stock's size, what they do say.
-        size_at_bound: Whether a bound keeps the stock from being smaller than it is.
+        size_at_bound: Whether a bound holds the stock's size away from where the data put it.
         added_terms: What was added to the stock's PyMC model.
     """
 
@@ -69,7 +69,7 @@ class Result(ABC):
 
     def values(self) -> dict[str, np.ndarray]:
         """The draws of everything that was estimated."""
-        return {found.name: self.draws(found.name) for found in unknowns(self.stock)}
+        return {found.name: self.draws(found.name) for found in free_parameters(self.stock)}
 
     def compute(self, outputs: Outputs) -> dict[Any, np.ndarray]:
         """Any part of the model for every draw: `outputs` picks it from the `Population`."""
@@ -203,7 +203,7 @@ class Fit(Result):
             spread = {"sd": draws.std(axis=0, ddof=1), **statistics(chains)}
             return tables.summarise(draws, probability) | spread
 
-        found = unknowns(self.stock)
+        found = free_parameters(self.stock)
         parts = [tables.parameter_table(found, {free.name: columns(free.name) for free in found})]
         for term in self.added_terms:
             if term.kind == "parameter":
@@ -261,4 +261,4 @@ class Optimum(Result):
         return self.mark(tables.series_table(self.stock, self._columns()))
 
     def parameters(self) -> pd.DataFrame:
-        return self.mark(tables.parameter_table(unknowns(self.stock), self._columns()))
+        return self.mark(tables.parameter_table(free_parameters(self.stock), self._columns()))

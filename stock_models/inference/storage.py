@@ -17,7 +17,7 @@ from stock_models.inference.provenance import Provenance
 from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.io.notation import to_cell
 from stock_models.io.results_folder import ADVICE, OPTIMUM, POSTERIOR, read_record, writing
-from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.parameters.estimated import free_parameters
 from stock_models.spec.recruitment import BiasRamp
 from stock_models.spec.stock import Stock
 
@@ -84,12 +84,12 @@ def save(result: Result, folder: Path) -> None:
 
 
 def _optimum(result: Optimum) -> dict[str, Any]:
-    estimates, found = result.estimates, unknowns(result.stock)
-    names = [u.name for u in found] + (["log_r0"] if "log_r0" in estimates else [])
+    estimates, found = result.estimates, free_parameters(result.stock)
+    names = [free.name for free in found] + (["log_r0"] if "log_r0" in estimates else [])
     return {
         "neg_log_likelihood": result.likelihoods,
         "parameters": {name: estimates[name] for name in names},
-        "parameter_years": {u.name: u.years for u in found if u.years},
+        "parameter_years": {free.name: free.years for free in found if free.years},
         "quantities": {name: value for name, value in estimates.items() if name not in names},
         "standard_errors": result.standard_errors,
         "by_fleet": [[*key, value] for key, value in result.by_fleet.items()],

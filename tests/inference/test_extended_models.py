@@ -60,7 +60,7 @@ def test_it_reopens_whole_and_gives_advice(fit, tmp_path):
     assert again.added_terms == fit.added_terms
     assert again.added_table().equals(fit.added_table())
     assert "census" in (tmp_path / "added_terms.csv").read_text()
-    assert again.advise().projection.equals(fit.advise().projection)
+    assert again.advise().reference_points.equals(fit.advise().reference_points)
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from stock_models.inference.bounds.profile import RISE_95, at_upper_limit
 from stock_models.inference.mle.optimiser import SAME_OPTIMUM, Minimum
 from stock_models.inference.mle.search import Search
 from stock_models.inference.results import Optimum
-from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.parameters.estimated import free_parameters
 
 _ON_BOUND = 1e-3  # of the range between the bounds
 _WELL_KNOWN = 0.15  # a CV of final spawning biomass that leaves no room for a very large stock
@@ -17,7 +17,7 @@ _WELL_KNOWN = 0.15  # a CV of final spawning biomass that leaves no room for a v
 def on_bounds(optimum: Optimum) -> dict[str, float]:
     """The bound that each parameter sits on, for those that do."""
     found = {}
-    for free in unknowns(optimum.stock):
+    for free in free_parameters(optimum.stock):
         low, high = free.limits
         near = _ON_BOUND * (high - low) if math.isfinite(high - low) else 1e-8
         for limit in (low, high) if free.parameter else ():
@@ -35,7 +35,7 @@ def with_bounds_checked(optimum: Optimum, found: tuple[Search, Minimum] | None =
     if size is None or not size.estimated:
         return optimum
     limit, rise = on_bounds(optimum).get("log_r0"), math.inf
-    if limit == size.limits[0]:
+    if limit is not None and (limit == size.limits[0] or not found):
         return replace(optimum, size_at_bound=True)
     error = optimum.standard_errors.get("spawning_biomass", [math.inf])[-1]
     if found and not error < _WELL_KNOWN * optimum.estimates["spawning_biomass"][-1]:
@@ -47,7 +47,9 @@ def with_bounds_checked(optimum: Optimum, found: tuple[Search, Minimum] | None =
             "as well as any. Where the search stopped, and not the data, sets the biomass and "
             "every catch limit that follows from it."
         )
-        return marked_unbounded(optimum, explanation, profile=found is not None)
+        marked = marked_unbounded(optimum, explanation)
+        beyond = limit is not None and marked.unbounded and marked.unbounded.optimum_depletion
+        return replace(optimum, size_at_bound=True) if beyond else marked
     if rise < RISE_95:
         warning = (
             "The data put no upper bound on the stock's size: the largest stock that the bounds "

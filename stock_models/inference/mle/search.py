@@ -14,23 +14,23 @@ from stock_models.inference.evaluation import filled
 from stock_models.inference.mle.coordinates import Coordinates, inside
 from stock_models.inference.mle.optimiser import Minimum, damped_descent, minimise
 from stock_models.model.objective import objective
-from stock_models.model.parameters.estimated import Unknown, fished_years
+from stock_models.model.parameters.estimated import FreeParameter, fished_years
 from stock_models.model.population.population import Population
 from stock_models.spec.stock import Stock
 
 _LOW_STATUS = 0.2
 
 
-def _jittered(unknown: Unknown, value: Array, size: float, rng: np.random.Generator) -> Array:
+def _jittered(free: FreeParameter, value: Array, size: float, rng: np.random.Generator) -> Array:
     """As in SS3: moved by up to `size` in probability, under a normal that spans the limits.
 
     A parameter without two limits moves in the same way under its prior.
     """
-    low, high = unknown.limits
-    if unknown.kind == "fishing":
+    low, high = free.limits
+    if free.kind == "fishing":
         return value
-    if unknown.parameter is None:
-        return value + 3 * size * rng.standard_normal(unknown.shape)
+    if free.parameter is None:
+        return value + 3 * size * rng.standard_normal(free.shape)
     move = rng.uniform(-size, size)
     if math.isfinite(high - low):
         middle, sd = (low + high) / 2, (high - low) / 2 / special.ndtri(0.999)
@@ -38,8 +38,8 @@ def _jittered(unknown: Unknown, value: Array, size: float, rng: np.random.Genera
         if not 0.001 < place < 0.999:
             return value + 0.5 * ((low if move < 0 else high) - value)
         return middle + sd * special.ndtri(place)
-    prior = unknown.parameter.distribution.to_scipy()
-    return inside(unknown, prior.ppf(np.clip(prior.cdf(value) + move, 0.001, 0.999)))
+    prior = free.parameter.distribution.to_scipy()
+    return inside(free, prior.ppf(np.clip(prior.cdf(value) + move, 0.001, 0.999)))
 
 
 class Search:
@@ -65,7 +65,10 @@ class Search:
     def jittered(
         self, values: Mapping[str, Array], size: float, rng: np.random.Generator
     ) -> dict[str, Array]:
-        return {u.name: _jittered(u, values[u.name], size, rng) for u in self.coordinates.unknowns}
+        return {
+            free.name: _jittered(free, values[free.name], size, rng)
+            for free in self.coordinates.parameters
+        }
 
     def large_enough(self, values: Mapping[str, Array]) -> Array:
         """A crashed stock has no useful gradient, so first raise its size while that helps."""
@@ -82,7 +85,7 @@ class Search:
         """With `staged`, the main parameters are fitted before the deviations move."""
         x, main = self.large_enough(values), self.coordinates.mask("parameter", "fishing")
         # Elsewhere long first steps do no harm, and reach more of the cohorts' optima.
-        if any("growth." in unknown.name for unknown in self.coordinates.unknowns):
+        if any("growth." in free.name for free in self.coordinates.parameters):
             x = damped_descent(self.tape.gradients, x, main)
         if staged and 0 < main.sum() < len(x):
             x = minimise(self.tape.gradients, x, main).x
