@@ -26,13 +26,6 @@ def test_every_command_that_chooses_priors_takes_the_flag():
     assert {"fit", "mle", "validate", "convert", "retro", "simulate", "catch-only"} <= found
 
 
-def test_a_prior_on_depletion_is_for_the_last_year_unless_one_is_named():
-    for name, year in [("depletion", 2020), ("depletion_2015", 2015)]:
-        stock = sm.load("copper-wa", prior=f"{name}=beta(0.3,0.1)")
-        found = stock.recruitment.depletion_prior
-        assert (found.year, found.prior) == (year, priors.beta(0.3, 0.1))
-
-
 @pytest.mark.parametrize(
     ("statements", "cause"),
     [

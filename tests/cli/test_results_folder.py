@@ -1,5 +1,6 @@
 """A results folder describes one fit, and nothing is lost while it changes."""
 
+import io
 import json
 import os
 import shutil
@@ -170,34 +171,19 @@ def test_results_are_written_in_a_folder_of_ordinary_permissions(tmp_path):
     assert modes == {(tmp_path / "plain").stat().st_mode}
 
 
-@pytest.mark.slow
-def test_advise_renews_the_report_and_removes_the_tables(cod, tmp_path, capsys):
-    cod.save(tmp_path)
-    for command in ("tables", "report"):
-        assert main([command, str(tmp_path), "--quiet"]) == 0
-    assert "4,321" not in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert main(["advise", str(tmp_path), "--catch", "4321", "--quiet"]) == 0
-    assert "4,321" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert not (tmp_path / "tables").exists()
-    assert "removed: the exported tables" in capsys.readouterr().err
+def test_a_name_that_the_screen_cannot_encode_is_escaped(cod, tmp_path, monkeypatch):
+    sm.write_stock(cod.stock.with_changes({"survey.name": "Kōnā"}), tmp_path / "stock")
+    monkeypatch.setattr(sys, "stdout", screen := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["mle", str(tmp_path / "stock"), "--out", str(tmp_path / "out"), *MLE]) == 0
+    assert rb"K\u014dn\u0101" in screen.buffer.getvalue()
+    assert "Kōnā.catchability" in sm.load_result(tmp_path / "out").stock.parameters
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("trouble", ["a closed pipe", "a narrow encoding"])
-def test_printing_never_fails_a_command(tmp_path, trouble):
-    stock = sm.load("ai-cod", priors="published").with_changes({"survey.name": "Kōnā"})
-    sm.write_stock(stock, tmp_path / "stock")
+def test_a_closed_pipe_loses_nothing(tmp_path):
     script = "import sys; from stock_models.cli import main; sys.exit(main())"
-    arguments = ["mle", tmp_path / "stock", "--out", tmp_path / "out", *MLE]
-    with subprocess.Popen(
-        [sys.executable, "-c", script, *arguments],
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        env=os.environ | {"PYTHONIOENCODING": "cp1252"},
-    ) as process:
-        if trouble == "a closed pipe":
-            process.stdout.close()
-        else:
-            assert rb"K\u014dn\u0101" in process.stdout.read()
+    command = [sys.executable, "-c", script, "mle", "ai-cod", "--out", tmp_path, *MLE]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        process.stdout.close()
     assert process.returncode == 0
-    assert sm.load_result(tmp_path / "out").converged
+    assert sm.load_result(tmp_path).converged

@@ -10,6 +10,8 @@ import priors
 import stock_models as sm
 from stock_models.cli import main
 from stock_models.inference import storage
+from stock_models.inference.bounds.profile import with_lower_bounds
+from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.results import SIZE_AT_BOUND, UNBOUNDED
 
 SHORT = {"seed": 1, "draws": 200, "tune": 150, "chains": 2}
@@ -75,7 +77,7 @@ def test_a_wide_range_that_the_data_settle_raises_no_alarm(example):
 
 
 @pytest.mark.parametrize(
-    ("bounds", "named"), [((7.5, 20), "lower bound of 7.5"), ((3, 6.3), "upper bound of 6.3")]
+    ("bounds", "named"), [((7.5, 20), "lower bound of 7.5"), ((3, 6.1), "upper bound of 6.1")]
 )
 def test_a_bound_that_holds_the_size_from_the_truth_is_marked(example, bounds, named):
     stock = example.with_changes({"log_r0": {"prior": priors.normal(6.6, 1), "bounds": bounds}})
@@ -117,7 +119,7 @@ def test_the_lower_bound_is_the_profiles_wherever_the_limit_lies(weak):
     assert found.optimum_depletion == pytest.approx(0.386, abs=0.001)
 
     def at(log_r0):
-        return fit.stock.with_priors(log_r0=log_r0).mle(1, starts=1, errors=False)
+        return stock.with_priors(log_r0=log_r0).mle(1, starts=1, errors=False)
 
     # Nearly all of the doubt is in log R0, so its own profile ends at nearly the same stock.
     end = optimize.brentq(
@@ -125,7 +127,7 @@ def test_the_lower_bound_is_the_profiles_wherever_the_limit_lies(weak):
     )
     assert found.spawning_biomass == pytest.approx(at(end).estimates["spawning_biomass"][-1], 0.03)
 
-    narrower = fit.stock.with_changes({"log_r0.bounds": (1, 8)}).fit(**SHORT).unbounded
+    narrower = with_lower_bounds(bare, stock.with_changes({"log_r0.bounds": (1, 8)}))
     assert narrower.spawning_biomass == pytest.approx(found.spawning_biomass, rel=0.005)
     assert narrower.depletion == pytest.approx(found.depletion, rel=0.005)
 

@@ -39,9 +39,10 @@ def _prepare(
     folder = output_folder(out, stock.name)
     if not quiet:
         from stock_models.autodiff import machine
+        from stock_models.dynamics.kernel import KERNEL
 
         say(stock.about.title or stock.name)
-        if not machine.run.is_cached:
+        if not (machine.run.is_cached and KERNEL.callback.is_cached):
             say("Compiling the population model. This happens once, and serves every stock.")
     return stock, folder, doubts
 

@@ -14,7 +14,7 @@ from stock_models import methods
 from stock_models.arrays import Array
 from stock_models.errors import InputError
 from stock_models.inference.bounds.profile import with_lower_bounds
-from stock_models.inference.bounds.unbounded import Unbounded
+from stock_models.inference.bounds.unbounded import Unbounded, figure
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.model.parameters.estimated import free_parameters
@@ -29,7 +29,8 @@ _PILED, _LEAST_CHANGE_IF_PILED = 0.25, 0.005
 _SETS_SIZE = math.log(1.5)  # a change in spawning biomass by which any bound sets the stock's size
 _WIDE = 5  # the ratio of the ends of an interval of biomass that a bound has cut far out
 _LONG_TAIL = 20  # times the median biomass: draws at the bound this large decide the mean
-_NO_LIMIT = 200  # times the median biomass: an interval that ends this high rules nothing out
+# An interval rules nothing out if it ends this many times above its median, or above its start.
+_OVER_MEDIAN, _OVER_LOWER = 200, 1e5
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,11 @@ def _reached(fit: Fit) -> Iterator[Bound]:
                 yield Bound(free.name, side, limit, limit + move, near)
 
 
+def _is_endless(biomass: Array) -> bool:
+    lower, median, upper = np.quantile(biomass, [0.025, 0.5, 0.975])
+    return bool(upper > min(_OVER_MEDIAN * median, _OVER_LOWER * lower))
+
+
 def marked_unbounded[R: Result](result: R, explanation: str) -> R:
     """The result, marked as having no upper bound, with what its data do say."""
     stock = result.stock
@@ -126,10 +132,10 @@ def with_bounds_checked(fit: Fit) -> Fit:
         elif changes:
             warnings.append(_warning(bound, changes))
             at_bound |= sets_size
-    if not explanation and upper > _NO_LIMIT * median:
+    if not explanation and _is_endless(fit.draws("spawning_biomass")[:, 0]):
         explanation = (
-            f"The data do not rule out a very large stock: the interval of {label} reaches more "
-            f"than {_NO_LIMIT} times its median. The width of the priors, and not the data, sets "
+            f"The data do not rule out a very large stock: the interval of {label} runs from "
+            f"{figure(lower)} to {figure(upper)}. The width of the priors, and not the data, sets "
             "the biomass and every catch limit that follows from it."
         )
     if explanation:  # the other bounds cannot be judged until the size is settled

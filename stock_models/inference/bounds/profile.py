@@ -77,7 +77,7 @@ def _lower_end(search: Search, best: Minimum, quantity: str) -> float | None:
 def with_lower_bounds(found: Unbounded, stock: Stock) -> Unbounded:
     """Add the lower bounds and the optimum that the likelihood gives with `log_r0` left free."""
     size = stock.parameters.get("log_r0")
-    if size is None or not size.estimated:
+    if size is None or not size.estimated or stock.is_state_space:
         return found
     first = first_values(stock)
     low = min(size.limits[0], 0) if math.isfinite(size.limits[0]) else -_LARGEST

@@ -38,7 +38,8 @@ class Minimum:
     remaining: float  # how much lower the quadratic approximation still promises
 
 
-def _descend(gradients: Gradients, x: Array, basis: Array, iterations: int) -> Array:
+def descend(gradients: Gradients, x: Array, basis: Array, iterations: int) -> Array:
+    """The best point that L-BFGS finds from `x`, moving along the columns of `basis`."""
     best = [np.inf, x]
 
     def function(z: Array) -> tuple[float, Array]:
@@ -70,7 +71,7 @@ def damped_descent(gradients: Gradients, x: Array, moving: np.ndarray) -> Array:
 
     for stiffness in _RIDGES if moving.any() else ():
         basis = np.eye(len(x))[:, moving] / np.sqrt(stiffness)
-        x = _descend(partial(penalised, x, stiffness), x, basis, 25)
+        x = descend(partial(penalised, x, stiffness), x, basis, 25)
     return x
 
 
@@ -96,5 +97,5 @@ def minimise(gradients: Gradients, x: Array, moving: np.ndarray | None = None) -
         remaining = float(np.sum((slope @ basis) ** 2) / 2)
         if attempt == _ROUNDS or remaining < _CLOSE_ENOUGH or (attempt > 2 and last - value < 1e-9):
             break
-        x, last = _descend(gradients, x, basis, 60), value
+        x, last = descend(gradients, x, basis, 60), value
     return Minimum(x, float(value), remaining)

@@ -13,9 +13,9 @@ from stock_models.errors import InputError
 from stock_models.inference.evaluation import filled
 from stock_models.inference.mle.coordinates import Coordinates, inside
 from stock_models.inference.mle.optimiser import Minimum, damped_descent, minimise
+from stock_models.model.factory import population_of
 from stock_models.model.objective import objective
 from stock_models.model.parameters.estimated import FreeParameter, fished_years
-from stock_models.model.population.population import Population
 from stock_models.spec.stock import Stock
 
 _LOW_STATUS = 0.2
@@ -47,7 +47,7 @@ class Search:
 
     def __init__(self, stock: Stock, sampling: bool = False) -> None:
         self.coordinates = Coordinates(stock, sampling)
-        self.population = Population(stock, self.coordinates.free, sampling)
+        self.population = population_of(stock, self.coordinates.free, sampling)
         self.penalties = objective(self.population)
         self.tape = self.record({"total": sum(self.penalties.values())})
         lowest = self.population.quantities["depletion"].min()
