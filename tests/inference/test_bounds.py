@@ -95,6 +95,13 @@ def test_the_bounds_of_another_parameter_are_named_when_they_move_the_answer(exa
     assert (fit.unbounded, fit.size_at_bound) == (None, False)
 
 
+def test_a_bound_that_pins_a_parameter_is_tested_by_moving_it_outwards(example):
+    """The truth is 0.3, so the draws of M pile up at 0.1, where they hardly vary."""
+    fit = example.with_priors(natural_mortality=priors.uniform(0.02, 0.1)).fit(**SHORT)
+    [warning] = [warning for warning in fit.warnings if "upper bound of 0.1 on" in warning]
+    assert "Moving that bound to 0.108 would" in warning
+
+
 def test_an_optimum_where_the_likelihood_is_level_exits_with_3(catches_only, tmp_path, capsys):
     sm.write_stock(catches_only.with_priors(log_r0=priors.uniform(3, 20)), tmp_path / "stock")
     arguments = [str(tmp_path / "stock"), "--out", str(tmp_path / "out"), "--starts", "1"]

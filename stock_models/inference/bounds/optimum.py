@@ -3,8 +3,7 @@
 import math
 from dataclasses import replace
 
-from stock_models.inference.bounds.posterior import marked_unbounded
-from stock_models.inference.bounds.profile import RISE_95, at_upper_limit
+from stock_models.inference.bounds.profile import RISE_95, at_upper_limit, marked_unbounded
 from stock_models.inference.mle.optimiser import SAME_OPTIMUM, Minimum
 from stock_models.inference.mle.search import Search
 from stock_models.inference.results import Optimum

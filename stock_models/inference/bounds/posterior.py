@@ -1,6 +1,8 @@
 """Test each bound of each prior for whether it moves a posterior's status or advice.
 
 Moving a bound inwards gives the posterior without the draws that it passes, so no refit is needed.
+Draws that are piled on a bound span too little to show its effect, so there the optimum is found
+with the bound as it is and with it moved outwards.
 """
 
 import math
@@ -10,11 +12,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from priors.distributions import Uniform
 from stock_models import methods
 from stock_models.arrays import Array
 from stock_models.errors import InputError
-from stock_models.inference.bounds.profile import with_lower_bounds
-from stock_models.inference.bounds.unbounded import Unbounded, figure
+from stock_models.inference.bounds.profile import marked_unbounded
+from stock_models.inference.bounds.unbounded import figure
+from stock_models.inference.maximum_likelihood import mle
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.model.parameters.estimated import free_parameters
@@ -24,8 +28,8 @@ _MOVE = 0.1  # how far a bound is moved in, as a share of the range of the param
 _FEWEST = 3  # draws that it must pass
 # A change in the mean of the log of a quantity counts when it is above all of these.
 _LEAST_CHANGE, _LEAST_SDS, _LEAST_ERRORS = 0.02, 0.1, 4.0
-# Draws piled on a bound span so little that a small change is large for the move that made it.
-_PILED, _LEAST_CHANGE_IF_PILED = 0.25, 0.005
+_PILED = 0.25  # the share of the draws near a bound when the data favour a value beyond it
+_CUTS_SIZE = 0.05  # that share when a bound lies within the stock size's own 95% interval
 _SETS_SIZE = math.log(1.5)  # a change in spawning biomass by which any bound sets the stock's size
 _WIDE = 5  # the ratio of the ends of an interval of biomass that a bound has cut far out
 _LONG_TAIL = 20  # times the median biomass: draws at the bound this large decide the mean
@@ -43,6 +47,11 @@ class Bound:
     moved: float
     near: np.ndarray
 
+    @property
+    def cuts_size(self) -> bool:
+        """That `log_r0` sets the biomass is known beforehand, so reaching its bound is enough."""
+        return self.name == "log_r0" and bool(self.near.mean() > _CUTS_SIZE)
+
     def change(self, draws: Array) -> float:
         """In the mean of the log of a quantity, when the bound is moved in."""
         logs = np.log(np.maximum(draws, 1e-300))
@@ -52,10 +61,7 @@ class Bound:
         sd = np.log(np.maximum(draws, 1e-300)).std()
         share = self.near.mean()
         error = sd * math.sqrt(share / (1 - share) / effective_draws)
-        least = _LEAST_CHANGE_IF_PILED if share > _PILED else _LEAST_CHANGE
-        if self.name == "log_r0":  # that it moves biomass is known, so even short chains show it
-            least, error = 0.0, 0.0
-        return abs(self.change(draws)) > max(least, _LEAST_SDS * sd, _LEAST_ERRORS * error)
+        return abs(self.change(draws)) > max(_LEAST_CHANGE, _LEAST_SDS * sd, _LEAST_ERRORS * error)
 
     def __str__(self) -> str:
         return f"the {self.side} bound of {self.limit:g} on the {parameter_title(self.name)}"
@@ -86,23 +92,55 @@ def _is_endless(biomass: Array) -> bool:
     return bool(upper > min(_OVER_MEDIAN * median, _OVER_LOWER * lower))
 
 
-def marked_unbounded[R: Result](result: R, explanation: str) -> R:
-    """The result, marked as having no upper bound, with what its data do say."""
-    stock = result.stock
-    found = Unbounded(explanation=explanation, year=stock.years[1] + 1, unit=stock.spawning_unit)
-    found = with_lower_bounds(found, stock)
-    return replace(result, unbounded=found, warnings=(*found.sentences, *result.warnings))
+def _targets(result: Result) -> dict[str, Array]:
+    """The draws of status and advice by their titles, with spawning biomass first."""
+    biomass = f"final {spawning_label(result.stock).lower()}"
+    found = {
+        biomass: result.draws("spawning_biomass")[:, -1],
+        "final depletion": result.draws("depletion")[:, -1],
+    }
+    if result.stock.management is not None:
+        with suppress(InputError):  # a stock that can have no advice is tested on its status
+            found["the overfishing limit"] = methods.workflow.overfishing_limits(result)
+    return found
+
+
+def _moved_outwards(fit: Fit, bound: Bound) -> tuple[Bound, dict[str, float]]:
+    """The bound, moved out by a share of the prior's range, and how that changes the optimum."""
+    stock, old = fit.stock, fit.stock.parameters.get(bound.name)
+    if old is None or stock.is_state_space or fit.added_terms:
+        return bound, {}
+    limits, upper = list(np.clip(old.limits, -1e300, 1e300)), bound.side == "upper"
+    move = _MOVE * (np.ptp(old.limits) if np.isfinite(old.limits).all() else abs(bound.limit))
+    moved = bound.limit + (move if upper else -move)
+    limits[upper] = moved if bound.limit * moved > 0 else bound.limit / 2
+    new = {"bounds": limits, "prior": None if isinstance(old.prior, Uniform) else old.prior}
+    start = {name: np.median(draws, axis=0) for name, draws in fit.values().items()}
+    try:
+        wider = stock.with_changes({bound.name: dict(old) | new})
+        before, after = (
+            _targets(mle(one, 1, starts=1, start=start, errors=False)) for one in (stock, wider)
+        )
+    except InputError:  # the parameter means nothing out there
+        return bound, {}
+    with np.errstate(all="ignore"):
+        changes = {
+            key: float(np.log(after[key] / before[key])[0]) for key in after if key in before
+        }
+    counted = {key: change for key, change in changes.items() if abs(change) > _LEAST_CHANGE}
+    return replace(bound, moved=limits[upper]), counted
 
 
 def _warning(bound: Bound, changes: dict[str, float]) -> str:
     effects = listed(
-        f"{'raise' if change > 0 else 'lower'} {title} by {abs(math.expm1(change)):.1%}"
+        f"{'raise' if change > 0 else 'lower'} {title} by {abs(math.expm1(change)):.0%}"
         for title, change in changes.items()
     )
+    move = f"Moving that bound to {bound.moved:.4g} would {effects}. " if changes else ""
     return (
-        f"The answer depends on {bound}, which the posterior presses against. Moving that bound to "
-        f"{bound.moved:.4g} would {effects}. If it was only meant as a limit for the search, "
-        f'state a prior that you can defend: `--prior "{bound.name}=..."`.'
+        f"The answer depends on {bound}, which the posterior presses against. {move}If the bound "
+        "was only meant as a limit for the search, state a prior that you can defend: "
+        f'`--prior "{bound.name}=..."`.'
     )
 
 
@@ -110,28 +148,19 @@ def with_bounds_checked(fit: Fit) -> Fit:
     """The fit, with a warning for each bound that matters, and a mark if one sets the size."""
     biomass, bounds = fit.draws("spawning_biomass")[:, -1], list(_reached(fit))
     label = f"final {spawning_label(fit.stock).lower()}"
-    targets = {label: biomass, "final depletion": fit.draws("depletion")[:, -1]}
-    if bounds and fit.stock.management is not None:
-        with suppress(InputError):  # a stock that can have no advice is tested on its status
-            targets["the overfishing limit"] = methods.workflow.overfishing_limits(fit)
-
     lower, median, upper = np.quantile(biomass, [0.025, 0.5, 0.975])
-    effective = np.nan_to_num(fit.diagnostics.min_ess_bulk) + 1
-    explanation, warnings, at_bound = "", [], False
+    explanation = ""
     for bound in bounds:
-        is_size = bound.name == "log_r0"
-        changes = {k: bound.change(x) for k, x in targets.items() if bound.moves(x, effective)}
-        sets_size = abs(changes.get(label, 0)) > (0 if is_size else _SETS_SIZE)
-        long_tail = is_size and np.median(biomass[bound.near]) > _LONG_TAIL * median
-        if long_tail or (sets_size and changes[label] < 0 and upper > _WIDE * lower):
+        is_size = bound.name == "log_r0" and bound.side == "upper"
+        if (is_size and np.median(biomass[bound.near]) > _LONG_TAIL * median) or (
+            upper > _WIDE * lower
+            and (bound.change(biomass) < -_SETS_SIZE or (is_size and bound.cuts_size))
+        ):
             explanation = explanation or (
                 f"The data do not rule out a very large stock, so the posterior runs up against "
                 f"{bound}. That bound, and not the data, sets the biomass and every catch limit "
                 "that follows from it."
             )
-        elif changes:
-            warnings.append(_warning(bound, changes))
-            at_bound |= sets_size
     if not explanation and _is_endless(fit.draws("spawning_biomass")[:, 0]):
         explanation = (
             f"The data do not rule out a very large stock: the interval of {label} runs from "
@@ -140,4 +169,16 @@ def with_bounds_checked(fit: Fit) -> Fit:
         )
     if explanation:  # the other bounds cannot be judged until the size is settled
         return marked_unbounded(fit, explanation)
+
+    targets = _targets(fit) if bounds else {}
+    effective = np.nan_to_num(fit.diagnostics.min_ess_bulk) + 1
+    warnings, at_bound = [], False
+    for bound in bounds:
+        changes = {key: bound.change(x) for key, x in targets.items() if bound.moves(x, effective)}
+        at_bound |= bound.cuts_size or abs(changes.get(label, 0)) > _SETS_SIZE
+        moved = bound
+        if not changes and bound.near.mean() > _PILED:
+            moved, changes = _moved_outwards(fit, bound)
+        if changes or bound.cuts_size:
+            warnings.append(_warning(moved, changes))
     return replace(fit, size_at_bound=at_bound, warnings=(*fit.warnings, *warnings))

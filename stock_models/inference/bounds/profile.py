@@ -18,6 +18,7 @@ from stock_models.autodiff.tape import Tape
 from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.mle.optimiser import SAME_OPTIMUM, Minimum, minimise
 from stock_models.inference.mle.search import Search, first_values
+from stock_models.inference.results import Result
 from stock_models.spec.stock import Stock
 
 RISE_95 = stats.chi2.ppf(0.95, 1) / 2  # of the negative log-likelihood, at a 95% interval's ends
@@ -98,3 +99,11 @@ def with_lower_bounds(found: Unbounded, stock: Stock) -> Unbounded:
             figures[name] = _lower_end(search, best, name)
             figures[f"optimum_{name}"] = float(status[name][0, -1]) if has_optimum else None
     return replace(found, **figures)  # type: ignore[arg-type]
+
+
+def marked_unbounded[R: Result](result: R, explanation: str) -> R:
+    """The result, marked as having no upper bound, with what its data do say."""
+    stock = result.stock
+    found = Unbounded(explanation=explanation, year=stock.years[1] + 1, unit=stock.spawning_unit)
+    found = with_lower_bounds(found, stock)
+    return replace(result, unbounded=found, warnings=(*found.sentences, *result.warnings))
