@@ -49,6 +49,12 @@ def fit(stock: Stock, **settings: Any) -> Fit:
     return fitting.fit(stock, **settings)
 
 
+def extend(earlier: Fit, draws: int | None, model: pm.Model | None, **settings: Any) -> Fit:
+    from stock_models.inference import fitting
+
+    return fitting.extend(earlier, draws, model, **settings)
+
+
 def from_draws(stock: Stock, idata: xr.DataTree, model: pm.Model | None, seed: int | None) -> Fit:
     from stock_models.inference import fitting
 

@@ -12,10 +12,10 @@ from pymc.exceptions import UndefinedMomentException
 from pymc.initial_point import make_initial_point_expression
 
 from stock_models.arrays import Array, Tensor
-from stock_models.autodiff.tape import Tape as record
 from stock_models.autodiff.translation import UnsupportedGraphError, fold
 from stock_models.errors import InputError
 from stock_models.inference.added_terms import GROUP, AddedTerm
+from stock_models.inference.nuts.fallback import record
 from stock_models.model.bayesian import build_model
 from stock_models.spec.stock import Stock
 from stock_models.wording import listed

@@ -1,5 +1,6 @@
 """A stock's posterior."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -8,15 +9,17 @@ import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from stock_models.inference import cautions, direct, extended_models
+from stock_models.errors import InputError
+from stock_models.inference import cautions, direct, extended_models, sampling
 from stock_models.inference.bounds.posterior import with_bounds_checked
 from stock_models.inference.diagnostics import Diagnostics, diagnose
 from stock_models.inference.influence import prior_warnings
 from stock_models.inference.mle.coordinates import inside
 from stock_models.inference.mle.search import Search, first_values
 from stock_models.inference.provenance import Provenance, checked_seed
+from stock_models.inference.remedies import remedies
 from stock_models.inference.results import Fit
-from stock_models.inference.sampling import sample
+from stock_models.inference.sampling import sample, saved_seed
 from stock_models.model.bayesian import build_model
 from stock_models.model.parameters.defaults import complete
 from stock_models.model.parameters.estimated import variable_name
@@ -24,11 +27,13 @@ from stock_models.spec.stock import Stock
 
 # Each is checked through its sum over fleets, or is fixed by the data.
 _UNCHECKED = ("fishing_mortality_by_fleet", "catch_taken")
+_FOR_LONG_FITS = ("max_time", "checkpoint", "resume")
 
 
 def _by_nuts(
     stock: Stock, model: pm.Model, seed: int, **settings: Any
 ) -> tuple[xr.DataTree, Diagnostics]:
+    began = time.monotonic()
     search, first = Search(stock, sampling=True), first_values(stock)
     with threadpool_limits(1):
         optimum = search.run(first)
@@ -39,6 +44,8 @@ def _by_nuts(
         for free in search.coordinates.parameters
     }
     own = {rv.name: start[rv.name] for rv in model.free_RVs if rv.name in start}
+    if (limit := settings.get("max_time")) and limit > 0:
+        settings["max_time"] = max(limit - (time.monotonic() - began), 1e-3)
     return sample(model, seed, start=own, unchecked=_UNCHECKED, **settings)
 
 
@@ -54,6 +61,7 @@ def _as_fit(
     taken = np.concatenate(idata["posterior"]["catch_taken"].to_numpy())
     warnings = [
         *diagnostics.problems,
+        *remedies(stock, diagnostics),
         *cautions.shortfalls(stock, taken),
         *(prior_warnings(stock, idata) if diagnostics.draws >= 100 else []),
     ]
@@ -79,8 +87,8 @@ def fit(
     Args:
         seed: The same seed gives the same draws.
         model: `stock.model()` with data, priors or variables of your own added to it.
-        settings: `draws`, `tune`, `chains`, `cores`, `target_accept` and `progress`, as in
-            `inference.sampling.sample`.
+        settings: `draws`, `tune`, `chains`, `cores`, `target_accept`, `progress`, `max_time`,
+            `checkpoint` and `resume`, as in `inference.sampling.sample`.
 
     Returns:
         The posterior, with its diagnostics, marks and warnings.
@@ -91,13 +99,29 @@ def fit(
         >>> posterior.trusted, list(posterior.intervals())[:3]
         (True, ['quantity', 'year', 'unit'])
     """
+    if seed is None and settings.get("resume") and settings.get("checkpoint"):
+        seed = saved_seed(settings["checkpoint"])
     stock, seed = complete(stock), checked_seed(seed)
     added = [] if model is None else extended_models.additions(stock, model)
     if not added and direct.applies(stock):
-        drawn = direct.sample_directly(stock, seed, _UNCHECKED, **settings)
+        own = {key: x for key, x in settings.items() if key not in _FOR_LONG_FITS}
+        drawn = direct.sample_directly(stock, seed, _UNCHECKED, **own)
     else:
         drawn = _by_nuts(stock, model or build_model(stock), seed, **settings)
     return _as_fit(stock, seed, *drawn, model, added)
+
+
+def extend(earlier: Fit, draws: int | None, model: pm.Model | None, **settings: Any) -> Fit:
+    """See `Fit.extend`."""
+    stock = earlier.stock
+    added = [] if model is None else extended_models.additions(stock, model)
+    if added != [term.name for term in earlier.added_terms]:
+        raise InputError(
+            "must be the model that was fitted, with the same additions", place="model"
+        )
+    model = model or build_model(stock)
+    drawn = sampling.extend(model, earlier.idata, draws, unchecked=_UNCHECKED, **settings)
+    return _as_fit(stock, earlier.provenance.seed, *drawn, model, added)
 
 
 def from_draws(
@@ -108,9 +132,11 @@ def from_draws(
     added = [] if model is None else extended_models.additions(stock, model)
     model = model or build_model(stock)
     idata = extended_models.completed(model, idata)
+    stats = idata["sample_stats"].to_dataset()
     diagnostics = diagnose(
         idata["posterior"].to_dataset().drop_vars(_UNCHECKED),
-        idata["sample_stats"].to_dataset()["diverging"],
+        stats["diverging"],
         [rv.name for rv in model.free_RVs],
+        stats.get("lp"),
     )
     return _as_fit(stock, checked_seed(seed), idata, diagnostics, model, added)

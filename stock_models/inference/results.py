@@ -125,7 +125,7 @@ class Result(ABC):
                 f"The model was extended in Python with {terms}. These results include that; "
                 "anything that fits the stock again does not."
             )
-        return found + (cautions.sampling_changes(self.stock) if isinstance(self, Fit) else [])
+        return found
 
     def save(self, folder: Path | str) -> None:
         """Write the result and its tables, and remove what the folder holds of any other fit.
@@ -175,6 +175,23 @@ class Fit(Result):
             seed: For the projections that follow.
         """
         return methods.workflow.from_draws(stock, idata, model, seed)
+
+    def extend(
+        self, draws: int | None = None, *, model: pm.Model | None = None, **settings: Any
+    ) -> Fit:
+        """A fit with more draws at the end of each chain. This one is left as it is.
+
+        Args:
+            draws: To add to each chain; by default as many as it has.
+            model: The model that was fitted, if anything was added to it.
+            settings: `cores`, `progress` and `max_time`, as in `stock.fit`.
+        """
+        return methods.workflow.extend(self, draws, model, **settings)
+
+    @property
+    def notices(self) -> list[str]:
+        """Which data and settings were used, the stock's caveats, and what the sampler did."""
+        return [*super().notices, *cautions.sampling_changes(self.stock), *self.diagnostics.notes]
 
     def _chains(self, name: str) -> np.ndarray:
         posterior = self.idata["posterior"]

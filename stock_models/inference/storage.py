@@ -120,9 +120,7 @@ def _load_fit(path: Path) -> Fit:
     idata = xr.load_datatree(path, engine="h5netcdf")
     record = json.loads(idata.attrs.pop(_ATTRIBUTE))
     shared = _shared(record)
-    numbers = {key: record[key] for key in Diagnostics.__dataclass_fields__ if key in record}
-    numbers = {key: math.nan if value is None else value for key, value in numbers.items()}
-    fit = Fit(**shared, idata=idata, diagnostics=Diagnostics(**numbers))
+    fit = Fit(**shared, idata=idata, diagnostics=Diagnostics.from_dict(record))
     if "trusted" in record:
         return fit
     from stock_models.inference.bounds.posterior import with_bounds_checked

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -19,6 +20,7 @@ from stock_models.cli.options import (
     Seed,
     Starts,
     StockName,
+    Switch,
     output_folder,
 )
 from stock_models.cli.saving import checked_stock, renewing
@@ -29,6 +31,9 @@ if TYPE_CHECKING:
     from stock_models.inference.results import Result
     from stock_models.management import Advice
     from stock_models.spec.stock import Stock
+
+_PROGRESS = ".progress"  # the subfolder that holds an unfinished fit
+_TO_RESUME = "Its progress is saved: to go on, run the same command with `--resume`."
 
 
 def _prepare(
@@ -94,16 +99,30 @@ def fit(
     *,
     loading: Loading = LOADING,
     sampling: Sampling = SAMPLING,
+    max_time: Annotated[
+        float | None,
+        Parameter(help="Seconds after which the chains stop, and their draws so far are kept."),
+    ] = None,
+    resume: Annotated[Switch, Parameter(help="Go on with a fit that was stopped.")] = False,
     out: Out = None,
     quiet: Quiet = False,
     report: Annotated[bool, Parameter(help="Write the catch advice and report.html.")] = True,
 ) -> int:
     """Sample a stock's posterior, and write its credible intervals, catch advice and report."""
     loaded, folder, doubts = _prepare(stock, loading, out, quiet)
-    result = loaded.fit(**sampling.settings(), progress=not quiet)
+    progress = folder / _PROGRESS
+    settings = sampling.settings() | {"max_time": max_time, "resume": resume}
+    try:
+        result = loaded.fit(**settings, checkpoint=progress, progress=not quiet)
+    except KeyboardInterrupt:
+        if progress.is_dir():
+            warn([f"The fit was stopped. {_TO_RESUME}"])
+        raise
     result = _as_typed(result, doubts, "fit", stock, **vars(loading), **vars(sampling))
     with renewing(folder, report=False):
         result.save(folder)
+        if not result.diagnostics.timed_out:
+            shutil.rmtree(progress, ignore_errors=True)
         if report:
             from stock_models.report.html import write_report
 
@@ -115,6 +134,8 @@ def fit(
 
         show_fit(result)
         say(*result.notices)
+    if result.diagnostics.timed_out:
+        warn([f"The time limit was reached. {_TO_RESUME}"])
     return _conclude(result, folder, quiet, loading.retyped("fit", stock, out))
 
 
