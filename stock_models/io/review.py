@@ -195,11 +195,7 @@ def likely_slips(stock: Stock) -> list[str]:
     slips = [*stock.about.input_warnings, *biology_slips(stock), *bound_slips(stock)]
     years = {row.year for fleet in stock.fleets for row in fleet.catch}
     walks = any(fleet.f_walk for fleet in stock.fleets)  # which needs no catch
-    if (
-        years
-        and not walks
-        and (ends := [y for y in stock.year_list if not min(years) <= y <= max(years)])
-    ):
+    if years and not walks and (ends := [y for y in stock.year_list if not min(years) <= y <= max(years)]):
         slips.append(
             f"No fleet has a row of catch for {year_spans(ends)}, which counts as none caught."
         )

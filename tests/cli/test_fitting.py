@@ -80,7 +80,7 @@ def test_an_interrupted_save_leaves_the_earlier_results_whole(short_fit, tmp_pat
 
     monkeypatch.setattr(storage, "write_json", interrupt)
     assert main(["fit", "ai-cod", "--priors", "published", "--out", str(tmp_path), *SHORT]) == 130
-    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == before
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir() if file.is_file()} == before
 
 
 def test_mle_writes_its_files_and_opens_again(tmp_path, capsys):

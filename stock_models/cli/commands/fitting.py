@@ -123,16 +123,16 @@ def fit(
         result.save(folder)
         if not result.diagnostics.timed_out:
             shutil.rmtree(progress, ignore_errors=True)
+        advice = _advice(result, folder) if report else None
         if report:
             from stock_models.report.html import write_report
 
-            _advice(result, folder)
             warn(write_report(result, folder / REPORT, folder))
     _warn_of_other_report(folder)
     if not quiet:
         from stock_models.cli.summaries import show_fit
 
-        show_fit(result)
+        show_fit(result, advice)
         say(*result.notices)
     if result.diagnostics.timed_out:
         warn([f"The time limit was reached. {_TO_RESUME}"])
