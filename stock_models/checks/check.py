@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from stock_models.errors import InputError
-from stock_models.inference.results import UNTRUSTED, Result
+from stock_models.inference.marks import UNTRUSTED
+from stock_models.inference.results import Result
 from stock_models.inference.storage import write_csv, write_json
 from stock_models.io.results_folder import read_record, writing
 

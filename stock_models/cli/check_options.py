@@ -16,6 +16,15 @@ if TYPE_CHECKING:
     from stock_models.checks import Check
     from stock_models.spec.stock import Stock
 
+_TITLES = {
+    "retro": "The fit without its last years",
+    "profile": "The fit at each value of the parameter",
+    "jitter": "The search from each moved start",
+    "weights": "The weights of the compositions",
+    "sensitivities": "The fit under each change",
+    "calibration": "How often the intervals hold the truth",
+}
+
 
 def prepare(name: str, loading: Loading, running: Running) -> tuple[Stock, dict[str, Any]]:
     """The stock, and the options of its batch."""
@@ -48,9 +57,9 @@ def finish(
     if not running.quiet:
         table = check.table[list(columns)]
         # Three significant figures would hide what separates two likelihoods.
-        for name in table.columns.intersection(["neg_log_likelihood", "change"]):
-            table[name] = table[name].map("{:.2f}".format).replace("nan", "")
-        show_table(f"{check.summary['stock']}: {check.name}", check.mark(table))
+        if "change" in table:
+            table["change"] = table["change"].map("{:.2f}".format).replace("nan", "")
+        show_table(_TITLES[check.kind], check.mark(table))
         say(*lines, f"Results are in {folder}.")
     warn([*check.marks, *check.warnings])
     return exit_status(check.trusted)

@@ -15,6 +15,7 @@ from rich.console import Console
 from rich.table import Table
 
 from stock_models.cli.options import DONE, UNTRUSTED
+from stock_models.inference.marks import MEANINGS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,11 +37,12 @@ def say(*lines: str) -> None:
 
 
 def warn(lines: Iterable[str]) -> None:
-    """Each warning is printed once in a command."""
+    """Each warning is printed once in a command, and a mark with what it means."""
     for line in lines:
         if line not in warned:
             warned.add(line)
-            console(stderr=True).print(f"Warning: {line}", style="yellow", soft_wrap=True)
+            text = f"{line}. {MEANINGS[line]}" if line in MEANINGS else line
+            console(stderr=True).print(f"Warning: {text}", style="yellow", soft_wrap=True)
 
 
 def command_line(*words: str, **flags: Any) -> str:
@@ -75,11 +77,12 @@ def show_rows(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
 
 
 def show_table(title: str, table: pd.DataFrame) -> None:
-    """A table's `note` column moves into its title."""
-    notes = table["note"].dropna().unique() if "note" in table else []
-    table = table.drop(columns="note", errors="ignore")
-    title = " ".join([title, *(f"[{note}]" for note in notes if note)])
-    show_rows(title, [str(name) for name in table], table.itertuples(index=False))
+    """In the report's words. A `note` column moves into the title."""
+    from stock_models.report import items
+
+    shown = items.Table("", title, table.rename(columns=str))
+    (header, rows, _), note = shown.cells, shown.marks([])
+    show_rows(f"{title} [{note}]" if note else title, header, rows)
 
 
 def marked(title: str, result: Result) -> str:

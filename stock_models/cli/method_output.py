@@ -10,6 +10,7 @@ from cyclopts import Parameter
 from stock_models.cli.display import exit_status, say, show_table, warn
 from stock_models.cli.options import Loading, output_folder
 from stock_models.cli.saving import checked_stock
+from stock_models.inference.marks import UNTRUSTED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,8 +57,6 @@ def conclude(
     result: Any, folder: Path, quiet: bool, tables: dict[str, pd.DataFrame], plot: str | None = None
 ) -> int:
     """Save a result and the plot of this name, and print the tables under their titles."""
-    from stock_models.inference.results import UNTRUSTED
-
     result.save(folder)
     if plot:
         from stock_models.io.results_folder import writing

@@ -17,6 +17,15 @@ from stock_models.inference import cautions, tables
 from stock_models.inference.added_terms import AddedTerm, added_table
 from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.evaluation import Calculator, Outputs
+from stock_models.inference.marks import (
+    FROM_PRIOR,
+    NOT_CONVERGED,
+    NOT_PUBLISHED,
+    SIMULATED,
+    SIZE_AT_BOUND,
+    UNBOUNDED,
+    UNTRUSTED,
+)
 from stock_models.inference.provenance import Provenance, digest
 from stock_models.io.review import likely_slips
 from stock_models.model.parameters.estimated import free_parameters, variable_name
@@ -29,14 +38,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from stock_models.inference.diagnostics import Diagnostics
-
-NOT_CONVERGED = "NOT CONVERGED"
-UNBOUNDED = "NO UPPER BOUND ON STOCK SIZE"
-SIZE_AT_BOUND = "STOCK SIZE SET BY A BOUND"
-UNTRUSTED = frozenset({NOT_CONVERGED, UNBOUNDED, SIZE_AT_BOUND})
-SIMULATED = "SIMULATED DATA"
-FROM_PRIOR = "Status comes from the prior on depletion"
-NOT_PUBLISHED = "Not the published assessment"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from stock_models.cli.display import say, warn
+from stock_models.cli.display import command_line, say, warn
 from stock_models.cli.method_output import MethodOut, conclude, method_folder
 from stock_models.cli.options import LOADING, SAMPLING, Overwrite, Quiet, Sampling, Switch
 from stock_models.cli.saving import checked_stock
@@ -86,7 +86,10 @@ def biology(
     path = write_stock(made, folder, overwrite)
     if not quiet:
         use = "fit" if base or catch else "length-only"
-        say(*made.about.caveats, f"Wrote {path}. Next: stock-models {use} {folder}")
+        say(
+            *made.about.caveats,
+            f"The stock is in {path}. To assess it, type `{command_line(use, str(folder))}`.",
+        )
     return status
 
 

@@ -31,7 +31,7 @@ _SHOWN = {
     "prior_predictive": ("Prior predictive check", "data_sets"),
     "posterior_predictive": ("Posterior predictive check", "data_sets"),
     "loo": ("Leave-one-out cross-validation", "data_sets"),
-    "power_scaling": ("Power-scaling: above 0.05 is sensitive", "main"),
+    "power_scaling": ("Power-scaling sensitivity, where above 0.05 counts as dependence", "main"),
 }
 
 
@@ -42,7 +42,7 @@ def check(
     seed: FixedSeed = 1,
     quiet: Quiet = False,
 ) -> int:
-    """Residuals and runs tests; for a posterior also predictive checks, LOO and power-scaling."""
+    """Test a fit's residuals, and a posterior's predictions and dependence on its priors."""
     from stock_models import checks
     from stock_models.inference.provenance import checked_seed
     from stock_models.inference.results import Fit
@@ -87,8 +87,8 @@ def simulate(
     from stock_models import checks
     from stock_models.inference import tables
     from stock_models.inference.evaluation import evaluate
+    from stock_models.inference.marks import SIMULATED
     from stock_models.inference.provenance import checked_seed
-    from stock_models.inference.results import SIMULATED
     from stock_models.inference.storage import write_csv, write_json
     from stock_models.io.stock_toml import write_stock
 
@@ -102,8 +102,8 @@ def simulate(
     write_csv(tables.series_table(loaded, series).assign(note=SIMULATED), out / "truth.csv")
     write_json({"note": SIMULATED, "seed": seed, "parameters": truth}, out / "truth.json")
     say(f"Simulated data are in {path}, and the truth beside them (seed {seed}).")
-    if optimum and not optimum.converged:
-        warn(["The optimum taken as the truth is NOT CONVERGED."])
+    if optimum and not optimum.trusted:
+        warn(["The optimum that was taken as the truth cannot be trusted.", *optimum.marks])
         return UNTRUSTED
     return DONE
 
@@ -135,7 +135,11 @@ def calibrate(
     found = checks.calibrate(
         loaded, data_sets, misfit, draws=draws, tune=tune, chains=chains, **options
     )
-    verdict = "Calibrated: no test fails." if found.summary["passed"] else "NOT CALIBRATED."
+    verdict = (
+        "Calibrated: the intervals hold the truth as often as they should."
+        if found.summary["passed"]
+        else "NOT CALIBRATED: some intervals hold the truth too often or too seldom."
+    )
     return finish(found, running, options["folder"], list(found.table), verdict)
 
 

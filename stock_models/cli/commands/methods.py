@@ -17,6 +17,7 @@ from stock_models.cli.method_output import (
 )
 from stock_models.cli.options import LOADING, SAMPLING, Loading, Quiet, Sampling, StockName
 from stock_models.cli.saving import checked_stock
+from stock_models.wording import words
 
 Pair = tuple[float, float] | None
 Depletion = Annotated[Pair, Parameter(help="MEAN SD of a beta prior on depletion.", negative="")]
@@ -128,7 +129,9 @@ def smooth(
     fleet: Fleet = None,
     mortality: Annotated[float | None, Parameter(help="M, in place of the stock's.")] = None,
     process_sd: Annotated[float | None, Parameter(help="Fixes the random walk's sd.")] = None,
-    catchability: Annotated[float | None, Parameter(help="Divides the index.")] = None,
+    catchability: Annotated[
+        float | None, Parameter(help="The share of the stock that the index sees.")
+    ] = None,
     loading: Loading = LOADING,
     sampling: Sampling = SAMPLING,
     out: MethodOut = None,
@@ -170,7 +173,7 @@ def compare(
         fit or loaded,
         depletion=_prior("--depletion", "beta", depletion),
         years=years,
-        starting=lambda name: None if quiet else say(f"Trying {name}."),
+        starting=lambda name: None if quiet else say(f"Trying the next method: {words(name)}."),
         **sampling.settings(),
     )
     table = result.table.drop(columns="mean").rename(columns={"note": "marks"})

@@ -9,6 +9,7 @@ from stock_models.cli.check_options import finish, prepare
 from stock_models.cli.display import number
 from stock_models.cli.options import LOADING, METHOD, RUNNING, Loading, Method, Running, StockName
 from stock_models.errors import InputError
+from stock_models.wording import count, fleet_title, listed, parameter_title
 
 _STATUS = ["status", "neg_log_likelihood", "log_r0", "spawning_biomass", "depletion"]
 Scheme = Literal["francis", "mcallister_ianelli", "dirichlet"]
@@ -18,7 +19,7 @@ def retro(
     stock: StockName,
     /,
     *,
-    peels: Annotated[int | None, Parameter(help="How many; 5 by default.")] = None,
+    peels: Annotated[int | None, Parameter(help="How many shorter fits; 5 by default.")] = None,
     step: Annotated[int | None, Parameter(help="Years in a peel; 1, or 2 for ai-cod.")] = None,
     loading: Loading = LOADING,
     fitting: Method = METHOD,
@@ -29,11 +30,14 @@ def retro(
 
     loaded, options = prepare(stock, loading, running)
     found = checks.retro(loaded, peels, step, **options, **vars(fitting))
-    lines = [f"Mohn's rho, {name}: {x:.3f}" for name, x in found.summary["mohn_rho"].items()]
+    rhos = found.summary["mohn_rho"]
+    figures = listed(f"{x:.3f} for {parameter_title(name)}" for name, x in rhos.items())
+    lines = [f"Mohn's rho, the mean relative error of the shorter fits, is {figures}."]
     if (published := found.summary["published_rho"]) is not None:
-        lines[0] += f" (published: {published})"
+        lines.append(f"The published value for {parameter_title(next(iter(rhos)))} is {published}.")
     lines += [
-        f"MASE, {fleet}: {x:.2f} (below 1 beats repeating the last observation)"
+        f"Hindcasts of the {fleet_title(fleet)} index have a mean absolute scaled error (MASE) of "
+        f"{x:.2f}. Below 1, they beat repeating the last observation."
         for fleet, x in found.summary["mase"].items()
     ]
     columns = ["last_year", "status", *(name for name in found.table if "difference" in name)]
@@ -57,7 +61,7 @@ def _numbers(text: str) -> list[float]:
 
 def profile(
     stock: StockName,
-    parameter: Annotated[str, Parameter(help="Such as natural_mortality, log_r0 or growth.k.")],
+    parameter: Annotated[str, Parameter(help="Such as `natural_mortality` or `growth.k`.")],
     /,
     *,
     values: Annotated[
@@ -75,11 +79,12 @@ def profile(
     grid = None if values is None else _numbers(values)
     loaded, options = prepare(stock, loading, running)
     found = checks.profile(loaded, parameter, grid, points, **options, **vars(fitting))
-    line = f"The lowest point is at {number(found.summary['minimum'])}"
+    best = number(found.summary["minimum"])
+    line = f"The data are fitted best where the {parameter_title(parameter)} is {best}"
     if interval := found.summary["interval"]:
-        line += "; 95% interval {} to {}".format(
-            *(number(x) or "beyond the values" for x in interval)
-        )
+        ends = zip(interval, ("below", "above"), strict=True)
+        lower, upper = (number(x) or f"{side} the values tried" for x, side in ends)
+        line += f". Its 95% interval runs from {lower} to {upper}"
     return finish(found, running, options["folder"], ["value", *_STATUS, "change"], f"{line}.")
 
 
@@ -98,7 +103,10 @@ def jitter(
     loaded, options = prepare(stock, loading, running)
     found = checks.jitter(loaded, starts, size, **options)
     share, best = found.summary["share_at_best"], found.summary["best"]
-    line = f"{share:.0%} of {starts} starts found the best optimum, {best:.2f}."
+    line = (
+        f"The best optimum has a negative log-likelihood of {best:.2f}, and {share:.0%} of the "
+        f"{count(starts, 'start')} found it."
+    )
     return finish(found, running, options["folder"], ["start", *_STATUS, "change"], line)
 
 
