@@ -3,6 +3,7 @@
 from stock_models.management.advice import (
     advise,
     largest_constant_catch,
+    overfishing_limits,
     project,
     project_draws,
     reference_points,
@@ -10,9 +11,9 @@ from stock_models.management.advice import (
     spr_draws,
     yield_curve,
 )
+from stock_models.management.projection.rules import pacific_buffer
+from stock_models.management.projection.state import Harvest, State
 from stock_models.management.results import TITLES, Advice, load_advice
-from stock_models.management.rules import pacific_buffer
-from stock_models.management.state import Harvest, State
 
 __all__ = [
     "TITLES",
@@ -22,6 +23,7 @@ __all__ = [
     "advise",
     "largest_constant_catch",
     "load_advice",
+    "overfishing_limits",
     "pacific_buffer",
     "project",
     "project_draws",

@@ -1,127 +1,124 @@
 """Advice from a fit. Every function takes any key of `[management]` in place of the stock's own."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from stock_models.arrays import Array
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import NOT_CONVERGED, Optimum, Result
-from stock_models.management import decision, north_pacific, reference, states
-from stock_models.management.intensity import intensity_draws
-from stock_models.management.outlook import Outlook
-from stock_models.management.projection import Paths, Scenario, following, run
+from stock_models.management.basis import Basis
+from stock_models.management.notes import explain
+from stock_models.management.projection import decision, north_pacific, states_of_nature
+from stock_models.management.projection.run import Paths, Scenario, run, run_rule
+from stock_models.management.projection.state import HarvestRule
+from stock_models.management.reference import tables as reference
+from stock_models.management.reference.intensity import intensity_draws
 from stock_models.management.results import TITLES, Advice
-from stock_models.management.settings import HOW_TO_STATE_A_RULE, described, prepare, resolve
-from stock_models.management.state import HarvestRule
+from stock_models.management.settings import (
+    HOW_TO_STATE_A_RULE,
+    basis_of,
+    described,
+    prepare,
+    refuse_state_space,
+    resolve,
+)
 from stock_models.management.summaries import long_table, projection_table
-from stock_models.spec.management import ADVISED, NorthPacific
+from stock_models.spec.management import ADVISED
+from stock_models.wording import parameter_title
 
 Event = Literal["below_limit", "below_target", "overfishing"]
+Tables = dict[str, pd.DataFrame]
+# What a council adds to the advice, by its rule's form: more scenarios, and more tables.
+COUNCILS: dict[str, Callable[[Basis, Paths, bool, float], tuple[dict[str, Paths], Tables]]] = {
+    "north_pacific": north_pacific.scenarios_and_tables,
+}
 
 
-def _base(outlook: Outlook, rule: HarvestRule | None, years: int | None = None) -> Paths:
-    if rule is None and outlook.management.rule is None:
+def _base(basis: Basis, rule: HarvestRule | None, years: int | None = None) -> Paths:
+    if rule is None and basis.management.rule is None:
         raise InputError(HOW_TO_STATE_A_RULE)
-    return run(outlook, following(rule), years)
+    return run_rule(basis, rule, years)
 
 
 def _refitted(
-    outlook: Outlook, optimum: Optimum, streams: dict[str, Scenario]
+    basis: Basis, optimum: Optimum, streams: dict[str, Scenario]
 ) -> tuple[dict[str, dict[str, Paths]], bool]:
     """Each stream in the low and high states, and whether both of them converged."""
-    settings = outlook.management.states
+    settings = basis.management.states
     if settings is None:
-        outlook.note(
-            "For a decision table from a maximum-likelihood fit, state management.states, or give "
-            "`advise` --sigma or --states."
+        basis.note(
+            "A maximum-likelihood fit has no decision table until its states of nature are given. "
+            "Run `advise` with `--sigma` or `--states`, or set `management.states`."
         )
         return {}, True
     try:
-        refits = states.refit_states(optimum, settings)
-    except states.SearchError as error:  # the rest of the advice stands
-        outlook.note(f"There is no decision table: {error.cause}.")
+        refits = states_of_nature.refit_states(optimum, settings)
+    except states_of_nature.SearchError as error:  # the rest of the advice stands
+        basis.note(f"There is no decision table, as {error.cause}.")
         return {}, True
     values = " and ".join(f"{refit.value:.4g}" for refit in refits.values())
-    outlook.note(f"The low and high states are refits with {settings.parameter} at {values}.")
+    held = parameter_title(settings.parameter)
+    basis.note(f"The low and high states of nature are refits with {held} held at {values}.")
     outcomes: dict[str, dict[str, Paths]] = {name: {} for name in streams}
     for state, (_, fit, caution) in refits.items():
-        own = Outlook(fit, outlook.management, outlook.seed)
+        own = basis_of(fit, basis.management, basis.seed)
         for name, stream in streams.items():
             outcomes[name][state] = run(own, stream)
         if caution:
-            outlook.note(caution)
+            basis.note(caution)
         if not fit.converged:
-            outlook.note(f"The {state} state did not converge. {' '.join(fit.warnings)}")
+            basis.note(f"The {state} state of nature did not converge. {' '.join(fit.warnings)}")
     return outcomes, all(refit.fit.converged for refit in refits.values())
 
 
-def _uncertainty(outlook: Outlook, base: Paths | None) -> pd.DataFrame:
-    result = outlook.result
+def _uncertainty(result: Result, basis: Basis, base: Paths | None) -> pd.DataFrame:
     if isinstance(result, Optimum):
-        sigmas = {"spawning_biomass": states.own_sigma(result)}
+        sigmas = {"spawning_biomass": states_of_nature.own_sigma(result)}
     else:
         draws = {"spawning_biomass": result.draws("spawning_biomass")[:, -1]}
         if base and (base["ofl"][:, 0] > 0).all():
             draws["ofl"] = base["ofl"][:, 0]
         sigmas = {name: float(np.log(x).std(ddof=1)) for name, x in draws.items()}
-    columns = {"quantity": list(sigmas), "year": outlook.years[0], "sigma": list(sigmas.values())}
+    columns = {"quantity": list(sigmas), "year": basis.years[0], "sigma": list(sigmas.values())}
     return pd.DataFrame(columns).dropna()
 
 
-def _explain(outlook: Outlook, scenarios: dict[str, Paths]) -> None:
-    if outlook.posterior:
-        outlook.note(
-            f"In scenario base each draw gets its own catch. Scenario {ADVISED} takes base's "
-            "median catch from every draw, and so shows the risk of adopting it."
-        )
-    elif outlook.variable:
-        outlook.note("The projections' intervals hold future recruitment alone, and no estimation.")
-    if not outlook.variable:
-        outlook.note("Future recruitment does not vary.")
-    if outlook.timing != outlook.stock.spawning_timing:
-        outlook.note(
-            "spawning_biomass and depletion continue the fit's. The rule, the probabilities and "
-            "b100, b40 and b35 go by spawning_biomass_at_spawning."
-        )
-    for name, paths in scenarios.items():
-        if short := (paths["shortfall"][:, : len(outlook.years)] > 0).any(axis=1).mean():
-            where = f" in {100 * short:.3g}% of the draws" if outlook.draws > 1 else ""
-            outlook.note(f"Scenario {name} asks for more than can be caught{where}: see shortfall.")
-
-
 def _forward(
-    outlook: Outlook, rule: HarvestRule | None, base: Paths, probability: float
-) -> tuple[dict[str, pd.DataFrame], bool]:
+    result: Result, basis: Basis, rule: HarvestRule | None, base: Paths, probability: float
+) -> tuple[Tables, bool]:
     """The tables that need a rule, and whether any refits converged."""
-    result, tier, tables = outlook.result, outlook.management.rule, {}
-    streams = decision.streams(outlook, base)
-    fixed = {name: run(outlook, stream) for name, stream in streams.items()}
-    shown = {name: paths for name, paths in fixed.items() if outlook.posterior or name != ADVISED}
+    streams = decision.streams(basis, base)
+    fixed = {name: run(basis, stream) for name, stream in streams.items()}
+    shown = {name: paths for name, paths in fixed.items() if basis.posterior or name != ADVISED}
     scenarios = {"base": base, **shown}
-    if isinstance(tier, NorthPacific):
-        scenarios |= north_pacific.scenarios(outlook, tier, None if rule else base)
-        summarised = scenarios["scenario_2"]
-        tables["summary"] = north_pacific.summary_table(outlook, tier, summarised, probability)
-        tables["status"] = north_pacific.status_table(outlook, scenarios)
-    tables["projection"] = projection_table(outlook, scenarios, probability)
+    tables: Tables = {}
+    if council := COUNCILS.get(getattr(basis.management.rule, "form", "")):
+        more, tables = council(basis, base, rule is None, probability)
+        scenarios |= more
+    tables["projection"] = projection_table(basis, scenarios, probability)
     if isinstance(result, Optimum):
-        outcomes, converged = _refitted(outlook, result, streams)
+        outcomes, converged = _refitted(basis, result, streams)
         outcomes = {name: own | {"base": fixed[name]} for name, own in outcomes.items()}
     else:
-        tables["risk"], converged = decision.risk_table(outlook, scenarios), True
-        outcomes = {name: decision.quarters(outlook, paths) for name, paths in fixed.items()}
+        tables["risk"], converged = decision.risk_table(basis, scenarios), True
+        outcomes = {name: decision.quarters(basis, paths) for name, paths in fixed.items()}
     if outcomes:
-        tables["decision_table"] = decision.decision_table(outlook, outcomes)
-    _explain(outlook, scenarios)
+        tables["decision_table"] = decision.decision_table(basis, outcomes)
+    explain(basis, scenarios)
     return tables, converged
 
 
-def _largest_catch(outlook: Outlook, risk: float) -> pd.DataFrame:
-    catch = decision.largest_catch(outlook, risk, "below_limit")
+def _largest_catch(basis: Basis, risk: float) -> pd.DataFrame:
+    catch = decision.largest_catch(basis, risk, "below_limit")
     if np.isnan(catch):
-        outlook.note(f"The chance of being below the limit is above {risk:g} even with no catch.")
+        basis.note(
+            f"No constant catch holds the chance of being below the limit to {100 * risk:g}%, as "
+            "it is higher than that even with no catch."
+        )
     return pd.DataFrame([{"event": "below_limit", "risk": risk, "unit": "t", "catch": catch}])
 
 
@@ -131,34 +128,43 @@ def advise(
     """Reference points, and with a harvest rule its projections, decision table and risks.
 
     Args:
+        result: A posterior, or a maximum-likelihood fit.
         probability: Of the equal-tailed intervals.
         seed: Of future recruitment; by default the fit's.
         options: Keys of `[management]`. `rule` may be a function from `State` to `Harvest`,
             `variability` is short for that of `recruitment`, and `management` replaces them all.
+
+    Returns:
+        The tables that apply to the stock's rule, with notes on how to read them.
+
+    >>> import stock_models as sm
+    >>> fit = sm.load("ai-cod", priors="published").mle(seed=1, starts=1)
+    >>> advise(fit, years=3).status["status"].tolist()
+    ['overfishing', 'overfished', 'approaching_overfished']
     """
     if options.get("states") is not None and not isinstance(result, Optimum):
-        raise InputError("are for `mle`: a posterior's are its own quarters", place="states")
-    outlook, rule = prepare(result, seed, options)
-    management, base, refits_converged = outlook.management, None, True
-    tables = {"reference_points": reference.reference_table(outlook, probability)}
+        raise InputError("apply to `mle` alone, as a posterior's are its quarters", place="states")
+    basis, rule = prepare(result, seed, options)
+    management, base, refits_converged = basis.management, None, True
+    tables = {"reference_points": reference.reference_table(basis, probability)}
     if rule or management.rule:
-        base = _base(outlook, rule, outlook.horizon)
-        forward, refits_converged = _forward(outlook, rule, base, probability)
+        base = _base(basis, rule, basis.management.horizon)
+        forward, refits_converged = _forward(result, basis, rule, base, probability)
         tables |= forward
     else:
-        outlook.note(HOW_TO_STATE_A_RULE)
+        basis.note(HOW_TO_STATE_A_RULE)
     if given := described(options.get("rule")) if rule else None:
-        words = given if isinstance(given, str) else ", ".join(f"{k} {x}" for k, x in given.items())
-        outlook.note(f"Scenario base follows a rule given for this advice alone: {words}.")
-    if management.risk and (outlook.posterior or "risk" in options):
-        tables["largest_catch"] = _largest_catch(outlook, management.risk)
-    if len(uncertainty := _uncertainty(outlook, base)):
+        keys = [given] if isinstance(given, str) else [f"{k} = {x}" for k, x in given.items()]
+        basis.note(f"The catch follows a rule given for this advice alone: `{', '.join(keys)}`.")
+    if management.risk and (basis.posterior or "risk" in options):
+        tables["largest_catch"] = _largest_catch(basis, management.risk)
+    if len(uncertainty := _uncertainty(result, basis, base)):
         tables["uncertainty"] = uncertainty
     if management.past_limits:
-        tables["past_limits"] = reference.past_limits_table(outlook)
-    if not outlook.posterior:
-        outlook.note(
-            "A maximum-likelihood fit gives estimates alone: `fit` adds intervals and risks."
+        tables["past_limits"] = reference.past_limits_table(basis)
+    if not basis.posterior:
+        basis.note(
+            "A maximum-likelihood fit gives estimates alone. Run `fit` for intervals and risks."
         )
 
     marked = {name: result.mark(tables[name]) for name in TITLES if name in tables}
@@ -166,11 +172,11 @@ def advise(
         marked["decision_table"] = replace(result, converged=False).mark(tables["decision_table"])
     return Advice(
         tables=marked,
-        notes=outlook.notes,
+        notes=basis.notes,
         management=management,
         given_rule=given,
         probability=probability,
-        seed=outlook.seed,
+        seed=basis.seed,
         identity=result.identity,
         converged=result.converged and refits_converged,
     )
@@ -183,37 +189,66 @@ def project(
     seed: int | None = None,
     **options: Any,
 ) -> pd.DataFrame:
-    """The base scenario of `advise` alone, for `years` after the last catch."""
-    outlook, rule = prepare(result, seed, {**options, "years": years})
-    return result.mark(projection_table(outlook, {"base": _base(outlook, rule)}, probability))
+    """The projection under the harvest rule alone: the scenario `base` of `advise`.
+
+    Args:
+        years: How many, after the last catch. The other arguments are those of `advise`.
+
+    Returns:
+        A row for each quantity and year, with its mean, median and interval.
+    """
+    basis, rule = prepare(result, seed, {**options, "years": years})
+    return result.mark(projection_table(basis, {"base": _base(basis, rule)}, probability))
 
 
 def project_draws(
     result: Result, years: int | None = None, seed: int | None = None, **options: Any
 ) -> Paths:
-    """The same before it is summarised: each quantity as draws by years."""
+    """`project` before it is summarised: each quantity by name, as draws by years."""
     return _base(*prepare(result, seed, {**options, "years": years}))
 
 
+def overfishing_limits(result: Result) -> Array:
+    """The OFL of each draw in tonnes, in the first year with no stated catch.
+
+    Recruitment until then takes its expected value. Raises `InputError` if there is no rule.
+    """
+    first = result.stock.years[1] + 1
+    stated = {row.year for row in resolve(result.stock, {})[0].catches}
+    years = next(n for n in range(len(stated) + 1) if first + n not in stated) + 1
+    return project_draws(result, years, variability=False)["ofl"][:, -1]
+
+
 def reference_points(result: Result, probability: float = 0.95, **options: Any) -> pd.DataFrame:
-    """Unfished levels, and the equilibria at the SPR target, the biomass target and MSY."""
+    """Unfished levels, and the equilibria at the SPR target, the biomass target and MSY.
+
+    The arguments are those of `advise`. There is a row for each quantity, with its unit, mean,
+    median and interval.
+    """
     return result.mark(reference.reference_table(prepare(result, None, options)[0], probability))
 
 
 def yield_curve(result: Result, probability: float = 0.95, **options: Any) -> pd.DataFrame:
-    """Equilibrium yield, spawning biomass, depletion and SPR against F."""
+    """Equilibrium yield, spawning biomass, depletion and SPR against F.
+
+    The arguments are those of `advise`. There is a row for each quantity and value of `f`.
+    """
     return result.mark(reference.yield_table(prepare(result, None, options)[0], probability))
 
 
 def spr_by_year(result: Result, probability: float = 0.95, **options: Any) -> pd.DataFrame:
-    """SPR, (1 - SPR) over (1 - its target) and the exploitation rate, in each fitted year."""
+    """SPR, (1 - SPR) over (1 - its target) and the exploitation rate, in each fitted year.
+
+    The arguments are those of `advise`. There is a row for each quantity and year.
+    """
     years, posterior = {"year": result.stock.year_list}, not isinstance(result, Optimum)
     draws = spr_draws(result, **options)
     return result.mark(long_table(result.stock, draws, years, probability, posterior))
 
 
 def spr_draws(result: Result, **options: Any) -> Paths:
-    """The same before it is summarised: each quantity as draws by years."""
+    """`spr_by_year` before it is summarised: each quantity by name, as draws by years."""
+    refuse_state_space(result.stock)
     return intensity_draws(result, resolve(result.stock, options)[0])
 
 
@@ -226,9 +261,15 @@ def largest_constant_catch(
 ) -> float:
     """The most tonnes a year, after the stated catches, that hold `event` to `risk` in every year.
 
-    A catch that cannot be taken counts as the event. NaN if even no catch holds the risk.
+    Args:
+        result: A posterior. `seed` and `options` are those of `advise`.
+        risk: The highest probability of the event that is accepted.
+        event: A catch that cannot be taken counts as this event too.
+
+    Returns:
+        The catch, to 0.1%; NaN if the risk is higher even with no catch.
     """
     if event not in (events := ("below_limit", "below_target", "overfishing")):
         raise InputError(unknown("event", event, events))
-    outlook, _ = prepare(result, seed, {**options, "risk": risk})
-    return decision.largest_catch(outlook, risk, event)
+    basis, _ = prepare(result, seed, {**options, "risk": risk})
+    return decision.largest_catch(basis, risk, event)

@@ -2,18 +2,29 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.arrays import Array
-from stock_models.model.population.fleet import Gear, Part
+from stock_models.arrays import Array, Tensor
+from stock_models.model.population.fleet import FleetRates, Part
 from stock_models.model.population.population import Population
 from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 
 Positions = tuple[int, ...]  # of years, counted from the stock's first
+
+
+class FishingPattern(NamedTuple):
+    """How the fisheries fish: each one's F is `shares * F + fixed`, by draw and fishery.
+
+    `counted` is 1 for a fishery whose catch counts in yield and limits, and otherwise 0.
+    """
+
+    shares: Array
+    fixed: Array
+    counted: Array
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,11 @@ class Rates:
                 found[name] = found[name.replace("retained", "dead")]
         return cls(**found)
 
+    def rows(self, index: Any) -> Self:
+        """Some of the draws. Fields that were one array stay one."""
+        picked = {id(rate): rate[index] for rate in vars(self).values()}
+        return type(self)(**{name: picked[id(rate)] for name, rate in vars(self).items()})
+
     def counted(self, part: str, unit: str) -> Array:
         """`part` is dead or retained, and `unit` weight or numbers."""
         return getattr(self, f"{part}_{unit}")
@@ -49,7 +65,7 @@ def merged(by_fleet: Array, shares: Array) -> Array:
     return np.einsum("dfc,df->dc", by_fleet, shares)
 
 
-def _mean(population: Population, rate: Any, positions: Positions) -> Any:
+def _mean(population: Population, rate: Tensor, positions: Positions) -> Tensor:
     """A rate's mean over some years, as one period."""
     if rate is None or rate.type.shape[0] == 1:
         return rate
@@ -57,7 +73,7 @@ def _mean(population: Population, rate: Any, positions: Positions) -> Any:
     return rows.sum(axis=0, keepdims=True) / float(len(positions))
 
 
-class _AveragedGear(Gear):
+class _AveragedRates(FleetRates):
     """Curves are averaged before they meet the biology, which may be of other years."""
 
     def __init__(
@@ -66,7 +82,7 @@ class _AveragedGear(Gear):
         super().__init__(population.life, name, np.array(biology))
         self._population, self._averaged = population, selectivity
 
-    def curves(self, part: Part) -> tuple[Any, Any]:
+    def curves(self, part: Part) -> tuple[Tensor, Tensor]:
         by_age, by_length = (
             _mean(self._population, curve, self._averaged) for curve in super().curves(part)
         )
@@ -75,10 +91,10 @@ class _AveragedGear(Gear):
 
 def rate_outputs(
     population: Population, key: Any, biology: Positions, selectivity: Positions
-) -> dict[Any, Any]:
+) -> dict[Any, Tensor]:
     """The fields of `Rates`, each under `(key, name)`."""
 
-    def cells(rate: Any) -> Any:
+    def cells(rate: Tensor) -> Tensor:
         return _mean(population, rate, biology)[0].flatten()
 
     life, fisheries = population.life, population.stock.fisheries
@@ -87,11 +103,11 @@ def rate_outputs(
         "fecundity": cells(life.fecundity),
         "weight": cells(life.settled(life.weight())),
     }
-    gears = [_AveragedGear(population, fleet.name, biology, selectivity) for fleet in fisheries]
+    fleets = [_AveragedRates(population, fleet.name, biology, selectivity) for fleet in fisheries]
     parts: tuple[Part, ...] = ("dead", "retained")
     for part in parts[: 1 + any(fleet.retention for fleet in fisheries)]:
         for unit in ("numbers", "weight"):
-            yearly = [gear.at_age(part, weighed=unit == "weight") for gear in gears]
+            yearly = [own.at_age(part, weighed=unit == "weight") for own in fleets]
             found[f"{part}_{unit}"] = pt.stack([rows.mean(axis=0).flatten() for rows in yearly])
     return {(key, name): value for name, value in found.items()}
 
@@ -101,12 +117,11 @@ def summary_position(stock: Stock, management: Management) -> int:
     return min(max(management.summary_age, stock.ages[0]), stock.ages[1]) - stock.ages[0]
 
 
-def removals(population: Population, positions: Positions) -> Any:
-    """The tonnes that fishing killed in some of the fitted years."""
-    years, total = np.array(positions), 0.0
+def removals(population: Population, positions: Positions) -> Tensor:
+    """The tonnes that fishing killed in some of the fitted years, by year and fishery."""
+    years, available = np.array(positions), []
     present = population.present(years, 0.0, averaged=True)
-    for j, fleet in enumerate(population.stock.fisheries):
-        weight = population.gear[fleet.name].at_age("dead", weighed=True)
-        available = (present * population.parameters.in_years(weight, years)).sum(axis=(1, 2))
-        total += population.history.fishing[years, j] * available
-    return total
+    for fleet in population.stock.fisheries:
+        weight = population.fleets[fleet.name].at_age("dead", weighed=True)
+        available.append((present * population.parameters.in_years(weight, years)).sum(axis=(1, 2)))
+    return population.history.fishing[years] * pt.stack(available, axis=1)

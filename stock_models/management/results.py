@@ -10,7 +10,7 @@ import pandas as pd
 from stock_models.errors import InputError
 from stock_models.inference.results import Result
 from stock_models.inference.storage import write_csv, write_json
-from stock_models.io.atomic import staged
+from stock_models.io.results_folder import writing
 from stock_models.spec.management import Management
 
 RECORD = "advice.json"
@@ -33,13 +33,15 @@ def _table(name: str) -> property:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Advice:
-    """Attributes:
-    tables: Those of `TITLES` that apply. Each is also an attribute, which is None otherwise.
-    notes: What a reader should know of them.
-    management: The settings that were used.
-    given_rule: What set the catch in place of their rule: a rule's settings, or a function's name.
-    identity: That of the result which they come from.
-    converged: Whether that result, and every refit, converged.
+    """The tables of catch advice, with their settings and notes.
+
+    Attributes:
+        tables: Those of `TITLES` that apply. Each is also an attribute, or else None.
+        notes: What a reader should know of them.
+        management: The settings that were used.
+        given_rule: What set the catch in place of their rule: its settings, or a function's name.
+        identity: That of the result which they come from.
+        converged: Whether that result, and every refit, converged.
     """
 
     tables: dict[str, pd.DataFrame]
@@ -64,29 +66,22 @@ class Advice:
     def again(self, result: Result, probability: float) -> "Advice":
         """The same advice with intervals of another width."""
         if isinstance(self.given_rule, str):
-            cause = f"the advice follows the Python function {self.given_rule}: run it again there"
+            cause = f"the advice follows the Python function `{self.given_rule}`, so renew it there"
             raise InputError(cause)
         settings = {"management": self.management, "rule": self.given_rule, "seed": self.seed}
         advice: Advice = result.advise(probability=probability, **settings)
         return advice
 
     def save(self, folder: Path | str) -> None:
-        """Write a CSV file for each table, and remove any that earlier advice left."""
-        folder = Path(folder)
-        try:
-            earlier = set(json.loads((folder / RECORD).read_text(encoding="utf-8"))["tables"])
-        except (OSError, ValueError, KeyError, TypeError):
-            earlier = set()
+        """Write a CSV file for each table, and remove what this advice outdates."""
         record = vars(self) | {
             "management": self.management.model_dump(mode="json", exclude_defaults=True),
             "tables": {name: table.to_dict("list") for name, table in self.tables.items()},
         }
-        with staged(folder) as scratch:
+        with writing(folder, "advice", self.identity) as scratch:
             for name, table in self.tables.items():
                 write_csv(table, scratch / f"{name}.csv")
             write_json(record, scratch / RECORD)
-        for name in (earlier & TITLES.keys()) - self.tables.keys():
-            (folder / f"{name}.csv").unlink(missing_ok=True)
 
     def __repr__(self) -> str:
         marks = self.reference_points.get("note")
@@ -111,4 +106,4 @@ def load_advice(folder: Path | str, result: Result) -> Advice | None:
         }
         return Advice(**record)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"is damaged ({error}): run `advise` again", path) from None
+        raise InputError(f"is damaged ({error}). Run `advise` again", path) from None

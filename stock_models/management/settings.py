@@ -7,23 +7,26 @@ from pydantic import ValidationError
 
 from stock_models.errors import InputError
 from stock_models.inference.provenance import checked_seed
-from stock_models.inference.results import Result
-from stock_models.management.outlook import Outlook
-from stock_models.management.rules import constant
-from stock_models.management.state import HarvestRule
+from stock_models.inference.results import Fit, Result
+from stock_models.management.basis import Basis
+from stock_models.management.fitted import FittedModel
+from stock_models.management.projection.rules import constant
+from stock_models.management.projection.state import HarvestRule
 from stock_models.spec.base import PlacedError, dotted, first_problem
-from stock_models.spec.management import ConstantCatch, ConstantF, Management
+from stock_models.spec.harvest_rules import RULES, ConstantCatch, ConstantF
+from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
+from stock_models.wording import listed
 
 HOW_TO_STATE_A_RULE = (
-    "The stock states no harvest rule, so there are no projections. Add one to its stock.toml, "
-    'such as [management.rule] with form = "pacific", "north_pacific", "ramp", "constant_catch" '
-    'or "constant_f"; `advise --management FILE` reads it with no new fit. In Python, pass rule=.'
+    "The stock states no harvest rule, so there are no projections. Add a `[management.rule]` "
+    f"table to its `stock.toml`, with a `form` of {listed([f'`{x}`' for x in RULES], 'or')}. "
+    "`advise --management FILE` reads such a table with no new fit. In Python, pass `rule`."
 )
 _GROUPS = ("recruitment", "reference", "sharing")  # changed key by key
 
 
-def _changed(management: Management, changes: Mapping[str, Any]) -> Management:
+def changed(management: Management, changes: Mapping[str, Any]) -> Management:
     settings = dict(management)
     for key, value in changes.items():
         merges = key in _GROUPS and isinstance(value, Mapping)
@@ -35,23 +38,36 @@ def _changed(management: Management, changes: Mapping[str, Any]) -> Management:
         raise InputError(cause, place=dotted(("management", *path))) from None
 
 
-def _check(management: Management, stock: Stock) -> None:
-    if stock.catch_equation == "pope":
+def refuse_state_space(stock: Stock) -> None:
+    if stock.is_state_space:
         raise InputError(
-            "advice cannot follow Pope's approximation. Fit the stock with continuous F: "
-            'catch_equation = "baranov" or SS3\'s F method 3, and a maximum F such as 4'
+            "is a state-space model, whose advice is the ICES forecast of `advise`. Equilibrium "
+            "reference points, other harvest rules and closed loops do not carry its process "
+            "error, so they are not available.",
+            stock.name,
         )
+
+
+def check(management: Management, stock: Stock) -> None:
+    refuse_state_space(stock)
     if management.unsupported:
-        listed = "".join(f"\n  {feature}" for feature in management.unsupported)
-        raise InputError(f"advice cannot follow these options of the imported model:{listed}")
+        features = "".join(f"\n  {feature}" for feature in management.unsupported)
+        raise InputError(
+            f"There is no advice, as the imported model's forecast cannot be followed:{features}\n"
+            "Change those lines and fit again, or give `advise` settings of your own with "
+            "`--management FILE`."
+        )
     try:
         management.check_fleets([fleet.name for fleet in stock.fisheries])
     except PlacedError as error:
         raise InputError(str(error), place=dotted(error.path)) from None
-    for i, row in enumerate(management.catches, start=1):
-        if row.year <= stock.years[1]:
-            cause = f"{row.year} is a fitted year: the projection starts in {stock.years[1] + 1}"
-            raise InputError(cause, place=f"management.catches.{i}.year")
+    future: dict[str, Any] = {"catches": management.catches}
+    future["recruitment.deviations"] = management.recruitment.deviations
+    for key, rows in future.items():
+        for i, row in enumerate(rows, start=1):
+            if row.year < (first := stock.years[1] + 1):
+                cause = f"{row.year} is a fitted year: the projection starts in {first}"
+                raise InputError(cause, place=f"management.{key}.{i}.year")
 
 
 def described(rule: Any) -> dict[str, Any] | str | None:
@@ -69,7 +85,7 @@ def resolve(stock: Stock, options: Mapping[str, Any]) -> tuple[Management, Harve
     options = dict(options)
     stated = options.pop("management", None) or stock.management or Management()
     if not isinstance(stated, Management):
-        stated = _changed(Management(), stated)
+        stated = changed(Management(), stated)
     options = {
         key: x for key, x in options.items() if x is not None or key not in ("rule", "years")
     }
@@ -78,20 +94,30 @@ def resolve(stock: Stock, options: Mapping[str, Any]) -> tuple[Management, Harve
         options["recruitment"] = dict(options.get("recruitment", {})) | variability
     rule = options.pop("rule") if callable(options.get("rule")) else None
     if "rule" in options:
-        given = _changed(Management(), {"rule": options["rule"]}).rule
+        given = changed(Management(), {"rule": options["rule"]}).rule
         if isinstance(given, ConstantCatch | ConstantF) and stated.rule is not None:
             rule = constant(given)
             del options["rule"]
-    management = _changed(stated, options)
+    management = changed(stated, options)
     if rule is None and isinstance(management.rule, ConstantCatch | ConstantF):
         rule = constant(management.rule)
     return management, rule
 
 
+def basis_of(result: Result, management: Management, seed: int | None) -> Basis:
+    """A maximum-likelihood fit whose future varies has a draw for each simulated future."""
+    check(management, result.stock)
+    stock, posterior = result.stock, isinstance(result, Fit)
+    seed = result.provenance.seed if seed is None else checked_seed(seed)
+    fitted = FittedModel(stock, management, posterior)(result.values())
+    if management.recruitment.variability and not posterior:
+        fitted = fitted.rows([0] * management.recruitment.simulations)
+    return Basis(stock, management, fitted, posterior, seed)
+
+
 def prepare(
     result: Result, seed: int | None, options: Mapping[str, Any]
-) -> tuple[Outlook, HarvestRule | None]:
+) -> tuple[Basis, HarvestRule | None]:
+    """The basis under a caller's options, and the rule that sets the catch, as `resolve` has it."""
     management, rule = resolve(result.stock, options)
-    _check(management, result.stock)
-    seed = result.provenance.seed if seed is None else checked_seed(seed)
-    return Outlook(result, management, seed), rule
+    return basis_of(result, management, seed), rule

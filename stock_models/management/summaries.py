@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stock_models.arrays import Array
 from stock_models.inference.tables import summarise, units
-from stock_models.management.outlook import Outlook
-from stock_models.management.projection import AT_SPAWNING, Paths
+from stock_models.management.basis import Basis
+from stock_models.management.projection.run import AT_SPAWNING, Paths
 from stock_models.spec.stock import Stock
 
 _UNITS = {
@@ -32,7 +33,7 @@ def unit(stock: Stock, quantity: str) -> str:
     return "fraction" if quantity.startswith(("spr", "exploitation")) else "t"
 
 
-def statistics(draws: Any, probability: float, uncertain: bool) -> dict[str, Any]:
+def statistics(draws: Array, probability: float, uncertain: bool) -> dict[str, Array]:
     """A single estimate has no interval: one of zero width would claim certainty."""
     found = summarise(draws, probability)
     return found if uncertain else found | dict.fromkeys(("lower", "upper"), found["mean"] * np.nan)
@@ -55,11 +56,11 @@ def long_table(
 
 
 def projection_table(
-    outlook: Outlook, scenarios: Mapping[str, Paths], probability: float
+    basis: Basis, scenarios: Mapping[str, Paths], probability: float
 ) -> pd.DataFrame:
-    stock, hidden = outlook.stock, set[str]()
+    stock, hidden = basis.stock, set[str]()
     by_fleet = {f"{fleet.name}.catch" for fleet in stock.fisheries}
-    if outlook.timing == stock.spawning_timing:
+    if basis.timing == stock.spawning_timing:
         hidden.add(AT_SPAWNING)
     if len(by_fleet) == 1:
         hidden |= by_fleet
@@ -68,9 +69,7 @@ def projection_table(
         for name, paths in scenarios.items():
             left_out = hidden if name == "base" else hidden | by_fleet | {"buffer", "f_ofl"}
             shown = {key: draws for key, draws in paths.items() if key not in left_out}
-            table = long_table(
-                stock, shown, {"year": outlook.years}, probability, outlook.draws > 1
-            )
+            table = long_table(stock, shown, {"year": basis.years}, probability, basis.draws > 1)
             table.insert(0, "scenario", name)
             yield table
 

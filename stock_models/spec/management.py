@@ -3,131 +3,35 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Field, model_validator
 
 from stock_models.errors import unknown
 from stock_models.spec.base import (
     MAX_AGE,
     MAX_YEARS,
-    Fraction,
     Name,
     NonNegative,
     Positive,
-    Range,
     Spec,
     Year,
     Years,
-    form_tag,
     require,
 )
+from stock_models.spec.harvest_rules import (
+    ConstantCatch,
+    ConstantF,
+    Count,
+    NorthPacific,
+    Pacific,
+    Proper,
+    Ramp,
+    Rule,
+)
 
-Proper = Annotated[float, Field(gt=0, lt=1)]
-Count = Annotated[int, Field(ge=1, le=MAX_YEARS)]
+__all__ = ["ADVISED", "ConstantCatch", "ConstantF", "Management", "NorthPacific", "Pacific", "Ramp"]
+
 ADVISED = "advised"  # the stream of the base scenario's median catches
-
-
-class Pacific(Spec):
-    """The US Pacific coast's P* buffer and 40-10 rule.
-
-    Attributes:
-        sigma: Replaces the category's 0.5, 1 or 2.
-        sigma_growth: A share of `sigma` added each year; by default 0.075, or 0.52 M above 0.15.
-        assessment_year: By default the year after the last catch.
-        cutoff: The depletion at which fishing stops. It is in full from the target up.
-    """
-
-    form: Literal["pacific"]
-    category: Literal[1, 2, 3] = 1
-    p_star: Annotated[float, Field(gt=0, le=0.5)] = 0.45
-    sigma: Positive | None = None
-    sigma_growth: NonNegative | None = None
-    assessment_year: Year | None = None
-    cutoff: Fraction = 0.1
-
-
-class NorthPacific(Spec):
-    """The US North Pacific's Tier 3, with its seven scenarios.
-
-    Attributes:
-        prey_cutoff: Whether the ABC is 0 below 20% of B100%, as for prey of Steller sea lions.
-        abc_fraction: Scenario 2's share of the maximum F for the ABC.
-        recent_years: How many of the last years' F scenario 3 averages.
-        scenario_spr: Scenario 4's rate.
-        abc_years: How long scenario 7 takes the maximum ABC.
-        catches_in_every_scenario: If false, the stated catches are scenario 2's alone.
-    """
-
-    form: Literal["north_pacific"]
-    alpha: Annotated[float, Field(ge=0, lt=1)] = 0.05
-    prey_cutoff: bool = False
-    abc_fraction: Fraction = 1.0
-    recent_years: Count = 5
-    scenario_spr: Proper = 0.6
-    abc_years: Count = 2
-    catches_in_every_scenario: bool = False
-
-
-class Ramp(Spec):
-    """A rate for the OFL, reduced at low biomass and by a buffer, as in SS3's forecast.
-
-    Attributes:
-        rate: F at the SPR target, at MSY, at the biomass target, of recent years, or a number.
-        between: The shares of `anchor` over which fishing rises from nothing to the full rate.
-        floor: The share of `anchor` below which nothing is caught, whatever the ramp.
-        scales: What is linear in biomass along the ramp.
-        buffers: For each year of the projection; the last one persists.
-    """
-
-    form: Literal["ramp"]
-    rate: Literal["spr", "msy", "target", "recent"] | NonNegative = "spr"
-    between: Range | None = None
-    floor: NonNegative = 0.0
-    anchor: Literal["unfished", "initial", "current", "msy"] = "unfished"
-    scales: Literal["catch", "f"] = "catch"
-    buffers: Annotated[tuple[Fraction, ...], Field(min_length=1, max_length=MAX_YEARS)] = (1.0,)
-    buffer_on: Literal["catch", "f"] = "catch"
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        rises = self.between is None or 0 <= self.between[0] < self.between[1]
-        require(rises, "must rise, from 0 or above", "between")
-        return self
-
-
-class ConstantCatch(Spec):
-    """In tonnes killed, by all fleets together."""
-
-    form: Literal["constant_catch"]
-    catch: NonNegative
-
-
-class ConstantF(Spec):
-    """The fleets' fully selected rates summed, or the rate that gives an SPR."""
-
-    form: Literal["constant_f"]
-    f: NonNegative | None = None
-    spr: Annotated[float, Field(gt=0, le=1)] | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        require((self.f is None) != (self.spr is None), "needs exactly one of f and spr")
-        return self
-
-
-Rule = Annotated[
-    Annotated[Pacific, Tag("form=pacific")]
-    | Annotated[NorthPacific, Tag("form=north_pacific")]
-    | Annotated[Ramp, Tag("form=ramp")]
-    | Annotated[ConstantCatch, Tag("form=constant_catch")]
-    | Annotated[ConstantF, Tag("form=constant_f")],
-    Discriminator(
-        form_tag,
-        custom_error_type="form",
-        custom_error_message=(
-            "should have a form of pacific, north_pacific, ramp, constant_catch or constant_f"
-        ),
-    ),
-]
+STATUS_YEARS = 13  # the North Pacific looks this far ahead for a stock's status
 
 
 class StatedCatch(Spec):
@@ -157,12 +61,27 @@ class FleetShare(Spec):
         f_share: Relative to the others'. Once one fleet has one, those without take no F.
         cap: Its largest catch.
         group: Its place in the allocations' shares, counted from 1.
+        f, f_years: For bycatch that no rule controls: its own F, or the years to average it over.
+        counted: Whether its catch is part of MSY, the OFL, the ABC and the advised catch.
     """
 
     name: Name
     f_share: NonNegative | None = None
     cap: Positive | None = None
     group: Annotated[int, Field(ge=1)] | None = None
+    f: NonNegative | None = None
+    f_years: Years | None = None
+    counted: bool = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ways = sum(x is not None for x in (self.f_share, self.f, self.f_years))
+        require(ways <= 1, "takes only one of `f_share`, `f` and `f_years`")
+        return self
+
+    @property
+    def keeps_own_f(self) -> bool:
+        return self.f is not None or self.f_years is not None
 
 
 class Allocation(Spec):
@@ -186,12 +105,27 @@ class Sharing(Spec):
     allocations: tuple[Allocation, ...] = ()
 
 
+class FutureDeviation(Spec):
+    """Of log recruitment in a projected year. If `corrected`, it loses `sigma_r^2 / 2`."""
+
+    year: Year
+    value: Annotated[float, Field(ge=-50, le=50)]
+    corrected: bool = False
+
+
 class FutureRecruitment(Spec):
-    """Attributes:
-    source: The fitted curve, R0, or the mean of `years`. By default the curve, and the mean
-        where there is none or the rule is the North Pacific's.
-    variability: By default on for a posterior with deviations, and off otherwise.
-    simulations: How many futures a maximum-likelihood fit has, with variability.
+    """Recruitment in the projected years.
+
+    Attributes:
+        source: The fitted curve, R0, or the mean of `years`. By default the curve, and the mean
+            where there is none or the rule is the North Pacific's.
+        variability: By default on for a posterior with deviations, and off otherwise.
+        simulations: How many futures a maximum-likelihood fit has, with variability.
+        deviations: Those that are known or assumed, in place of random ones.
+        median: Whether recruitment with no variability is the median and not the mean, as under
+            SS3's bias adjustment of -1.
+        deviations_affect: With no variability, whether those and any autocorrelation reach the
+            rule's `catch`, the `stock` alone once its catches are set, or `nothing`.
     """
 
     source: Literal["curve", "unfished", "mean"] | None = None
@@ -199,6 +133,9 @@ class FutureRecruitment(Spec):
     multiplier: Positive = 1.0
     variability: bool | None = None
     simulations: Annotated[int, Field(ge=2, le=100_000)] = 1000
+    deviations: tuple[FutureDeviation, ...] = ()
+    median: bool = False
+    deviations_affect: Literal["catch", "stock", "nothing"] = "catch"
 
 
 class Reference(Spec):
@@ -209,7 +146,9 @@ class Reference(Spec):
         selectivity_years, share_years: By default those of the projection.
         unfished: Whether targets are shares of the initial level, or of that with this biology.
         rescale_curve: Keeps R0 and steepness under this biology, and not the curve itself.
-        msy: The top of the yield curve, or a proxy: the SPR target or the biomass target.
+        msy: The top of the yield curve, or a proxy: the SPR target or the target rate.
+        target: The target rate is the F that holds the biomass target, or F0.1.
+        r0_years: Where R0 changes through time, its log is averaged over these, and not its base.
     """
 
     biology_years: Years | None = None
@@ -218,6 +157,16 @@ class Reference(Spec):
     unfished: Literal["initial", "current"] = "initial"
     rescale_curve: bool = False
     msy: Literal["maximum", "spr", "target"] = "maximum"
+    target: Literal["biomass", "f0.1"] = "biomass"
+    r0_years: Years | None = None
+
+
+class FadingDeviations(Spec):
+    """A parameter's autocorrelated deviations fade on until `last_year`, and may then `persist`."""
+
+    parameter: Name
+    last_year: Year
+    persist: bool = False
 
 
 class StateStart(Spec):
@@ -277,8 +226,9 @@ class Management(Spec):
         selectivity_years, share_years: Averaged for the projection; by default the last year.
         follow_parameters: Whether blocks, trends and weights run on into the projection as they
             are written, rather than staying as they were at the end.
+        fading_deviations: With `follow_parameters`, those that run on into the projection.
         risk: Asks for the largest constant catch with this chance of falling below the limit.
-        unsupported: Options of an imported model that advice cannot follow, and so refuses.
+        unsupported: Faults and options of an imported forecast, for which advice is refused.
     """
 
     rule: Rule | None = None
@@ -292,6 +242,7 @@ class Management(Spec):
     selectivity_years: Years | None = None
     share_years: Years | None = None
     follow_parameters: bool = False
+    fading_deviations: tuple[FadingDeviations, ...] = ()
     fleets: tuple[FleetShare, ...] = ()
     sharing: Sharing = Sharing()
     recruitment: FutureRecruitment = FutureRecruitment()
@@ -326,12 +277,14 @@ class Management(Spec):
         for i, name in enumerate(keys["streams"]):
             taken = name in ("base", ADVISED) or name.startswith("scenario_")
             require(not taken, "is the name of a scenario", "streams", i, "name")
+        fades = self.follow_parameters or not self.fading_deviations
+        require(fades, "need `follow_parameters`", "fading_deviations")
         self._check_sharing()
         return self
 
     def _check_sharing(self) -> None:
         shares = [row.f_share for row in self.fleets if row.f_share is not None]
-        require(not shares or sum(shares) > 0, "need an f_share above 0", "fleets")
+        require(not shares or sum(shares) > 0, "need an `f_share` above 0", "fleets")
         groups = max((row.group or 0 for row in self.fleets), default=0)
         require(self.sharing.allocations or not groups, "have groups but no allocations", "fleets")
         for i, row in enumerate(self.sharing.allocations):
@@ -352,6 +305,11 @@ class Management(Spec):
         """The target and the limit, as depletion."""
         usual = 0.175 if isinstance(self.rule, NorthPacific) else min(0.25, self.target)
         return self.target, self.limit or usual
+
+    @property
+    def horizon(self) -> int:
+        """How many years are worked out, which the North Pacific's status may need more of."""
+        return max(self.years, STATUS_YEARS * isinstance(self.rule, NorthPacific))
 
     @property
     def spr(self) -> float:

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from stock_models import checks
-from stock_models.checks.refitting.batch import Batch, Task
 from stock_models.errors import InputError
+from stock_models.inference.batch import Batch, Task
 from tests.checks import tasks
 from tests.conftest import ROOT
 
@@ -56,7 +56,7 @@ SCRIPT = """
 import sys
 sys.path.insert(0, {root!r})
 from stock_models import checks
-from stock_models.checks.refitting.batch import Batch, Task
+from stock_models.inference.batch import Batch, Task
 from tests.checks.tasks import logged
 arguments = [dict(log="log", number=i, wait_for="go" if i > 2 else None) for i in range(6)]
 tasks = [Task("run", logged, checks.example_stock(), given) for given in arguments]

@@ -11,6 +11,7 @@ from stock_models import management
 from stock_models.cli import main
 from stock_models.errors import InputError
 from stock_models.spec import management as spec
+from stock_models.spec.harvest_rules import RULES
 from tests.management import made_up
 
 NEXT = made_up.LAST + 1
@@ -138,6 +139,16 @@ def test_the_command_takes_new_settings_with_no_new_fit(optimum, tmp_path, capsy
     assert "rule.toml, line 3, management.rule.catch" in capsys.readouterr().err
 
 
+@pytest.mark.slow
+def test_new_advice_renews_the_report_and_removes_old_tables(optimum, tmp_path):
+    optimum.save(tmp_path)
+    assert main(["tables", str(tmp_path), "--quiet"]) == 0
+    assert main(["report", str(tmp_path), "--quiet"]) == 0
+    assert main(["advise", str(tmp_path), "--catch", "43.7", "--quiet"]) == 0
+    assert "catch = 43.7" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert not (tmp_path / "tables" / "projection.csv").exists()
+
+
 def test_an_unconverged_fit_marks_every_table_and_exits_with_3(optimum, tmp_path):
     replace(optimum, converged=False).save(tmp_path)
     assert main(["advise", str(tmp_path), "--quiet", "--states", "6", "7", "--catch", "9"]) == 3
@@ -153,4 +164,4 @@ def test_the_manual_names_every_key():
     page = (Path(__file__).parents[2] / "docs" / "advice.md").read_text(encoding="utf-8")
     named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page))))
     parts = [x for x in vars(spec).values() if isinstance(x, type) and issubclass(x, BaseModel)]
-    assert {key for part in parts for key in part.model_fields} <= named
+    assert {key for part in [*parts, *RULES.values()] for key in part.model_fields} <= named

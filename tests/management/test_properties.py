@@ -9,11 +9,14 @@ from stock_models import management
 from tests.management import made_up
 
 CURVES = {"beverton_holt": st.floats(0.6, 1), "ricker": st.floats(1.2, 1.8), "mean": st.none()}
+SHAPED = {"hockey_stick": (0.3, 0.2), "shepherd": (0.6, 1.3), "ricker_power": (0.7, 1.2)}
 
 
 @st.composite
 def stocks(draw):
-    curve = draw(st.sampled_from(list(CURVES)))
+    curve = draw(st.sampled_from([*CURVES, *SHAPED]))
+    steepness, shape = SHAPED.get(curve) or (draw(CURVES[curve]), None)
+    pope = {"catch_equation": "pope", "max_f": 0.95} if draw(st.booleans()) else {}
     fleets = []
     for name in ("trawl", "line")[: draw(st.integers(1, 2))]:
         fleet = made_up.fishery(name, draw(st.floats(5, 60)), draw(st.floats(0.5, 6)))
@@ -26,8 +29,14 @@ def stocks(draw):
         natural_mortality=draw(st.floats(0.2, 0.5)),
         male=draw(st.sampled_from([None, {"natural_mortality": 0.4}])),
         spawning_timing=draw(st.sampled_from([0, 0.4])),
-        recruitment={"curve": curve, "log_r0": "normal(6, 1)", "steepness": draw(CURVES[curve])},
+        recruitment={
+            "curve": curve,
+            "log_r0": "normal(6, 1)",
+            "steepness": steepness,
+            "curve_shape": shape,
+        },
         fleets=fleets,
+        **pope,
     )
 
 

@@ -48,7 +48,35 @@ def test_the_yield_curve_and_past_spr_have_theirs(result):
 def test_a_rate_beyond_max_f_is_held_there_and_said_to_be(result):
     advice = result.advise(spr_target=0.1)  # no F takes SPR below 1 - exp(-M)
     assert made_up.points(advice.reference_points)["f_spr"] == result.stock.max_f
-    assert any("f_spr is held at" in note for note in advice.notes)
+    said = "no F up to 4 brings the stock down to 10% of unfished spawning per recruit, so F10% is"
+    assert any(said in note for note in advice.notes)
+
+
+def test_f_tenth_has_a_tenth_of_the_first_slope(result):
+    """Yield per recruit is `2 F / (F + M)`, whose slope is `2 M / (F + M)^2`."""
+    found = made_up.points(management.reference_points(result, reference={"target": "f0.1"}))
+    assert found["f_target"] == pytest.approx(M * (np.sqrt(10) - 1), rel=1e-4)
+
+
+@pytest.mark.parametrize("counted", [True, False])
+def test_bycatch_keeps_its_own_f(counted):
+    fleets = [made_up.fishery(name, age_selectivity=None) for name in ("trawl", "shrimp")]
+    flat = {"weight": {"at_age": [2] * 12}, "maturity": {"at_age": [1] * 12}}
+    result = made_up.estimate(made_up.stock(fleets=fleets, **flat), {"log_r0": 7.0})
+    options = {"fleets": [{"name": "shrimp", "f": 0.1, "counted": counted}]}
+    found = made_up.points(management.reference_points(result, **options))
+    f = np.linspace(0, result.stock.max_f, 9999)
+    assert spr(found["f_spr"] + 0.1) == pytest.approx(0.5)
+    yields = np.e * equilibrium_yield(f + 0.1) * (1 if counted else f / (f + 0.1))
+    assert found["msy"] == pytest.approx(yields.max())
+
+    rule = {"form": "constant_catch", "catch": 900}
+    paths = management.project_draws(result, 3, rule=rule, **options)
+    np.testing.assert_allclose(
+        paths["trawl.catch"] + counted * paths["shrimp.catch"], 900, rtol=1e-6
+    )
+    share = paths["shrimp.catch"] / (paths["shrimp.catch"] + paths["trawl.catch"])
+    np.testing.assert_allclose(share * paths["fishing_mortality"], 0.1)
 
 
 def test_selectivity_is_that_of_the_last_year_unless_years_are_stated():

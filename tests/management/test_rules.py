@@ -1,4 +1,6 @@
+from dataclasses import replace
 from statistics import NormalDist
+from typing import Literal
 
 import numpy as np
 import pytest
@@ -6,6 +8,8 @@ import pytest
 from stock_models import management
 from stock_models.errors import InputError
 from stock_models.management import Harvest, project_draws
+from stock_models.management.projection import rules
+from stock_models.spec import harvest_rules
 from tests.management import made_up
 
 NEXT = made_up.LAST + 1
@@ -65,8 +69,17 @@ def test_tier_3_goes_by_the_spawning_biomass_that_its_own_f_leaves(fit, prey):
     assert ((b > 0.6) & (b < 1)).any()
 
 
+def test_sigma_grows_with_the_geometric_mean_of_the_sexes_mortality():
+    """The females' 0.14 alone would give 0.075 a year. PEPtools rounds the mean to 0.177."""
+    stock = made_up.stock(natural_mortality=0.14, male={"natural_mortality": 0.225})
+    buffers = project_draws(made_up.estimate(stock), rule=PACIFIC)["buffer"][0]
+    sigmas = 1 + 0.52 * 0.177 * np.arange(11)
+    assert buffers[1:].tolist() == np.exp(sigmas * NormalDist().inv_cdf(0.45)).round(3).tolist()
+
+
 def test_the_seven_scenarios_fish_as_they_are_defined(fit):
-    rule, catches = TIER_3 | {"abc_fraction": 0.5}, [{"year": NEXT, "catch": 7}]
+    rule = TIER_3 | {"abc_fraction": 0.5}
+    catches = [{"year": NEXT, "catch": 7}, {"year": NEXT + 1, "catch": 8}]
     result = made_up.estimate(fit.stock, {"log_r0": 8.0})
     advice = result.advise(rule=rule, catches=catches, years=4)
     rates = made_up.points(advice.reference_points)
@@ -75,12 +88,53 @@ def test_the_seven_scenarios_fish_as_they_are_defined(fit):
     expected = {1: f_40, 3: recent.mean(), 4: f_60, 5: 0, 6: f_35, 7: [f_40, f_40, f_35]}
     for number, f in expected.items():
         table = made_up.by_year(advice.projection, f"scenario_{number}")
-        np.testing.assert_allclose(table["fishing_mortality"][:3], f, rtol=1e-6)
+        assert table["catch"][NEXT] == pytest.approx(7)  # the current year's, in all seven
+        np.testing.assert_allclose(table["fishing_mortality"][1:], f, rtol=1e-6)
     base = made_up.by_year(advice.projection)
-    assert base["catch"][NEXT] == pytest.approx(7)
-    np.testing.assert_allclose(base["fishing_mortality"][1:], f_40 / 2)
+    np.testing.assert_allclose(base["catch"][:2], [7, 8])
+    np.testing.assert_allclose(base["fishing_mortality"][2:], f_40 / 2)
     assert advice.status["determination"].tolist() == ["no"] * 3
     assert set(advice.summary["tier"]) == {"3a"}
+
+
+def test_scenarios_2_and_4_go_by_the_maximum_abc_rate_of_a_depleted_stock(fit):
+    result = made_up.estimate(fit.stock, {"log_r0": 4.65})
+    advice = result.advise(rule=TIER_3 | {"abc_fraction": 0.5}, spawning_timing=0.5, years=2)
+    most, half, capped = (
+        made_up.by_year(advice.projection, f"scenario_{number}")["fishing_mortality"][NEXT]
+        for number in (1, 2, 4)
+    )
+    f_60 = management.reference_points(result, spr_target=0.6, spawning_timing=0.5)
+    assert 0 < most < made_up.points(f_60)["f_spr"]
+    assert (half, capped) == pytest.approx((most / 2, most))
+
+
+def test_a_new_rule_follows_the_recipe(fit, monkeypatch):
+    """That of docs/contributing.md: settings under a form, and the limits that they give."""
+
+    class Escapement(harvest_rules.Form):
+        form: Literal["escapement"]
+        tonnes: float
+
+    def escapement(rule, basis):
+        f_ofl = basis.f_msy
+
+        def limits(state):
+            ofl = state.catch_at(f_ofl)
+            abc = np.clip(state.total_biomass - rule.tonnes, 0, ofl)
+            return rules.Limits(f_ofl, ofl, abc, Harvest(catch=abc))
+
+        return limits
+
+    monkeypatch.setitem(harvest_rules.RULES, "escapement", Escapement)
+    monkeypatch.setitem(rules.LIMITERS, "escapement", escapement)
+    settings = {"rule": {"form": "escapement", "tonnes": 900.0}}
+    stock = fit.stock.with_changes({"management": settings})
+    assert stock.to_dict()["management"] == settings
+    paths = project_draws(replace(fit, stock=stock), 3)
+    surplus = np.clip(paths["total_biomass"] - 900, 0, paths["ofl"])
+    assert 0 == surplus.min() < surplus.max()
+    np.testing.assert_allclose(paths["catch"], surplus, atol=1e-8)
 
 
 def test_a_collapsed_stock_is_overfished_and_its_catch_overfishing(fit):
@@ -156,6 +210,27 @@ def test_recruitment_varies_about_the_curve_when_asked():
     assert np.log(recruits).std(axis=0) == pytest.approx([0.5] * 12, rel=0.1)
     again = project_draws(result, 5, rule=PACIFIC, variability=True)["recruitment"]
     np.testing.assert_array_equal(again, recruits[:, :5])
+
+
+def test_autocorrelated_recruitment_carries_the_last_deviation_on():
+    recruitment = {"log_r0": "normal(6, 1)", "steepness": 1, "sigma_r": 0.5, "autocorrelation": 0.7}
+    stock = made_up.stock(recruitment=recruitment | {"deviation_years": [2001, made_up.LAST]})
+    result = made_up.estimate(stock, {"log_r0": 7, "recruitment_deviation": np.linspace(0, 1, 10)})
+    fading = 0.7 ** np.arange(1, 13)
+    expected = project_draws(result, rule=PACIFIC)["recruitment"][0]
+    np.testing.assert_allclose(np.log(expected) - 7, fading)
+    options = {"recruitment": {"variability": True, "simulations": 4000}}
+    logs = np.log(project_draws(result, rule=PACIFIC, **options)["recruitment"]) - 7
+    np.testing.assert_allclose(logs.mean(axis=0), fading - 0.5**2 / 2, atol=0.025)
+    np.testing.assert_allclose(logs.std(axis=0), 0.5 * np.sqrt(1 - fading**2), rtol=0.04)
+    assert np.corrcoef(logs[:, -2:].T)[0, 1] == pytest.approx(0.7, abs=0.03)
+
+
+def test_the_overfishing_limit_is_that_of_the_first_year_with_no_stated_catch(fit):
+    settings = {"rule": PACIFIC, "catches": [{"year": NEXT, "catch": 7}]}
+    stated = replace(fit, stock=fit.stock.with_changes({"management": settings}))
+    table = made_up.by_year(stated.project())
+    assert np.median(management.overfishing_limits(stated)) == pytest.approx(table["ofl"][NEXT + 1])
 
 
 def test_recruits_with_no_curve_are_inverse_gaussian():

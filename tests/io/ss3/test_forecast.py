@@ -97,8 +97,7 @@ def test_a_fault_leaves_the_model_as_it_is_and_stops_advice(tmp_path, message, d
 def test_a_fault_stops_no_command_but_advise(tmp_path, capsys):
     folder, out = str(with_fault(tmp_path / "ss3", next(iter(FAULTS.values())))), tmp_path / "out"
     assert main(["validate", folder]) == 0
-    assert main(["mle", folder, "--starts", "1", "--out", str(out), "--quiet"]) in (0, 3)
-    assert (out / "mle.json").is_file()
+    assert main(["mle", folder, "--starts", "1", "--out", str(out), "--quiet"]) == 0
     capsys.readouterr()
     assert main(["advise", str(out)]) == 2
     assert "forecast.ss, line 4" in capsys.readouterr().err

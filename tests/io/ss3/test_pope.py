@@ -39,12 +39,6 @@ def test_f_is_called_a_harvest_rate(held):
     assert set(series["unit"]) == {"mid-year harvest rate"}
 
 
-@pytest.mark.parametrize("function", ["advise", "project", "reference_points", "yield_curve"])
-def test_advice_refuses_it(held, function):
-    with pytest.raises(InputError, match="advice cannot follow Pope's approximation"):
-        getattr(management, function)(held)
-
-
 def test_length_only_refuses_it(stock):
     with pytest.raises(InputError, match="length-only cannot follow Pope's approximation"):
         length_only(stock)

@@ -1,18 +1,15 @@
 """Map SS3's forecast file onto a stock's management."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
 from stock_models.io.ss3.files.data_file import BYCATCH
-from stock_models.io.ss3.files.forecast import Forecast
 from stock_models.io.ss3.files.parameter_lines import Line
 from stock_models.io.ss3.files.run import Run
-from stock_models.io.ss3.files.starter import Starter
-from stock_models.io.ss3.files.tokens import Place
-from stock_models.io.ss3.mapping.parameters import correlation_line
-from stock_models.io.ss3.mapping.recruitment import forecast_deviations
+from stock_models.io.ss3.mapping.parameters import correlation_line, deviation_years
+from stock_models.io.ss3.mapping.recruitment import estimates_late, forecast_deviations
 from stock_models.spec.base import dotted, first_problem
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.management import Management
@@ -33,11 +30,11 @@ _NATURAL_MORTALITY, _RECRUIT_SHARES = 1, 4  # the only biology that SS3 does ave
 
 
 class _Mapping:
-    def __init__(self, forecast: Forecast, stock: Stock) -> None:
-        self.forecast, self.stock = forecast, stock
+    def __init__(self, run: Run, stock: Stock, lines: Mapping[str, Line]) -> None:
+        self.run, self.forecast, self.stock, self.lines = run, run.forecast, stock, lines
         self.unsupported: list[str] = []
         self.fisheries = {n: f.name for n, f in enumerate(stock.fleets, start=1) if f.fishes}
-        self.controlled = forecast.loops > 1  # with one loop, SS3 takes the OFL and nothing else
+        self.controlled = run.forecast.loops > 1  # with one loop, SS3 takes the OFL and no more
 
     def refuse(self, option: str, feature: str) -> None:
         place = self.forecast.place(option)
@@ -52,11 +49,8 @@ class _Mapping:
     def rate(self) -> str | float:
         forecast = self.forecast
         rate: str | float = _RATES.get(forecast.method, forecast.f_multiplier)
-        uses = {rate, "msy" if forecast.rule_anchor == 3 and forecast.control_rule else None}
-        if "msy" in uses:
-            uses.add(self.code("msy_method", _MSY))
-        if "target" in uses and forecast.benchmarks == 2:
-            self.refuse("benchmarks", "fishing at F0.1")
+        if rate == "msy" or (forecast.rule_anchor == 3 and forecast.control_rule):
+            self.code("msy_method", _MSY)
         return rate
 
     def rule(self) -> dict[str, Any] | None:
@@ -91,12 +85,28 @@ class _Mapping:
                 self.refuse("catches", f"a catch by fleet {row.fleet}, which has none before")
         return [{"year": year, "fleet": fleet, **row} for (year, fleet), row in rows.items()]
 
+    def bycatch(self, number: int) -> dict[str, Any]:
+        """Whether a fleet's catch counts, and any F of its own: given, or a past mean."""
+        fleet, (first, last) = self.run.data.fleets[number - 1], self.stock.years
+        if fleet.kind != BYCATCH or (row := fleet.bycatch_setup) is None:
+            return {}
+        found: dict[str, Any] = {"counted": False} if row[1] == 2 else {}
+        if row[2] == 2:
+            found |= {"f": row[3], "f_share": None}
+        elif row[2] == 3:
+            span = max(int(row[3]), first), min(int(row[4]), self.run.last_data_year, last)
+            found |= {"f_years": span, "f_share": None}
+        elif row[2] != 1:
+            self.unsupported.append(f"{row.place}: option {row[2]:g} for a bycatch fleet's F")
+        return found
+
     def fleets(self) -> list[dict[str, Any]]:
         forecast, rows = self.forecast, []
         if any(f > 0 and n not in self.fisheries for n, f in forecast.relative_f.items()):
             self.refuse("relative_f", "a share of F for a fleet that has no catch before")
         for number, name in self.fisheries.items():
             row: dict[str, Any] = {"f_share": forecast.relative_f.get(number)}
+            row |= self.bycatch(number)
             if self.controlled:
                 cap = forecast.fleet_caps.get(number, 0)
                 row |= {"cap": cap if cap > 0 else None}
@@ -123,11 +133,49 @@ class _Mapping:
         forecast, source = self.forecast, self.code("recruitment", _SOURCES)
         if source == "mean" and self.stock.recruitment.curve == "mean":
             self.refuse("recruitment", "mean recruitment in a model with no stock-recruit curve")
+        off_curve = source != "curve" or forecast.recruitment_multiplier != 1
+        if off_curve and self.stock.recruitment.curve == "survivorship":  # SS3 ignores the option
+            self.refuse("recruitment", "recruitment off the survivorship curve")
         years = forecast.recruitment_years if source == "mean" else None
-        return {"source": source, "years": years, "multiplier": forecast.recruitment_multiplier}
+        found: dict[str, Any] = {"source": source, "years": years}
+        found["multiplier"] = forecast.recruitment_multiplier
+        control, first = self.run.control.deviations, self.stock.years[1] + 1
+        if not (control.method and control.late):
+            return found
+        # Only code -1 takes the bias adjustment into the forecast, and then only for the years
+        # whose phase is not negative or whose deviation is listed.
+        adjusts = control.ramp[-1] == -1 and "mean" not in (source, self.stock.recruitment.curve)
+        median = adjusts and control.phases[2] >= 0
+        fixed = {} if estimates_late(self.run) else self._forecast_deviations(first)
+        rows = [
+            {"year": year, "value": value, "corrected": median or (adjusts and listed)}
+            for year, value in fixed.items()
+            if (listed := year in control.given) or value
+        ]
+        # SS3 keeps deviations out of its first passes over the years, but only where spawning is
+        # at the start of the year. It sets catches in the second pass, and takes them in the third.
+        first_pass = forecast.first_stochastic_loop * (self.stock.spawning_timing == 0)
+        if first_pass > min(forecast.loops, 2) and (median or rows or self.run.autocorrelated):
+            found["deviations_affect"] = "stock" if first_pass <= forecast.loops else "nothing"
+        return found | {"median": median, "deviations": rows}
 
-    def settings(self, starter: Starter) -> dict[str, Any]:
-        forecast, spans = self.forecast, self.forecast.benchmark_years
+    def _forecast_deviations(self, first: int) -> dict[int, float]:
+        if self.run.initial_values:
+            return dict(enumerate(forecast_deviations(self.run), start=first))
+        return {y: x for y, x in self.run.control.deviations.given.items() if y >= first}
+
+    def fading_deviations(self) -> list[dict[str, Any]]:
+        """SS3's best forecast for autocorrelated deviations has no new steps."""
+        parameters, last = self.stock.parameters, self.stock.years[1]
+        return [
+            {"parameter": name, "last_year": end, "persist": line.deviation_link > 20}
+            for name, line in self.lines.items()
+            if parameters[name].deviations and correlation_line(self.run, line)
+            if (end := deviation_years(self.run, line)[-1]) > last
+        ]
+
+    def settings(self) -> dict[str, Any]:
+        forecast, spans, starter = self.forecast, self.forecast.benchmark_years, self.run.starter
         varying = {name for name, parameter in self.stock.parameters.items() if parameter.varies}
         for factor, word in ((_NATURAL_MORTALITY, "mortality"), (_RECRUIT_SHARES, "fraction")):
             if factor in forecast.averaged_biology and any(word in name for name in varying):
@@ -153,6 +201,7 @@ class _Mapping:
             else None,
             "share_years": forecast.relative_f_years,
             "follow_parameters": bool(varying or self.stock.yearly_weights or cohorts),
+            "fading_deviations": self.fading_deviations(),
             "fleets": self.fleets(),
             "sharing": self.sharing(),
             "recruitment": self.recruitment(),
@@ -163,48 +212,26 @@ class _Mapping:
                 "unfished": "initial" if on_virgin else "current",
                 "rescale_curve": not starter.compatibility,
                 "msy": _MSY.get(forecast.msy_method, "maximum"),
+                "target": "f0.1" if forecast.benchmarks == 2 else "biomass",
+                # SS3 3.30.24 takes the last year's R0, whatever years the file states for it.
+                "r0_years": self.stock.years[1:] * 2 if "log_r0" in varying else None,
             },
             "unsupported": self.unsupported,
         }
 
 
-def management_from_forecast(forecast: Forecast, stock: Stock, starter: Starter) -> Management:
-    """Options that cannot be followed go into `unsupported`: they stop advice, and not a fit."""
-    mapping = _Mapping(forecast, stock)
-    try:
-        return Management.model_validate(mapping.settings(starter))
-    except ValidationError as error:
-        path, cause = first_problem(error)
-        invalid = f"{forecast.file.name}: {dotted(path).replace('_', ' ')} {cause}"
-        return Management(unsupported=(*mapping.unsupported, invalid))
-
-
-def _forecast_obstacles(run: Run) -> Iterator[tuple[Place, str]]:
-    """What the data and control files do to SS3's forecast that our advice would not."""
-    deviations, last = run.control.deviations, run.data.last
-    for fleet in run.data.fleets:
-        if fleet.kind == BYCATCH:
-            yield fleet.place, f"a forecast with a bycatch fleet ({fleet.name})"
-    for line in run.control.biology.catch_multipliers.values():
-        if not run.is_fixed_at(line, 1):
-            yield line.place, "a forecast with a catch multiplier"
-    if (line := run.control.recruitment["log_R0"]).varies:
-        yield line.place, "a forecast with time-varying R0"
-    for line in run.control.lines:
-        if correlation_line(run, line) and line.deviation_last > last:
-            yield line.place, f"autocorrelated deviations of {line.label} in the forecast"
-    if deviations.method and deviations.late:
-        if deviations.phases[2] < 0 and any(forecast_deviations(run)):
-            yield deviations.place, "recruitment deviations that are fixed in the forecast"
-        if deviations.phases[2] >= 0 and deviations.ramp[-1] == -1:
-            yield deviations.place, "a bias adjustment in the forecast (code -1)"
-
-
 def with_management(run: Run, stock: Stock, lines: Mapping[str, Line]) -> Stock:
-    """The stock with its forecast's settings. `lines` has each parameter's line, by our name."""
+    """The stock with its forecast's settings. `lines` has each parameter's line, by our name.
+
+    Faults, and options that cannot be followed, go into `unsupported`: they stop advice alone.
+    """
     if run.forecast.fault:
         return stock.replace(management=Management(unsupported=(run.forecast.fault,)))
-    management = management_from_forecast(run.forecast, stock, run.starter)
-    obstacles = [f"{place}: {feature}" for place, feature in _forecast_obstacles(run)]
-    unsupported = (*management.unsupported, *obstacles)
-    return stock.replace(management=management.replace(unsupported=unsupported))
+    mapping = _Mapping(run, stock, lines)
+    try:
+        management = Management.model_validate(mapping.settings())
+    except ValidationError as error:
+        path, cause = first_problem(error)
+        invalid = f"{run.forecast.file.name}: {dotted(path).replace('_', ' ')} {cause}"
+        management = Management(unsupported=(*mapping.unsupported, invalid))
+    return stock.replace(management=management)

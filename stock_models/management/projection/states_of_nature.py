@@ -50,7 +50,7 @@ def _refit(
         start = {u.name: point[u.name] for u in unknowns(stock)} | dict(moved or {})
         return stock.mle(optimum.provenance.seed, starts=starts, start=start, errors=False)
     except InputError as error:
-        raise InputError(f"{parameter} at {value:g}: {error}", place=_PLACE) from None
+        raise InputError(f"`{parameter}` at {value:g}: {error}", place=_PLACE) from None
 
 
 def _at_value(optimum: Optimum, states: States, state: str, value: float) -> Refit:
@@ -64,8 +64,8 @@ def _at_value(optimum: Optimum, states: States, state: str, value: float) -> Ref
     return Refit(
         value,
         fit,
-        f"The {state} state is the local optimum that its stated start leads to. One that fits "
-        f"better, by {gain:.2f} in log-likelihood, has a current depletion of "
+        f"The {state} state of nature is the local optimum that its stated start leads to. Another "
+        f"fits better, by {gain:.2f} in log-likelihood, and has a current depletion of "
         f"{other.estimates['depletion'][-1]:.3f} in place of {fit.estimates['depletion'][-1]:.3f}.",
     )
 
@@ -105,10 +105,8 @@ def _search(optimum: Optimum, parameter: str, shift: float) -> Refit:
         if slope == 0:
             break
         last, value = value, value + np.clip(-1.05 * miss(value) / slope, -4 * stride, 4 * stride)
-    cause = (
-        f"no value of {parameter} was found that moves spawning biomass by {np.expm1(shift):+.0%}"
-    )
-    raise SearchError(f"{cause}: state its values instead", place=_PLACE)
+    cause = f"no value of `{parameter}` moves spawning biomass by {np.expm1(shift):+.0%}"
+    raise SearchError(f"{cause}. Give its two values with `--states`", place=_PLACE)
 
 
 def refit_states(optimum: Optimum, states: States) -> dict[str, Refit]:
@@ -118,7 +116,7 @@ def refit_states(optimum: Optimum, states: States) -> dict[str, Refit]:
     else:
         sigma = states.sigma or own_sigma(optimum)
         if not sigma > 0:
-            raise SearchError("the fit has no standard errors: state sigma", place=_PLACE)
+            raise SearchError("the fit has no standard errors. Give `--sigma`", place=_PLACE)
         found = [_search(optimum, states.parameter, side * TAIL * sigma) for side in (-1, 1)]
     found.sort(key=lambda state: state.fit.estimates["spawning_biomass"][-1])
     return dict(zip(_STATES, found, strict=True))

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from stock_models.arrays import Array
+from stock_models.arrays import Array, Tensor
 from stock_models.inference.results import Result
-from stock_models.management.equilibrium import PerRecruit
 from stock_models.management.rates import Rates, rate_outputs, removals, summary_position
+from stock_models.management.reference.per_recruit import spr_by_fleet
 from stock_models.model.population.population import Population
 from stock_models.spec.management import Management
 
@@ -23,12 +23,12 @@ def intensity_draws(result: Result, management: Management) -> dict[str, Array]:
     waiting = {y for y in years.tolist() if f[:, y].any()}
     batch: dict[int, list[int]] = {}  # the fished years of each period, under the first of them
 
-    def outputs(population: Population) -> dict[Any, Any]:
+    def outputs(population: Population) -> dict[Any, Tensor]:
         life, period = population.life, population.parameters.period
         weight = population.parameters.in_years(life.settled(life.weight()), years)
         biomass = (population.present(years, 0.0, averaged=False) * weight)[:, :, youngest:]
-        rate = removals(population, tuple(years)) / biomass.sum(axis=(1, 2))
-        found = {"exploitation": rate, "sex_share": life.sex_share}
+        rate = removals(population, tuple(years)).sum(axis=1) / biomass.sum(axis=(1, 2))
+        found = {"exploitation": rate}
         while waiting and len(batch) < _BATCH:
             first = min(waiting)
             batch[first] = [y for y in waiting if period[y] == period[first]]
@@ -41,9 +41,8 @@ def intensity_draws(result: Result, management: Management) -> dict[str, Array]:
         while batch:
             first, fished = batch.popitem()
             rates = Rates.collect(computed, first)
-            life = PerRecruit(stock, rates, f[:, first], computed["sex_share"])
             for y in fished:
-                spr[:, y] = life.spr_by_fleet(f[:, y], timing)
+                spr[:, y] = spr_by_fleet(stock, rates, f[:, y], timing)
         if not waiting:
             return {
                 "spr": spr,

@@ -1,0 +1,217 @@
+"""What advice needs of a stock's model: the end of the fit, and the rates of the years ahead."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pytensor.tensor as pt
+
+from stock_models.arrays import Array, Tensor
+from stock_models.errors import InputError, unknown
+from stock_models.inference.evaluation import Calculator
+from stock_models.management.rates import Positions, Rates, rate_outputs, removals
+from stock_models.model.population.population import Population
+from stock_models.spec.management import Management
+from stock_models.spec.stock import Stock
+from stock_models.wording import parameter_title
+
+_SERIES = ("spawning_biomass", "total_biomass", "recruitment", "fishing_mortality_by_fleet")
+
+
+def positions(stock: Stock, span: tuple[int, int] | None, key: str) -> Positions:
+    """Those of a span of fitted years, by default the last. `key` is the setting that states it."""
+    (first, last), (start, end) = stock.years, span or (stock.years[1],) * 2
+    if start < first or end > last:
+        cause = f"must lie within the fitted years, {first} to {last}"
+        raise InputError(cause, place=f"management.{key}")
+    return tuple(range(start - first, end - first + 1))
+
+
+def removal_years(stock: Stock, management: Management) -> list[int]:
+    """The fitted years whose removals advice reports."""
+    limited = {row.year for row in management.past_limits}.intersection(stock.year_list)
+    return sorted({*limited, stock.years[1]})
+
+
+def projected_fleets(stock: Stock, management: Management) -> set[str]:
+    """The fleets whose selectivity follows its parameters into the projection."""
+    follows = management.follow_parameters and management.selectivity_years is None
+    return {fleet.name for fleet in stock.fisheries if follows}
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Arrays with the draws first.
+
+    Attributes:
+        values: The end of the fit and its series, by name.
+        curve: The numbers of the stock-recruit curve, by name.
+        reference_rates: Those that reference points are worked out with.
+        rates: For each projected year. Years with the same rates share one object.
+        notes: What a reader of the advice should know of them.
+    """
+
+    values: dict[str, Array]
+    curve: dict[str, Array]
+    reference_rates: Rates
+    rates: list[Rates]
+    notes: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.values[name]
+
+    def rows(self, index: Any) -> Self:
+        """Some of the draws, which may repeat."""
+        distinct = {id(rates): rates for rates in (self.reference_rates, *self.rates)}
+        picked = {key: rates.rows(index) for key, rates in distinct.items()}
+        return type(self)(
+            {name: x[index] for name, x in self.values.items()},
+            {name: x[index] for name, x in self.curve.items()},
+            picked[id(self.reference_rates)],
+            [picked[id(rates)] for rates in self.rates],
+            self.notes,
+        )
+
+
+class FittedModel:
+    """`Fitted` as a function of a stock's estimated parameters: built once, called for any draws.
+
+    Args:
+        sampling: Whether the draws are a posterior's, which has no bias ramp.
+        given_catch: Whether each draw brings its own `catch`, as years by fisheries.
+    """
+
+    def __init__(
+        self, stock: Stock, management: Management, sampling: bool, given_catch: bool = False
+    ) -> None:
+        self._stock, self._management, self._notes = stock, management, list[str]()
+        self._wanted: dict[Any, tuple[Positions, Positions]] = {}
+        self._padding: dict[str, tuple[int, ...]] = {}  # zeros for the years ahead, by axis
+
+        def calculator(own: Stock, *parts: Any) -> Calculator:
+            def outputs(population: Population) -> dict[Any, Tensor]:
+                return {key: x for part in parts for key, x in part(population).items()}
+
+            shape = (len(own.year_list), len(own.fisheries))
+            return Calculator(own, outputs, sampling, {"catch": shape} if given_catch else None)
+
+        if management.follow_parameters:
+            self._past = calculator(stock, self._end_of_fit)
+            self._ahead: Calculator | None = calculator(self._run_on(), self._future)
+            self._padding |= {"catch": (management.horizon, 0)} if given_catch else {}
+        else:
+            self._past, self._ahead = calculator(stock, self._end_of_fit, self._future), None
+
+    def __call__(self, draws: Mapping[str, Array]) -> Fitted:
+        found = self._past(draws)
+        if self._ahead:
+            padded = {
+                name: np.pad(draws[name], [(0, n) for n in (0, *widths)])
+                for name, widths in self._padding.items()
+            }
+            found |= self._ahead({**draws, **padded})
+        rates = {key: Rates.collect(found, key) for key in self._wanted}
+        return Fitted(
+            {key: x for key, x in found.items() if isinstance(key, str)},
+            {key[1]: x for key, x in found.items() if key[0] == "curve"},
+            rates[self._reference],
+            [rates[key] for key in self._yearly],
+            tuple(self._notes),
+        )
+
+    def _run_on(self) -> Stock:
+        """The stock with the projected years among its own, and its parameters as written."""
+        stock, management, parameters = self._stock, self._management, self._stock.parameters
+        first, last = stock.years
+        held = {fleet.name for fleet in stock.fleets} - projected_fleets(stock, management)
+        for name, parameter in parameters.items():
+            ending = any(block.years[1] == last for block in parameter.blocks)
+            unused = name.startswith(tuple(f"{fleet}." for fleet in held)) or "catchability" in name
+            if ending and not unused:
+                self._notes.append(
+                    f"A block of {parameter_title(name)} ends in {last}, so the projection goes "
+                    "back to the value outside the blocks. Extend the block to keep its value."
+                )
+        end = last + management.horizon
+        changes: dict[str, Any] = {"years": (first, end)}
+        for i, row in enumerate(management.fading_deviations, start=1):
+            varying = {name: p.deviations for name, p in parameters.items() if p.deviations}
+            if row.parameter not in varying:
+                cause = unknown("parameter with deviations", row.parameter, varying)
+                raise InputError(cause, place=f"management.fading_deviations.{i}.parameter")
+            start, stop = (deviations := varying[row.parameter]).years
+            until = max(min(row.last_year, end), stop)
+            name = f"{row.parameter}.deviations"
+            changes[name] = deviations.replace(years=(start, until), persist=row.persist)
+            self._padding[name] = (until - stop,)
+        return stock.with_changes(changes) if self._padding else stock.model_copy(update=changes)
+
+    def _end_of_fit(self, population: Population) -> dict[Any, Tensor]:
+        stock, history, quantities = self._stock, population.history, population.quantities
+        first, sigma = stock.years[0], population.recruitment.sigma_r
+        reported = tuple(year - first for year in removal_years(stock, self._management))
+        reference_r0 = population.log_r0
+        if span := self._management.reference.r0_years:
+            years = np.array(positions(stock, span, "reference.r0_years"))
+            reference_r0 += _change_in_log_r0(population, years).sum() / float(len(years))
+        return {
+            **{name: quantities[name] for name in _SERIES},
+            **{("curve", name): x for name, x in population.stock_recruit.values.items()},
+            "numbers": history.numbers[-1],
+            "removals": removals(population, reported),
+            "next_scale": population.inputs.recruit_scale[-1],
+            "last_deviations": population.deviation[-2:],
+            "r0": pt.exp(population.log_r0),
+            "reference_r0": pt.exp(reference_r0),
+            "sigma_r": 0.0 if sigma is None else sigma,
+            "sex_share": population.life.sex_share,
+            "unfished": quantities["unfished_spawning_biomass"],
+            "unfished_recruitment": quantities["unfished_recruitment"],
+        }
+
+    def _future(self, population: Population) -> dict[Any, Tensor]:
+        """Rates for reference points and for each year ahead. Years that share them share one."""
+        stock, management, period = self._stock, self._management, population.parameters.period
+
+        def want(*spans: Any) -> Any:
+            periods = [tuple(period[list(span)].tolist()) for span in spans]
+            key = tuple(own if len(set(own)) > 1 else own[:1] for own in periods)
+            self._wanted.setdefault(key, spans)
+            return key
+
+        if population.life.growth_varies and not management.follow_parameters:
+            self._notes.append(
+                "Growth changes through time, and the projection keeps the sizes at age of "
+                f"{stock.years[1] + 1}."
+            )
+        elif population.life.needs_numbers:
+            self._notes.append(
+                "Growth changes through time. The future length of the oldest fish is worked out "
+                "as if there were no more fishing."
+            )
+        averaged, reference = management.selectivity_years, management.reference
+        selectivity = positions(stock, averaged, "selectivity_years")
+        ahead = np.minimum(len(stock.year_list) + np.arange(management.horizon), len(period) - 1)
+        self._yearly = [want((y,), selectivity if averaged else (y,)) for y in ahead]
+        in_reference = reference.selectivity_years or averaged
+        self._reference = want(
+            positions(stock, reference.biology_years, "reference.biology_years"),
+            positions(stock, in_reference, "reference.selectivity_years"),
+        )
+        spawned, regime = ahead - (stock.recruit_lag > stock.ages[0]), population.recruitment.regime
+        found: dict[Any, Tensor] = {
+            "change_in_log_r0": _change_in_log_r0(population, spawned),
+            "regime": pt.zeros(1) if regime is None else regime[spawned if regime.ndim else None],
+        }
+        for key, spans in self._wanted.items():
+            found |= rate_outputs(population, key, *spans)
+        return found
+
+
+def _change_in_log_r0(population: Population, years: Any) -> Tensor:
+    """From its base, in the years at these positions."""
+    log_r0 = population.parameters.stock.recruitment.log_r0
+    if log_r0 is None or not log_r0.ndim:
+        return pt.zeros(1)
+    return log_r0[years] - population.log_r0

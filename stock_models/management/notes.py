@@ -1,0 +1,62 @@
+"""What a reader should know of a set of projections."""
+
+from collections.abc import Mapping
+
+from stock_models.management.basis import Basis
+from stock_models.management.projection.run import Paths
+from stock_models.wording import fleet_title, listed, scenario_title
+
+
+def _timing(basis: Basis) -> str:
+    when = "the same time of year" if basis.stock.spawning_timing else "the start of the year"
+    users = [
+        "The harvest rule",
+        "the probabilities",
+        *["B100%", "B40%", "B35%"] * basis.north_pacific,
+    ]
+    return (
+        f"Spawning biomass and depletion are for {when}, as in the fit. {listed(users)} use "
+        "spawning biomass at spawning time."
+    )
+
+
+def _shortfalls(basis: Basis, scenarios: Mapping[str, Paths]) -> str | None:
+    shares = {
+        f'"{scenario_title(name)}"': float(short.any(axis=1).mean())
+        for name, paths in scenarios.items()
+        if (short := paths["shortfall"][:, : len(basis.years)] > 0).any()
+    }
+    if not shares:
+        return None
+    worst = max(shares, key=shares.__getitem__)
+    others = listed(title for title in shares if title != worst)
+    return (
+        f"{basis.in_draws(shares[worst])} the stock becomes too small to yield the catch under "
+        f"{worst}. The projection then takes what it can, and gives the rest as the shortfall."
+    ) + f" That also happens under {others}." * bool(others)
+
+
+def explain(basis: Basis, scenarios: Mapping[str, Paths]) -> None:
+    """Add the notes that apply to these scenarios."""
+    if basis.posterior:
+        basis.note(
+            "Under the harvest rule, each draw of the posterior gets its own catch. Only one catch "
+            "can be adopted, so the risks of the advised catch are those of taking the median "
+            "catch whichever draw is true."
+        )
+    elif basis.variable:
+        basis.note(
+            "The projections' intervals reflect future recruitment alone. They leave out the "
+            "uncertainty of the fit, which `fit` would add."
+        )
+    if not basis.variable:
+        basis.note("Future recruitment takes its expected value, with no random variation.")
+    if basis.timing != basis.stock.spawning_timing:
+        basis.note(_timing(basis))
+    if names := [fleet_title(x.name) for x in basis.stock.fisheries if x.catch_multiplier]:
+        basis.note(
+            f"The fit allows for misreporting by {listed(names)}. Stated and advised catches are "
+            "the true removals, and not the catches as they would be reported."
+        )
+    if text := _shortfalls(basis, scenarios):
+        basis.note(text)

@@ -1,0 +1,1 @@
+"""Reference points: the stock per recruit, at equilibrium, and as tables."""

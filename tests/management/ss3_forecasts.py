@@ -1,0 +1,175 @@
+"""Forecasts of the simulated SS3 stock, one option at a time, and SS3's answers to them.
+
+To record the answers again, without fitting:
+
+python -m tests.management.ss3_forecasts PATH_TO_SS3 SCRATCH_FOLDER [VARIANT ...]
+"""
+
+import csv
+import re
+import shutil
+import sys
+from pathlib import Path
+
+from tests.io.ss3 import generated
+from tests.io.ss3.generated import YEARS, free, line, lines, short, wobble
+from tests.io.ss3.record_answers import F_RATE, _run
+from tests.io.ss3.variants import ENVIRONMENT, MULTIPLIED, POPE, discards
+from tests.io.ss3.variants import VARIANTS as OPTIONS
+
+ANSWERS = Path(__file__).with_name("ss3_forecasts.csv")
+AHEAD = range(2021, 2029)
+POINTS = {
+    "msy": "Dead_Catch_MSY",
+    "yield_spr": "Dead_Catch_SPR",
+    "spawning_biomass_spr": "SSB_SPR",
+    "yield_target": "Dead_Catch_Btgt",
+    "spawning_biomass_target": "SSB_Btgt",
+}
+SERIES = {
+    "ofl": "OFLCatch",
+    "catch": "ForeCatch",
+    "spawning_biomass": "SSB",
+    "recruitment": "Recr",
+}
+LABELS = [
+    "annF_MSY",
+    *POINTS.values(),
+    *(f"{label}_{year}" for label in SERIES.values() for year in AHEAD),
+]
+FORECAST = """{benchmarks} {msy} 0.45 0.4
+0 0 0 0 0 0 -999 0 -999 0
+1
+{rate} 8 1
+0 0 -2 0 2005 2015
+0
+{rule} 0.4 0.1 0.9
+{loops} {recruitment} 0
+2023 0 0 0 0 1 2
+{cap}-9999 0
+-9999 0
+-9999 0
+2
+2021 1 1 350
+-9999 0 0 0
+999
+"""
+USUAL = {"benchmarks": 1, "msy": 2, "rate": 1, "rule": 3, "recruitment": "0 1", "cap": ""}
+USUAL |= {"loops": "3 3"}
+
+
+def bycatch(settings, **forecast):
+    """`settings` are whether it counts (1) or not (2), and how its F is set."""
+    fleets = f"1 -1 1 1 0 trawl\n2 -1 1 2 0 hook\n3 1 1 1 0 survey\n2 {settings} 0"
+    return OPTIONS["bycatch fleet"] | {"fleets": fleets, "forecast": forecast}
+
+
+def curve(code, steepness, shape=None, **changes):
+    parameters = line(steepness, 0.01, 3) + (line(shape, 0, 5) if shape is not None else "")
+    return {"curve": f"{code} 0", "steepness": parameters, **changes}
+
+
+AUTOCORRELATED = {"autocorrelation": line(0.7, -1, 1)}
+FIXED = {"late": "-1 1", "given_deviations": "3\n2021 0.6\n2022 -0.8\n2024 0.5"}
+R0_BLOCKS = {"log_r0": free(8, block=(1, 2)), "steepness": line(1, 0.2, 1.1)} | {
+    "recruitment_variation": short(8.4, phase=2) + short(7.7)
+}
+VARIANTS = {
+    "Pope": POPE,
+    "Pope, discards, at MSY": discards(1, 0, 40) | POPE | {"forecast": {"rate": 2, "rule": 2}},
+    "Pope, late spawning": POPE | {"settlement": "1 2 1 1", "spawning_month": 9},
+    "autocorrelation": AUTOCORRELATED,
+    "autocorrelation that the rule sees": AUTOCORRELATED | {"forecast": {"loops": "2 2"}},
+    "autocorrelation in no loop": AUTOCORRELATED | {"forecast": {"loops": "2 3"}},
+    "autocorrelation, settling at age 1": AUTOCORRELATED
+    | {"settlement": "1 2 1 1", "spawning_month": 3},
+    "autocorrelation about a mean": AUTOCORRELATED
+    | {"deviations": "2 2001 2020 2", "forecast": {"recruitment": "4 0.8"}},
+    "autocorrelation, no late deviations": AUTOCORRELATED
+    | {"deviations": "2 2001 2020 2", "late": "-1 1", "forecast": {"recruitment": "1 0.8"}},
+    "bycatch that the rule scales": bycatch("1 1 0 0"),
+    "bycatch that the rule scales, not counted": bycatch("2 1 0 0"),
+    "bycatch at a given F": bycatch("1 2 0.05 0"),
+    "bycatch at a given F, not counted, capped": bycatch("2 2 0.05 0", rate=2, cap="1 380\n"),
+    "bycatch at its past F": bycatch("2 3 2003 2012", rate=4, rule=1),
+    "catch multiplier": {"fleets": MULTIPLIED, "other_biology": line(0.8)},
+    "estimated catch multiplier": OPTIONS["estimated catch multiplier in blocks"],
+    "R0 in blocks": R0_BLOCKS,
+    "R0 in blocks, forecast at R0": R0_BLOCKS
+    | {"deviations": "2 2001 2020 2", "regime": line(0.2), "forecast": {"recruitment": "2 0.9"}},
+    "R0 in blocks, no curve": OPTIONS["R0 in blocks, no curve"],
+    "R0 and the environment": {"log_r0": free(8.3, env=101), "steepness": line(1, 0.2, 1.1)}
+    | {"environment": ENVIRONMENT.replace("-9999", "2022 1 0.8\n2023 1 -0.6\n-9999")}
+    | {"recruitment_variation": short(0.05)},
+    "fixed deviations": FIXED,
+    "fixed deviations that the rule sees": FIXED | {"forecast": {"loops": "3 1"}},
+    "fixed deviations, bias code -1": FIXED | {"ramp": "0 0 0 0 -1"},
+    "bias code -1": {"ramp": "0 0 0 0 -1"},
+    "fading deviations of M": {
+        "female_m": free(0.2, 0.01, 1, dev=(24, 2010, 2025)),
+        "biology_variation": short(0.03, 0.01, 2) + short(0.7, -0.99, 0.99),
+    },
+    "F0.1": {"forecast": {"benchmarks": 2, "rate": 3}},
+    "F0.1 for MSY, under Pope": POPE | {"forecast": {"benchmarks": 2, "msy": 3, "rate": 2}},
+    "Ricker": curve(2, 1.2),
+    "hockey stick": curve(5, 0.3, 0.2),
+    "flat-topped Beverton-Holt": curve(6, 0.7, regime=line(0.3)),
+    "survivorship": curve(7, 0.6, 1.5, female_fecundity=lines(8, 0), log_r0=free(8.3)),
+    "Shepherd": curve(8, 0.6, 1.4),
+    "Ricker-power": curve(9, 0.6, 1.3),
+}
+
+
+def write(folder, changes, **more):
+    changes = changes | more
+    forecast = FORECAST.format(**USUAL | changes.pop("forecast", {}))
+    return generated.write(folder, generated.files(**changes) | {"forecast.ss": forecast})
+
+
+def _with_deviations(parameters, report):
+    """`wobble` in each estimated block of deviations, and their optimum in the forecast."""
+    active = set(re.findall(r"^\d+ (Early|Main|Late|ForeRecr)_\w+ \S+ \d+ ", report, re.MULTILINE))
+    rho = float(re.search(r"^\d+ SR_autocorr (\S+)", report, re.MULTILINE)[1])
+    last = [0.0]
+
+    def replace(match):
+        values, block = match[3].split(), match[2]
+        period = {"recdev_e": "Early", "Fcast_re": "ForeRecr"}.get(block[:8], "Main")
+        annual = block.startswith("parm_dev")
+        if annual or period in active:
+            ahead = 2025 - YEARS[-1] if annual else len(AHEAD) * (period == "ForeRecr")
+            last.extend(past := wobble(len(values) - ahead))
+            kept = 0.7 if annual else rho
+            values = [*past, *(last[-1] * kept ** (k + 1) for k in range(ahead))]
+        return match[1] + " ".join(map(str, values))
+
+    parameters = re.sub(r"(# F_rate\[\d+\]:\n).*", rf"\g<1>{F_RATE}", parameters)
+    blocks = r"(# (recdev_early|recdev\d|Fcast_recruitments|parm_dev\[\d+\]):\n)(.*)"
+    return re.sub(blocks, replace, parameters)
+
+
+def answer(executable, folder, changes):
+    shutil.rmtree(folder, ignore_errors=True)
+    report, parameters = _run(executable, write(folder, changes)), folder / "ss3.par"
+    parameters.write_text(_with_deviations(parameters.read_text(), report))
+    report = _run(executable, write(folder, changes, from_parameter_file=1))
+    report = report.replace("_F01 ", "_Btgt ")
+    return [re.search(rf"^{label} (\S+)", report, re.MULTILINE)[1] for label in LABELS]
+
+
+def recorded():
+    with ANSWERS.open(newline="") as file:
+        return {name: numbers for name, *numbers in list(csv.reader(file))[1:]}
+
+
+if __name__ == "__main__":
+    executable, scratch, *names = sys.argv[1:]
+    answers = recorded() if names else {}
+    for name in names or VARIANTS:
+        try:
+            answers[name] = answer(executable, Path(scratch, name), VARIANTS[name])
+        except (OSError, TypeError):
+            print(f"SS3 did not run {name!r}")
+    with ANSWERS.open("w", newline="") as file:
+        rows = [(name, *answers[name]) for name in VARIANTS if name in answers]
+        csv.writer(file, lineterminator="\n").writerows([("variant", *LABELS), *rows])

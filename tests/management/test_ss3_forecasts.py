@@ -1,0 +1,47 @@
+"""Reference points and forecasts beside SS3's, for each option that changes them."""
+
+import numpy as np
+import pytest
+
+from stock_models.inference.evaluation import filled
+from stock_models.io.ss3 import read_ss3
+from stock_models.management.projection.run import run_rule
+from stock_models.management.reference.tables import reference_draws
+from stock_models.management.settings import prepare
+from tests.io.ss3.test_agreement import recorded_values
+from tests.management import made_up
+from tests.management.ss3_forecasts import AHEAD, LABELS, POINTS, SERIES, VARIANTS, recorded, write
+
+QUICK = {"Pope", "autocorrelation", "bycatch at a given F", "fixed deviations, bias code -1"}
+QUICK |= {"R0 in blocks", "F0.1", "Shepherd"}
+
+
+# Where the yield curve is flat or has a corner, SS3's search for MSY stops short of its top.
+SHORT_OF_MSY = {name for name in VARIANTS if name.startswith(("R0", "hockey stick"))}
+
+
+def differences(folder, name):
+    """Ours over SS3's, less 1, by SS3's label."""
+    ss3 = dict(zip(LABELS, map(float, recorded()[name]), strict=True))
+    stock = read_ss3(write(folder, VARIANTS[name]))
+    basis, _ = prepare(made_up.estimate(stock, filled(stock, recorded_values(stock, 2001))), 1, {})
+    points, ahead = reference_draws(basis), run_rule(basis, None)
+    if name in SHORT_OF_MSY:
+        at_ss3s_f = basis.equilibrium.catch(np.array([ss3["annF_MSY"]]))
+        assert points.get("msy", np.inf) > at_ss3s_f
+        points["msy"] = at_ss3s_f
+    if stock.management.reference.target == "f0.1":  # SS3 then reports a share of unfished
+        points["spawning_biomass_target"] = points["depletion_target"]
+    ours = {label: points[quantity][0] for quantity, label in POINTS.items()}
+    for quantity, label in SERIES.items():
+        # SS3's forecast under Pope takes each age's Z from the age before, and none for the oldest.
+        if (name, quantity) != ("Pope, late spawning", "spawning_biomass"):
+            ours |= {f"{label}_{y}": x for y, x in zip(AHEAD, ahead[quantity][0], strict=True)}
+    return {label: x / ss3[label] - 1 for label, x in ours.items()}
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n not in QUICK)) for n in VARIANTS]
+)
+def test_each_option_gives_ss3s_advice(tmp_path, name):
+    assert {label: x for label, x in differences(tmp_path, name).items() if abs(x) > 0.01} == {}
