@@ -82,7 +82,7 @@ def observed_catch(stock: Stock) -> Array:
 def free_parameters(stock: Stock) -> list[FreeParameter]:
     """The single parameters first, then the deviations, then any estimated F."""
     parameters = stock.parameters
-    if prior := stock.recruitment.depletion_prior:
+    if (prior := stock.recruitment.depletion_prior) and stock.recruitment.log_r0 is None:
         parameters[str(depletion_name(stock))] = Parameter(prior=prior.prior)
     found = [
         FreeParameter(name, "parameter", parameter, limits=parameter.limits)
