@@ -54,7 +54,7 @@ def _index_slips(stock: Stock, fleet: Fleet) -> Iterator[str]:
     if exact and index.measures != "depletion":
         yield (
             f"has a log-scale sd below {_LEAST_SD} in {year_spans(exact)}, which forces the fit "
-            "through those values. If the errors given were on the log scale, call them `log_sd`."
+            "through those values. In a table, errors on the log scale must be headed `log_sd`."
         )
     if jumps := _jumps((row.year, row.value) for row in rows):
         yield f"changes over {_JUMP}-fold in {jumps}. Is it all in one unit?"
@@ -195,7 +195,11 @@ def likely_slips(stock: Stock) -> list[str]:
     slips = [*stock.about.input_warnings, *biology_slips(stock), *bound_slips(stock)]
     years = {row.year for fleet in stock.fleets for row in fleet.catch}
     walks = any(fleet.f_walk for fleet in stock.fleets)  # which needs no catch
-    if years and not walks and (ends := [y for y in stock.year_list if not min(years) <= y <= max(years)]):
+    if (
+        years
+        and not walks
+        and (ends := [y for y in stock.year_list if not min(years) <= y <= max(years)])
+    ):
         slips.append(
             f"No fleet has a row of catch for {year_spans(ends)}, which counts as none caught."
         )

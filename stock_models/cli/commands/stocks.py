@@ -5,7 +5,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from stock_models.cli.display import say
+from stock_models.cli.display import say, warn
 from stock_models.cli.options import (
     DONE,
     LOADING,
@@ -39,7 +39,6 @@ def convert(
     overwrite: Overwrite = False,
 ) -> int:
     """Write an SS3 folder, or any other stock, as stock.toml and CSV files."""
-    from stock_models.cli.display import warn
     from stock_models.io.stock_toml import write_stock
 
     loaded = loading.load(stock)

@@ -23,6 +23,7 @@ from stock_models.io.ss3.mapping.recruitment import recruitment_settings
 from stock_models.io.ss3.mapping.weights import yearly_weights
 from stock_models.spec import base, paths
 from stock_models.spec.stock import Stock
+from stock_models.wording import parameter_title
 
 # Their numbers among the lambdas.
 _RECRUITMENT, _PRIORS, _DEVIATIONS, _BALLPARK, _REGIME = 10, 11, 12, 17, 18
@@ -158,11 +159,12 @@ def _validated(run: Run, settings: dict[str, Any]) -> Stock:
         path, cause = base.first_problem(error)
     places = run.data.places | run.control.places | run.control.biology.places
     place: Place = places.get(str(path[0]) if path else "", places["fleets"])
-    name = base.dotted(path[2:] if path[:1] == ("fleets",) else path)
+    name = parameter_title(base.dotted(path[2:] if path[:1] == ("fleets",) else path))
     for part in _along(settings, path):
         place = part.place if isinstance(part, Placed) else place
         name = part.line.label if isinstance(part, Setting) else name
-    place.fail(f"{name}: {cause}" if name else cause)
+    is_predicate = cause.split()[0] in ("must", "needs", "is", "has", "cannot")
+    place.fail(f"{name}{':' * (not is_predicate)} {cause}" if name else cause)
 
 
 def translate(folder: str | PathLike[str]) -> Translation:
@@ -171,6 +173,7 @@ def translate(folder: str | PathLike[str]) -> Translation:
         run = Run(folder, refusals)
         settings = _settings(run)
         settings["conventions"]["unused_parameters"] = _unused_parameters(run, settings)
+        settings["about"]["input_warnings"] = run.warnings
     except InputError as error:
         if refusals.found:
             raise refusals.error(folder, error) from None

@@ -66,7 +66,7 @@ class SS3Results:
         derived: SS3's derived quantities by its own labels, such as `Dead_Catch_MSY`.
         files: Where all this was read.
         from_r0: The years whose recruitment deviation in `values` is still SS3's `log(R / R0)`.
-            `checks.ss3_comparison.measured_from_curve` turns those into ours.
+            `inference.ss3_comparison.measured_from_curve` turns those into ours.
     """
 
     stock: Stock
@@ -144,7 +144,7 @@ def _lines(path: Path) -> Iterator[str]:
                 left -= len(line)
                 yield line.strip()
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot be read: {error}", path) from None
+        raise InputError(f"the report cannot be read ({error}).", path) from None
 
 
 def _report(path: Path) -> tuple[dict[str, float], dict[str, float]]:
@@ -164,7 +164,7 @@ def _report(path: Path) -> tuple[dict[str, float], dict[str, float]]:
             elif section == "DERIVED_QUANTITIES":
                 derived.setdefault(entry[1], float(entry[2]))
     if "total" not in likelihoods:
-        raise InputError("holds no likelihoods", path)
+        raise InputError("the report holds no likelihoods.", path)
     return likelihoods, derived
 
 

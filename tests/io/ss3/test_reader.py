@@ -168,8 +168,7 @@ def test_a_bad_value_is_located(tmp_path):
     bad = line(-0.12)
     text = message(write(tmp_path, female_cv=bad + line(0.08)))
     assert (
-        f"control.ss, line {line_of(tmp_path, 'control.ss', bad)}: cv young: must be above 0"
-        in text
+        f"control.ss, line {line_of(tmp_path, 'control.ss', bad)}: cv young must be above 0" in text
     )
 
 

@@ -1,11 +1,13 @@
 """The layout of SS3's data file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from stock_models.io.ss3.files.tokens import MAX_ROWS, Place, Reader, Record
 from stock_models.spec.base import MAX_AGE, MAX_BINS, MAX_CELLS, MAX_FLEETS, MAX_YEARS
 
+_FAR = 30  # years outside the model's, beyond which a row was hardly left out on purpose
 CATCH, BYCATCH, SURVEY, PREDATOR = 1, 2, 3, 4
 
 
@@ -47,8 +49,8 @@ class DataFleet:
 class DataFile:
     """Everything in a data file. What we cannot model is read past, and refused by name."""
 
-    def __init__(self, reader: Reader) -> None:
-        self._reader = reader
+    def __init__(self, reader: Reader, warn: Callable[[str, Place, str], None]) -> None:
+        self._reader, self._warn = reader, warn
         self.path = reader.path
         self.places: dict[str, Place] = {}
         self.notes: list[str] = []
@@ -95,7 +97,10 @@ class DataFile:
         self.places["fleets"] = reader.place
         cells = (self.last - self.first + 1) * self.sexes * (self.plus_age + 1) * count
         if cells > MAX_CELLS:
-            cause = f"years x sexes x ages x fleets is {cells:,}, above the limit of {MAX_CELLS:,}"
+            cause = (
+                f"years, sexes, ages and fleets make {cells:,} cells, "
+                f"above the limit of {MAX_CELLS:,}"
+            )
             reader.place.fail(cause)
         self.fleets: list[DataFleet] = []
         for number in range(1, count + 1):
@@ -116,8 +121,10 @@ class DataFile:
 
     def _catch(self) -> None:
         self.initial_seasons: set[tuple[int, int]] = set()
+        seen: dict[tuple[float, ...], Record] = {}
         for row in self._reader.records(5, "the catch"):
             year = int(row[0])
+            self._question_year(row, "the catch", row[3] > 0)
             if year != -999 and not self.first <= year <= self.last:
                 continue
             fleet = self.fleet_of(row, 2)
@@ -125,6 +132,17 @@ class DataFile:
                 note = f"As in SS3, the catch of the survey {fleet.name} is not removed."
                 self.notes += [note] * (row[3] > 0 and note not in self.notes)
                 continue
+            first = seen.setdefault((year, min(row[1], self.seasons), fleet.number), row)
+            if first is not row and first[3] and row[3]:
+                self._warn(
+                    f"{fleet.name} already has a catch for {year}, on line {first.place.line}. As "
+                    "in SS3, such rows are added up. Delete one if it is a repeat.",
+                    row.place,
+                    f"repeated catch {fleet.number}",
+                )
+            if row[3] < 0:
+                doubt = f"the catch of {fleet.name} in {year} is negative, and counts as none."
+                self._warn(doubt, row.place, f"negative catch {fleet.number}")
             # Repeated rows add up, and the last one's error holds.
             earlier = fleet.initial_catch if year == -999 else fleet.catch.get(year)
             total = Record(row.place, [row[3] + (earlier[0] if earlier else 0), row[4]])
@@ -135,8 +153,14 @@ class DataFile:
                 seasons = [min(int(row[1]), self.seasons)] if row[1] > 0 else range(self.seasons)
                 self.initial_seasons |= {(s, fleet.number) for s in seasons if row[3]}
 
+    def _question_year(self, row: Record, what: str, counts: bool) -> None:
+        if counts and row[0] > 0 and not self.first - _FAR <= row[0] <= self.last + _FAR:
+            doubt = f"this row of {what} is for {row[0]:g}, far outside the model's years, and is"
+            self._warn(f"{doubt} not used. Is the year mistyped?", row.place, what)
+
     def _observations(self, kind: str, width: int, what: str) -> None:
         for row in self._reader.records(width, what):
+            self._question_year(row, what, row[2] > 0)
             if row[0] >= self.first:
                 self.fleet_of(row, 2).rows.setdefault(kind, []).append(row)
 
@@ -219,7 +243,9 @@ class DataFile:
             self.age_bins = self._edges("age bins", count)
             for _ in range(reader.integer("the number of ageing errors", 0, 1000)):
                 means = reader.record(self.plus_age + 1, "an ageing error's means")
-                self.ageing_errors.append((means, reader.record(self.plus_age + 1, "its sds")))
+                self.ageing_errors.append(
+                    (means, reader.record(self.plus_age + 1, "an ageing error's sds"))
+                )
             for fleet in self.fleets:
                 fleet.age_controls = row = reader.record(7, "the age compositions' settings")
                 self._dispersion(row[4], row[5], row.place)
@@ -243,7 +269,9 @@ class DataFile:
         if reader.integer("whether there are morph compositions"):
             reader.refuse("morph compositions")
             rows = reader.integer("the number of morph compositions", 0, MAX_ROWS)
-            reader.numbers(1 + rows * (5 + reader.integer("the number of morphs", 0, 100)), "them")
+            reader.numbers(
+                1 + rows * (5 + reader.integer("the number of morphs", 0, 100)), "morphs"
+            )
         reader.integer("the switch for selectivity data")
 
     def _size_frequencies(self) -> None:

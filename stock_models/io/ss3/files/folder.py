@@ -32,7 +32,7 @@ def find(folder: Path, *names: str) -> Path | None:
 
 def require_file(folder: Path, *names: str) -> Path:
     if (path := find(folder, *names)) is None:
-        raise InputError(f"has no file named {' or '.join(names)}", folder)
+        raise InputError(f"there is no file named {' or '.join(names)}.", folder)
     return path
 
 

@@ -32,7 +32,7 @@ class ParameterFile:
                 except ValueError:
                     block.append(math.nan)
                 if not abs(block[-1]) < 1e100:
-                    Place(path, number).fail(f"expected a number, but found {field[:40]!r}")
+                    Place(path, number).fail(f"{field[:40]!r} should be a number")
 
     def block(self, name: str) -> list[float]:
         return self._blocks.get(name, [])
@@ -40,6 +40,6 @@ class ParameterFile:
     def values(self, name: str, count: int, at_least: bool = False) -> list[float]:
         found = self.block(name)
         if count and (len(found) < count or (len(found) > count and not at_least)):
-            cause = f"has {len(found)} values of {name}, but the control file needs {count}"
-            raise InputError(f"{cause}: it comes from another model", self.path)
+            cause = f"the file has {len(found)} values of `{name}`, but the model needs {count}"
+            raise InputError(f"{cause}, so it comes from another.", self.path)
         return found[:count]

@@ -4,6 +4,7 @@ from functools import cached_property
 from pathlib import Path
 
 from stock_models.io.ss3.files import parameter_file
+from stock_models.io.ss3.files.astray import watching
 from stock_models.io.ss3.files.control_file import HYBRID, ControlFile
 from stock_models.io.ss3.files.data_file import DataFile
 from stock_models.io.ss3.files.folder import STARTERS, find, require_file
@@ -22,15 +23,20 @@ class Run:
     def __init__(self, folder: Path, refusals: Refusals) -> None:
         self.folder, self.refusals = folder, refusals
         self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._warned: set[str] = set()
         self.starter = starter = read_starter(Reader(require_file(folder, *STARTERS), refusals))
-        self.data = data = DataFile(self._named("data_file", "data_echo.ss_new", "data.ss_new"))
+        reader = self._named("data_file", "data_echo.ss_new", "data.ss_new")
+        with watching(reader, self.warnings):
+            self.data = data = DataFile(reader, self.warn)
         self.notes += data.notes
         self.forecast = read_forecast(folder, (data.first, data.last), len(data.fleets))
         self.notes += self.forecast.notes
         self.horizon = data.last + self.forecast.years
         self.last_data_year = data.last + starter.retrospective
         reader = self._named("control_file", "control.ss_new")
-        self.control = ControlFile(reader, data, self.horizon, self.last_data_year)
+        with watching(reader, self.warnings, [fleet.name for fleet in data.fleets]):
+            self.control = ControlFile(reader, data, self.horizon, self.last_data_year)
         rho = self.control.recruitment.get("autocorrelation")
         # The control file switches this on, whatever value the parameter file then gives.
         self.autocorrelated = rho is not None and (rho.value != 0 or rho.phase > 0)
@@ -60,8 +66,16 @@ class Run:
                 for line, value in zip(section.lines, found, strict=True):
                     line.value = value
         elif self.control.path.suffix.lower() != ".ss_new":  # which holds the same values
-            cause = "asks for initial values from ss3.par or ss.par, but there is neither"
+            cause = (
+                "the starter asks for initial values from ss3.par or ss.par, but there is neither"
+            )
             self.starter.places["reads_parameters"].fail(cause)
+
+    def warn(self, doubt: str, place: Place, kind: str | None = None) -> None:
+        """Record what SS3 accepts but was probably not meant. Only the first of a `kind` counts."""
+        if (kind or doubt) not in self._warned:
+            self._warned.add(kind or doubt)
+            self.warnings.append(f"{place}: {doubt}")
 
     def refuse(self, feature: str, place: Place) -> None:
         self.refusals.add(feature, place)

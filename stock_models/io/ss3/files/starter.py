@@ -65,7 +65,7 @@ def read_starter(reader: Reader) -> Starter:
         if value == 999 and not extra:
             reader.place.fail("this is an SS3 3.24 model. Convert it to 3.30 with SS3's ss_trans")
         if len(extra) == 4:
-            reader.place.fail(f"expected the closing 3.30, but found {value:g}")
+            reader.place.fail(f"SS3 expects the closing 3.30, but the file has {value:g}")
         extra.append(value)
     return Starter(
         data_file,

@@ -119,6 +119,18 @@ class Observations:
         place, periods = self._fleet.rows[kind][0].place, self._periods(kind)
         return Placed(place, emphasis=emphasis, periods=periods, **settings)
 
+    def _error(self, row: Record, error: float, kind: str) -> float:
+        """An error above 0, as SS3 makes it."""
+        if error <= 0 < row[2] and row[0] <= self._run.last_data_year:
+            self._run.warn(
+                f"the error of the {kind} of {self._fleet.name} in {row[0]:g} is {error:g}. As in "
+                f"SS3 it counts as {_LEAST_SD}, which can force the fit through that value. Give "
+                "its real error, or a negative fleet number to leave the row out.",
+                row.place,
+                f"{kind} error {self._fleet.number}",
+            )
+        return error if error > 0 else _LEAST_SD
+
     def index(self) -> Placed | None:
         setup, name = self._fleet.index_setup, self._fleet.name
         if setup is None or not (rows := self._rows("index")):
@@ -130,11 +142,10 @@ class Observations:
             self._run.refuse(f"super-periods in the mean-unbiased index of {name}", setup.place)
         if error < -1:
             self._run.refuse(f"index error type {error} of {name}", setup.place)
-        slots = Counter(self._slot(row)[0] for row in rows)
+        added, slots = self.adjustment("index"), Counter(self._slot(row)[0] for row in rows)
         for row in rows:
             if slots[self._slot(row)[0]] > 1:
                 self._run.refuse(f"two index values of {name} in one sub-season", row.place)
-        sds = [row[4] + self.adjustment("index") for row in rows]
         return self._data_set(
             "index",
             measures=_INDEX_UNITS.get(unit),
@@ -142,8 +153,8 @@ class Observations:
             degrees_of_freedom=error if error > 1 else None,
             mean_unbiased=error == 1,
             observations=[
-                self._row(row, value=row[3], sd=sd if sd > 0 else _LEAST_SD)
-                for row, sd in zip(rows, sds, strict=True)
+                self._row(row, value=row[3], sd=self._error(row, row[4] + added, "index"))
+                for row in rows
             ],
         )
 
@@ -157,7 +168,7 @@ class Observations:
             setup.place.fail(f"the error type of discards must be at least -3, not {error}")
         observations = []
         for row in rows:
-            sd = row[4] if row[4] > 0 else _LEAST_SD
+            sd = self._error(row, row[4], "discards")
             sd = sd * (1 if error in (-1, -2) else abs(row[3])) + self.adjustment("discards")
             observations.append(
                 self._row(row, row[3] >= 0, value=abs(row[3]), sd=max(sd, _LEAST_SD))
@@ -177,7 +188,7 @@ class Observations:
             if row[2] > 0 or row[5] > 0:
                 kind = {"partition": self._partition(row, 3)}
                 kind["measures"] = "weight" if row[4] == 2 else "length"
-                sd = row[5] * (cv if cv > 0 else _LEAST_SD)
+                sd = row[5] * self._error(row, cv, "mean size")
                 observations.append(self._row(row, value=row[5], sd=sd, **kind))
         if not observations:
             return None

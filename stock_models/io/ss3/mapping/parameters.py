@@ -63,6 +63,12 @@ def constant(run: Run, line: Line, domain: tuple[float, float] = _ANY) -> Settin
         return Setting(line, value=line.value, prior=prior, bounds=bounds)
     if low >= high:
         line.place.fail(f"the bounds of {line.label} leave no room: {line.low:g} to {line.high:g}")
+    if not line.low <= line.value <= line.high:
+        run.warn(
+            f"{line.label} starts at {line.value:g}, outside its bounds of {line.low:g} to "
+            f"{line.high:g}. It is estimated within the bounds, so check that they are right.",
+            line.place,
+        )
     return Setting(line, prior=prior, bounds=(low, high), start=min(max(line.value, low), high))
 
 

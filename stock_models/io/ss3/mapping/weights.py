@@ -47,7 +47,7 @@ def yearly_weights(run: Run) -> list[Any]:
             if fleet and fleet.index_setup and fleet.index_setup[1] == 1:
                 years += [int(row[0]) for row in fleet.rows.get("index", ()) if row[2] > 0]
             if missing := [y for y in years if y not in by_year and y <= data.last]:
-                cause = f"has no row for fleet {number}, sex {sex} in {min(missing)}"
+                cause = f"there is no row for fleet {number} and sex {sex} in {min(missing)}."
                 raise InputError(cause, reader.path)
             for year, row in sorted(by_year.items()):
                 values = [row[6 + min(age, oldest)] for age in range(data.plus_age + 1)]
