@@ -14,7 +14,8 @@ import pandas as pd
 from pydantic import ValidationError, model_validator
 from scipy.special import ndtr
 
-from stock_models.data_limited.assumptions import prior_draws
+from stock_models.arrays import Array, Tensor
+from stock_models.data_limited.assumptions import prior_draws, refuse_states
 from stock_models.data_limited.estimate import Quantity, interval_table, noted
 from stock_models.data_limited.findings import Findings
 from stock_models.data_limited.limits import fitted_quantities
@@ -40,6 +41,7 @@ from stock_models.spec.base import (
 )
 from stock_models.spec.biology import PositiveValue
 from stock_models.spec.stock import Stock
+from stock_models.wording import listed
 
 FILE_NAME = "abundance.toml"
 _SURPRISING = 0.025
@@ -53,6 +55,11 @@ class _Outside(Spec):
     source: str = ""
     note: str = ""
 
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the table that it was read from."""
+        return []
+
     def _fleet(self, stock: Stock) -> dict[str, Any]:
         raise NotImplementedError
 
@@ -62,7 +69,8 @@ class _Outside(Spec):
             raise InputError(f"already has a fleet named {self.name!r}", stock.name)
         fleet = {"name": self.name, **self._fleet(stock)}
         fleet["index"]["measures"] = self.measures
-        caveats = (*stock.about.caveats, f"{self.name} is fitted as an index. {self.note}".strip())
+        said = f"The estimate `{self.name}` is fitted as an index. {self.note}"
+        caveats = (*stock.about.caveats, said.strip())
         try:
             return stock.with_changes({"fleets": (*stock.fleets, fleet), "about.caveats": caveats})
         except InputError as error:
@@ -121,10 +129,16 @@ class CatchRate(_Outside):
     observations: Any
     selectivity: Name
 
+    def _read(self) -> Any:
+        return read_rows("index", StockTableOptions(file=self.observations), Context(), True)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._read().table.warnings)
+
     def _fleet(self, stock: Stock) -> dict[str, Any]:
         like = stock.fleet(self.selectivity)
-        rows = read_rows("index", StockTableOptions(file=self.observations), Context(), True).rows
-        if len(rows) < 2:
+        if len(rows := self._read().rows) < 2:
             raise InputError("a catch rate needs two years or more", place=self.name)
         curves = [f for f in ("age_selectivity", "length_selectivity") if getattr(like, f)]
         mirrors = {field: {"form": "mirror", "fleet": like.name} for field in curves}
@@ -132,7 +146,14 @@ class CatchRate(_Outside):
 
 
 def read_abundance(source: str | Path) -> dict[str, Count | CatchRate]:
-    """The estimates in a TOML file, or in the abundance.toml of a built-in stock or a folder."""
+    """The estimates in a TOML file, or in the abundance.toml of a built-in stock or a folder.
+
+    Args:
+        source: The file, the folder, or the stock's name.
+
+    Returns:
+        Each count and catch rate by its name.
+    """
     path = Path(source)
     if path.suffix != ".toml" or path.name == "stock.toml":
         path = stock_folder(source) / FILE_NAME
@@ -171,7 +192,7 @@ class Weighing(Findings):
     """
 
     estimate: Count | CatchRate
-    expected: dict[str, np.ndarray]
+    expected: dict[str, Array]
     refit: Fit
 
 
@@ -190,12 +211,22 @@ def weigh_abundance(
     """Set an estimate against a posterior, and fit the stock again with it.
 
     `percentile` is the chance that the fit would give a lower observation than the one made. A
-    catch rate is scaled to each draw, so only its trend is tested. `settings` are those of `fit`.
+    catch rate is scaled to each draw, so only its trend is tested.
+
+    Args:
+        fit: A posterior that has not seen the estimate.
+        estimate: A count or a catch rate.
+        seed: Fixes the refit.
+        settings: Those of `Stock.fit`.
+
+    Returns:
+        What each fit expects of the estimate, and how the stock's status changes.
     """
+    refuse_states(fit.stock)
     seed, joined = checked_seed(seed), estimate.added_to(fit.stock)
 
-    def outputs(population: Population) -> dict[str, Any]:
-        data: Any = observations(population)[f"{estimate.name}.index"]
+    def outputs(population: Population) -> dict[str, Tensor]:
+        data: Any = observations(population, ["index"])[f"{estimate.name}.index"]
         return {
             "expected": data.expected,
             "residual": data.standardised(data.observed, data.expected, data.sd),
@@ -219,11 +250,14 @@ def weigh_abundance(
         for parts, part in [(expected, table), (change, interval_table(_status(result)))]:
             part.insert(0, "fit", label)
             parts.append(noted(part, result.marks))
-    warnings = [*fit.diagnostics.problems, *refit.diagnostics.problems]
+    warnings = [*estimate.warnings, *fit.diagnostics.problems, *refit.diagnostics.problems]
     odd = expected[0][(expected[0]["percentile"] - 0.5).abs() > 0.5 - _SURPRISING]
     if not odd.empty:
-        when = f" in {', '.join(map(str, odd['year']))}" * isinstance(estimate, CatchRate)
-        warnings.append(f"{estimate.name} lies outside the 95% that the fit predicts{when}.")
+        when = f" in {listed(odd['year'])}" * isinstance(estimate, CatchRate)
+        warnings.append(
+            f"The estimate `{estimate.name}` lies outside the 95% interval that the fit predicts"
+            f"{when}, so the two disagree."
+        )
     return Weighing(
         method="abundance",
         name=fit.stock.name,

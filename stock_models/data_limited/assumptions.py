@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 
 from priors import Prior
+from stock_models.arrays import Array, Tensor
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, Outputs
 from stock_models.model.parameters.estimated import free_parameters
@@ -16,7 +17,9 @@ from stock_models.model.parameters.values import constant
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.parameter import Parameter
 from stock_models.spec.stock import Stock
+from stock_models.wording import listed
 
+_OF_THE_CURVE = ("curve", "steepness", "curve_shape", "settlement")
 _INDEX_SETTINGS = (
     "catchability",
     "log_catchability",
@@ -46,7 +49,7 @@ def positive(name: str, given: float | Prior | Parameter) -> Parameter:
     return Parameter(value=given)
 
 
-def variable(name: str, parameter: Parameter, priors: dict[str, object]) -> Any:
+def variable(name: str, parameter: Parameter, priors: dict[str, object]) -> Tensor:
     """Add a parameter to the current PyMC model, and to `priors` if it is estimated."""
     if not parameter.estimated:
         return pm.Deterministic(name, constant(parameter.value))
@@ -54,7 +57,7 @@ def variable(name: str, parameter: Parameter, priors: dict[str, object]) -> Any:
     return parameter.distribution.to_pymc(name, parameter.bounds)
 
 
-def prior_draws(stock: Stock, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+def prior_draws(stock: Stock, count: int, rng: np.random.Generator) -> dict[str, Array]:
     """Independent draws of a stock's free parameters, with the correlations that it states.
 
     Deviations stay at 0, and a parameter that has only bounds stays at its start.
@@ -68,8 +71,14 @@ def prior_draws(stock: Stock, count: int, rng: np.random.Generator) -> dict[str,
     }
 
 
-def central(stock: Stock, outputs: Outputs) -> dict[Any, np.ndarray]:
+def refuse_states(stock: Stock) -> None:
+    if stock.is_state_space:
+        raise InputError("is a state-space model, which this method cannot follow", stock.name)
+
+
+def central(stock: Stock, outputs: Outputs) -> dict[Any, Array]:
     """Parts of a stock's biology, with each estimated parameter at the centre of its prior."""
+    refuse_states(stock)
     unit = stock.with_priors(log_r0=0.0)
     found = Calculator(unit, outputs, True)({u.name: u.start for u in free_parameters(unit)})
     return {name: value[0] for name, value in found.items()}
@@ -98,10 +107,9 @@ def reduced(stock: Stock, fleets: dict[str, dict[str, Any]], changes: dict[str, 
                 idle = {"catch": (), "initial_f": None, "initial_catch": None}
                 fleets[other.name] = without_data(other) | idle
                 kept.append(other.name)
-    recruitment = stock.recruitment
     settings = {
         "fleets": [fleets[fleet.name] for fleet in stock.fleets if fleet.name in fleets],
-        "recruitment": {k: getattr(recruitment, k) for k in ("curve", "steepness", "settlement")},
+        "recruitment": {key: getattr(stock.recruitment, key) for key in _OF_THE_CURVE},
         "ageing_errors": (),
         "correlations": (),
         "conventions": {"spawning_offset": stock.conventions.spawning_offset},
@@ -113,12 +121,16 @@ def reduced(stock: Stock, fleets: dict[str, dict[str, Any]], changes: dict[str, 
 
 def left_out(stock: Stock) -> list[str]:
     """A line on the parts of a stock's recruitment that `reduced` drops, if it has any."""
-    parts = ("deviation_years", "fixed_deviations", "regime", "initial_offset")
-    used = [part for part in parts if getattr(stock.recruitment, part)]
-    if (size := stock.recruitment.log_r0) and size.varies:
-        used.append("the changes of log_r0")
-    found = ", ".join(used)
-    return [f"Recruitment stays on its curve, so these are not used: {found}."] if found else []
+    spec = stock.recruitment
+    parts = {
+        "recruitment deviations": spec.deviation_years or spec.fixed_deviations,
+        "recruitment regimes": spec.regime,
+        "initial recruitment offset": spec.initial_offset,
+        "changes in unfished recruitment": spec.log_r0 and spec.log_r0.varies,
+    }
+    found = listed(part for part, used in parts.items() if used)
+    said = f"This method keeps recruitment on its curve, so it leaves out the stock's {found}."
+    return [said] if found else []
 
 
 def correlations_among(stock: Stock, names: Iterable[str]) -> list[dict[str, Any]]:
@@ -135,13 +147,11 @@ def correlations_among(stock: Stock, names: Iterable[str]) -> list[dict[str, Any
 def choose_fleet(stock: Stock, name: str | None, suitable: list[str], data: str) -> Fleet:
     """The named fleet, or the only one that has the data."""
     if not suitable:
-        hint = ". Try --data full" * (stock.about.data == "printed")
+        hint = ". Try `--data full`" * (stock.about.data == "printed")
         raise InputError(f"has no {data}{hint}", stock.name)
     if name is None and len(suitable) > 1:
-        raise InputError(
-            f"has {data} from {', '.join(suitable)}: pick one with --fleet", stock.name
-        )
+        raise InputError(f"has {data} from {listed(suitable)}. Pick one with `--fleet`", stock.name)
     fleet = stock.fleet(name or suitable[0])
     if fleet.name not in suitable:
-        raise InputError(f"has no {data}; {', '.join(suitable)} has", stock.name, fleet.name)
+        raise InputError(f"has no {data}. Pick {listed(suitable, 'or')}", stock.name, fleet.name)
     return fleet

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 
+from stock_models.arrays import Array, Tensor
 from stock_models.autodiff.tape import Tape
 from stock_models.data_limited.assumptions import central, correlations_among
-from stock_models.data_limited.estimate import noted, refuse_other_results
+from stock_models.data_limited.estimate import noted, saving
 from stock_models.data_limited.fish import Fish, read_fish
 from stock_models.data_limited.growth import fit_growth
 from stock_models.data_limited.regressions import fit_maturity, fit_weight
@@ -18,23 +19,29 @@ from stock_models.data_limited.traits import Trait
 from stock_models.errors import InputError
 from stock_models.inference.provenance import checked_seed
 from stock_models.inference.results import SIMULATED
-from stock_models.inference.storage import write_csv, write_json
 from stock_models.inference.tables import summarise
-from stock_models.io.atomic import staged
 from stock_models.model.population.population import Population
 from stock_models.processes import growth as curves
 from stock_models.processes.bins import midpoints
 from stock_models.processes.reproduction import mature_at_age, mature_at_length
 from stock_models.spec.biology import Growth, Maturity
 from stock_models.spec.stock import Stock
+from stock_models.wording import listed
 
 
 def maturity_at_age(stock: Stock) -> pd.DataFrame:
-    """The mature share of a stock's females at each age, through its last age-length key."""
+    """The mature share of a stock's females at each age, through its last age-length key.
+
+    Args:
+        stock: Its estimated parameters are taken at the centres of their priors.
+
+    Returns:
+        A table of `age` and `mature`.
+    """
     if stock.maturity is None:
         raise InputError("states no maturity", stock.name)
 
-    def outputs(population: Population) -> dict[str, Any]:
+    def outputs(population: Population) -> dict[str, Tensor]:
         life, maturity = population.life, population.life.stock.maturity
         mature = mature_at_age(maturity, life.ages)
         if stock.growth:
@@ -52,6 +59,8 @@ class Biology:
     fits: dict[str, Trait]
     seed: int
 
+    method = "biology"
+
     @property
     def name(self) -> str:
         return self.fish.name
@@ -66,7 +75,7 @@ class Biology:
 
     @property
     def warnings(self) -> list[str]:
-        return [line for fit in self.fits.values() for line in fit.warnings]
+        return [*self.fish.warnings, *(line for fit in self.fits.values() for line in fit.warnings)]
 
     @property
     def notices(self) -> list[str]:
@@ -77,7 +86,7 @@ class Biology:
         return any(name.startswith("male.") for fit in self.fits.values() for name in fit.logged)
 
     @property
-    def length_bins(self) -> np.ndarray:
+    def length_bins(self) -> Array:
         """About 40 bins, from below the smallest fish to past the largest."""
         lengths = self.fish.rows["length"]
         longest = lengths.max()
@@ -127,9 +136,10 @@ class Biology:
         }
 
     def caveat(self, fixed: bool) -> str:
-        how = "fixed at the estimates" if fixed else "priors from the posterior"
+        how = "fixed at those estimates" if fixed else "given those posteriors as priors"
         marks = f" [{'; '.join(self.marks)}]" if self.marks else ""
-        return f"Fitted to the fish in {self.name}: {', '.join(self.fits)}; {how}.{marks}"
+        source = f"The stock's {listed(self.fits)} came from the fish in `{self.name}`."
+        return f"{source} The parameters are {how}.{marks}"
 
     def apply(self, stock: Stock, fixed: bool = False) -> Stock:
         """The stock with these fits in place of its own: as correlated priors, or `fixed`.
@@ -158,17 +168,12 @@ class Biology:
 
     def save(self, folder: Path | str) -> None:
         """Write the tables, and each fit's draws and diagnostics in a folder of its own."""
-        refuse_other_results(Path(folder), "biology")
-        with staged(folder) as scratch:
+        tables = {"intervals": self.intervals()}
+        if {"growth", "maturity"} <= self.fits.keys():
+            tables["maturity_at_age"] = self.maturity_at_age()
+        with saving(folder, self, tables) as scratch:
             for name, fit in self.fits.items():
                 fit.save(scratch / name)
-            write_csv(self.intervals(), scratch / "intervals.csv")
-            if {"growth", "maturity"} <= self.fits.keys():
-                write_csv(self.maturity_at_age(), scratch / "maturity_at_age.csv")
-            said = {
-                key: getattr(self, key) for key in ("converged", "warnings", "marks", "notices")
-            }
-            write_json({"method": "biology", **said}, scratch / "diagnostics.json")
 
     def __repr__(self) -> str:
         return f"<{', '.join(self.fits)} of {self.name}: {'; '.join(self.marks) or 'converged'}>"
@@ -191,6 +196,9 @@ def fit_biology(
         by_sex: As in `fit_growth`, as are `stratified` and `timing`.
         simulated: Marks the results, and any stock made from them.
         settings: Those of `inference.sampling.sample`.
+
+    Returns:
+        The fits, which `Biology.apply` puts into a stock and `draft_stock` makes a new one of.
     """
     fish, seed = read_fish(fish), checked_seed(seed)
     present, fits = fish.rows.notna().any(), {}

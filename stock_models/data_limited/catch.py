@@ -12,10 +12,12 @@ import numpy as np
 import pandas as pd
 
 import priors
+from stock_models.arrays import Array, Tensor
 from stock_models.data_limited.assumptions import (
     left_out,
     prior_draws,
     reduced,
+    refuse_states,
     stated,
     without_data,
 )
@@ -37,9 +39,11 @@ _MANY = 0.1
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CatchOnly(Estimate):
-    """Attributes:
-    fit: The same draws as a `Fit`, for projections and reports.
-    impossible: The share of the priors' draws that no R0 satisfies.
+    """A catch-only estimate.
+
+    Attributes:
+        fit: The same draws as a `Fit`, for projections and reports.
+        impossible: The share of the priors' draws that no R0 satisfies.
     """
 
     fit: Fit
@@ -85,25 +89,25 @@ def catch_only_stock(
     steepness: float | priors.Prior | None = None,
 ) -> Stock:
     """The stock with only its catches, and a prior on depletion in place of its size."""
+    refuse_states(stock)
     own = stock.recruitment.depletion_prior
     depletion = depletion or (own.prior if own else None)
     if depletion is None:
-        cause = "catches alone say nothing of status. State it with --depletion MEAN SD"
+        cause = "catches alone say nothing of status. State it with `--depletion MEAN SD`"
         raise InputError(cause, stock.name)
     if steepness is None and stock.recruitment.curve == "mean":
-        cause = "has no stock-recruit curve. Give it one with --steepness MEAN SD"
+        cause = "has no stock-recruit curve. Give it one with `--steepness MEAN SD`"
         raise InputError(cause, stock.name)
     fleets = {}
     for fleet in stock.fisheries:
-        if fleet.initial_catch or (fleet.fishing_mortality, fleet.catch_emphasis) == (
-            "estimated",
-            0,
-        ):
+        if fleet.initial_catch or not (fleet.fishing_mortality == "solved" or fleet.catch_emphasis):
             cause = "has an F that no yearly catch fixes, so R0 cannot be solved for"
             raise InputError(cause, stock.name, fleet.name)
         fleets[fleet.name] = without_data(fleet) | {"fishing_mortality": "solved"}
     year = year or (own.year if own else stock.years[1])
-    caveat = f"Catch-only: the status comes from the prior on depletion in {year}, {depletion}."
+    caveat = (
+        f"With only catches, status comes from the prior on depletion in {year}, `{depletion}`."
+    )
     changes: dict[str, Any] = {
         "recruitment.depletion_prior": {"year": year, "prior": depletion},
         "about.caveats": [caveat, *left_out(stock)],
@@ -111,7 +115,11 @@ def catch_only_stock(
     }
     if steepness is not None:
         changes |= {"recruitment.curve": "beverton_holt", "recruitment.steepness": steepness}
+        changes["recruitment.curve_shape"] = None
     bare = reduced(stock, fleets, changes)
+    if bare.recruitment.log_r0:
+        cause = "catch-only needs a prior on depletion within 0 and 1, as a beta is, and recruits"
+        raise InputError(f"{cause} that settle in the year of their spawning", stock.name)
 
     changes, lines = {}, []
     for name, new in _drawn_parameters(bare, mortality_sd).items():
@@ -119,15 +127,16 @@ def catch_only_stock(
         change = {"prior": new, "value": None} if isinstance(new, priors.Prior) else {"value": new}
         bounds = old.bounds if new == old.prior else None
         changes[name] = dict(old) | change | {"bounds": bounds, "start": None}
-        lines.append(f"{name}: {new if isinstance(new, priors.Prior) else f'fixed at {new:.4g}'}")
+        how = f"estimated under `{new}`" if isinstance(new, priors.Prior) else f"fixed at {new:.4g}"
+        lines.append(f"{name}: {how}")
     changes["management"] = _category_3(stock.management or Management())
     return bare.with_changes(changes | {"about.freed": lines})
 
 
-def _satisfied(stock: Stock, draws: dict[str, np.ndarray]) -> np.ndarray:
+def _satisfied(stock: Stock, draws: dict[str, Array]) -> np.ndarray:
     """Whether some R0 both yields every catch and leaves the depletion that was drawn."""
 
-    def outputs(population: Population) -> dict[str, Any]:
+    def outputs(population: Population) -> dict[str, Tensor]:
         taken = (population.history.caught + 1e-12) / (population.observed_catch + 1e-12)
         return {"log_r0": population.log_r0, "taken": taken.min()}
 
@@ -135,7 +144,7 @@ def _satisfied(stock: Stock, draws: dict[str, np.ndarray]) -> np.ndarray:
     return np.isfinite(found["log_r0"]) & (found["taken"] > 0.99)
 
 
-def _realised(fit: Fit, tried: dict[str, np.ndarray], satisfied: np.ndarray) -> pd.DataFrame:
+def _realised(fit: Fit, tried: dict[str, Array], satisfied: np.ndarray) -> pd.DataFrame:
     """Each prior as it was stated, as the catches leave it, and in the draws that they rule out."""
     rows = []
     for name in (u.name for u in free_parameters(fit.stock) if u.parameter):
@@ -164,6 +173,9 @@ def catch_only(
             M takes the stock's prior, or a log-sd of 0.31 where there is none.
         steepness: Of a Beverton-Holt curve, in place of the stock's.
         settings: Those of `Stock.fit`.
+
+    Returns:
+        The series of a fit, with the `ofl` and `abc` of the first year that has no stated catch.
     """
     bare = catch_only_stock(stock, depletion, year, mortality_sd, steepness)
     fit = bare.fit(seed, **settings)
@@ -171,16 +183,19 @@ def catch_only(
     satisfied = _satisfied(bare, tried)
     impossible = 1 - float(satisfied.mean())
 
-    count = f"No R0 satisfies {(~satisfied).sum():,} of {_TRIED:,} draws from the priors."
+    count = (
+        f"In {(~satisfied).sum():,} of {_TRIED:,} draws from the priors, no stock size both yields "
+        "the catches and leaves the depletion that was drawn."
+    )
     warnings, quantities = fit.diagnostics.problems, fitted_quantities(fit)
     try:
         quantities |= catch_limits(fit)
     except InputError as error:  # the draws themselves stand
-        warnings.append(f"There is no OFL: {error}")
+        warnings.append(f"There is no OFL, because {error.cause}.")
     if impossible > _MANY:
         status = str(depletion_name(bare))
         means = f"{fit.draws(status).mean():.2f}, not the stated {tried[status].mean():.2f}"
-        warnings.append(f"{count} The mean of {status} is therefore {means}.")
+        warnings.append(f"{count} Mean depletion is therefore {means}.")
     spr = (bare.management or Management()).spr
     rule = f"The OFL is the catch at SPR {spr:.0%}, and the ABC has the category 3 buffer."
     return CatchOnly(

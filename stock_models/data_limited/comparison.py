@@ -21,6 +21,7 @@ from stock_models.inference.provenance import checked_seed
 from stock_models.inference.results import FROM_PRIOR, NOT_PUBLISHED, Fit
 from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
+from stock_models.wording import capital
 
 FULL = "full model"
 _RECENT_YEARS = 5
@@ -29,9 +30,11 @@ _STATUS_SD = 0.2  # as in the copper rockfish report
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Comparison(Findings):
-    """Attributes:
-    results: Of each method that ran.
-    left_out: Why each of the others did not.
+    """The methods side by side.
+
+    Attributes:
+        results: Of each method that ran.
+        left_out: Why each of the others did not.
     """
 
     results: dict[str, Fit | Estimate]
@@ -85,6 +88,9 @@ def compare(
         years: Of the lengths. By default length-based SPR takes the last five, and length-only all.
         starting: Is told each method's name as it starts.
         settings: Those of `inference.sampling.sample`.
+
+    Returns:
+        Each method's result, and one `table` of their status and OFL.
     """
     stock, seed = source.stock if isinstance(source, Fit) else source, checked_seed(seed)
     results, left_out, notices = dict[str, Fit | Estimate](), dict[str, str](), list[str]()
@@ -115,25 +121,25 @@ def compare(
         run(name, length_spr, fleet=fleet, years=years or (fleet and _recent_years(stock, fleet)))
     if not (depletion or stock.recruitment.depletion_prior) and "length-only" in results:
         depletion = _borrowed_status(results["length-only"])
-        notices.append(f"catch-only takes its status from length-only, as {depletion}.")
+        notices.append(f"The catch-only method takes the length-only status, as `{depletion}`.")
     run("catch-only", catch_only, depletion=depletion)
     for name, fleet in each_fleet("smooth", surveys(stock)):
         run(name, smooth, fleet=fleet)
 
     parts, warnings = [], []
     for name, result in results.items():
-        warnings += [f"{name}: {line}" for line in result.warnings]
-        notices += [f"{name}: {x}" for x in result.notices if x.startswith("Lengths:")]
+        warnings += [f"{capital(name)}: {line}" for line in result.warnings]
+        notices += [f"{capital(name)}: {x}" for x in result.notices if x.startswith("The lengths")]
         found = fitted_quantities(result) if isinstance(result, Fit) else result.quantities
         if isinstance(result, Fit):
             if not (stock.management and stock.management.rule):
-                notices.append(f"{name}: with no stated rule, the OFL is the Pacific coast's.")
+                notices.append("The stock has no harvest rule, so its OFL is the Pacific coast's.")
                 rule = {"management.rule": {"form": "pacific"}}
                 result = replace(result, stock=result.stock.with_changes(rule))
             try:
                 found |= catch_limits(result)
             except InputError as error:
-                warnings.append(f"{name}: there is no OFL: {error}")
+                warnings.append(f"The {name} gives no OFL, because {error.cause}.")
         if headline := _headline(found):
             part = interval_table(headline).assign(note="; ".join(result.marks))
             part.insert(0, "method", name)
@@ -155,7 +161,7 @@ def compare(
         notices=(
             *(line for line in first if line.startswith("Data:")),
             *notices,
-            *(f"{name} is left out. {reason}." for name, reason in left_out.items()),
+            *(f"{capital(name)} is left out ({reason})." for name, reason in left_out.items()),
         ),
         results=results,
         left_out=left_out,

@@ -13,13 +13,17 @@ from stock_models.io.row_tables import COLUMNS, Context, StockTableOptions, open
 from stock_models.io.stock_toml import build_stock
 from stock_models.io.tables import heading
 from stock_models.spec.stock import Stock
+from stock_models.wording import fleet_title, listed
 
 _STEEPNESS = priors.beta(0.7, 0.15, 0.2, 1)
 _SIGMA_R = 0.6
 
 
-def read_catches(source: Any, fish: Fish) -> dict[str, list[dict[str, Any]]]:
-    """Each fishery's rows. With no `fleet` column, the catch is that of the fish's one fleet."""
+def read_catches(source: Any, fish: Fish) -> tuple[dict[str, list[dict[str, Any]]], list[str]]:
+    """Each fishery's rows, and any doubts about the table.
+
+    With no `fleet` column, the catch is that of the fish's one fleet.
+    """
     options = StockTableOptions(file=source)
     table = open_rows(COLUMNS["catch"], options, Context())
     column = [i for i, title in table.unread.items() if heading(title) == "fleet"]
@@ -28,7 +32,7 @@ def read_catches(source: Any, fish: Fish) -> dict[str, list[dict[str, Any]]]:
         names = tuple(dict.fromkeys(table.labels(column[0])))
     else:
         names = tuple(sampled) if len(sampled) == 1 else (ONE_FLEET,)
-    catches = {}
+    catches, doubts = {}, list[str]()
     for name in names:
         found = read_rows("catch", options, Context(name, names), logged=False)
         for i, row in enumerate(found.rows):
@@ -37,11 +41,12 @@ def read_catches(source: Any, fish: Fish) -> dict[str, list[dict[str, Any]]]:
             if row["year"] in [earlier["year"] for earlier in found.rows[:i]]:
                 raise found.error(f"year {row['year']} is repeated", (i, "year"))
         catches[name] = found.rows
+        doubts += found.table.warnings
     matched = not set(names).isdisjoint(sampled) if sampled else len(names) == 1
     if not matched:
         cause = f"its fleets ({', '.join(names)}) must include one of those of {fish.name}"
         raise InputError(f"{cause} ({', '.join(sampled) or 'none'})", table.name)
-    return catches
+    return catches, list(dict.fromkeys(doubts))
 
 
 def missing_column(fish: Fish) -> str | None:
@@ -51,7 +56,7 @@ def missing_column(fish: Fish) -> str | None:
 
 def require_columns(fish: Fish) -> None:
     if column := missing_column(fish):
-        cause = f"has no {column!r} column, which a new stock needs. To change one, use --stock"
+        cause = f"has no {column!r} column, which a new stock needs. To change one, use `--stock`"
         raise InputError(cause, fish.name)
 
 
@@ -95,10 +100,13 @@ def draft_stock(
             lacks is a survey. With no table, the stock serves the length-based methods only.
         fixed: Whether the biology is fixed, or has priors that keep their correlation.
         max_age: For Hamel's prior on M; that of the oldest fish, if left out.
+
+    Returns:
+        A stock that `fit` takes as it stands.
     """
     fish = biology.fish
     require_columns(fish)
-    catches = {} if catch is None else read_catches(catch, fish)
+    catches, doubts = ({}, []) if catch is None else read_catches(catch, fish)
     known = [row["year"] for rows in catches.values() for row in rows] or fish.rows["year"].dropna()
     years = range(int(min(known)), int(max(known)) + 1)
     oldest = math.floor(fish.rows["age"].max())
@@ -106,8 +114,10 @@ def draft_stock(
     fleets = _fleets(biology, catches, years)
     caveats = [
         biology.caveat(fixed),
-        f"Assumed: the stock was unfished before {years[0]}; selectivity is logistic; steepness is "
-        f"{_STEEPNESS}; sigma_r is {_SIGMA_R}.",
+        *doubts,
+        f"It is assumed that the stock was unfished before {years[0]}, that selectivity is "
+        f"logistic, that steepness has the prior `{_STEEPNESS}`, and that log recruitment has an "
+        f"sd of {_SIGMA_R}.",
     ]
     if max_age is None:
         caveats.append(
@@ -115,9 +125,13 @@ def draft_stock(
             "stock that overstates M, and so the stock's health."
         )
     if surveys := [f["name"] for f in fleets if not f.keys() & {"catch", "initial_f"}]:
-        caveats.append(f"These have no catch, and are taken for surveys: {', '.join(surveys)}.")
+        caveats.append(
+            f"A fleet with no catch is taken for a survey: {listed(map(fleet_title, surveys))}."
+        )
     if outside := fish.rows["count"][~fish.rows["year"].isin(years)].sum():
-        caveats.append(f"{outside:,.0f} fish lie outside the years of catch, and give no lengths.")
+        caveats.append(
+            f"The lengths leave out {outside:,.0f} fish from outside the years of catch."
+        )
     if fish.rows["trip"].isna().all():
         caveats.append("With no trips, sample sizes are numbers of fish, which overstates them.")
     recruitment = {"steepness": _STEEPNESS, "sigma_r": _SIGMA_R}

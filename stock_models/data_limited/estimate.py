@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from stock_models.arrays import Array
 from stock_models.errors import InputError, unknown
 from stock_models.inference import influence
 from stock_models.inference.diagnostics import Diagnostics, statistics
@@ -21,9 +22,10 @@ from stock_models.inference.results import NOT_CONVERGED, SIMULATED
 from stock_models.inference.sampling import sample
 from stock_models.inference.storage import OPTIMUM, POSTERIOR, write_csv, write_json
 from stock_models.inference.tables import summarise
-from stock_models.io.atomic import staged
+from stock_models.io.results_folder import LISTING, read_record, writing
 from stock_models.model.parameters.estimated import variable_name
 from stock_models.spec.stock import Stock
+from stock_models.wording import listed, parameter_title
 
 SHARE = "fraction of unfished"
 _STATUS = "diagnostics.json"
@@ -34,7 +36,7 @@ class Quantity:
     """Draws of one number, or draws by `years`."""
 
     unit: str
-    draws: np.ndarray
+    draws: Array
     years: tuple[int, ...] = ()
 
 
@@ -56,12 +58,30 @@ def noted(table: pd.DataFrame, marks: tuple[str, ...] | list[str]) -> pd.DataFra
 
 def refuse_other_results(folder: Path, method: str) -> None:
     """Every method names its files alike, so one must not write over another's."""
-    try:
-        held = json.loads((folder / _STATUS).read_text(encoding="utf-8")).get("method", "fit")
-    except (OSError, ValueError, AttributeError):
-        held = "fit" if (folder / POSTERIOR).exists() or (folder / OPTIMUM).exists() else method
-    if held != method:
-        raise InputError(f"holds the results of `{held}`. Choose another folder", folder)
+    fitted = (folder / POSTERIOR).exists() or (folder / OPTIMUM).exists()
+    held = read_record(folder / _STATUS)
+    if (other := held.get("method", "fit" if held or fitted else method)) != method:
+        raise InputError(f"holds the results of `{other}`. Choose another folder", folder)
+
+
+@contextmanager
+def saving(
+    folder: Path | str, found: Any, tables: Mapping[str, pd.DataFrame], **status: Any
+) -> Iterator[Path]:
+    """Write a method's tables and what it `found`, and give the scratch folder for other files."""
+    refuse_other_results(Path(folder), found.method)
+    said = ("method", "converged", "seed", "warnings", "marks", "notices")
+    with writing(folder, "method") as scratch:
+        yield scratch
+        for inner in list(scratch.rglob(LISTING)):  # of parts saved into it, which it now lists
+            inner.unlink()
+        for name, table in tables.items():
+            write_csv(table, scratch / f"{name}.csv")
+        write_json(status | {key: getattr(found, key) for key in said}, scratch / _STATUS)
+
+
+def described(found: Any) -> str:
+    return f"<{found.method} of {found.name}: {'; '.join(found.marks) or 'converged'}>"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -102,7 +122,7 @@ class Estimate:
     def marks(self) -> list[str]:
         return [NOT_CONVERGED] * (not self.converged) + list(self.labels)
 
-    def draws(self, name: str) -> np.ndarray:
+    def draws(self, name: str) -> Array:
         """A reported quantity or any other variable, with the draws as its first axis."""
         if name in self.quantities:
             return self.quantities[name].draws
@@ -129,27 +149,21 @@ class Estimate:
 
     def save(self, folder: Path | str) -> None:
         """Write the draws and the tables. A folder of another method's results is refused."""
-        refuse_other_results(Path(folder), self.method)
-        with staged(folder) as scratch:
+        tables = {name: noted(table, self.marks) for name, table in self.tables.items()}
+        tables |= {"intervals": self.intervals(), "parameters": self.parameters()}
+        status = self.diagnostics.to_dict() | {"provenance": asdict(self.provenance)}
+        with saving(folder, self, tables, **status) as scratch:
             self._write_draws(scratch)
-            write_csv(self.intervals(), scratch / "intervals.csv")
-            write_csv(self.parameters(), scratch / "parameters.csv")
-            for name, table in self.tables.items():
-                write_csv(noted(table, self.marks), scratch / f"{name}.csv")
-            said = {"warnings": self.warnings, "marks": self.marks, "notices": self.notices}
-            status = {"method": self.method, **self.diagnostics.to_dict(), **said}
-            write_json(status | {"provenance": asdict(self.provenance)}, scratch / _STATUS)
 
     def _write_draws(self, folder: Path) -> None:
         idata = self.idata.copy()
         idata.attrs["note"] = "; ".join(self.marks)
         idata.to_netcdf(folder / "draws.nc", engine="h5netcdf")
 
-    def __repr__(self) -> str:
-        return f"<{self.method} of {self.name}: {'; '.join(self.marks) or 'converged'}>"
+    __repr__ = described
 
 
-def _quantity(variable: Any, unit: str) -> Quantity:
+def _quantity(variable: xr.DataArray, unit: str) -> Quantity:
     years = variable[variable.dims[2]].to_numpy().tolist() if variable.ndim == 3 else []
     return Quantity(unit, np.concatenate(variable.to_numpy()), tuple(years))
 
@@ -188,10 +202,13 @@ def sampled(
             if (variable := variable_name(name)) in idata["log_prior"]
             and np.ptp(idata["log_prior"][variable].to_numpy()) > 1e-9
         }
-        if leant := [f"{name} ({x:.2f})" for name, x in scores.items() if x > influence.LEANS]:
+        if leant := [
+            f"{parameter_title(n)} ({x:.2f})" for n, x in scores.items() if x > influence.LEANS
+        ]:
             warnings.append(
-                f"Other priors on {', '.join(leant)} would move {target}: "
-                f"their power-scaling sensitivity is above {influence.LEANS}."
+                f"The estimate of {parameter_title(target)} would change under other priors on "
+                f"{listed(leant)}. The numbers in brackets are power-scaling sensitivities, and "
+                f"any above {influence.LEANS} matters."
             )
     used: Any = idata["sample_stats"].attrs | {"chains": posterior.sizes["chain"]}
     return {

@@ -5,9 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from stock_models.data_limited.estimate import refuse_other_results
-from stock_models.inference.storage import write_csv, write_json
-from stock_models.io.atomic import staged
+from stock_models.data_limited.estimate import described, saving
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -25,12 +23,7 @@ class Findings:
 
     def save(self, folder: Path | str) -> None:
         """Write each table under its name. A folder of another method's results is refused."""
-        refuse_other_results(Path(folder), self.method)
-        with staged(folder) as scratch:
-            for name, table in self.tables.items():
-                write_csv(table, scratch / f"{name}.csv")
-            said = ("method", "converged", "seed", "warnings", "marks", "notices")
-            write_json({key: getattr(self, key) for key in said}, scratch / "diagnostics.json")
+        with saving(folder, self, self.tables):
+            pass
 
-    def __repr__(self) -> str:
-        return f"<{self.method} of {self.name}: {'; '.join(self.marks) or 'converged'}>"
+    __repr__ = described

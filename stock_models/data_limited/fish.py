@@ -8,18 +8,22 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from stock_models.arrays import Array
 from stock_models.errors import InputError
 from stock_models.io.notation import to_value
-from stock_models.io.row_tables import optional
+from stock_models.io.stock_tables import optional
 from stock_models.io.tables import Column, Table, TableOptions, read_table
 from stock_models.spec.base import MAX_AGE
 from stock_models.spec.observations import Compositions, Sample
+from stock_models.wording import count, plural
 
 ONE_FLEET = "fishery"
 _COLUMNS = (
-    Column("length", aliases=("length_cm", "len", "fork_length", "total_length"), gaps=True),
+    Column(
+        "length", aliases=("length_cm", "len", "fork_length", "total_length"), gaps=True, unit="cm"
+    ),
     optional("age", float, "age_years"),
-    optional("weight", float, "weight_kg"),
+    optional("weight", float, "weight_kg", unit="kg"),
     optional("sex", str),
     optional("mature", str, "maturity"),
     optional("year", int, "yr"),
@@ -39,6 +43,7 @@ class Fish:
     name: str
     rows: pd.DataFrame
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def having(self, *columns: str) -> pd.DataFrame:
         return self.rows.dropna(subset=list(columns))
@@ -70,8 +75,13 @@ def _check_row(table: Table, i: int) -> None:
 def read_fish(source: Any, **options: Any) -> Fish:
     """Read a file or a DataFrame with a `length` in cm for each fish.
 
-    It may also have `age`, `weight` in kg, `sex`, `mature`, `year`, `fleet`, `trip`, and a `count`
-    of like fish. `options` are those of any table, such as `sheet` and `columns`.
+    Args:
+        source: It may also have `age`, `weight` in kg, `sex`, `mature`, `year`, `fleet`, `trip`,
+            and a `count` of like fish.
+        options: Those of any table, such as `sheet` and `columns`.
+
+    Returns:
+        The fish that have a length, with notes on what was left out.
     """
     if isinstance(source, Fish):
         return source
@@ -85,23 +95,29 @@ def read_fish(source: Any, **options: Any) -> Fish:
     if measured.empty:
         raise table.error("has no values", column="length")
     if missing := len(rows) - len(measured):
-        notes.append(f"{missing} rows have no length, and are left out.")
+        notes.append(
+            f"{count(missing, 'row')} with no length {plural(missing, 'is', 'are')} left out."
+        )
     if table.unread:
-        notes.append(f"Columns not read: {', '.join(table.unread.values())[:200]}.")
+        notes.append(f"These columns were not read: `{'`, `'.join(table.unread.values())[:200]}`.")
     # Fulton's condition factor is near 1 for most fish, and 0.1 for an eel.
     condition = (1e5 * measured["weight"] / measured["length"] ** 3).dropna()
     if len(condition) and not 0.03 < condition.median() < 30:
         cause = "is unlike a fish's at these lengths: weights must be in kg, and lengths in cm"
         raise table.error(cause, column="weight")
-    return Fish(Path(table.name).stem, measured.reset_index(drop=True), tuple(notes))
+    measured = measured.reset_index(drop=True)
+    return Fish(Path(table.name).stem, measured, tuple(notes), tuple(table.warnings))
 
 
 def stewart_size(trips: float, fish: float) -> float:
-    """The input sample size of Stewart's rule, for this many fish from this many trips."""
+    """The input sample size of Stewart's rule, for this many fish from this many trips.
+
+    It is ``trips + 0.138 fish`` below 44 fish a trip, and ``7.06 trips`` otherwise.
+    """
     return trips + 0.138 * fish if fish < 44 * trips else 7.06 * trips
 
 
-def _sample(rows: pd.DataFrame, column: str, bins: np.ndarray, sexed: bool) -> dict[str, Any]:
+def _sample(rows: pd.DataFrame, column: str, bins: Array, sexed: bool) -> dict[str, Any]:
     place = np.maximum(np.searchsorted(bins, rows[column].to_numpy() + 1e-9) - 1, 0)
     place += len(bins) * (sexed & (rows["sex"] == "male").to_numpy())
     values = np.bincount(place, rows["count"], len(bins) * (1 + sexed))
@@ -129,6 +145,13 @@ def compositions(
         sexed: Whether sexed fish make a joint sample of females and males, apart from the rest.
         length_bins: The stock's. Ages are then conditional on each, as a length-stratified
             sample needs, and their sizes are numbers of fish.
+
+    Returns:
+        The compositions by the name of their fleet.
+
+    >>> fish = pd.DataFrame({"length": [21, 34, 38], "year": 2020})
+    >>> compositions(fish, [20, 30, 40])["fishery"].samples[0].values
+    (1.0, 2.0, 0.0)
     """
     fish = read_fish(fish)
     if kind not in ("lengths", "ages") or (kind == "lengths" and length_bins is not None):

@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 from scipy import stats
 
 import priors
+from stock_models.arrays import Array, Tensor
 from stock_models.data_limited.estimate import sampled
 from stock_models.data_limited.fish import Fish, read_fish
 from stock_models.data_limited.traits import (
@@ -33,14 +34,15 @@ _MOST_LENGTHS = 60
 _UNITS = {"linf": "cm", "k": "per year", "length_young": "cm", "cv_young": "", "cv_old": ""}
 
 
-def length_at(curve: Any, ages: np.ndarray) -> tuple[Any, Any]:
+def length_at(curve: Growth, ages: Array) -> tuple[Tensor, Tensor]:
     """The mean and sd of length at exact ages, from `age_young` on."""
     ages = np.append(ages, _BEYOND)
     mean = curves.mean_length(curve, ages, 0.0, 0.0)
     return mean[:-1], curves.length_sd(curve, ages, 0.0, mean)[:-1]
 
 
-def _log_density(squared: Any, sd: Any) -> Any:
+def _log_density(squared: Tensor, sd: Tensor) -> Tensor:
+    """Of a normal, without its constant, given the squared distance from its mean."""
     return -squared / (2 * sd**2) - pt.log(sd)
 
 
@@ -48,16 +50,16 @@ def _log_density(squared: Any, sd: Any) -> Any:
 class _Likelihood:
     """Of one curve for each sex. `shares` holds each sex's share of the fish at each of `ages`."""
 
-    curves: dict[str, Any]
-    ages: np.ndarray
-    shares: dict[str, Any] | None
+    curves: dict[str, Growth]
+    ages: Array
+    shares: dict[str, Tensor] | None
 
-    def _share(self, sex: str, rows: pd.DataFrame) -> Any:
+    def _share(self, sex: str, rows: pd.DataFrame) -> Tensor:
         if self.shares is None:
-            return np.ones(len(rows))
+            return pt.ones(len(rows))
         return self.shares[sex][np.searchsorted(np.floor(self.ages), np.floor(rows["age"]))]
 
-    def sexed(self, sex: str, rows: pd.DataFrame) -> Any:
+    def sexed(self, sex: str, rows: pd.DataFrame) -> Tensor:
         """Fish of one age enter through their count, mean and variance."""
         sums = rows.assign(
             total=rows["count"] * rows["length"], squares=rows["count"] * rows["length"] ** 2
@@ -68,7 +70,7 @@ class _Likelihood:
         squared = (total / count - mean) ** 2 + squares / count - (total / count) ** 2
         return (count * (_log_density(squared, sd) + pt.log(self._share(sex, sums)))).sum()
 
-    def unsexed(self, rows: pd.DataFrame) -> Any:
+    def unsexed(self, rows: pd.DataFrame) -> Tensor:
         cells = rows.groupby(["age", "length"], as_index=False)["count"].sum()
         density = 1e-100
         for sex, curve in self.curves.items():
@@ -77,7 +79,7 @@ class _Likelihood:
             density += self._share(sex, cells) * pt.exp(_log_density(squared, sd))
         return (cells["count"].to_numpy() * pt.log(density)).sum()
 
-    def unaged(self, rows: pd.DataFrame) -> Any:
+    def unaged(self, rows: pd.DataFrame) -> Tensor:
         """Lengths are gathered into narrow classes, each at its own mean."""
         assert self.shares
         width = max(np.ptp(rows["length"]), 1e-9) / _MOST_LENGTHS
@@ -124,7 +126,7 @@ def _aged(fish: Fish, timing: float | None) -> tuple[pd.DataFrame, str]:
         timing = 0.5 if (aged["age"] % 1 == 0).all() else 0.0
     if not 0 <= timing <= 1:
         raise InputError(f"must be a share of the year, from 0 to 1, not {timing}", place="timing")
-    said = f"{timing:g} was added to each age, for the time of year (--timing)."
+    said = f"{timing:g} was added to each age, for the time of year (`--timing`)."
     return aged.assign(age=aged["age"] + timing), said if timing else "Ages were taken as exact."
 
 
@@ -145,6 +147,9 @@ def fit_growth(
             must then be the rest of those that they were picked from.
         timing: Added to each age: 0.5 for whole ages and 0 for others, if left out.
         settings: Those of `inference.sampling.sample`.
+
+    Returns:
+        The posterior of `linf` and `length_young` (cm), `k` (per year) and the CVs.
     """
     fish = read_fish(fish)
     (aged, timed), unaged = _aged(fish, timing), fish.rows[fish.rows["age"].isna()]
@@ -190,13 +195,13 @@ def fit_growth(
     if not stratified and _looks_stratified(aged, unaged):
         found["warnings"] += (
             "The aged fish differ in length from the unaged. If they were picked by length, "
-            "growth is biased: use --stratified.",
+            "growth is biased: use `--stratified`.",
         )
-    corrected = f", corrected with {unaged['count'].sum():,.0f} unaged" * stratified
+    corrected = f", corrected with {unaged['count'].sum():,.0f} unaged ones" * stratified
     return Trait(
         method="growth",
         name=fish.name,
-        notices=(f"Growth: {aged['count'].sum():,.0f} aged fish{corrected}. {timed}",),
+        notices=(f"Growth was fitted to {aged['count'].sum():,.0f} aged fish{corrected}. {timed}",),
         logged=dict.fromkeys(stated, True),
         constants={"growth.age_young": age_young},
         fish=aged,
@@ -213,8 +218,11 @@ def _doubts(posterior: Any, aged: pd.DataFrame, sexes: tuple[str, ...]) -> tuple
         centre, spread = (np.interp(inside["age"], mean["age"], x) for x in (mean, sd))
         residuals += list((inside["length"] - centre) / spread)
         lengths += list(inside["length"])
+        who = "fish" if sex == "pooled" else f"{sex}s"
         if mean[-1] < 0.8 * posterior[stem + "linf"].median():
-            found += (f"The oldest fish are far short of {stem}linf, so it is an extrapolation.",)
+            found += (
+                f"The oldest {who} are far short of their asymptotic length, so that is uncertain.",
+            )
         if not mean[-1] > mean[0]:
-            found += (f"Length does not rise with age ({sex}): check the columns.",)
+            found += (f"The {who} do not grow longer with age. Check the table's columns.",)
     return found + outliers(np.array(residuals), np.array(lengths), "length at age")

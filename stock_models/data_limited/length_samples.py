@@ -5,6 +5,7 @@ from stock_models.errors import InputError
 from stock_models.spec.fleet import Fleet
 from stock_models.spec.observations import Compositions
 from stock_models.spec.stock import Stock
+from stock_models.wording import fleet_title
 
 
 def fleet_lengths(
@@ -36,5 +37,7 @@ def wanted(years: tuple[int, int] | None) -> str:
 
 def describe(name: str, data: Compositions) -> str:
     years, size = [s.year for s in data.samples], sum(s.size for s in data.samples)
-    span = f"{min(years)}-{max(years)}"
-    return f"Lengths: {name}, {span}; input sample size {size:,.0f}, times {data.weight:g}."
+    return (
+        f"The lengths of {fleet_title(name)} in {min(years)}-{max(years)} are used. Their input "
+        f"sample size is {size:,.0f}, which is weighted by {data.weight:g}."
+    )

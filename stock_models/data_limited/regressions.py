@@ -42,7 +42,13 @@ def fit_weight(
 ) -> Trait:
     """Fit mean weight as `coefficient * length ** exponent`, with lognormal scatter.
 
-    By default the sexes are fitted apart wherever each has 20 weighed fish, without the unsexed.
+    Args:
+        fish: A table that `read_fish` takes.
+        by_sex: By default, wherever each sex has 20 weighed fish. The unsexed are then left out.
+        settings: Those of `inference.sampling.sample`.
+
+    Returns:
+        The posterior of the coefficient (kg from cm), the exponent and the scatter.
     """
     fish = read_fish(fish)
     weighed = fish.having("weight")
@@ -64,8 +70,10 @@ def fit_weight(
         residuals = np.log(rows["weight"] / (a * rows["length"] ** b)) / sd
         found["warnings"] += outliers(residuals.to_numpy(), rows["length"].to_numpy(), "weight")
         if sd < 0.005:
-            found["warnings"] += ("The weights lie on a curve: were they computed from lengths?",)
-    notice = f"Weight: {weighed['count'].sum():,.0f} weighed fish."
+            found["warnings"] += (
+                "The weights lie on a curve, as if they were computed from lengths.",
+            )
+    notice = f"Weight was fitted to {weighed['count'].sum():,.0f} weighed fish."
     return Trait(
         method="weight", name=fish.name, notices=(notice,), logged=logged, fish=weighed, **found
     )
@@ -74,7 +82,13 @@ def fit_weight(
 def fit_maturity(fish: Any, seed: int | None = None, **settings: Any) -> Trait:
     """Fit the mature share of females as `1 / (1 + exp(slope (length - length_50)))`.
 
-    Males are left out. Unsexed fish count as females, since immature ones are hard to sex.
+    Args:
+        fish: A table that `read_fish` takes. Males are left out. Unsexed fish count as females,
+            since immature ones are hard to sex.
+        settings: Those of `inference.sampling.sample`.
+
+    Returns:
+        The posterior of `length_50` (cm) and `slope` (per cm).
     """
     fish = read_fish(fish)
     staged = fish.having("mature")
@@ -104,12 +118,12 @@ def fit_maturity(fish: Any, seed: int | None = None, **settings: Any) -> Trait:
     slopes = found["quantities"]["maturity.slope"].draws
     if slopes.std() > abs(slopes.mean()) / 3:
         found["warnings"] += (
-            "The ogive's slope is too uncertain for a normal prior to describe: use --fixed.",
+            "The ogive's slope is too uncertain for a normal prior to describe: use `--fixed`.",
         )
     return Trait(
         method="maturity",
         name=fish.name,
-        notices=(f"Maturity: {count.sum():,.0f} females and unsexed fish.",),
+        notices=(f"Maturity was fitted to {count.sum():,.0f} females and unsexed fish.",),
         logged={"maturity.length_50": True, "maturity.slope": False},
         fish=staged,
         **found,

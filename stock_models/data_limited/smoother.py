@@ -19,16 +19,19 @@ import pytensor.tensor as pt
 from scipy import linalg
 
 import priors
+from stock_models.arrays import Tensor
 from stock_models.data_limited.assumptions import choose_fleet, positive, variable
 from stock_models.data_limited.estimate import Estimate, origin, sampled
 from stock_models.errors import InputError
 from stock_models.io.row_tables import Context, StockTableOptions, read_rows
+from stock_models.io.tables import Table
 from stock_models.model.parameters.estimated import FreeParameter
 from stock_models.spec.base import MAX_YEARS
 from stock_models.spec.fleet import Fleet
 from stock_models.spec.observations import Observation
 from stock_models.spec.parameter import Parameter
 from stock_models.spec.stock import Stock
+from stock_models.wording import fleet_title
 
 PROCESS_SD = priors.lognormal(0.15, 1.0)
 _ABC_SHARE = 0.75
@@ -46,7 +49,7 @@ def surveys(stock: Stock) -> list[str]:
     ]
 
 
-def _log_biomass(rows: Sequence[Observation], years: list[int], process_sd: Any) -> Any:
+def _log_biomass(rows: Sequence[Observation], years: list[int], process_sd: Tensor) -> Tensor:
     """Add the walk to the current model.
 
     The steps and their sd would form a funnel. But in the basis of one singular value
@@ -71,14 +74,14 @@ def _log_biomass(rows: Sequence[Observation], years: list[int], process_sd: Any)
     return level + walk @ steps
 
 
-def _read(source: Any) -> tuple[list[Observation], str]:
+def _read(source: Any) -> tuple[list[Observation], Table]:
     found = read_rows("index", StockTableOptions(file=source), Context(), logged=True)
     for i, row in enumerate(found.rows):
         if not row["value"] > 0:
             raise found.error(f"must be above 0, not {row['value']:g}", (i, "value"))
         if row["year"] in [earlier["year"] for earlier in found.rows[:i]]:
             raise found.error(f"year {row['year']} is repeated", (i, "year"))
-    return [Observation.model_construct(**row) for row in found.rows], Path(found.table.name).stem
+    return [Observation.model_construct(**row) for row in found.rows], found.table
 
 
 def _is_absolute(fleet: Fleet) -> bool:
@@ -94,6 +97,8 @@ def _is_absolute(fleet: Fleet) -> bool:
 
 def _single_rate(stock: Stock) -> Parameter | None:
     rate = stock.natural_mortality
+    if rate is None:
+        return None
     usable = rate.value is not None or rate.prior is not None
     plain = not (stock.mortality_at_age or rate.varies or rate.relative_to)
     return rate if usable and plain else None
@@ -119,19 +124,25 @@ def smooth(
         catchability: Divides the index. It is 1 if left out, unless the stock says that the index
             is only relative: then there is no OFL.
         settings: Those of `inference.sampling.sample`.
+
+    Returns:
+        The posterior of `biomass` by year, the `process_sd`, and the `ofl` and `abc` in tonnes.
     """
     rate = None if natural_mortality is None else positive("natural_mortality", natural_mortality)
-    absolute, last = True, -math.inf
+    absolute, last, doubts = True, -math.inf, tuple[str, ...]()
     if isinstance(source, Stock):
         survey = choose_fleet(source, fleet, surveys(source), "lognormal index of biomass")
         rows = list(survey.index.observations if survey.index else ())
-        about, rate = origin(source, f"Survey: {survey.name}."), rate or _single_rate(source)
+        about, rate = (
+            origin(source, f"The index of {fleet_title(survey.name)} is smoothed."),
+            rate or _single_rate(source),
+        )
         absolute, last = catchability is not None or _is_absolute(survey), source.years[1]
     elif fleet is not None:
         raise InputError("picks a survey of a stock, not of a table", place="fleet")
     else:
-        rows, name = _read(source)
-        about = {"name": name, "notices": ()}
+        rows, table = _read(source)
+        about, doubts = {"name": Path(table.name).stem, "notices": ()}, tuple(table.warnings)
     rows = sorted((row for row in rows if row.used), key=lambda row: row.year)
     if len({row.year for row in rows}) < 3:
         raise InputError("needs a survey in three years or more to be smoothed", about["name"])
@@ -153,15 +164,20 @@ def smooth(
             units |= {"natural_mortality": "per year", "ofl": "t", "abc": "t"}
     found = sampled(model, units, used, seed, settings)
 
+    found["warnings"] += doubts
     if not absolute:
         found["warnings"] += (
             "There is no OFL, as the stock takes this index to be relative. If it is a known "
-            "share of the biomass, state that with --catchability.",
+            "share of the biomass, state that with `--catchability`.",
         )
     elif not rate:
-        found["warnings"] += ("There is no OFL, as it needs one M: state it with --mortality.",)
+        found["warnings"] += (
+            "There is no OFL, as that needs a single M. State it with `--mortality`.",
+        )
     else:
-        about["notices"] += (f"Biomass is the index over a catchability of {scale:g}. M: {rate}.",)
+        about["notices"] += (
+            f"Biomass is the index over a catchability of {scale:g}, and M is `{rate}`.",
+        )
     data = pd.DataFrame([(r.year, r.value / scale, r.sd) for r in rows])
     data.columns = ["year", "biomass", "log_sd"]
     return Estimate(method="smooth", **about, **found, tables={"survey": data})

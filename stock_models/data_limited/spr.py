@@ -16,25 +16,29 @@ import pymc as pm
 import pytensor.tensor as pt
 
 import priors
+from stock_models.arrays import Array, Tensor
 from stock_models.data_limited import length_samples
 from stock_models.data_limited.assumptions import (
     central,
     choose_fleet,
     positive,
     prior_draws,
+    refuse_states,
     variable,
 )
 from stock_models.data_limited.estimate import SHARE, Estimate, origin, sampled
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator
 from stock_models.model.population.population import Population
-from stock_models.observations.proportions import multinomial
+from stock_models.observations.proportions import multinomial, padded
 from stock_models.processes import growth, reproduction, selectivity
 from stock_models.processes.bins import midpoints, rebinning
-from stock_models.processes.recruitment import survivorship
+from stock_models.processes.fishing import mean_survival
+from stock_models.processes.per_recruit import survivorship
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.observations import Compositions
 from stock_models.spec.stock import Stock
+from stock_models.wording import fleet_title, listed
 
 # Steps are short while fish grow fast. The last is a plus group.
 _TIMES = 10 * np.linspace(0, 1, 49) ** 3
@@ -44,14 +48,14 @@ _F_OVER_M = priors.lognormal(1.0, 1.0)
 _FEW = 10
 
 
-def _time_alive(mortality: Any) -> Any:
-    """That a recruit spends in each step."""
-    return survivorship(mortality * _STEPS) * -pt.expm1(-mortality * _STEPS) / mortality
+def _time_alive(mortality: Tensor) -> Tensor:
+    """That a recruit spends in each step, in units of 1 / M."""
+    return survivorship(mortality * _STEPS) * mean_survival(mortality * _STEPS) * _STEPS
 
 
 def per_recruit(
-    bins: np.ndarray, output: np.ndarray, life: Any, f_over_m: Any, curve: Any
-) -> tuple[Any, Any]:
+    bins: Array, output: Array, life: SimpleNamespace, f_over_m: Tensor, curve: Any
+) -> tuple[Tensor, Tensor]:
     """Each year's catch by length, as proportions, and its SPR.
 
     `life` has `m_over_k`, `linf` and `cv`. `f_over_m` and the logistic `curve`'s parameters are
@@ -66,7 +70,7 @@ def per_recruit(
     return caught / caught.sum(axis=1, keepdims=True), (fished @ spawning) / (unfished @ spawning)
 
 
-def _ratios(population: Population) -> dict[str, Any]:
+def _ratios(population: Population) -> dict[str, Tensor]:
     life = population.life
     female = life.growth[0]
     return {
@@ -86,11 +90,11 @@ def _life_history_priors(stock: Stock) -> dict[str, priors.Prior]:
     return found
 
 
-def _female_biology(stock: Stock) -> tuple[float, np.ndarray]:
+def _female_biology(stock: Stock) -> tuple[float, Array]:
     """The CV of old fish's lengths, and spawning output by length."""
     fecundity = stock.fecundity
 
-    def outputs(population: Population) -> dict[str, Any]:
+    def outputs(population: Population) -> dict[str, Tensor]:
         life, female = population.life, population.life.growth[0]
         length = life.mean_length(stock.spawning_timing)[0]
         spread = growth.length_sd(female, life.ages, 0.0, length)[-1]
@@ -111,7 +115,7 @@ def _female_biology(stock: Stock) -> tuple[float, np.ndarray]:
 
 def _is_domed(stock: Stock, fleet: str) -> bool:
     """Whether the stock's own curve leaves its oldest fish well short of full selection."""
-    found = central(stock, lambda population: {"at_age": population.gear[fleet].at_age("all")})
+    found = central(stock, lambda population: {"at_age": population.fleets[fleet].at_age("all")})
     selected = found["at_age"][-1, 0]
     return bool(selected[-1] < 0.9 * selected.max())
 
@@ -147,7 +151,11 @@ def length_spr(
         weight: Multiplies the input sample sizes. The stock's own weight is passed over: it
             allows for misfit between years, and here each year has its own curve and F.
         settings: Those of `inference.sampling.sample`.
+
+    Returns:
+        The posterior of each year's `spr`, `f_over_m` and selectivity, and of their `mean_spr`.
     """
+    refuse_states(stock)
     suitable = length_samples.sampled_fisheries(stock, years)
     fishery = choose_fleet(stock, fleet, suitable, length_samples.wanted(years))
     data = length_samples.fleet_lengths(fishery, years, weight)
@@ -158,15 +166,16 @@ def length_spr(
     if changes := growth_changes_from(stock):
         cause = f"length-based SPR needs constant growth, but growth changes from {changes} on"
         raise InputError(cause, stock.name)
-    if m_over_k is None and (stock.mortality_at_age or stock.natural_mortality.varies):
-        raise InputError("M changes with age or year, so state --m-over-k", stock.name)
+    rate = stock.natural_mortality
+    if m_over_k is None and (stock.mortality_at_age or rate is None or rate.varies):
+        raise InputError("M changes with age or year, so state `--m-over-k`", stock.name)
     implied, (cv, output) = _life_history_priors(stock), _female_biology(stock)
     shared = {
         name: positive(name, implied[name] if given is None else given)
         for name, given in [("m_over_k", m_over_k), ("linf", linf)]
     }
     bins, counts = np.array(stock.length_bins), _yearly_counts(data)
-    size = counts.sum(axis=1).to_numpy()
+    size, added = counts.sum(axis=1).to_numpy(), np.full(len(data.bins), data.constant)
     typical = shared["linf"].value or float(shared["linf"].distribution.quantile(0.5))
     yearly = {
         "f_over_m": _F_OVER_M,
@@ -183,8 +192,7 @@ def length_spr(
         )
         curve = SimpleNamespace(inflection=middle[:, None], width=width[:, None], slope=None)
         caught, spr = per_recruit(bins, output, life, f_over_m[:, None], curve)
-        expected = caught @ rebinning(bins, np.array(data.bins)) + data.constant
-        expected /= 1 + data.constant * len(data.bins)
+        expected = padded(caught @ rebinning(bins, np.array(data.bins)), added)
         observed = counts.to_numpy() / size[:, None]
         given = {"logp": multinomial, "signature": "(b),()->(b)", "dims": ("year", "length")}
         pm.CustomDist("lengths", expected, size, observed=observed, **given)
@@ -199,15 +207,18 @@ def length_spr(
 
     if thin := [str(year) for year in counts.index[size < _FEW]]:
         found["warnings"] += (
-            f"The weighted sample size is under {_FEW} in {', '.join(thin)}, where SPR is mostly "
-            "the priors'. Pick better years with --years.",
+            f"The weighted sample size is under {_FEW} in {listed(thin)}, where SPR comes mostly "
+            "from the priors. Pick better years with `--years`.",
         )
     if _is_domed(stock, fishery.name):
         found["warnings"] += (
-            f"The stock gives {fishery.name} a domed selectivity, and this method a logistic one. "
-            "It takes the missing large fish for dead, so SPR comes out too low.",
+            f"The stock gives {fleet_title(fishery.name)} a domed selectivity, and this method a "
+            "logistic one. It takes the missing large fish for dead, so SPR comes out too low.",
         )
-    assumed = f"M/k: {shared['m_over_k']}. Linf: {shared['linf']}. CV of length: {cv:.3g}."
+    assumed = (
+        f"It is assumed that M/k is `{shared['m_over_k']}`, that asymptotic length is "
+        f"`{shared['linf']}`, and that length at age has a CV of {cv:.3g}."
+    )
     about = origin(stock, length_samples.describe(fishery.name, data), assumed)
     if stock.male:
         about["notices"] += ("The sexes are pooled, and given the females' biology.",)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import priors
+from stock_models.arrays import Array
 from stock_models.data_limited.estimate import Estimate
 from stock_models.data_limited.fish import Fish
 from stock_models.errors import InputError
@@ -33,7 +34,7 @@ class Trait(Estimate):
     fish: pd.DataFrame
     constants: dict[str, Any] = field(default_factory=dict)
 
-    def _normal_scale(self) -> dict[str, np.ndarray]:
+    def _normal_scale(self) -> dict[str, Array]:
         return {
             n: np.log(self.draws(n)) if log else self.draws(n) for n, log in self.logged.items()
         }
@@ -70,7 +71,7 @@ def require_enough(fish: Fish, rows: pd.DataFrame, column: str, what: str) -> No
         raise InputError(f"its {what} have fewer than three different {column}s", fish.name)
 
 
-def outliers(residuals: np.ndarray, lengths: np.ndarray, what: str) -> tuple[str, ...]:
+def outliers(residuals: Array, lengths: Array, what: str) -> tuple[str, ...]:
     """A warning about fish so far from the curve that they may have been written down wrongly."""
     far = np.abs(residuals) > 5
     if not far.any():
@@ -78,5 +79,5 @@ def outliers(residuals: np.ndarray, lengths: np.ndarray, what: str) -> tuple[str
     worst = lengths[np.abs(residuals).argmax()]
     return (
         f"The {what} is over 5 sd from the curve in {far.sum()} of the rows, the worst a fish of "
-        f"{worst:g} cm. They were fitted as they stand: check them.",
+        f"{worst:g} cm. Those rows were fitted as they stand, so check them.",
     )

@@ -31,6 +31,7 @@ _LEAST_KEPT = 0.02  # of the draws from the priors
 def applies(stock: Stock) -> bool:
     return (
         stock.recruitment.depletion_prior is not None
+        and stock.recruitment.log_r0 is None
         and not any(fleet.rows(kind) for fleet in stock.fleets for kind in DATA_ROWS)
         and all(free.parameter for free in free_parameters(stock))
         and not stock.correlations

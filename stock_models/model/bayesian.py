@@ -11,6 +11,7 @@ from stock_models.model.parameters.estimated import variable_name
 from stock_models.model.parameters.prior_stated import emphasise
 from stock_models.model.parameters.prior_table import priors_of
 from stock_models.model.population.population import DIMENSIONS
+from stock_models.model.size_prior import derived_size
 from stock_models.model.terms import summed
 from stock_models.observations.observed import Observed
 from stock_models.spec.stock import Stock
@@ -31,8 +32,8 @@ def build_model(stock: Stock) -> pm.Model:
         population = population_of(stock, add_priors(model, stock), sampling=True)
         for name, value in population.quantities.items():
             pm.Deterministic(name, value, dims=DIMENSIONS[name])
-        if stock.recruitment.depletion_prior:
-            pm.Deterministic("log_r0", population.log_r0)
+        for name, value in derived_size(population).items():
+            pm.Deterministic(name, value)
         potentials, steep = [], []
         for term in terms(population):
             if term.data is not None:

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from stock_models.arrays import Tensor
 from stock_models.model.parameters.prior_penalties import prior_penalty
 from stock_models.model.population.population import Population
+from stock_models.model.size_prior import size_prior
 from stock_models.model.terms import Term
 from stock_models.observations.catch import Catches
 from stock_models.observations.index import floating_log_catchability
@@ -28,7 +29,7 @@ def catch_penalties(population: Population) -> Iterator[Term]:
 def floating_catchability(population: Population) -> Iterator[Term]:
     """The prior on the log of a catchability that is worked out from its index."""
     emphasis = population.stock.conventions.prior_emphasis
-    for name, rates in population.gear.items():
+    for name, rates in population.fleets.items():
         if (prior := rates.fleet.float_prior) and used(rates.fleet, "index"):
             log_q = floating_log_catchability(population, rates)
             yield Term("priors", name, emphasis * prior_penalty(prior, log_q))
@@ -70,11 +71,19 @@ def ballpark_f(population: Population) -> Iterator[Term]:
         yield Term("ballpark_f", "", ballpark.emphasis * pt.log(ratio) ** 2 / 2)
 
 
+def process_errors(population: Population) -> Iterator[Term]:
+    """The density of the latent states of a state-space model."""
+    for (component, fleet), penalty in getattr(population, "process_terms", {}).items():
+        yield Term(component, fleet, penalty)
+
+
 PENALTIES: list[Callable[[Population], Iterable[Term]]] = [
     catch_penalties,
     floating_catchability,
     initial_offset,
     ballpark_f,
+    size_prior,
+    process_errors,
 ]
 
 

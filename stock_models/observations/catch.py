@@ -13,7 +13,7 @@ from stock_models.observations.measurements import Measurements, column
 from stock_models.spec.observations import Catch
 
 if TYPE_CHECKING:
-    from stock_models.model.population.fleet import Gear
+    from stock_models.model.population.fleet import FleetRates
     from stock_models.model.population.population import Population
 
 _RELAXED_SD = 0.2  # of a shortfall in catch: a slope that NUTS can follow with ordinary steps
@@ -55,7 +55,7 @@ class Catches(Measurements):
         ]
 
 
-def catches(population: Population, rates: Gear) -> Catches | None:
+def catches(population: Population, rates: FleetRates) -> Catches | None:
     """The retained catch that the model takes in each year, in the fleet's unit."""
     fleet, stock = rates.fleet, population.stock
     if not (rows := [row for row in fleet.catch if row.catch > 0]):
@@ -67,7 +67,7 @@ def catches(population: Population, rates: Gear) -> Catches | None:
         kind="catch",
         component="catch",
         rows=rows,
-        observed=getattr(population, "data", {}).get("catch", population.observed_catch)[cells],
+        observed=population.data.get("catch", population.observed_catch)[cells],
         expected=population.history.caught[cells],
         emphasis=fleet.catch_emphasis,
         sd=pt.as_tensor(np.array([row.sd or fleet.catch_sd for row in rows])),
@@ -75,7 +75,7 @@ def catches(population: Population, rates: Gear) -> Catches | None:
     )
 
 
-def initial_catch(population: Population, rates: Gear) -> Catches | None:
+def initial_catch(population: Population, rates: FleetRates) -> Catches | None:
     """The yearly catch of the initial equilibrium."""
     if (stated := rates.fleet.initial_catch) is None:
         return None

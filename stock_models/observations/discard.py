@@ -12,11 +12,11 @@ from stock_models.observations.sampled import fishing_mortality, over_periods
 from stock_models.spec.observations import Observation
 
 if TYPE_CHECKING:
-    from stock_models.model.population.fleet import Gear, Part
+    from stock_models.model.population.fleet import FleetRates, Part
     from stock_models.model.population.population import Population
 
 
-def _discarded(population: Population, rates: Gear, rows: Sequence[Observation]) -> Tensor:
+def _discarded(population: Population, rates: FleetRates, rows: Sequence[Observation]) -> Tensor:
     measures = rates.fleet.discards.measures
     positions = column(rows, "year") - population.stock.years[0]
     average = population.present(positions, 0.5, True)
@@ -29,7 +29,7 @@ def _discarded(population: Population, rates: Gear, rows: Sequence[Observation])
     return caught("discarded") / (caught("all") + 1e-7 if measures == "fraction" else 1.0)
 
 
-def discards(population: Population, rates: Gear) -> Measurements | None:
+def discards(population: Population, rates: FleetRates) -> Measurements | None:
     """``F sum(mean numbers * selectivity * (1 - retention))``, or its share of all caught."""
     if not (rows := used(rates.fleet, "discards")):
         return None

@@ -13,11 +13,11 @@ from stock_models.observations.sampled import Sampled, fishing_mortality, for_ea
 from stock_models.spec.observations import Observation
 
 if TYPE_CHECKING:
-    from stock_models.model.population.fleet import Gear
+    from stock_models.model.population.fleet import FleetRates
     from stock_models.model.population.population import Population
 
 
-def _abundance(population: Population, rates: Gear, rows: Sequence[Observation]) -> Tensor:
+def _abundance(population: Population, rates: FleetRates, rows: Sequence[Observation]) -> Tensor:
     """What the index measures, in each row's year."""
     measures, years = rates.fleet.index.measures, column(rows, "year")
     positions = years - population.stock.years[0]
@@ -42,24 +42,24 @@ def _abundance(population: Population, rates: Gear, rows: Sequence[Observation])
     return parents * pt.exp(deviation)
 
 
-def _sd(rates: Gear, rows: Sequence[Observation]) -> Tensor:
+def _sd(rates: FleetRates, rows: Sequence[Observation]) -> Tensor:
     extra = rates.fleet.extra_sd
     return pt.as_tensor(column(rows, "sd") + (0.0 if extra is None else extra))
 
 
-def floating_log_catchability(population: Population, rates: Gear) -> Tensor:
+def floating_log_catchability(population: Population, rates: FleetRates) -> Tensor:
     """``sum(log(index / abundance) / sd^2) / sum(1 / sd^2)``: the log q that fits best."""
     rows = used(rates.fleet, "index")
-    observed = getattr(population, "data", {}).get(
-        f"{rates.fleet.name}.index", column(rows, "value")
-    )
+    observed = population.data.get(f"{rates.fleet.name}.index", column(rows, "value"))
     precision = 1 / _sd(rates, rows) ** 2
     log_ratio = pt.log(observed) - pt.log(_abundance(population, rates, rows))
     total = (precision * log_ratio).sum() + len(rows) / 2 * rates.fleet.float_bias_adjusted
     return total / precision.sum()
 
 
-def expected_index(population: Population, rates: Gear, rows: Sequence[Observation]) -> Tensor:
+def expected_index(
+    population: Population, rates: FleetRates, rows: Sequence[Observation]
+) -> Tensor:
     """``q (abundance + offset)^(1 + power)``: the index's median in any `rows`, fitted or not."""
     fleet, abundance = rates.fleet, _abundance(population, rates, rows)
     if fleet.float_catchability:
@@ -75,7 +75,7 @@ def expected_index(population: Population, rates: Gear, rows: Sequence[Observati
     return median * pt.exp(-(_sd(rates, rows) ** 2) / 2) if fleet.index.mean_unbiased else median
 
 
-def index(population: Population, rates: Gear) -> Measurements | None:
+def index(population: Population, rates: FleetRates) -> Measurements | None:
     """The fleet's index. The mean over a period is taken on the scale of the errors."""
     if not (rows := used(rates.fleet, "index")):
         return None

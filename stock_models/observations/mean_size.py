@@ -9,7 +9,7 @@ from stock_models.observations.measurements import Measurements, column, used
 from stock_models.observations.sampled import Sampled, for_each_row
 
 if TYPE_CHECKING:
-    from stock_models.model.population.fleet import Gear
+    from stock_models.model.population.fleet import FleetRates
     from stock_models.model.population.population import Population
 
 
@@ -18,7 +18,7 @@ def _mean(sampled: Sampled) -> Tensor:
     return (numbers * sampled.sizes()).sum(axis=(1, 2)) / numbers.sum(axis=(1, 2))
 
 
-def mean_sizes(population: Population, rates: Gear) -> Measurements | None:
+def mean_sizes(population: Population, rates: FleetRates) -> Measurements | None:
     """``sum(numbers * size) / sum(numbers)`` over the length bins, in kg or cm."""
     if not (rows := used(rates.fleet, "mean_sizes")):
         return None

@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
-from scipy import stats
 
 from stock_models.arrays import Array, Tensor
 from stock_models.observations.observed import Observed, Summary
@@ -105,6 +103,8 @@ class Measurements(Observed):
         return -2 * _log_share_in_unit(self.expected, self.sd) if truncated else 0.0
 
     def pymc_draw(self, *parameters: Tensor, size: Tensor) -> Tensor:
+        import pymc as pm
+
         expected, sd = parameters
         if self.distribution == "truncated_normal":
             return pm.TruncatedNormal.dist(expected, sd, lower=0, upper=1, size=size)
@@ -116,6 +116,8 @@ class Measurements(Observed):
         return pt.exp(drawn) if self.logged else drawn
 
     def draw(self, rng: np.random.Generator) -> Array:
+        from scipy import stats
+
         centre, sd = self.expected, self.sd
         if self.distribution == "truncated_normal":
             limits = -centre / sd, (1 - centre) / sd

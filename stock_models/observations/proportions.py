@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
-from scipy import special, stats
+from scipy import special
 
 from stock_models.arrays import Array, Tensor
 from stock_models.observations.observed import Observed, Summary
@@ -101,6 +100,8 @@ class Proportions(Observed):
         return self.log_density(self.observed, self.observed, self.parameters[1])
 
     def pymc_draw(self, *parameters: Tensor, size: Tensor) -> Tensor:
+        import pymc as pm
+
         expected, count = parameters
         whole = pt.maximum(pt.round(count), 1)
         return pm.Multinomial.dist(whole, expected, size=size) / whole[..., None]
@@ -142,6 +143,8 @@ class Proportions(Observed):
 
     def _next_count(self, sample: np.ndarray, left: Array, own: Array, rest: Array) -> Any:
         """The distribution of a bin's count, given how many fish are `left` for it and the rest."""
+        from scipy import stats
+
         return stats.binom(left, own / (own + rest))
 
     def one_step_ahead(self, rng: np.random.Generator) -> Array:
@@ -185,6 +188,8 @@ class DirichletProportions(Proportions):
         return 0.0
 
     def pymc_draw(self, *parameters: Tensor, size: Tensor) -> Tensor:
+        import pymc as pm
+
         expected, count, concentration = parameters
         shares = pm.Dirichlet.dist(concentration[..., None] * expected + _TINY, size=size)
         return super().pymc_draw(shares, count, size=size)
@@ -196,6 +201,8 @@ class DirichletProportions(Proportions):
         return np.exp(logs - logs.max(axis=-1, keepdims=True))
 
     def _next_count(self, sample: np.ndarray, left: Array, own: Array, rest: Array) -> Any:
+        from scipy import stats
+
         scale = self.concentration[sample]
         return stats.betabinom(left.astype(int), scale * own, scale * rest)
 

@@ -14,7 +14,7 @@ from stock_models.processes.ageing import ageing_matrix
 from stock_models.spec.observations import Period
 
 if TYPE_CHECKING:
-    from stock_models.model.population.fleet import Gear, Part
+    from stock_models.model.population.fleet import FleetRates, Part
     from stock_models.model.population.population import Population
 
 
@@ -25,7 +25,7 @@ class Sampled:
     """
 
     def __init__(
-        self, population: Population, rates: Gear, rows: Sequence[Any], part: Part
+        self, population: Population, rates: FleetRates, rows: Sequence[Any], part: Part
     ) -> None:
         self.population, self.rates, self.rows, self.part = population, rates, rows, part
         self.life = population.life
@@ -92,7 +92,7 @@ class Sampled:
         return read.reshape((len(self.rows), -1, len(bins)))
 
 
-def fishing_mortality(population: Population, rates: Gear, positions: np.ndarray) -> Tensor:
+def fishing_mortality(population: Population, rates: FleetRates, positions: np.ndarray) -> Tensor:
     """The fleet's fully selected F in the years at `positions`."""
     names = [fleet.name for fleet in population.stock.fisheries]
     if rates.fleet.name not in names:
@@ -125,7 +125,7 @@ def over_periods(
 
 def for_each_row(
     population: Population,
-    rates: Gear,
+    rates: FleetRates,
     rows: Sequence[Any],
     compute: Callable[[Sampled], Tensor],
     part: Part = "all",

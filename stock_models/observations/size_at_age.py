@@ -12,7 +12,7 @@ from stock_models.observations.measurements import SMALL, Measurements, column, 
 from stock_models.observations.sampled import Sampled, for_each_row
 
 if TYPE_CHECKING:
-    from stock_models.model.population.fleet import Gear
+    from stock_models.model.population.fleet import FleetRates
     from stock_models.model.population.population import Population
 
 
@@ -35,7 +35,7 @@ def _mean_and_spread(sampled: Sampled) -> Tensor:
     return pt.stack([total / count, spread], axis=1)
 
 
-def sizes_at_age(population: Population, rates: Gear) -> SizesAtAge | None:
+def sizes_at_age(population: Population, rates: FleetRates) -> SizesAtAge | None:
     """Normal, with the sd of a mean: the expected spread of sizes over the root of the count."""
     if not (rows := used(rates.fleet, "sizes_at_age")):
         return None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from priors.distributions import LogNormal, Normal
 from stock_models.errors import unknown
-from stock_models.spec import state_space_checks
+from stock_models.spec import size_prior, state_space_checks
 from stock_models.spec.base import MAX_CELLS, MAX_YEARS, Path, require
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.growth_years import growth_changes_from
@@ -167,22 +167,12 @@ def _check_recruitment(stock: "Stock") -> None:
     require(inside, f"must lie in {earliest}-{last + 1}", "recruitment", "deviation_years")
     inside = all(first <= year <= last + 1 for year in recruitment.mean_years or ())
     require(inside, f"must lie in {first}-{last + 1}", "recruitment", "mean_years")
-    if prior := recruitment.depletion_prior:
-        path = ("recruitment", "depletion_prior", "year")
-        require(first < prior.year <= last + 1, f"must lie in {first + 1}-{last + 1}", *path)
-        fished = any(r.catch > 0 and r.year < prior.year for f in stock.fleets for r in f.catch)
-        require(fished, "must follow a year with catch", *path)
-        solved = all(fleet.fishing_mortality == "solved" for fleet in stock.fleets)
-        require(solved, "needs fishing mortality to be solved from the catch", *path[:2])
+    size_prior.check(stock)
     if settlement := recruitment.settlement:
         require(stock.ages[0] == 0, "needs ages that start at 0", "recruitment", "settlement")
         possible = settlement.age == 1 or stock.spawning_timing == 0 or stock.recruit_lag
         cause = "at age 0 cannot follow spawning in the same year, unless that is at its start"
         require(possible, cause, "recruitment", "settlement")
-        sized = not stock.recruit_lag or not recruitment.depletion_prior
-        require(
-            sized, "before spawning cannot go with a depletion_prior", "recruitment", "settlement"
-        )
     if ballpark := stock.conventions.ballpark_f:
         inside = first <= ballpark.year <= last
         inside = inside and stock.ages[0] <= ballpark.ages[0] <= ballpark.ages[1] < stock.ages[1]

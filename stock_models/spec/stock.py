@@ -12,7 +12,7 @@ from priors import Prior
 from stock_models import methods
 from stock_models.arrays import Array
 from stock_models.errors import InputError, unknown
-from stock_models.spec import consistency, paths
+from stock_models.spec import consistency, paths, size_prior
 from stock_models.spec.base import (
     MAX_AGE,
     MAX_BINS,
@@ -114,6 +114,7 @@ class Stock(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        self.__dict__["recruitment"] = size_prior.with_size_parameter(self)
         consistency.check(self)
         return self
 
@@ -214,12 +215,16 @@ class Stock(Spec):
         """A copy in which each named parameter is fixed at a number or estimated under a prior.
 
         Names with dots go in a dictionary: `with_priors({"survey.catchability": 1.0})`.
-        Blocks and deviations are kept. A new prior drops the old bounds.
+        Blocks and deviations are kept. A new prior drops the old bounds. A prior on
+        `depletion_YEAR` or `harvest_rate_YEAR` replaces the one on `log_r0`, and the reverse.
         """
         parameters, changes = self.parameters, dict[str, Any]()
         for name, new in {**(values or {}), **named}.items():
+            if size_prior.NAME.fullmatch(name):
+                changes |= size_prior.changes_for(self, name, new)
+                continue
             if name == "log_r0":
-                changes["depletion_prior"] = None
+                changes |= size_prior.NO_SIZE_PRIOR
             elif name not in parameters:
                 raise InputError(unknown("parameter", name, parameters))
             old = dict(parameters.get(name, fixed(0))) | {"same_as": None, "start": None}

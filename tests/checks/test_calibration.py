@@ -5,7 +5,7 @@ import pytest
 from stock_models import checks
 from stock_models.checks.simulated.calibration import assess, overweighted
 
-SMALL = {"draws": 200, "tune": 100, "chains": 2, "workers": 1}
+SMALL = {"chains": 2, "workers": 1}  # the default sampler, as users run it
 
 
 @pytest.mark.parametrize(
@@ -22,6 +22,7 @@ def test_the_tests_tell_a_right_normal_posterior_from_wrong_ones(shift, spread, 
 @pytest.mark.slow
 def test_the_posterior_is_calibrated(stock):
     found = checks.calibrate(stock, 25, **SMALL)
+    assert found.converged
     assert found.summary["passed"]
     assert found.summary["data_sets"] == 25
     assert "SIMULATED DATA" in found.marks
@@ -29,5 +30,6 @@ def test_the_posterior_is_calibrated(stock):
 
 @pytest.mark.slow
 def test_a_wrong_likelihood_is_not(stock):
-    found = checks.calibrate(stock, 15, overweighted(stock, 10), **SMALL)
+    found = checks.calibrate(stock, 10, overweighted(stock, 10), **SMALL)
+    assert found.converged  # so that it is the likelihood that fails, and not the sampler
     assert not found.summary["passed"]

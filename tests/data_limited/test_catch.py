@@ -38,6 +38,7 @@ def test_the_abc_has_the_category_3_buffer(found):
 def test_saved_results_open_as_a_fit_and_replace_no_other(found, tmp_path):
     found.save(tmp_path / "own")
     found.save(tmp_path / "own")
+    assert not (tmp_path / "own" / "earlier").exists()
     assert load_result(tmp_path / "own").identity == found.fit.identity
     assert "ofl" in set(pd.read_csv(tmp_path / "own" / "intervals.csv")["quantity"])
     status = json.loads((tmp_path / "own" / "diagnostics.json").read_text())
@@ -56,7 +57,7 @@ def test_draws_that_no_r0_satisfies_are_counted():
     prior = priors.uniform(lowest - 0.1, lowest + 0.1)
     found = catch_only(small_stock(catches), 1, depletion=prior, mortality_sd=0, **SHORT)
     assert found.impossible == pytest.approx(0.5, abs=0.1)
-    assert "No R0 satisfies" in found.warnings[-1]
+    assert "no stock size both yields" in found.warnings[-1]
     means = found.tables["realised_priors"].set_index("draws")["mean"]
     assert means["impossible"] < means["stated"] < means["realised"]
 
@@ -93,7 +94,7 @@ def test_prior_draws_keep_their_correlation():
 @pytest.mark.parametrize(("mean", "unfished", "ofl"), [(0.44, 8.29, 2.31), (0.67, 13.95, 5.96)])
 def test_copper_is_near_the_report(tmp_path, mean, unfished, ofl):
     command = f"catch-only copper-wa --depletion {mean} 0.2 --mortality-sd 0.22 --seed 1"
-    assert main([*command.split(), "--draws", "400", "--out", str(tmp_path)]) in (0, 3)
+    assert main([*command.split(), "--out", str(tmp_path)]) == 0
     table = pd.read_csv(tmp_path / "intervals.csv").set_index("quantity")
-    assert table.loc["unfished_spawning_biomass", "median"] == pytest.approx(unfished, rel=0.25)
-    assert table.loc["ofl", ["year", "median"]].tolist() == [2023, pytest.approx(ofl, rel=0.25)]
+    assert table.loc["unfished_spawning_biomass", "median"] == pytest.approx(unfished, rel=0.1)
+    assert table.loc["ofl", ["year", "median"]].tolist() == [2023, pytest.approx(ofl, rel=0.1)]

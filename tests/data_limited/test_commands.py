@@ -25,7 +25,7 @@ def test_an_unconverged_run_is_kept_and_marked(tmp_path, capsys):
         ("catch-only copper-wa --depletion 44 0.2", "--depletion: beta: mean must lie between"),
         ("catch-only copper-wa --depletion 0.4 0", "--depletion: beta: sd must lie between"),
         ("catch-only copper-wa --year 1800", "must lie in 1936-2021"),
-        ("length-spr copper-wa", "Try --data full"),
+        ("length-spr copper-wa", "Try `--data full`"),
         ("smooth ai-cod --mortality -1", "must be a number above 0"),
         ("smooth ai-cod --fleet fishery", "fishery: has no lognormal index"),
         ("abundance ai-cod", "no such file of counts"),

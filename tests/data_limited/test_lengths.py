@@ -55,7 +55,7 @@ def test_length_only_takes_the_selectivity_of_its_years_and_refuses_a_change():
 
 @pytest.mark.parametrize("method", [length_spr, length_only])
 def test_missing_lengths_and_bad_settings_are_refused(method):
-    with pytest.raises(InputError, match=r"has no fishery lengths\. Try --data full"):
+    with pytest.raises(InputError, match=r"has no fishery lengths\. Try `--data full`"):
         method(load("copper-wa"))
     stock = small_stock(lengths=[np.ones(len(BINS))])
     with pytest.raises(InputError, match="no fishery lengths in 2001-2002"):

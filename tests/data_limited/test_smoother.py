@@ -74,7 +74,7 @@ def test_a_relative_index_gives_no_ofl_until_its_catchability_is_stated(cod):
     [
         ([1, 2], [5, 6], "three years"),
         ([1, 2, 2], [5, 6, 7], "year 2 is repeated"),
-        ([1, 2, 3], [5, 0, 7], "column 'biomass': must be above 0"),
+        ([1, 2, 3], [5, 0, 7], "column 'biomass': the value must be above 0"),
     ],
 )
 def test_a_bad_table_is_refused(years, values, message):

@@ -6,7 +6,6 @@ from scipy import stats
 
 import priors
 import stock_models as sm
-from stock_models.autodiff.tape import Tape
 from stock_models.autodiff.translation import fold
 from stock_models.inference.evaluation import Calculator, filled
 from stock_models.inference.nuts.density import Density
@@ -48,9 +47,13 @@ def test_the_sampled_density_is_pymcs_own_and_its_gradient_is_right(reference, f
     stock = sm.load(reference / "ss3" / folder)
     model, start = stock.model(), filled(stock, None)
     density = Density(model, {rv.name: start[rv.name] for rv in model.free_RVs})
-    theirs = Tape(density.shapes, {"logp": model.logp()})
+    # PyMC's own graph of the density, run by PyTensor, with no tape.
+    theirs = model.compile_logp(mode="FAST_COMPILE")
+    sizes = [np.prod(shape, dtype=int) for shape in density.shapes.values()]
+    parts = zip(density.shapes.items(), np.split(density.start, np.cumsum(sizes)[:-1]), strict=True)
+    point = {variable.name: part.reshape(shape) for (variable, shape), part in parts}
     value, gradient = density.tape.gradient(density.start)
-    assert value == pytest.approx(theirs.gradient(density.start)[0], rel=1e-10)
+    assert value == pytest.approx(theirs(point), rel=1e-10)
     step = 1e-6 * np.random.default_rng(0).normal(size=len(gradient))
     up, down = density.tape.gradients(np.array([density.start + step, density.start - step]))[0]
     assert gradient @ step == pytest.approx((up - down) / 2, rel=1e-4)

@@ -96,7 +96,10 @@ def test_a_fleet_with_catch_samples_the_whole_year(stock):
         ({"maturity": {"length_50": 20, "slope": -1}}, "needs growth and length_bins"),
         ({"deviation_years": [2001, 2003]}, "sigma_r: must be above 0"),
         ({"steepness": BLOCKED | {"value": 0.7}}, "steepness cannot vary through time"),
-        ({"depletion_prior": {"year": 2003, "prior": "beta(0.4, 0.2)"}}, "replaces log_r0"),
+        (
+            {"log_r0": 3, "depletion_prior": {"year": 2003, "prior": "beta(0.4, 0.2)"}},
+            "replaces log_r0",
+        ),
         ({"survey.name": "trawl"}, "'trawl' is repeated"),
         ({"survey.catchability": None}, "an index needs exactly one of"),
         ({"survey.catchability": {"same_as": "survey.catchability"}}, "refers to itself"),

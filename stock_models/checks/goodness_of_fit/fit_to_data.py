@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from stock_models.checks.check import Check, of_result
 from stock_models.inference.predictions import averaged, fitted
@@ -29,7 +30,7 @@ def labelled(data: Observed, **columns: Any) -> pd.DataFrame:
     return pd.DataFrame({"fleet": data.fleet, "kind": data.kind, **columns})
 
 
-def runs_test(residuals: Any) -> tuple[int, float, float]:
+def runs_test(residuals: ArrayLike) -> tuple[int, float, float]:
     """The runs of one sign, the number expected, and the exact chance of so few (Wald-Wolfowitz).
 
     With one sign only, the chance is that of as many fair coins agreeing.

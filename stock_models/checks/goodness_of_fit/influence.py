@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stock_models.arrays import Array
 from stock_models.checks.check import Check, of_result
 from stock_models.checks.goodness_of_fit.fit_to_data import labelled
 from stock_models.checks.goodness_of_fit.predictive import require_posterior
@@ -17,6 +18,7 @@ from stock_models.inference.predictions import predict
 from stock_models.inference.results import Fit
 from stock_models.model.parameters.estimated import free_parameters, variable_name
 from stock_models.observations.observed import Observed
+from stock_models.wording import count
 
 
 def _data_sets(fit: Fit) -> list[Observed]:
@@ -24,7 +26,7 @@ def _data_sets(fit: Fit) -> list[Observed]:
     return [data for data in predict(fit.stock, first, sampling=True) if data.emphasis > 0]
 
 
-def _log_likelihoods(fit: Fit, sets: list[Observed]) -> dict[str, np.ndarray]:
+def _log_likelihoods(fit: Fit, sets: list[Observed]) -> dict[str, Array]:
     """By chain, draw and sample, as the posterior counts them."""
     return {
         data.name: data.emphasis * fit.idata["log_likelihood"][variable_name(data.name)].to_numpy()
@@ -47,7 +49,14 @@ def _pooled_loo(fit: Fit, sets: list[Observed]) -> Any:
 
 
 def loo(fit: Fit) -> Check:
-    """PSIS-LOO over every index value and composition sample, with each one's Pareto k."""
+    """PSIS-LOO over every index value and composition sample, with each one's Pareto k.
+
+    Args:
+        fit: A posterior.
+
+    Returns:
+        A check with the `elpd` and its `se`, and the tables `main` (each sample) and `data_sets`.
+    """
     require_posterior(fit, "cross-validation")
     found = _pooled_loo(fit, sets := _data_sets(fit))
     parts = [
@@ -68,8 +77,9 @@ def loo(fit: Fit) -> Check:
     numbers = {"elpd": found.elpd, "se": found.se, "p_loo": found.p, "good_k": found.good_k}
     summary = {key: float(x) for key, x in numbers.items()} | {"unreliable": int(unreliable.sum())}
     notes = [
-        f"{unreliable.sum()} of {len(table)} samples have a Pareto k above {found.good_k:.2f}: "
-        "each moves the fit so much that its estimate is unreliable."
+        f"The Pareto k is above {found.good_k:.2f} in {unreliable.sum()} of "
+        f"{count(len(table), 'sample')}. Such a sample moves the fit so much that its "
+        "leave-one-out estimate is unreliable."
     ] * bool(unreliable.any())
     return of_result(fit, "loo", summary, notes, main=table, data_sets=by_set.reset_index())
 
@@ -84,7 +94,14 @@ def _same_data(first: list[Observed], second: list[Observed]) -> bool:
 
 
 def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
-    """Fits to the same data, ranked by PSIS-LOO, with the standard errors of their differences."""
+    """Fits to the same data, ranked by PSIS-LOO, with the standard errors of their differences.
+
+    Args:
+        fits: Two posteriors or more, by name.
+
+    Returns:
+        ArviZ's table, best first, with each fit's marks as its `note`.
+    """
     import arviz_stats
 
     if len(fits) < 2:
@@ -106,6 +123,12 @@ def power_scaling(fit: Fit) -> Check:
 
     The results are final spawning biomass and depletion, and each parameter. Above 0.05, one is
     sensitive to what was scaled.
+
+    Args:
+        fit: A posterior.
+
+    Returns:
+        A check with a row for each density that was scaled and each result.
     """
     require_posterior(fit, "power-scaling")
     idata, status = fit.idata, influence.final_status(fit.idata)

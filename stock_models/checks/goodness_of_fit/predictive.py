@@ -8,13 +8,13 @@ import pandas as pd
 
 from stock_models.checks.check import Check, of_result
 from stock_models.checks.goodness_of_fit.fit_to_data import labelled, stacked
-from stock_models.checks.refitting.batch import digest
 from stock_models.checks.refitting.refits import stock_marks
 from stock_models.checks.simulated.prior_draws import draw_priors
 from stock_models.errors import InputError
 from stock_models.inference import tables
 from stock_models.inference.evaluation import Calculator
 from stock_models.inference.predictions import fitted, predict
+from stock_models.inference.provenance import digest
 from stock_models.inference.results import Fit, Result
 from stock_models.model.parameters.defaults import complete
 from stock_models.observations.observed import Observed

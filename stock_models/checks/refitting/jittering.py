@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from stock_models.checks.check import Check
-from stock_models.checks.refitting.batch import CONVERGED, Task
-from stock_models.checks.refitting.refits import Refits, refit, run_table
+from stock_models.checks.refitting.refits import Refits, better_than_base, refit, run_table
 from stock_models.errors import InputError
+from stock_models.inference.batch import CONVERGED, Task
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.model.parameters.defaults import complete
 from stock_models.spec.stock import Stock
@@ -16,7 +16,13 @@ from stock_models.spec.stock import Stock
 def jitter(stock: Stock, starts: int = 100, size: float = 0.1, **options: Any) -> Check:
     """Search again from `starts` points around the optimum, moved by `size` on SS3's scale.
 
-    `options` are those of `Refits`.
+    Args:
+        starts: How many searches.
+        size: The largest move, in probability under a normal that spans a parameter's bounds.
+        options: Those of `Refits`.
+
+    Returns:
+        A check with a row for each search, and the `share_at_best` of them.
     """
     refits, stock = Refits(**options), complete(stock)
     if refits.method != "mle":
@@ -46,6 +52,6 @@ def jitter(stock: Stock, starts: int = 100, size: float = 0.1, **options: Any) -
     }
     warnings = []
     if (gain := table["change"][0]) >= SAME_OPTIMUM:
-        warnings.append(f"A start ended {gain:.2f} below the base model: give that more starts.")
+        warnings.append(better_than_base("One of the searches", gain))
     # A start that goes astray is a finding of this check, and no failure of it.
     return refits.check("jitter", stock, {"base": base}, summary, warnings, main=table)

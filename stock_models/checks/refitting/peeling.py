@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from stock_models.errors import InputError
-from stock_models.model.parameters.estimated import free_parameters
+from stock_models.model.parameters.estimated import fished_years, free_parameters
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.selectivity import Mirror
 from stock_models.spec.stock import Stock
@@ -40,6 +40,9 @@ def _recruitment(stock: Stock, last: int) -> Changes:
         yield "bias_ramp.years", (min(rise, fall), min(top, fall), fall, end)
     if (prior := spec.depletion_prior) and prior.year > last:
         yield "depletion_prior.year", last + (prior.year > stock.years[1])
+    if (prior := spec.harvest_rate_prior) and prior.year > last:
+        fished = [year for fleet in stock.fisheries for year in fished_years(fleet) if year <= last]
+        yield "harvest_rate_prior.year", max(fished, default=last)
 
 
 def _variation(stock: Stock, last: int) -> Changes:
@@ -78,7 +81,19 @@ def without_later_data(stock: Stock, last: int) -> Stock:
 
 
 def peel(stock: Stock, last: int) -> Stock:
-    """The stock with `last` as its final year. The end of the bias ramp moves back with it."""
+    """The stock with `last` as its final year. The end of the bias ramp moves back with it.
+
+    Args:
+        stock: With all its years.
+        last: The last year of catch and data to keep.
+
+    Returns:
+        The shorter stock. Parameters that only later data inform are fixed at their starts.
+
+    >>> from stock_models import load
+    >>> peel(load("ai-cod"), 2014).years
+    (1990, 2014)
+    """
     if not stock.years[0] < last <= stock.years[1]:
         raise InputError(f"a peel must end in {stock.years[0] + 1}-{stock.years[1]}, not {last}")
     changes: dict[str, Any] = {"years": (stock.years[0], last)}

@@ -7,21 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stock_models.arrays import Array
 from stock_models.autodiff.translation import fold
 from stock_models.checks.check import Check, file_stem
-from stock_models.checks.refitting.batch import FAILED, Record, Task
 from stock_models.checks.refitting.refits import (
     Refits,
+    better_than_base,
     likelihood_fields,
     refit,
     run_table,
     series_table,
 )
 from stock_models.errors import InputError, unknown
+from stock_models.inference.batch import FAILED, Record, Task
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.model.parameters.defaults import complete
 from stock_models.model.parameters.prior_penalties import prior_penalty
 from stock_models.model.parameters.values import constant
+from stock_models.processes.stock_recruit import CURVES
 from stock_models.spec.stock import Stock
 
 ALL_FLEETS = "all"
@@ -32,8 +35,8 @@ def _grid(stock: Stock, name: str, centre: float, points: int) -> list[float]:
     """Half the value to each side, or 0.5 for a log, as far as the parameter can go."""
     reach = 0.5 if "log_" in name or abs(centre) < 1e-6 else abs(centre) / 2
     low, high = stock.parameters[name].limits
-    if name == "steepness" and stock.recruitment.curve == "beverton_holt":
-        low, high = max(low, 0.2), min(high, 1)
+    if name == "steepness" and (allowed := CURVES[stock.recruitment.curve].steepness):
+        low, high = max(low, allowed[0]), min(high, allowed[1])
     margin = reach / 50
     grid = np.linspace(
         max(centre - reach, low + margin), min(centre + reach, high - margin), points
@@ -76,7 +79,7 @@ def _components(values: Sequence[float], runs: Sequence[Record]) -> pd.DataFrame
     return table.assign(change=table["neg_log_likelihood"] - lowest)
 
 
-def likelihood_interval(values: np.ndarray, change: np.ndarray) -> list[float | None]:
+def likelihood_interval(values: Array, change: Array) -> list[float | None]:
     """Where the profile has risen by 1.92, or None on a side where it has not.
 
     It is interpolated on the root of the rise, which is exact for a parabola.
@@ -90,14 +93,14 @@ def likelihood_interval(values: np.ndarray, change: np.ndarray) -> list[float | 
 
 
 def _check_parameter(stock: Stock, name: str) -> None:
-    if name == "log_r0" and stock.recruitment.depletion_prior:
-        cause = "is solved from the prior on depletion, and no data bear on it"
-        hint = ". Add --data full" if stock.about.data == "printed" else ""
+    if name == "log_r0" and stock.recruitment.size_prior:
+        cause = "follows from the prior on depletion or on the harvest rate, so cannot be profiled"
+        hint = ". Add `--data full`" if stock.about.data == "printed" else ""
         raise InputError(f"{cause}{hint}", place=name)
     if name not in stock.parameters:
         raise InputError(unknown("parameter", name, stock.parameters))
     if other := stock.parameters[name].same_as:
-        raise InputError(f"is the same as {other}: profile that", place=name)
+        raise InputError(f"is the same as `{other}`, so profile that", place=name)
 
 
 def profile(
@@ -112,8 +115,13 @@ def profile(
     Where the base model counts the parameter's prior, so does the profile.
 
     Args:
+        parameter: Its name, such as `natural_mortality`.
         values: By default the base's value, and `points` values around it.
         options: Those of `Refits`.
+
+    Returns:
+        A check with the `minimum` and its 95% `interval`, and the tables `main`, `components` and
+        `series`.
     """
     refits, stock = Refits(**options), complete(stock)
     _check_parameter(stock, parameter)
@@ -147,16 +155,16 @@ def profile(
     if len(done):
         summary["minimum"] = float(done["value"][done["change"].idxmin()])
         if summary["minimum"] in (values[0], values[-1]):
-            warnings.append("The minimum is at the end of the values tried.")
+            warnings.append("The lowest point is at an end of the profile, so try a wider range.")
     if refits.method == "nuts":
-        warnings.append("By NUTS, each likelihood is a posterior mean, and gives no interval.")
+        warnings.append("With NUTS each likelihood is a posterior mean, so there is no interval.")
     elif len(done):
         summary["interval"] = likelihood_interval(*done[["value", "change"]].to_numpy().T)
         gain = base["neg_log_likelihood"] - done["neg_log_likelihood"].min()
         if own.estimated and gain > 5 * SAME_OPTIMUM:
-            warnings.append(f"A point lies {gain:.2f} below the base model: give that more starts.")
+            warnings.append(better_than_base("A point of the profile", gain))
     if any(parameter in group.parameters for group in stock.correlations):
-        warnings.append(f"The profile leaves out the correlations of the prior on {parameter}.")
+        warnings.append(f"The profile leaves out the correlations of the prior on `{parameter}`.")
     return refits.check(
         "profile",
         stock,

@@ -7,28 +7,36 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from stock_models.arrays import Array
 from stock_models.checks.check import Check
-from stock_models.checks.refitting.batch import (
+from stock_models.errors import InputError, unknown
+from stock_models.inference import tables
+from stock_models.inference.batch import (
     CONVERGED,
     FAILED,
     UNCONVERGED,
     Batch,
     Record,
     Task,
-    digest,
 )
-from stock_models.errors import InputError, unknown
-from stock_models.inference import tables
 from stock_models.inference.evaluation import components
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
-from stock_models.inference.provenance import checked_seed
-from stock_models.inference.results import FROM_PRIOR, SIMULATED, Optimum, Result
+from stock_models.inference.provenance import checked_seed, digest
+from stock_models.inference.results import (
+    FROM_PRIOR,
+    NOT_CONVERGED,
+    SIMULATED,
+    UNTRUSTED,
+    Optimum,
+    Result,
+)
 from stock_models.model.objective import objective
 from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION, free_parameters
 from stock_models.spec.stock import Stock
 
 SOME_UNCONVERGED = "SOME RUNS FAILED OR DID NOT CONVERGE"
 Start = Mapping[str, Any]  # by name: a number, or a vector's values by year
+_TROUBLE = {FAILED: "failed", UNCONVERGED: "did not converge"}
 _Z = 1.959964
 _WIDE_STARTS, _WIDE_JITTER = 12, 0.3
 _RUN_NUMBERS = (
@@ -43,7 +51,7 @@ _RUN_NUMBERS = (
 
 
 def _usable(start: Start, stock: Stock) -> dict[str, Any]:
-    """What a start from another variant says of this stock's free_parameters."""
+    """What a start from another variant says of this stock's free parameters."""
     found = {}
     for u in free_parameters(stock):
         if u.name in start and u.years:
@@ -75,7 +83,7 @@ def _search(stock: Stock, near: dict[str, Any], seed: int, starts: int | None = 
     if starts is None and np.ptp([x for one in found for x in one.starts]) >= SAME_OPTIMUM:
         wide = _WIDE_STARTS
 
-    def best() -> dict[str, np.ndarray]:
+    def best() -> dict[str, Array]:
         return min(found, key=lambda one: one.likelihoods["total"]).point
 
     if wide:
@@ -84,7 +92,10 @@ def _search(stock: Stock, near: dict[str, Any], seed: int, starts: int | None = 
     final = stock.mle(seed, starts=1, start=best())
     tried, warnings = tuple(x for one in found for x in one.starts), final.warnings
     if sum(x < min(tried) + SAME_OPTIMUM for x in tried) == 1:
-        warnings += (f"Only one of {len(tried)} starts found this optimum: try more starts.",)
+        warnings += (
+            f"Only one of {len(tried)} starts found this optimum, so there may be a better one. "
+            "Try more with `--starts`.",
+        )
     return replace(final, starts=tried, warnings=warnings)
 
 
@@ -132,11 +143,14 @@ def describe(result: Result) -> Record:
         by_fleet = {key: float(x.mean()) for key, x in result.compute(objective).items()}
     series = {quantity: _interval(result, quantity) for quantity in tables.units(stock)}
     depletion, lower, upper = (x[-1] for x in series["depletion"])
-    size = stock.recruitment.log_r0
-    log_r0 = size.value if size and size.value is not None else np.median(result.draws("log_r0"))
+    doubts = [mark for mark in result.marks if mark in UNTRUSTED and mark != NOT_CONVERGED]
+    size, log_r0 = stock.recruitment.log_r0, np.nan
+    if size or stock.recruitment.size_prior:
+        log_r0 = np.median(result.draws("log_r0")) if not size or size.value is None else size.value
     return {
         "status": CONVERGED if result.converged else UNCONVERGED,
-        "message": " ".join(result.warnings),
+        "message": " ".join([*(f"{mark}." for mark in doubts), *result.warnings]),
+        "marks": doubts,
         **likelihood_fields(by_fleet),
         "log_r0": log_r0,
         "unfished_spawning_biomass": series["unfished_spawning_biomass"][0],
@@ -156,6 +170,13 @@ def describe(result: Result) -> Record:
 
 def refit(stock: Stock, **arguments: Any) -> Record:
     return describe(estimate(stock, **arguments))
+
+
+def better_than_base(what: str, gain: float) -> str:
+    return (
+        f"{what} fits better than the base model, by {gain:.2f} in log-likelihood, so the base is "
+        "not at its best optimum. Fit it again from more starts."
+    )
 
 
 def stock_marks(stock: Stock) -> list[str]:
@@ -193,7 +214,7 @@ class Refits(Batch):
             if (value := getattr(self, name)) is None:
                 continue
             if (name == "starts") != (self.method == "mle"):
-                raise InputError(f"has no use with the method {self.method}", place=name)
+                raise InputError(f"has no use with the method `{self.method}`", place=name)
             if value < least:
                 raise InputError(f"must be at least {least}, not {value}", place=name)
 
@@ -224,17 +245,18 @@ class Refits(Batch):
         **found: pd.DataFrame,
     ) -> Check:
         troubled = [
-            f"{label}: {run['status']}. {run['message']}"
+            f"The run `{label}` {_TROUBLE[run['status']]}. {run['message']}".strip()
             for label, run in runs.items()
             if run["status"] != CONVERGED
         ]
+        doubts = dict.fromkeys(mark for run in runs.values() for mark in run.get("marks", ()))
         return Check(
             kind=kind,
             name=name or kind,
             summary={"stock": stock.name, "data": stock.about.data, **summary},
             tables=found,
             converged=not troubled,
-            marks=(*[SOME_UNCONVERGED] * bool(troubled), *stock_marks(stock)),
+            marks=(*[SOME_UNCONVERGED] * bool(troubled), *doubts, *stock_marks(stock)),
             warnings=(*troubled, *warnings),
             method=self.method,
             seed=self.seed,

@@ -6,19 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stock_models.arrays import Array, Tensor
 from stock_models.checks.check import Check
-from stock_models.checks.refitting.batch import FAILED, Record, Task
 from stock_models.checks.refitting.peeling import peel, without_later_data
 from stock_models.checks.refitting.published import published_settings
 from stock_models.checks.refitting.refits import Refits, describe, estimate, run_table, series_table
 from stock_models.checks.simulated.prior_draws import with_solved_f
 from stock_models.errors import InputError
+from stock_models.inference.batch import FAILED, Record, Task
 from stock_models.inference.evaluation import Calculator
 from stock_models.inference.results import Fit, Result
 from stock_models.model.parameters.defaults import complete
 from stock_models.model.population.population import Population
 from stock_models.observations.index import expected_index
 from stock_models.spec.stock import Stock
+from stock_models.wording import count
 
 QUANTITIES = ("spawning_biomass", "recruitment", "fishing_mortality")
 _HINDCAST = ["peel", "last_year", "status", "fleet", "year", "observed", "predicted", "naive"]
@@ -36,8 +38,8 @@ def _hindcasts(stock: Stock, result: Result, horizon: int) -> Iterator[list[Any]
     if not ahead:
         return
 
-    def outputs(population: Population) -> dict[str, Any]:
-        return {n: expected_index(population, population.gear[n], r) for n, r in ahead.items()}
+    def outputs(population: Population) -> dict[str, Tensor]:
+        return {n: expected_index(population, population.fleets[n], r) for n, r in ahead.items()}
 
     blind = with_solved_f(without_later_data(stock, last))
     for name, draws in Calculator(blind, outputs, isinstance(result, Fit))(result.values()).items():
@@ -58,7 +60,7 @@ def _difference(run: Record, base: Record, quantity: str, year: int) -> float:
     return own / full - 1 if full > 0 else np.nan
 
 
-def mase(observed: Any, predicted: Any, naive: Any) -> float:
+def mase(observed: Array, predicted: Array, naive: Array) -> float:
     """The hindcast's mean absolute error, over that of repeating the last observation."""
     scale = np.abs(observed - naive).mean()
     return float(np.abs(observed - predicted).mean() / scale) if scale > 0 else np.nan
@@ -81,6 +83,9 @@ def retro(stock: Stock, peels: int | None = None, step: int | None = None, **opt
         step: The years that each removes, and then hindcasts. 1 by default, but a built-in stock
             follows its report.
         options: Those of `Refits`.
+
+    Returns:
+        A check with `mohn_rho` and `mase`, and the tables `main`, `series` and `hindcast`.
     """
     refits, stock = Refits(**options), complete(stock)
     report = published_settings(stock).get("retro", {})
@@ -90,7 +95,9 @@ def retro(stock: Stock, peels: int | None = None, step: int | None = None, **opt
         as_published[1] if step is None else step,
     )
     if min(peels, step) < 1 or peels * step >= stock.years[1] - stock.years[0]:
-        cause = f"{peels} peels of {step} years must each remove a year or more, and leave two of"
+        cause = (
+            "there must be a peel, each must remove a year or more, and the last must leave two of"
+        )
         raise InputError(f"{cause} {stock.years[0]}-{stock.years[1]}", place="peels")
     years = [stock.years[1] - i * step for i in range(peels + 1)]
     base = refits.base(stock)
@@ -117,13 +124,15 @@ def retro(stock: Stock, peels: int | None = None, step: int | None = None, **opt
         "published_rho": report.get("rho") if (peels, step) == as_published else None,
     }
     warnings = []
-    if stock.recruitment.depletion_prior:
+    if stock.recruitment.size_prior:
         warnings.append(
-            "The prior on depletion moves back with each peel, so rho reflects that prior and "
-            "says little about the model."
+            "The prior that sets the stock's size moves back with any peel that ends before its "
+            "year, so Mohn's rho reflects that prior and says little about the model."
         )
     if summary["peels"] < peels:
-        warnings.append(f"Rho is the mean over the {summary['peels']} peels that could be fitted.")
+        warnings.append(
+            f"Mohn's rho rests on the {count(summary['peels'], 'peel')} that could be fitted."
+        )
     named = dict(zip(["base", *(task.name for task in tasks)], runs, strict=True))
     series = series_table(labels, runs)
     return refits.check(

@@ -9,19 +9,21 @@ import pandas as pd
 
 from priors import Prior
 from stock_models.checks.check import Check
-from stock_models.checks.refitting.batch import Record, Task
 from stock_models.checks.refitting.published import FILE_NAME, published_file
 from stock_models.checks.refitting.refits import Refits, describe, estimate, run_table, series_table
 from stock_models.checks.refitting.weighting import (
+    TITLES,
     composition_sets,
     fit_weighted,
     require_weighable,
 )
 from stock_models.errors import InputError, unknown
+from stock_models.inference.batch import Record, Task
 from stock_models.io.toml_text import TomlFile
 from stock_models.model.parameters.defaults import complete
 from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
+from stock_models.wording import data_title
 
 BASE = "base"
 _KEYS = {
@@ -91,18 +93,18 @@ def _variant(stock: Stock, entry: Mapping[str, Any]) -> _Variant:
             kind = {str: "text", list: "a list", bool: "true or false"}.get(_KEYS[key], "a table")
             raise InputError(f"must be {kind}", place=key)
     changes = dict(_flattened(entry.get("set", {}), stock))
-    stock, notes = _changed(stock, changes), [f"set {name}" for name in changes]
+    stock, notes = _changed(stock, changes), [f"set `{name}`" for name in changes]
     for name in entry.get("estimate", ()):
         stock = stock.with_changes({str(name): _freed(stock, str(name))})
-        notes.append(f"estimate {name}")
+        notes.append(f"estimate `{name}`")
     for name, years in _flattened(entry.get("drop", {}), stock):
         stock = stock.with_changes(dict([_dropped(stock, name, years)]))
-        notes.append(f"drop {name} in {years[0]}-{years[1]}")
+        notes.append(f"drop the {data_title(name)} in {years[0]}-{years[1]}")
     if scheme := entry.get("weighting"):
         require_weighable(stock, scheme)
-        notes.append(f"{scheme} weighting")
+        notes.append(f"{TITLES[scheme]} weighting")
     if not notes:
-        raise InputError("changes nothing: give it set, estimate, drop or weighting")
+        raise InputError("changes nothing: give it `set`, `estimate`, `drop` or `weighting`")
     return _Variant(stock, notes, scheme)
 
 
@@ -173,6 +175,9 @@ def sensitivity(
         changes: A TOML file of `[[sensitivity]]` tables; or, by name, such a table, a stock, or
             changes as `Stock.with_changes` takes them. A built-in stock defaults to its report's.
         options: Those of `Refits`.
+
+    Returns:
+        A check with a row for each run in `main`, and the tables `series` and `parameters`.
     """
     refits, stock, skipped = Refits(**options), complete(stock), list[str]()
     if isinstance(changes, Mapping):
@@ -190,13 +195,15 @@ def sensitivity(
     runs = {BASE: base} | dict(zip(variants, refits.run(tasks), strict=True))
 
     warnings = [
-        f"{name} is no different from the base."
+        f"The run `{name}` is no different from the base model."
         for name, variant in variants.items()
         if variant.stock == stock and not variant.weighting
     ]
     if skipped:
-        hint = " Add --data full to run them." if stock.about.data == "printed" else ""
-        warnings.append(f"Left out, as they need compositions: {'; '.join(skipped)}.{hint}")
+        hint = " Add `--data full` to run them." if stock.about.data == "printed" else ""
+        warnings.append(
+            f"These runs need compositions, and were left out: {'; '.join(skipped)}.{hint}"
+        )
     estimates = [
         [name, run["status"], parameter, value]
         for name, run in runs.items()

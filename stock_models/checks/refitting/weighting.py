@@ -9,7 +9,6 @@ import pandas as pd
 import priors
 from stock_models.autodiff.translation import fold
 from stock_models.checks.check import Check
-from stock_models.checks.refitting.batch import UNCONVERGED, Record, Task
 from stock_models.checks.refitting.refits import (
     Refits,
     describe,
@@ -19,27 +18,37 @@ from stock_models.checks.refitting.refits import (
     run_table,
 )
 from stock_models.errors import InputError, unknown
+from stock_models.inference.batch import UNCONVERGED, Record, Task
 from stock_models.inference.predictions import averaged, fitted
 from stock_models.inference.results import Result
 from stock_models.model.parameters.defaults import complete
 from stock_models.observations.proportions import Proportions, multinomial
 from stock_models.spec.observations import Compositions
 from stock_models.spec.stock import Stock
+from stock_models.wording import count, data_title
 
-METHODS = ("francis", "mcallister_ianelli", "dirichlet")
+TITLES = {
+    "francis": "Francis",
+    "mcallister_ianelli": "McAllister-Ianelli",
+    "dirichlet": "Dirichlet-multinomial",
+}
+METHODS = tuple(TITLES)
 _LOG_THETA = {"prior": priors.normal(0, 1.813), "bounds": (-5, 20)}
 _TOLERANCE = {"mle": 0.01, "nuts": 0.05}  # the relative change at which the weights have settled
 _ITERATIONS = 20
 
 
 def francis(data: Proportions) -> float:
-    """The multiplier that gives the residuals of mean length or age a variance of 1."""
+    """``1 / var(z)``, for the residuals `z` of mean length or age (Francis 2011, TA1.8)."""
     residuals = data.summary().residual
     return float(1 / residuals.var(ddof=1)) if len(residuals) > 1 else np.nan
 
 
 def mcallister_ianelli(data: Proportions) -> float:
-    """The harmonic mean of the effective sample sizes, over the mean size."""
+    """The harmonic mean of the effective sample sizes, over the mean size.
+
+    A sample's is ``sum(e (1 - e)) / sum((o - e)^2)`` (McAllister and Ianelli 1997).
+    """
     misfit = ((data.observed - data.expected) ** 2).sum(axis=1)
     spread = (data.expected * (1 - data.expected)).sum(axis=1)
     return float(1 / (misfit / spread).mean() / data.size.mean())
@@ -54,7 +63,11 @@ def composition_sets(stock: Stock) -> dict[str, Compositions]:
 
 
 def with_weights(stock: Stock, weights: Mapping[str, float]) -> Stock:
-    """The stock with these compositions multinomial, and their sample sizes so weighted."""
+    """The stock with these compositions multinomial, and their sample sizes so weighted.
+
+    Args:
+        weights: By the name of the data, such as `fishery.lengths`.
+    """
     settings: dict[str, Any] = {"likelihood": "multinomial", "log_theta": None}
     return stock.with_changes(
         {
@@ -93,10 +106,14 @@ def _iterate(
         if settings["method"] == "mle":  # follow one optimum, or the weights may never settle
             settings = settings | {"start": point_of(result), "starts": 1}
     run = describe(result)
-    notes = [f"{n} has too few samples to be weighted." for n, x in found.items() if np.isnan(x)]
+    notes = [
+        f"The {data_title(n)} have too few samples to be weighted."
+        for n, x in found.items()
+        if np.isnan(x)
+    ]
     if not settled:
         run["status"] = UNCONVERGED
-        notes.append(f"The weights had not settled after {iterations} iterations.")
+        notes.append(f"The weights had not settled after {count(iterations, 'iteration')}.")
     return result, run | {"steps": steps, "message": " ".join([*notes, run["message"]]).strip()}
 
 
@@ -142,7 +159,7 @@ def require_weighable(stock: Stock, scheme: str) -> None:
     if scheme not in METHODS:
         raise InputError(unknown("weighting method", str(scheme), METHODS))
     if not composition_sets(stock):
-        hint = ". Add --data full" if stock.about.data == "printed" else ""
+        hint = ". Add `--data full`" if stock.about.data == "printed" else ""
         raise InputError(f"has no length or age compositions to weight{hint}", place=stock.name)
 
 
@@ -162,13 +179,16 @@ def weights(
         cap: The most that a weight can be, or None.
         iterations: The most times that the weights are changed.
         options: Those of `Refits`.
+
+    Returns:
+        A check whose summary has the `weights` by method, as `with_weights` takes them.
     """
     refits, stock = Refits(**options), complete(stock)
     methods = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods or METHODS))
     for scheme in methods:
         require_weighable(stock, scheme)
     if iterations < 1 or not (cap is None or cap > 0):
-        raise InputError("iterations must be at least 1, and cap above 0")
+        raise InputError("`iterations` must be at least 1, and `cap` above 0")
     settings = refits.near(refits.base(stock)) | {"cap": cap, "iterations": iterations}
     tasks = [Task(scheme, _weigh, stock, settings | {"scheme": scheme}) for scheme in methods]
     runs = dict(zip(methods, refits.run(tasks), strict=True))

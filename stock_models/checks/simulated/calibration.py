@@ -9,16 +9,17 @@ import pandas as pd
 from scipy import stats
 
 from stock_models.checks.check import Check
-from stock_models.checks.refitting.batch import CONVERGED, FAILED, UNCONVERGED, Record, Task
 from stock_models.checks.refitting.refits import SOME_UNCONVERGED, Refits, estimate
 from stock_models.checks.simulated.simulation import simulate, true_values
 from stock_models.errors import InputError
+from stock_models.inference.batch import CONVERGED, FAILED, UNCONVERGED, Record, Task
 from stock_models.inference.evaluation import evaluate
 from stock_models.inference.results import SIMULATED
 from stock_models.model.parameters.defaults import complete
 from stock_models.model.parameters.estimated import free_parameters
 from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
+from stock_models.wording import count, listed, parameter_title
 
 MAX_RANK = 99
 _LEVEL = 0.05  # the chance that any test fails, were all well
@@ -54,9 +55,9 @@ def overweighted(stock: Stock, factor: float) -> dict[str, float]:
     }
 
 
-def rank_bins(count: int) -> int:
+def rank_bins(data_sets: int) -> int:
     """The most bins, up to 10, that divide the ranks evenly and expect five data sets each."""
-    return next((bins for bins in (10, 5, 4) if count >= 5 * bins), 2)
+    return next((bins for bins in (10, 5, 4) if data_sets >= 5 * bins), 2)
 
 
 def assess(ranks: pd.DataFrame) -> pd.DataFrame:
@@ -85,6 +86,9 @@ def calibrate(
         data_sets: How many times.
         misfit: Changes, as `Stock.with_changes` takes them, made to the fitted model only.
         options: Those of `Refits`.
+
+    Returns:
+        A check that says whether it `passed`, with the tests in `main` and each fit's `ranks`.
     """
     refits, stock = Refits(**{"method": "nuts", **options}), complete(stock)
     if refits.method != "nuts":
@@ -116,9 +120,14 @@ def calibrate(
         "max_rank": MAX_RANK,
         "misfit": {name: str(value) for name, value in misfit.items()},
     }
-    warnings = [f"{unconverged} of the fits did not converge, and are counted."] * bool(unconverged)
+    warnings = [f"The results include {count(unconverged, 'fit')} that did not converge."]
+    warnings *= bool(unconverged)
     if not summary["passed"]:
-        warnings.append(f"Not calibrated: {', '.join(table['quantity'][~table['passed']])}.")
+        names = listed(map(parameter_title, table["quantity"][~table["passed"]]))
+        warnings.append(
+            f"The posterior is not calibrated for {names}: its intervals do not hold the truth as "
+            "often as they claim, or its ranks are not uniform."
+        )
     check = refits.check("calibration", stock, failed, summary, warnings, main=table, ranks=ranks)
     converged = not failed and not unconverged
     return replace(

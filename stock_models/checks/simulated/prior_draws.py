@@ -1,10 +1,11 @@
 """Draws from a stock's priors, among the histories in which its catch could have been taken."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from stock_models.arrays import Array, Tensor
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, filled
 from stock_models.model.parameters.estimated import free_parameters
@@ -12,15 +13,44 @@ from stock_models.model.parameters.prior_base import Draws
 from stock_models.model.parameters.prior_table import prior_draws
 from stock_models.model.penalties import penalties
 from stock_models.model.population.population import Population
+from stock_models.model.size_prior import reach, sampled_size, stated_quantity
 from stock_models.spec.stock import Stock
 
 _MOST_ROUNDS = 100
 _FEWEST_A_ROUND = 50
+_TARGETS, _HALVINGS = 20_000, 25
+_NO_PENALTY = ("priors", "size_jacobian")
 
 
 def with_solved_f(stock: Stock) -> Stock:
     """The stock with each fleet's F solved from its catch."""
     return stock.with_changes({f"{f.name}.fishing_mortality": "solved" for f in stock.fisheries})
+
+
+def _size_solver(
+    stock: Stock, sampling: bool, rng: np.random.Generator
+) -> Callable[[Draws], Array]:
+    """Finds each draw's `log_r0` by bisection, from a draw of depletion or of the harvest rate.
+
+    It is NaN where no size gives the value that was drawn.
+    """
+    spec = stock.recruitment
+    assert spec.size_prior
+    stated = spec.size_prior.prior.quantile(rng.random(_TARGETS))
+    weights = (stated > 0) / reach(stock, stated)  # makes up for the draws that will be lost
+    quantity = Calculator(stock, lambda population: {"x": stated_quantity(population)}, sampling)
+    sign = 1 if spec.depletion_prior else -1
+
+    def solve(drawn: Draws) -> Array:
+        target = rng.choice(stated, len(drawn["log_r0"]), p=weights / weights.sum())
+        low, high = (np.full(len(target), limit) for limit in stock.parameters["log_r0"].limits)
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            excess = quantity(drawn | {"log_r0": middle})["x"] / target - 1
+            low, high = np.where(sign * excess > 0, [low, middle], [middle, high])
+        return np.where(np.abs(excess) < 1e-3, middle, np.nan)
+
+    return solve
 
 
 def draw_priors(
@@ -41,9 +71,12 @@ def draw_priors(
         return {name: np.broadcast_to(x, (count, *x.shape)) for name, x in given.items()}
     solved, rates = with_solved_f(stock), [u for u in free_parameters(stock) if u.kind == "fishing"]
 
-    def outputs(population: Population) -> dict[str, Any]:
-        # The prior of a floating catchability rests on the index, which is data.
-        terms = [term.penalty for term in penalties(population) if term.component != "priors"]
+    def outputs(population: Population) -> dict[str, Tensor]:
+        # The prior of a floating catchability rests on the index, which is data, and a
+        # prior on depletion or the harvest rate has been drawn from.
+        terms = [
+            term.penalty for term in penalties(population) if term.component not in _NO_PENALTY
+        ]
         found = {"penalty": sum(terms, 0 * population.log_r0)}
         names = [f"{fleet.name}.fishing_mortality" for fleet in stock.fisheries]
         for rate in rates:
@@ -52,9 +85,11 @@ def draw_priors(
         return found
 
     calculator, size = Calculator(solved, outputs, sampling), max(count, _FEWEST_A_ROUND)
-    rounds, total = [], 0
+    solving = sampled_size(stock) and "log_r0" not in given
+    solve, rounds, total = _size_solver(solved, sampling, rng) if solving else None, [], 0
     for _ in range(_MOST_ROUNDS):
         drawn = prior_draws(solved, size, rng, given)
+        drawn |= {"log_r0": solve(drawn)} if solve else {}
         drawn = calculator(drawn) | drawn
         kept = rng.exponential(size=len(drawn["penalty"])) > drawn["penalty"]
         rounds.append({name: x[kept] for name, x in drawn.items()})
@@ -63,6 +98,6 @@ def draw_priors(
             return joined | {n: np.broadcast_to(x, joined[n].shape) for n, x in given.items()}
     raise InputError(
         f"the catch could be taken in only {total} of {size * _MOST_ROUNDS:,} draws from the "
-        "priors. Check the prior on log_r0, and the units of the catch",
+        "priors. Check the prior on the stock's size (`log_r0`), and the units of the catch",
         place=stock.name,
     )

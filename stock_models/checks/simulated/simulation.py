@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from stock_models.arrays import Array
 from stock_models.checks.simulated.prior_draws import draw_priors
 from stock_models.inference.predictions import predict
 from stock_models.inference.provenance import checked_seed
@@ -22,10 +23,11 @@ def true_values(
     seed: int | None = None,
     *,
     sampling: bool = False,
-) -> dict[str, np.ndarray]:
+) -> dict[str, Array]:
     """The values that `simulate` takes as the truth, given the same arguments.
 
-    `evaluate(stock, truth)` gives the true biomass and the other series.
+    Returns:
+        A value for each free parameter. `evaluate(stock, truth)` gives the true series.
     """
     rng = np.random.default_rng([checked_seed(seed), 0])
     drawn = draw_priors(complete(stock), 1, rng, values, sampling)
@@ -49,6 +51,13 @@ def simulate(
             priors, and `true_values` gives it back.
         seed: The same seed gives the same data.
         sampling: Drops the bias ramp, as NUTS does.
+
+    Returns:
+        A stock that can be fitted like any other.
+
+    >>> from stock_models.checks import example_stock
+    >>> simulate(example_stock(), {"natural_mortality": 0.25}, seed=1).about.data
+    'simulated'
     """
     stock, seed = complete(stock), checked_seed(seed)
     truth = true_values(stock, values, seed, sampling=sampling)

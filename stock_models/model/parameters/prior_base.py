@@ -1,12 +1,13 @@
 """What the fit and the simulation ask of the prior of any kind of free parameter."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pymc as pm
 
 from stock_models.arrays import Array, Tensor
 from stock_models.model.parameters.estimated import FreeParameter, variable_name
@@ -14,6 +15,8 @@ from stock_models.model.population.population import Population
 from stock_models.model.terms import Term
 from stock_models.spec.stock import Stock
 
+if TYPE_CHECKING:  # PyMC is slow to import, and `mle` does without it
+    from pymc import Model
 Draws = dict[str, Array]
 
 
@@ -25,7 +28,7 @@ class JointPrior(ABC):
     members: list[FreeParameter]
 
     @abstractmethod
-    def variables(self, model: pm.Model, free: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    def variables(self, model: Model, free: Mapping[str, Tensor]) -> dict[str, Tensor]:
         """The members as PyMC variables, given those of the kinds before."""
 
     def terms(self, population: Population) -> Iterable[Term]:
@@ -40,7 +43,7 @@ class JointPrior(ABC):
         return {p.name: np.broadcast_to(p.start, (count, *p.shape)) for p in self.members}
 
 
-def dimensions(model: pm.Model, member: FreeParameter) -> dict[str, Any]:
+def dimensions(model: Model, member: FreeParameter) -> dict[str, Any]:
     """Add the axes of a parameter by year to the model, and give its `dims` and `shape`."""
     name = variable_name(member.name)
     axes = {f"{name}_year": member.years, f"{name}_column": member.columns}

@@ -1,11 +1,12 @@
 """The priors that a stock states for its single parameters, and their correlations."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from scipy import special
 
@@ -23,11 +24,15 @@ from stock_models.model.population.population import Population
 from stock_models.model.terms import Term
 from stock_models.spec.parameter import Parameter
 
+if TYPE_CHECKING:  # PyMC is slow to import, and `mle` does without it
+    from pymc import Model
 _SOFTLY_BOUNDED = ("_selectivity.", ".retention.", ".discard_mortality.", ".log_theta")
 
 
 def emphasise(name: str, log_density: Tensor, emphasis: float) -> None:
     """Raise a density that the current PyMC model counts once to the power `emphasis`."""
+    import pymc as pm
+
     if emphasis != 1:
         pm.Potential(f"{name}_emphasis", (emphasis - 1) * log_density.sum())
 
@@ -52,7 +57,9 @@ class StatedPriors(JointPrior):
                 factor = np.linalg.cholesky(np.array(group.matrix)[np.ix_(kept, kept)])
                 yield _Group(f"correlated_{number}", [group.parameters[i] for i in kept], factor)
 
-    def variables(self, model: pm.Model, free: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    def variables(self, model: Model, free: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        import pymc as pm
+
         found, emphasis = {}, self.stock.conventions.prior_emphasis
         for label, names, factor in self._groups():
             independent = pm.Normal(label, shape=len(names))
