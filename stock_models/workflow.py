@@ -9,8 +9,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stock_models.errors import InputError
-
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
@@ -19,7 +17,7 @@ if TYPE_CHECKING:
     from priors import Prior
     from stock_models.arrays import Array
     from stock_models.inference.results import Fit, Optimum, Result
-    from stock_models.management import Advice
+    from stock_models.management import Advice, Performance
     from stock_models.spec.stock import Stock
 
 
@@ -69,7 +67,9 @@ def mle(stock: Stock, **settings: Any) -> Optimum:
 
 
 def overfishing_limits(result: Result) -> Array:
-    raise InputError("none")
+    from stock_models import management
+
+    return management.overfishing_limits(result)
 
 
 def stock_html(stock: Stock) -> str:
@@ -94,6 +94,12 @@ def project(result: Result, **options: Any) -> pd.DataFrame:
     from stock_models import management
 
     return management.project(result, **options)
+
+
+def evaluate(result: Result, procedures: Any, **options: Any) -> Performance:
+    from stock_models import management
+
+    return management.evaluate(result, procedures, **options)
 
 
 def report(result: Result, path: Path) -> None:

@@ -143,6 +143,10 @@ class Result(ABC):
         """The stock and its catch under the harvest rule: see `management.project`."""
         return methods.workflow.project(self, years=years, **options)
 
+    def evaluate(self, procedures: Any = None, **options: Any) -> Any:
+        """Test management procedures in closed loop: see `management.evaluate`."""
+        return methods.workflow.evaluate(self, procedures, **options)
+
     def report(self, path: Path | str) -> None:
         """Write the report, as one HTML file."""
         methods.workflow.report(self, Path(path))

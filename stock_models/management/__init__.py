@@ -1,4 +1,4 @@
-"""Catch advice: reference points, harvest rules, projections, decision tables and risk."""
+"""Catch advice: reference points, harvest rules, projections, decision tables and closed loops."""
 
 from stock_models.management.advice import (
     advise,
@@ -11,6 +11,9 @@ from stock_models.management.advice import (
     spr_draws,
     yield_curve,
 )
+from stock_models.management.closed_loop.data import Data
+from stock_models.management.closed_loop.evaluation import evaluate
+from stock_models.management.closed_loop.results import Performance, load_performance
 from stock_models.management.projection.rules import pacific_buffer
 from stock_models.management.projection.state import Harvest, State
 from stock_models.management.results import TITLES, Advice, load_advice
@@ -18,11 +21,15 @@ from stock_models.management.results import TITLES, Advice, load_advice
 __all__ = [
     "TITLES",
     "Advice",
+    "Data",
     "Harvest",
+    "Performance",
     "State",
     "advise",
+    "evaluate",
     "largest_constant_catch",
     "load_advice",
+    "load_performance",
     "overfishing_limits",
     "pacific_buffer",
     "project",

@@ -1,0 +1,1 @@
+"""Closed loop: management procedures tested against the posterior, with simulated data."""
