@@ -6,7 +6,13 @@ import html
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from pymc import Distribution
+    from pytensor.tensor import TensorVariable
+    from scipy.stats.distributions import rv_frozen
 
 Bounds = tuple[float, float]
 
@@ -42,7 +48,7 @@ class Prior(ABC):
     def support(self) -> Bounds:
         return (-math.inf, math.inf)
 
-    def quantile(self, probability: Any) -> Any:
+    def quantile(self, probability: ArrayLike) -> Any:
         """The value below which this share of the prior lies; takes a number or an array."""
         return self.to_scipy().ppf(probability)
 
@@ -51,7 +57,7 @@ class Prior(ABC):
         tail = (1 - probability) / 2
         return float(self.quantile(tail)), float(self.quantile(1 - tail))
 
-    def to_pymc(self, name: str, bounds: Bounds | None = None) -> Any:
+    def to_pymc(self, name: str, bounds: Bounds | None = None) -> TensorVariable:
         """Add this prior to the current PyMC model, cut to `bounds` if given."""
         low, high = self.support
         if bounds is not None:
@@ -60,14 +66,14 @@ class Prior(ABC):
         return self._variable(name, low, high)
 
     @abstractmethod
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         """The same distribution in `scipy.stats`, for densities, moments and draws."""
 
     @abstractmethod
     def _check(self) -> None: ...
 
     @abstractmethod
-    def _variable(self, name: str, low: float, high: float) -> Any: ...
+    def _variable(self, name: str, low: float, high: float) -> TensorVariable: ...
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self.arguments.items())
@@ -86,7 +92,9 @@ class Prior(ABC):
         )
 
 
-def _cut(name: str, family: Any, support: Bounds, low: float, high: float, **given: float) -> Any:
+def _cut(
+    name: str, family: type[Distribution], support: Bounds, low: float, high: float, **given: float
+) -> TensorVariable:
     import pymc as pm
 
     if (low, high) == support:
@@ -108,12 +116,12 @@ class Normal(Prior):
     def _check(self) -> None:
         require(self.sd > 0, f"normal: sd must be above 0, not {self.sd}")
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         from scipy import stats
 
         return stats.norm(self.mean, self.sd)
 
-    def _variable(self, name: str, low: float, high: float) -> Any:
+    def _variable(self, name: str, low: float, high: float) -> TensorVariable:
         import pymc as pm
 
         return _cut(name, pm.Normal, self.support, low, high, mu=self.mean, sigma=self.sd)
@@ -133,12 +141,12 @@ class LogNormal(Prior):
     def support(self) -> Bounds:
         return (0.0, math.inf)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         from scipy import stats
 
         return stats.lognorm(self.log_sd, scale=self.median)
 
-    def _variable(self, name: str, low: float, high: float) -> Any:
+    def _variable(self, name: str, low: float, high: float) -> TensorVariable:
         import pymc as pm
 
         mu = math.log(self.median)
@@ -158,12 +166,12 @@ class Gamma(Prior):
     def support(self) -> Bounds:
         return (0.0, math.inf)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         from scipy import stats
 
         return stats.gamma((self.mean / self.sd) ** 2, scale=self.sd**2 / self.mean)
 
-    def _variable(self, name: str, low: float, high: float) -> Any:
+    def _variable(self, name: str, low: float, high: float) -> TensorVariable:
         import pymc as pm
 
         return _cut(name, pm.Gamma, self.support, low, high, mu=self.mean, sigma=self.sd)
@@ -182,12 +190,12 @@ class Uniform(Prior):
     def support(self) -> Bounds:
         return (self.lower, self.upper)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         from scipy import stats
 
         return stats.uniform(self.lower, self.upper - self.lower)
 
-    def _variable(self, name: str, low: float, high: float) -> Any:
+    def _variable(self, name: str, low: float, high: float) -> TensorVariable:
         import pymc as pm
 
         return pm.Uniform(name, low, high)
@@ -208,17 +216,17 @@ class StretchedBeta(Prior):
     def support(self) -> Bounds:
         return (self.lower, self.upper)
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> rv_frozen:
         from scipy import stats
 
         return stats.beta(*self.shapes, loc=self.lower, scale=self.upper - self.lower)
 
-    def _variable(self, name: str, low: float, high: float) -> Any:
+    def _variable(self, name: str, low: float, high: float) -> TensorVariable:
         import pymc as pm
 
         width = self.upper - self.lower
 
-        def stretched(size: Any) -> Any:
+        def stretched(size: TensorVariable) -> TensorVariable:
             unit = pm.Beta.dist(*self.shapes, size=size)
             if (low, high) != self.support:
                 cut = (low - self.lower) / width, (high - self.lower) / width
@@ -269,27 +277,35 @@ class SymmetricBeta(StretchedBeta):
 
 
 def normal(mean: float, sd: float) -> Normal:
-    """A normal distribution."""
+    """A normal distribution, with `mean` and `sd` in the parameter's units.
+
+    >>> [round(end, 2) for end in normal(0, 1).interval(0.95)]
+    [-1.96, 1.96]
+    """
     return Normal(mean, sd)
 
 
 def lognormal(median: float, log_sd: float) -> LogNormal:
-    """A positive number whose logarithm is normal."""
+    """A positive number whose logarithm is normal, with mean `log(median)` and sd `log_sd`."""
     return LogNormal(median, log_sd)
 
 
 def gamma(mean: float, sd: float) -> Gamma:
-    """A gamma distribution, by its mean and sd."""
+    """A gamma distribution, with shape `(mean / sd) ** 2` and scale `sd ** 2 / mean`."""
     return Gamma(mean, sd)
 
 
 def uniform(lower: float, upper: float) -> Uniform:
-    """A flat distribution between two limits."""
+    """A flat distribution between `lower` and `upper`."""
     return Uniform(lower, upper)
 
 
 def beta(mean: float, sd: float, lower: float = 0.0, upper: float = 1.0) -> Beta:
-    """A beta distribution on (lower, upper), with its mean and sd on that scale."""
+    """A beta distribution on (`lower`, `upper`), with its `mean` and `sd` on that scale.
+
+    With `m` and `s` rescaled to (0, 1), its shapes are `m k` and `(1 - m) k`, where
+    `k = m (1 - m) / s ** 2 - 1`.
+    """
     return Beta(mean, sd, lower, upper)
 
 

@@ -9,7 +9,16 @@ _HAMEL = {
 
 
 def hamel(max_age: float, version: int = 2022) -> LogNormal:
-    """Natural mortality per year: median 5.4 / max_age, log-sd 0.31 (2022) or 0.438 (2015)."""
+    """Natural mortality per year: median 5.4 / max_age, log-sd 0.31 (2022) or 0.438 (2015).
+
+    Args:
+        max_age: The species' longevity, in years.
+        version: 2022 for Hamel and Cope's width, or 2015 for Hamel's.
+
+    Example:
+        >>> round(hamel(max_age=95).median, 3)
+        0.057
+    """
     require(max_age > 0, f"hamel: max_age must be above 0, not {max_age}")
     require(version in _HAMEL, f"hamel: version must be 2015 or 2022, not {version!r}")
     log_sd, source = _HAMEL[version]
@@ -20,7 +29,8 @@ def hamel(max_age: float, version: int = 2022) -> LogNormal:
 def then(max_age: float, log_sd: float = 0.438) -> LogNormal:
     """Natural mortality per year, with Then et al.'s `4.899 max_age^-0.916` as its median.
 
-    They give a point estimate; the default width is borrowed from Hamel (2015).
+    `max_age` is the longevity in years. Then et al. (2015) give a point estimate, so the default
+    `log_sd` is borrowed from Hamel (2015).
     """
     require(max_age > 0, f"then: max_age must be above 0, not {max_age}")
     return LogNormal(
@@ -32,7 +42,10 @@ def then(max_age: float, log_sd: float = 0.438) -> LogNormal:
 
 
 def thorson_dorn(mean: float = 0.72, sd: float = 0.158) -> Beta:
-    """Beverton-Holt steepness of US West Coast rockfish: a beta on (0.2, 1)."""
+    """Beverton-Holt steepness of US West Coast rockfish: a beta on (0.2, 1).
+
+    The default `mean` and `sd` are those that Langseth et al. (2021) used.
+    """
     return Beta(
         mean,
         sd,

@@ -22,7 +22,11 @@ _LONGEST = 300
 
 
 def parse(text: str) -> Prior:
-    """The prior that `text` writes out, such as `"hamel(max_age=95)"`."""
+    """The prior that `text` writes out, or a `ValueError` that says why there is none.
+
+    >>> parse("normal(2, sd=1.5)")
+    normal(mean=2.0, sd=1.5)
+    """
     makers = {maker.__name__: maker for maker in _MAKERS}
     unreadable = ValueError(
         f"{text[:_LONGEST]!r} is not a prior. Write a call with plain numbers, such as "

@@ -143,8 +143,13 @@ LOADING, SAMPLING, RUNNING, METHOD = Loading(), Sampling(), Running(), Method()
 
 def output_folder(out: Path | None, name: str) -> Path:
     """The folder for results, refused before the work if it cannot be one."""
-    folder = out or Path("results") / (re.sub(r"[^\w-]+", "-", name).strip("-") or "stock")
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    stem = re.sub(r"[^\w-]+", "-", name).strip("-") or "stock"
+    if re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", stem, re.IGNORECASE):  # devices, on Windows
+        stem += "-stock"
+    folder = out.expanduser() if out else Path("results") / stem
+    existing = next((path for path in (folder, *folder.absolute().parents) if path.exists()), None)
+    if existing is None:
+        raise InputError("is on a drive that does not exist", folder)
     if not existing.is_dir():
         raise InputError("is a file, so results cannot be written there", existing)
     return folder

@@ -55,7 +55,7 @@ def added_table(
     """See `Fit.added_table`."""
     parts = []
     for term in terms:
-        rows = {"term": term.labels, "kind": term.kind, "observed": np.nan}
+        rows: dict[str, object] = {"term": term.labels, "kind": term.kind, "observed": np.nan}
         if term.kind == "data":
             rows["observed"] = idata["observed_data"][term.name].to_numpy().ravel()
         group = GROUP if term.kind in ("data", "potential") else "posterior"

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -32,7 +31,7 @@ def _evaluate(
     return record(inputs, outputs).evaluate(points) if outputs else {}
 
 
-def _log_densities(model: pm.Model, variables: list[Any]) -> dict[str, Tensor]:
+def _log_densities(model: pm.Model, variables: list[Tensor]) -> dict[str, Tensor]:
     data = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
     return {rv.name: pm.logp(rv, data.get(rv, rv), warn_rvs=False) for rv in variables}
 
@@ -98,7 +97,7 @@ def _group(model: pm.Model, outputs: Mapping[str, Tensor], posterior: xr.Dataset
     )
 
 
-def _family(variable: Any) -> str:
+def _family(variable: Tensor) -> str:
     name = str(getattr(variable.owner.op, "_print_name", ["custom"])[0])
     return "custom" if name.startswith("Custom") else name
 
@@ -130,7 +129,7 @@ def completed(model: pm.Model, idata: xr.DataTree) -> xr.DataTree:
     if "posterior" not in getattr(idata, "children", ()):
         raise InputError("must be what `pm.sample` returns, with a posterior", place="idata")
     given = idata["posterior"].to_dataset().transpose(*_SAMPLE, ...)
-    observed = idata["observed_data"].data_vars if "observed_data" in idata.children else ()
+    observed = idata["observed_data"].data_vars if "observed_data" in idata.children else {}
     if missing := [f"`{rv.name}`" for rv in model.free_RVs if rv.name not in given]:
         raise InputError(f"has no draws of {listed(missing)}, which the model has", place="idata")
     # nutpie keeps the transformed variables too, whose names end in two underscores.

@@ -1,8 +1,7 @@
 """Which priors a posterior leans on (power-scaling), and which it only repeats."""
 
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,9 @@ def final_status(idata: xr.DataTree) -> xr.Dataset:
     )
 
 
-def power_scaling(idata: xr.DataTree, targets: xr.Dataset, group: str, names: Any) -> pd.Series:
+def power_scaling(
+    idata: xr.DataTree, targets: xr.Dataset, group: str, names: Iterable[str]
+) -> pd.Series:
     """How far each of `targets` moves when the named densities of `group` are raised to a power.
 
     `group` is `prior` or `likelihood`.

@@ -171,6 +171,18 @@ def test_results_are_written_in_a_folder_of_ordinary_permissions(tmp_path):
     assert modes == {(tmp_path / "plain").stat().st_mode}
 
 
+@pytest.mark.slow
+def test_advise_renews_the_report_and_removes_the_tables(cod, tmp_path, capsys):
+    cod.save(tmp_path)
+    for command in ("tables", "report"):
+        assert main([command, str(tmp_path), "--quiet"]) == 0
+    assert "4,321" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert main(["advise", str(tmp_path), "--catch", "4321", "--quiet"]) == 0
+    assert "4,321" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert not (tmp_path / "tables").exists()
+    assert "removed: the exported tables" in capsys.readouterr().err
+
+
 def test_a_name_that_the_screen_cannot_encode_is_escaped(cod, tmp_path, monkeypatch):
     sm.write_stock(cod.stock.with_changes({"survey.name": "Kōnā"}), tmp_path / "stock")
     monkeypatch.setattr(sys, "stdout", screen := io.TextIOWrapper(io.BytesIO(), "cp1252"))

@@ -5,6 +5,7 @@ limit moves them all. The profile likelihood is the same wherever the limit lies
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from stock_models.arrays import Array
 from stock_models.autodiff.tape import Tape
+from stock_models.errors import InputError
 from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.mle.optimiser import SAME_OPTIMUM, Minimum, minimise
 from stock_models.inference.mle.search import Search, first_values
@@ -33,7 +35,7 @@ def at_upper_limit(search: Search, x: Array) -> Minimum:
     moving[search.coordinates.slices["log_r0"]] = False
     values = search.values(x)
     limit = min(search.population.stock.parameters["log_r0"].limits[1], _LARGEST)
-    start = search.coordinates.pack(values | {"log_r0": max(limit, values["log_r0"])})
+    start = search.coordinates.pack(values | {"log_r0": np.maximum(limit, values["log_r0"])})
     return minimise(search.tape.gradients, start, moving)
 
 
@@ -105,5 +107,6 @@ def marked_unbounded[R: Result](result: R, explanation: str) -> R:
     """The result, marked as having no upper bound, with what its data do say."""
     stock = result.stock
     found = Unbounded(explanation=explanation, year=stock.years[1] + 1, unit=stock.spawning_unit)
-    found = with_lower_bounds(found, stock)
+    with suppress(InputError, np.linalg.LinAlgError):  # the fit stands, marked, without them
+        found = with_lower_bounds(found, stock)
     return replace(result, unbounded=found, warnings=(*found.sentences, *result.warnings))

@@ -2,24 +2,24 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from scipy import linalg, special
 
-from stock_models.arrays import Array
+from stock_models.arrays import Array, Tensor
 from stock_models.model.parameters.estimated import FreeParameter, free_parameters
 from stock_models.spec.stock import Stock
 
 _INSIDE = 1e-4  # how far within its limits a start is put, as a share of their range
 
 
-def inside(free: FreeParameter, value: Any) -> Array:
+def inside(free: FreeParameter, value: ArrayLike) -> Array:
     """The value, moved off any limit that it touches."""
     low, high = free.limits
     margin = _INSIDE * (high - low) if math.isfinite(high - low) else 1e-12
-    return np.clip(value, low + margin, high - margin)
+    return np.clip(np.asarray(value), low + margin, high - margin)
 
 
 class Coordinates:
@@ -53,7 +53,7 @@ class Coordinates:
         balanced = linalg.helmert(last + 1 - first).T
         return linalg.block_diag(np.eye(first), balanced, np.eye(count - last - 1))
 
-    def _constrain(self, free: FreeParameter) -> Any:
+    def _constrain(self, free: FreeParameter) -> Tensor:
         x, (low, high) = self.vector[self.slices[free.name]], free.limits
         if not free.years:
             x = x[0]
@@ -65,7 +65,7 @@ class Coordinates:
             return low + pt.exp(x)
         return high - pt.exp(x) if math.isfinite(high) else x
 
-    def pack(self, values: Mapping[str, Any]) -> Array:
+    def pack(self, values: Mapping[str, Array]) -> Array:
         """The vector nearest to these values."""
         parts = []
         for free in self.parameters:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from stock_models.arrays import Array
+from stock_models.arrays import Array, Tensor
 from stock_models.autodiff.tape import Tape
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import filled
@@ -56,7 +56,7 @@ class Search:
         )
         self._values = self.record(self.coordinates.free)
 
-    def record(self, outputs: Mapping[Any, Any]) -> Tape:
+    def record(self, outputs: Mapping[Any, Tensor]) -> Tape:
         return Tape({self.coordinates.vector: (self.coordinates.size,)}, outputs)
 
     def values(self, x: Array) -> dict[str, Array]:
