@@ -13,3 +13,5 @@ type Tensor = TensorVariable
 """A PyTensor variable, or a number or an array that PyTensor would take as a constant."""
 type Values = Any
 """A number, a NumPy array or a PyTensor variable. A function of these gives the kind it gets."""
+type Valued = Any
+"""A part of the specification in which each parameter has been replaced by its `Tensor`."""

@@ -1,22 +1,28 @@
 """Ageing error: the chance that a fish of each true age is read into each bin."""
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Array, Tensor, Valued
 from stock_models.processes.growth import binned_normal
 
 
-def _between(young: Any, old: Any, curvature: Any, years: np.ndarray, span: float) -> Any:
+def _between(
+    young: Tensor, old: Tensor, curvature: Tensor, years: np.ndarray, span: float
+) -> Tensor:
+    """From `young` to `old` over `span` years: straight, or along `1 - exp(-curvature years)`."""
     young, old = (0.0 if end is None else end for end in (young, old))
     if curvature is None:
         return young + (old - young) * (years / span)
     return young + (old - young) * pt.expm1(-curvature * years) / pt.expm1(-curvature * span)
 
 
-def ageing_matrix(error: Any, ages: np.ndarray, bins: np.ndarray) -> Any:
-    """With no `error`, each age falls in its own bin. The end bins take the tails."""
+def ageing_matrix(error: Valued, ages: Array, bins: Array) -> Tensor:
+    """True ages by bins. The age that is read is normal around `age + bias`, cut at half ages.
+
+    The bias and the sd, in years, are listed in `error` or follow its curves (Punt et al. 2008). With
+    no `error`, each age falls in its own bin. The end bins take the tails.
+    """
     if error is None:
         own_bin = np.maximum(np.searchsorted(bins, ages, side="right") - 1, 0)
         return pt.as_tensor(np.eye(len(bins))[own_bin])

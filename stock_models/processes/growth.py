@@ -1,25 +1,41 @@
 """Length at age, and its spread.
 
-In this package a part of the specification arrives with each parameter replaced by its PyTensor
-value, so `growth.k` is a variable.
+Lengths are in cm and ages in years. `growth` is a `spec.biology.Growth` with each parameter replaced
+by its PyTensor value. The conventions are those of SS3 (Methot and Wetzel 2013, appendix A).
 """
-
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Array, Tensor, Valued, Values
+from stock_models.processes.elementary import exp
 
-def normal_cdf(z: Any) -> Any:
+
+def normal_cdf(z: Tensor) -> Tensor:
+    """The standard normal distribution function."""
     return 0.5 * pt.erfc(-z / np.sqrt(2))
 
 
-def anchors(growth: Any) -> tuple[Any, Any, Any]:
+def _approach(length: Values, limit: Values, exponent: Values) -> Values:
+    """`limit + (length - limit) exp(-exponent)`, where `exponent` is `k` times the years grown."""
+    return limit + (length - limit) * exp(-exponent)
+
+
+def von_bertalanffy(age: Values, linf: Values, k: Values, t0: Values) -> Values:
+    """Mean length, `Linf (1 - exp(-k (age - t0)))`, with `k` per year (von Bertalanffy 1938).
+
+    >>> float(von_bertalanffy(np.log(2), linf=80.0, k=1.0, t0=0.0))
+    40.0
+    """
+    return _approach(0.0, linf, k * (age - t0))
+
+
+def anchors(growth: Valued) -> tuple[Tensor, Tensor, Tensor]:
     """Length at `age_young`, at `age_old` (or `linf`), and the asymptote, to the Richards power."""
     power = 1.0 if growth.richards is None else growth.richards
     young = growth.length_young
     if young is None:
-        young = growth.linf * (1 - pt.exp(-growth.k * (growth.age_young - growth.t0)))
+        young = von_bertalanffy(growth.age_young, growth.linf, growth.k, growth.t0)
     if growth.linf is not None:
         return young, growth.linf, growth.linf**power
     reached = 1 - pt.exp(-growth.k * (growth.age_old - growth.age_young))
@@ -30,18 +46,19 @@ def anchors(growth: Any) -> tuple[Any, Any, Any]:
     )
 
 
-def asymptote(growth: Any) -> Any:
+def asymptote(growth: Valued) -> Tensor:
+    """`Linf`, the length that the curve approaches."""
     limit = anchors(growth)[2]
     return limit if growth.richards is None else limit ** (1 / growth.richards)
 
 
-def _grow(growth: Any, length: Any, years: Any) -> Any:
-    """`L^r` closes on `Linf^r` at rate k; r is 1 for von Bertalanffy growth."""
+def _grow(growth: Valued, length: Tensor, years: Tensor) -> Tensor:
+    """`L^r` closes on `Linf^r` at rate `k` (Richards 1959); `r` is 1 for von Bertalanffy growth."""
     power, limit = 1.0 if growth.richards is None else growth.richards, anchors(growth)[2]
-    return (limit + (length**power - limit) * pt.exp(-growth.k * years)) ** (1 / power)
+    return _approach(length**power, limit, growth.k * years) ** (1 / power)
 
 
-def _plus_group(growth: Any, plus_age: int, length: Any) -> Any:
+def _plus_group(growth: Valued, plus_age: int, length: Tensor) -> Tensor:
     """Mean length of the plus group at the start of the year, given that of its youngest."""
     if growth.plus_group in ("none", "held"):
         return length
@@ -55,12 +72,16 @@ def _plus_group(growth: Any, plus_age: int, length: Any) -> Any:
     return length + (asymptote(growth) - length) * gained
 
 
-def _ceasing(growth: Any, ages: np.ndarray, timing: float, delay: float) -> Any:
-    """Growth at `k` cm a year that falls off logistically. Within a year it is SS3's line."""
+def _ceasing(growth: Valued, ages: Array, timing: float, delay: float) -> Tensor:
+    """Growth at `k` cm a year that falls off logistically (Maunder et al. 2018).
+
+    `L = L0 + k (a - (softplus(c a - h) - softplus(-h)) / c)`, with `c` the `cessation`, and `h` such
+    that it ends at `Linf`. Within a year it is SS3's straight line.
+    """
     rate, sharpness = growth.k, growth.cessation
     half = pt.log(pt.expm1((growth.linf - growth.length_young) * sharpness / rate))
 
-    def grown(age: np.ndarray) -> Any:
+    def grown(age: Array) -> Tensor:
         return rate * (age - (pt.softplus(sharpness * age - half) - pt.softplus(-half)) / sharpness)
 
     start = growth.length_young + grown(np.maximum(ages - delay, 0))
@@ -69,7 +90,7 @@ def _ceasing(growth: Any, ages: np.ndarray, timing: float, delay: float) -> Any:
     return start + timing * (grown(exact + 1) - grown(exact))
 
 
-def ages_on_curve(growth: Any, ages: np.ndarray, delay: float) -> int:
+def young_age_count(growth: Valued, ages: Array, delay: float) -> int:
     """How many ages grow from `length_young` rather than from the age before them.
 
     As in SS3, they run to the first that passes `age_young` within the year, and at least to 1.
@@ -79,7 +100,7 @@ def ages_on_curve(growth: Any, ages: np.ndarray, delay: float) -> int:
     return min(int(np.sum(~passed | (ages < 1))) + 1, len(ages) - 1)
 
 
-def with_rates_by_age(growth: Any, ages: np.ndarray) -> Any:
+def with_rates_by_age(growth: Valued, ages: Array) -> Tensor:
     """`k` becomes the plus group's rate, and `k_factors` each age's share of that."""
     if growth.k_factors is None:
         return growth
@@ -90,22 +111,32 @@ def with_rates_by_age(growth: Any, ages: np.ndarray) -> Any:
     return growth.model_copy(update=shares)
 
 
-def _by_age(growth: Any, ages: np.ndarray, timing: float, delay: float) -> Any:
+def _by_age(growth: Valued, ages: Array, timing: float, delay: float) -> Tensor:
     """Each age at its own rate. As in SS3, the older ones start from the youngest's curve."""
     (young, _, limit), rate = anchors(growth), growth.k * growth.k_factors
-    count = ages_on_curve(growth, ages, delay)
+    count = young_age_count(growth, ages, delay)
     since = np.maximum(ages + timing - delay, 0) - growth.age_young
-    early = limit + (young - limit) * pt.exp(-rate[:count] * np.maximum(since[:count], 0))
+    early = _approach(young, limit, rate[:count] * np.maximum(since[:count], 0))
     closed = rate[0] * (max(ages[count - 1] - delay, 0) - growth.age_young)
-    start = limit + (young - limit) * pt.exp(-closed - rate[count - 1 : -1].cumsum())
+    start = _approach(young, limit, closed + rate[count - 1 : -1].cumsum())
     start = start[-1].set(_plus_group(growth, int(ages[-1]), start[-1]))
-    return pt.concatenate([early, limit + (start - limit) * pt.exp(-rate[count:] * timing)])
+    return pt.concatenate([early, _approach(start, limit, rate[count:] * timing)])
 
 
 def mean_length(
-    growth: Any, ages: np.ndarray, timing: float, smallest: float, delay: float = 0.0
-) -> Any:
-    """Mean length in cm, `timing` into the year. It starts from `smallest`, at the age `delay`."""
+    growth: Valued, ages: Array, timing: float, smallest: float, delay: float = 0.0
+) -> Tensor:
+    """Mean length at each age: `L^r = Linf^r + (L1^r - Linf^r) exp(-k (a - A1))`.
+
+    `L1` is `length_young`, at the age `A1`, and `r` is 1 or `richards`.
+
+    Args:
+        growth: The curve.
+        ages: Whole ages, of which the last is a plus group.
+        timing: The share of the year that has passed.
+        smallest: The length at which a straight line to `L1` starts.
+        delay: The age at which growth starts.
+    """
     if growth.cessation is not None:
         return _ceasing(growth, ages, timing, delay)
     young, exact = anchors(growth)[0], np.maximum(ages[:-1] + timing - delay, 0)
@@ -122,8 +153,13 @@ def mean_length(
     return pt.concatenate([curve, oldest[None]])
 
 
-def spread_at_age(growth: Any, ages: np.ndarray, timing: float, length: Any, delay: float) -> Any:
-    """The CV or the sd of each age, whichever `growth.spread` names."""
+def spread_at_age(
+    growth: Valued, ages: Array, timing: float, length: Tensor, delay: float
+) -> Tensor:
+    """The CV or the sd of each age, whichever `growth.spread` names.
+
+    It runs in a straight line, in mean `length` or in age, from `cv_young` to `cv_old`.
+    """
     young, old, _ = anchors(growth)
     exact, age_old = np.maximum(ages + timing - delay, 0), min(growth.age_old or np.inf, ages[-1])
     if growth.spread.endswith("by_length"):
@@ -134,32 +170,41 @@ def spread_at_age(growth: Any, ages: np.ndarray, timing: float, length: Any, del
     return growth.cv_young + (growth.cv_old - growth.cv_young) * progress
 
 
-def sd_from_spread(growth: Any, spread: Any, length: Any) -> Any:
+def sd_from_spread(growth: Valued, spread: Tensor, length: Tensor) -> Tensor:
+    """`extra_sd` plus the spread, which is first multiplied by `length` if it is a CV."""
     return growth.extra_sd + (spread * length if growth.spread.startswith("cv") else spread)
 
 
-def length_sd(growth: Any, ages: np.ndarray, timing: float, length: Any, delay: float = 0.0) -> Any:
+def length_sd(
+    growth: Valued, ages: Array, timing: float, length: Tensor, delay: float = 0.0
+) -> Tensor:
     """The sd of length in cm, or of its log where the spread is lognormal."""
     return sd_from_spread(growth, spread_at_age(growth, ages, timing, length, delay), length)
 
 
-def binned_normal(mean: Any, sd: Any, lower_edges: np.ndarray) -> Any:
-    """Each row's probability of each bin, with the tails pooled into the end bins."""
-    below = normal_cdf((lower_edges[1:] - mean[:, None]) / sd[:, None])
-    ends = pt.ones_like(mean)[:, None]
-    cumulative = pt.concatenate([pt.zeros_like(ends), below, ends], axis=1)
-    return cumulative[:, 1:] - cumulative[:, :-1]
+def binned_normal(mean: Tensor, sd: Tensor, lower_edges: Array) -> Tensor:
+    """The probability of each bin, `Phi((upper - mean) / sd) - Phi((lower - mean) / sd)`.
+
+    The bins are a new last axis, and the end bins take the tails.
+    """
+    if len(lower_edges) == 1:
+        return pt.ones_like(mean)[..., None]
+    # Twice the normal distribution function, with as much as can be done once for each row.
+    below = pt.erfc((mean[..., None] - lower_edges[1:]) * (np.sqrt(0.5) / sd)[..., None])
+    between = below[..., 1:] - below[..., :-1]
+    return 0.5 * pt.concatenate([below[..., :1], between, 2 - below[..., -1:]], axis=-1)
 
 
-def binned_lengths(growth: Any, length: Any, sd: Any, bins: np.ndarray) -> Any:
+def binned_lengths(growth: Valued, length: Tensor, sd: Tensor, bins: Array) -> Tensor:
+    """The share in each bin of fish with this mean length, whose spread is normal or lognormal."""
     if growth.spread == "lognormal":
         return binned_normal(pt.log(length) - sd**2 / 2, sd, np.log(np.maximum(bins, 1e-9)))
     return binned_normal(length, sd, bins)
 
 
 def age_length_key(
-    growth: Any, ages: np.ndarray, timing: float, bins: np.ndarray, delay: float = 0.0
-) -> Any:
-    """The share of each age in each length bin."""
+    growth: Valued, ages: Array, timing: float, bins: Array, delay: float = 0.0
+) -> Tensor:
+    """Ages by bins: the share of each age in each length bin. See `mean_length` for the rest."""
     length = mean_length(growth, ages, timing, bins[0], delay)
     return binned_lengths(growth, length, length_sd(growth, ages, timing, length, delay), bins)

@@ -1,19 +1,26 @@
 """Natural mortality by age. A rate is a scalar, or a column with one row for each period."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Array, Tensor
 
-def breakpoints(rates: Sequence[Any], knots: Sequence[float], ages: np.ndarray) -> Any:
-    """Straight lines between the rates at `knots`, and level beyond them."""
+
+def breakpoints(rates: Sequence[Tensor], knots: Sequence[float], ages: Array) -> Tensor:
+    """M per year at each age: straight lines between the `rates` at `knots`, and level beyond."""
     shares = [np.interp(ages, knots, row) for row in np.eye(len(knots))]
     return pt.add(*(rate * share for rate, share in zip(rates, shares, strict=True)))
 
 
-def lorenzen(rate: Any, length: Any, linf: Any, k: Any, reference: np.ndarray) -> Any:
-    """In proportion to `log(1 + Linf (exp(k) - 1) / L)`, averaging `rate` over `reference`."""
+def lorenzen(
+    rate: Tensor, length: Tensor, linf: Tensor, k: Tensor, reference: np.ndarray
+) -> Tensor:
+    """M per year at each age, in proportion to `log(1 + Linf (exp(k) - 1) / L)`.
+
+    That is a year's mean of a rate that is inverse to length (Lorenzen 2000), for fish of `length`
+    cm. It is scaled to average `rate` over the ages where `reference` is true.
+    """
     shape = pt.log1p(linf * pt.expm1(k) / length)
     return rate * shape / (shape @ (reference / reference.sum()))

@@ -1,28 +1,34 @@
 """Maturity and fecundity."""
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Array, Tensor, Valued
 
-def mature_at_length(maturity: Any, lengths: np.ndarray) -> Any:
-    """1 where maturity goes by age."""
+
+def mature_at_length(maturity: Valued, lengths: Array) -> Tensor:
+    """The mature share of females at each length, in cm: `1 / (1 + exp(slope (L - L50)))`.
+
+    It may be listed instead. It is 1 where maturity goes by age.
+    """
     if maturity.length_50 is not None:
         return pt.sigmoid(-maturity.slope * (lengths - maturity.length_50))
     return pt.as_tensor(np.array(maturity.at_length or np.ones(len(lengths)), dtype=float))
 
 
-def mature_at_age(maturity: Any, ages: np.ndarray) -> Any:
-    """1 from the first mature age on where maturity goes by length."""
+def mature_at_age(maturity: Valued, ages: Array) -> Tensor:
+    """The same by age. It is 0 below `first_age`, and 1 from there where maturity goes by length."""
     old_enough = (ages >= maturity.first_age).astype(float)
     if maturity.age_50 is not None:
         return old_enough * pt.sigmoid(-maturity.slope * (ages - maturity.age_50))
     return pt.as_tensor(old_enough * np.array(maturity.at_age or 1.0))
 
 
-def output(fecundity: Any, length: Any, weight: Any) -> Any:
-    """Spawning output of one mature female: her weight, unless `fecundity` says otherwise."""
+def output(fecundity: Valued, length: Tensor, weight: Tensor) -> Tensor:
+    """Spawning output of one mature female: her weight in kg, unless `fecundity` has a form.
+
+    With `x` her length in cm or her weight, the forms are `a x^b`, `a + b x` and `W (a + b W)`.
+    """
     if fecundity is None:
         return weight
     a, b = fecundity.a, fecundity.b

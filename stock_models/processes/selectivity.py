@@ -1,15 +1,18 @@
 """Selectivity and retention curves.
 
 A parameter is a scalar, or a column with one row for each period, so a curve is a vector over
-`x` or a matrix of periods by `x`.
+`x` or a matrix of periods by `x`. Each form takes its part of the specification, the axis, and one
+sex's offsets or None. Below, `s` is the logistic function. The forms are those of SS3 (Methot and
+Wetzel 2013, appendix A) unless they say otherwise.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Array, Tensor, Valued, Values
 from stock_models.processes import bins
 
 _LOG_19 = np.log(19)
@@ -19,29 +22,36 @@ _LOG_19 = np.log(19)
 class Axis:
     """What a curve runs along: ages, or the midpoints of length bins."""
 
-    x: np.ndarray
+    x: Array
     by_length: bool = False
     step: float = 1.0
 
     @classmethod
-    def of_lengths(cls, lower_edges: np.ndarray) -> "Axis":
+    def of_lengths(cls, lower_edges: Array) -> "Axis":
+        """The axis of length bins with these lower edges, in cm."""
         typical_width = bins.widths(lower_edges)[len(lower_edges) // 2 - 1]
         return cls(bins.midpoints(lower_edges), True, typical_width)
 
 
-def _offset(curve: Any, offsets: Any, name: str) -> Any:
+def _offset(curve: Valued, offsets: Valued, name: str) -> Tensor:
     extra = getattr(offsets, name, None)
     return getattr(curve, name) if extra is None else getattr(curve, name) + extra
 
 
-def logistic(curve: Any, axis: Axis, offsets: Any) -> Any:
+def logistic(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """`s(slope (x - inflection))`, where `slope` may be given as `log(19) / width`."""
     slope = _LOG_19 / _offset(curve, offsets, "width") if curve.slope is None else curve.slope
     height = 1.0 if offsets is None else offsets.scale
     return height * pt.sigmoid(slope * (axis.x - _offset(curve, offsets, "inflection")))
 
 
-def double_normal(curve: Any, axis: Axis, offsets: Any) -> Any:
-    """Two half-normal limbs and a plateau, joined by steep logistic curves."""
+def double_normal(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """Two half-normal limbs and a plateau, joined by steep logistic curves.
+
+    The limbs are `exp(-(x - peak)^2 / exp(ascending))` and `exp(-(x - shoulder)^2 / exp(descending))`,
+    rescaled to reach `s(start)` and `s(end)` at the ends of the axis. The plateau runs to
+    `shoulder = peak + w + (0.99 x[last] - peak - w) s(top)`, with `w` the width of a bin.
+    """
     peak, up, down = (_offset(curve, offsets, name) for name in ("peak", "ascending", "descending"))
     height = 1.0 if offsets is None else offsets.scale
     first = axis.x[np.argmax(axis.x >= (curve.first or 0))]
@@ -49,10 +59,10 @@ def double_normal(curve: Any, axis: Axis, offsets: Any) -> Any:
     x = np.clip(axis.x, first if curve.floor_below is None else None, last)
     shoulder = peak + axis.step + (0.99 * last - peak - axis.step) * pt.sigmoid(curve.top)
 
-    def limb(at: Any, centre: Any, log_width: Any) -> Any:
+    def limb(at: Tensor, centre: Tensor, log_width: Tensor) -> Tensor:
         return pt.exp(-((at - centre) ** 2) / pt.exp(log_width))
 
-    def past(point: Any) -> Any:
+    def past(point: Tensor) -> Tensor:
         return pt.sigmoid(20 * (x - point) / (1 + abs(x - point)))
 
     rise, fall = height * limb(x, peak, up), height * limb(x, shoulder, down)
@@ -71,17 +81,17 @@ def double_normal(curve: Any, axis: Axis, offsets: Any) -> Any:
     return joined * np.minimum(axis.x / first, 1) ** 2 if first > 0 else joined
 
 
-def _side_by_side(parameters: Any) -> Any:
+def _side_by_side(parameters: Sequence[Tensor]) -> Tensor:
     """Periods by parameters."""
     return pt.concatenate(pt.broadcast_arrays(*map(pt.atleast_2d, parameters)), axis=1)
 
 
-def _level_after(curve: Any, count: int, axis: Axis) -> Any:
+def _level_after(curve: Valued, count: int, axis: Axis) -> Tensor:
     """A curve over the first `count` of the axis, whose last value holds for the rest."""
     return curve[:, np.minimum(np.arange(len(axis.x)), count - 1)]
 
 
-def _scaled(log_curve: Any, x: np.ndarray, reference: Any) -> Any:
+def _scaled(log_curve: Tensor, x: Array, reference: tuple[float, float] | None) -> Tensor:
     """So that its highest value is 1, or its mean log over `reference` is 0."""
     if reference is None:
         return pt.exp(log_curve - log_curve.max(axis=1, keepdims=True))
@@ -89,13 +99,14 @@ def _scaled(log_curve: Any, x: np.ndarray, reference: Any) -> Any:
     return pt.exp(log_curve - log_curve[:, inside].sum(axis=1, keepdims=True) / len(inside))
 
 
-def random_walk(curve: Any, axis: Axis, offsets: Any) -> Any:
+def random_walk(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """`exp(cumulative sum of steps)` from 0 at the first age or bin, scaled."""
     steps, count = _side_by_side(curve.steps), len(curve.steps) + 1
     walk = pt.concatenate([pt.zeros_like(steps[:, :1]), steps], axis=1).cumsum(axis=1)
     return _level_after(_scaled(walk, axis.x[:count], curve.reference), count, axis)
 
 
-def _spline_basis(curve: Any, x: np.ndarray) -> np.ndarray:
+def _spline_basis(curve: Valued, x: Array) -> np.ndarray:
     """What each of the values, and then each end slope, adds to the spline at `x`."""
     count = len(curve.knots)
     if curve.degree == 1:
@@ -109,8 +120,11 @@ def _spline_basis(curve: Any, x: np.ndarray) -> np.ndarray:
     return basis[[True] * count + [order == 1 for order, _ in ends]]
 
 
-def spline(curve: Any, axis: Axis, offsets: Any) -> Any:
-    """As in SS3, it runs on to the first age or bin beyond each end knot."""
+def spline(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """The exponential of a spline through `values` at `knots`, scaled.
+
+    As in SS3, it runs on to the first age or bin beyond each end knot.
+    """
     first = max(np.searchsorted(axis.x, curve.knots[0]) - 1, 0) * curve.zero_below
     last = min(np.searchsorted(axis.x, curve.knots[-1], side="right"), len(axis.x) - 1)
     x = axis.x if curve.reference else axis.x.clip(axis.x[first], axis.x[last])
@@ -120,7 +134,8 @@ def spline(curve: Any, axis: Axis, offsets: Any) -> Any:
     return scaled * (axis.x >= curve.knots[0]).astype(float) if curve.zero_below else scaled
 
 
-def double_logistic(curve: Any, axis: Axis, offsets: Any) -> Any:
+def double_logistic(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """`s(slope (x - inflection)) s(falling_slope (falling_inflection - x))`, with a peak of 1."""
     falls_at = curve.falling_inflection + (curve.inflection if curve.from_inflection else 0.0)
     rise = pt.sigmoid(curve.slope * (axis.x - curve.inflection))
     fall = pt.sigmoid(curve.falling_slope * (falls_at - axis.x))
@@ -129,24 +144,27 @@ def double_logistic(curve: Any, axis: Axis, offsets: Any) -> Any:
     return dome if axis.by_length else pt.where(axis.x < (curve.floor_below or 0), 1e-6, dome)
 
 
-def exponential_logistic(curve: Any, axis: Axis, offsets: Any) -> Any:
+def exponential_logistic(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """`exp(dome d) / (1 + dome (exp(d) - 1))`, with `d = slope (top - x)` (Thompson 1994)."""
     start = axis.x[0] if axis.by_length else 0.0
     below = curve.slope * (start + curve.peak * (axis.x[-1] - start) - axis.x)
     return pt.exp(curve.dome * below) / (1 + curve.dome * pt.expm1(below))
 
 
-def logits(curve: Any, axis: Axis, offsets: Any) -> Any:
+def logits(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """`s(value + 9 - highest value)` for each age or bin. The last holds for the rest."""
     values = _side_by_side(curve.values)
     shifted = pt.sigmoid(values + 9 - values.max(axis=1, keepdims=True))
     return _level_after(shifted, len(curve.values), axis)
 
 
-def at_age(curve: Any, axis: Axis, offsets: Any) -> Any:
+def at_age(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
     """One value for each age, unscaled, as in ASAP. The last holds for any older ages."""
     return _level_after(_side_by_side(curve.values), len(curve.values), axis)
 
 
-def flat(curve: Any, axis: Axis, offsets: Any) -> Any:
+def flat(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """1 everywhere."""
     return pt.ones(len(axis.x))
 
 
@@ -154,12 +172,13 @@ _FORMS = (flat, logistic, double_normal, double_logistic, exponential_logistic)
 FORMS = {form.__name__: form for form in (*_FORMS, random_walk, spline, logits, at_age)}
 
 
-def by_sex(curves: list[Any]) -> Any:
+def by_sex(curves: list[Tensor]) -> Tensor:
     """One curve for each sex, as an array of periods by sex by `x`."""
     return pt.stack(pt.broadcast_arrays(*map(pt.atleast_2d, curves)), axis=1)
 
 
-def _with_sex_ratio(curves: Any, ratio: Any, axis: Axis) -> Any:
+def _with_sex_ratio(curves: Tensor, ratio: Valued, axis: Axis) -> Tensor:
+    """One sex times the exponential of two straight lines, and both scaled to a peak of 1."""
     x, start = axis.x, axis.x[0] if axis.by_length else 0
     knot = ratio.knot if axis.by_length else ratio.knot - 1e-5
     log_ratio = pt.where(
@@ -172,7 +191,7 @@ def _with_sex_ratio(curves: Any, ratio: Any, axis: Axis) -> Any:
     return scaled / scaled.max(axis=(1, 2), keepdims=True)
 
 
-def selectivity(curve: Any, axis: Axis, sexes: int, mirrored: Any = None) -> Any:
+def selectivity(curve: Valued, axis: Axis, sexes: int, mirrored: Values = None) -> Tensor:
     """Periods by sex by `x`. A mirror is given the array that it follows."""
     if curve.form == "mirror":
         curves = mirrored
@@ -197,17 +216,20 @@ def selectivity(curve: Any, axis: Axis, sexes: int, mirrored: Any = None) -> Any
     return curves
 
 
-def _ogive(x: np.ndarray, inflection: Any, width: Any, male_offset: Any, sexes: int) -> Any:
+def _ogive(x: Array, inflection: Tensor, width: Tensor, male_offset: Tensor, sexes: int) -> Tensor:
     shifts = [0.0, 0.0 if male_offset is None else male_offset][:sexes]
     return by_sex([pt.sigmoid((x - inflection - shift) / width) for shift in shifts])
 
 
-def _by_period(parameter: Any) -> Any:
+def _by_period(parameter: Tensor) -> Tensor:
     return parameter[:, :, None] if parameter.ndim else parameter
 
 
-def retained(curve: Any, x: np.ndarray, sexes: int) -> Any:
-    """The share of the catch that is kept."""
+def retained(curve: Valued, x: Array, sexes: int) -> Tensor:
+    """The share of the catch that is kept: `s(asymptote) s((x - inflection) / width)`.
+
+    A dome multiplies that by `1 - s((x - dome_inflection) / dome_width)`.
+    """
     kept = _ogive(x, curve.inflection, curve.width, curve.male_offset, sexes)
     if curve.dome_inflection is not None:
         kept *= 1 - _ogive(
@@ -216,8 +238,8 @@ def retained(curve: Any, x: np.ndarray, sexes: int) -> Any:
     return kept if curve.asymptote is None else kept * pt.sigmoid(_by_period(curve.asymptote))
 
 
-def discards_dying(curve: Any, x: np.ndarray, sexes: int) -> Any:
-    """The share of discards that die: all, unless `curve` says otherwise."""
+def discards_dying(curve: Valued, x: Array, sexes: int) -> Tensor:
+    """The share of discards that die: all, `level`, or `1 - (1 - level) s((x - inflection) / width)`."""
     if curve is None:
         return 1.0
     level = _by_period(curve.level)

@@ -1,30 +1,36 @@
 """How a parameter changes through time. Each function gives one value for each of `years`."""
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Tensor, Valued
 from stock_models.processes.growth import normal_cdf
 
 _EDGE = 1e-7  # as in SS3, keeps a logit finite at the ends of its range
 
 
-def shifted(value: Any, change: Any, effect: str, within: Any = None) -> Any:
-    """`value` after a change that is added to it, to its log (`scale`) or to its `logit`."""
+def shifted(
+    value: Tensor, change: Tensor, effect: str, within: tuple[float, float] | None = None
+) -> Tensor:
+    """`value` after a change on the scale that `effect` names.
+
+    `scale` gives `value exp(change)`; `logistic`, `2 value / (1 + exp(-change))`; `logit` adds the
+    change to the logit of the value's place `within` two limits; and otherwise it is added.
+    """
     if effect == "scale":
         return value * pt.exp(change)
     if effect == "logistic":
         return value * 2 * pt.sigmoid(change)
     if effect == "logit":
+        assert within is not None
         low, high = within
         logit = pt.log((value - low + _EDGE) / (high - value + _EDGE))
         return low + (high - low) * pt.sigmoid(logit + change)
     return value + change
 
 
-def trend(first: Any, shape: Any, years: np.ndarray) -> Any:
-    """From `first` to `shape.final`, along a normal ogive."""
+def trend(first: Tensor, shape: Valued, years: np.ndarray) -> Tensor:
+    """From `first` to `shape.final`, in step with `Phi((year - centre) / width)`, as in SS3."""
     (start, end), final, centre = map(float, shape.years), shape.final, shape.year
     if shape.scale == "share":
         final = shape.within[0] + (shape.within[1] - shape.within[0]) * final
@@ -36,8 +42,11 @@ def trend(first: Any, shape: Any, years: np.ndarray) -> Any:
     return first + (final - first) * (passed[2:] - passed[0]) / (passed[1] - passed[0])
 
 
-def reverting(independent: Any, correlation: Any, count: int) -> Any:
-    """Departures from `count` independent steps, which are autocorrelated and then linger."""
+def reverting(independent: Tensor, correlation: Tensor, count: int) -> Tensor:
+    """Departures from `count` independent normals `e`, with the `correlation` `r` twice, as in SS3.
+
+    `step[y] = r step[y - 1] + sqrt(1 - r^2) e[y]`, and `departure[y] = r departure[y - 1] + step[y]`.
+    """
     # By doubling, since a power has no gradient at a base of 0 or less.
     powers, factor = pt.ones(1, dtype="float64"), correlation
     for _ in range((count - 1).bit_length()):
@@ -47,6 +56,7 @@ def reverting(independent: Any, correlation: Any, count: int) -> Any:
     return carried @ (carried @ independent) * pt.sqrt(1 - correlation**2)
 
 
-def covariate_series(covariate: Any, years: np.ndarray) -> np.ndarray:
+def covariate_series(covariate: Valued, years: np.ndarray) -> np.ndarray:
+    """The covariate in each of `years`, and 0 where it has no value."""
     by_year = dict(enumerate(covariate.values, start=covariate.first_year))
     return np.array([by_year.get(year, 0.0) for year in years])

@@ -1,11 +1,11 @@
 """The value of each parameter through time, set in its place in the specification."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Integers, Tensor, Valued, Values
 from stock_models.processes import variation
 from stock_models.spec.base import Path, Spec
 from stock_models.spec.growth_years import growth_changes_from
@@ -17,13 +17,13 @@ from stock_models.spec.stock import Stock
 _BY_YEAR = ("catchability", "log_catchability", "regime", "log_r0")
 
 
-def constant(value: Any) -> Any:
+def constant(value: Values) -> Tensor:
     """PyTensor would store a plain Python number in single precision where it can."""
     return pt.constant(np.asarray(value, dtype=float))
 
 
 class Parameters:
-    """`free` has a PyTensor value for each of the stock's unknowns.
+    """`free` has a PyTensor value for each of the stock's estimated parameters.
 
     Attributes:
         period: For each year and the one after, the row of the rates that holds.
@@ -33,10 +33,10 @@ class Parameters:
             period, or (for catchability and recruitment) a vector by year.
     """
 
-    def __init__(self, stock: Stock, free: Mapping[str, Any]) -> None:
+    def __init__(self, stock: Stock, free: Mapping[str, Tensor]) -> None:
         found = parameter_paths(stock)
         self.free, self._specs = free, {name: parameter for name, _, parameter in found}
-        self._values: dict[str, Any] = {}
+        self._values: dict[str, Tensor] = {}
         self.years = np.array([*stock.year_list, stock.years[1]])  # the last year's values persist
 
         marks = [self._marks(name) for name, path, _ in found if path[-1] not in _BY_YEAR]
@@ -52,7 +52,7 @@ class Parameters:
         self.first_years = np.sort(first)
         self.period = np.searchsorted(self.first_years, first[period.ravel()])
 
-        self.stock: Any = stock
+        self.stock: Valued = stock
         for name, path, _ in found:
             if VARIATIONS.isdisjoint(path):
                 value = self.value(name)
@@ -76,20 +76,20 @@ class Parameters:
             marks[self.years > deviations.years[1]] -= 1000 * deviations.persist
         return marks
 
-    def value(self, name: str) -> Any:
+    def value(self, name: str) -> Tensor:
         """A scalar, or a vector by year where the parameter varies."""
         if name not in self._values:
             self._values[name] = self._compute(name)
         return self._values[name]
 
-    def base(self, name: str) -> Any:
+    def base(self, name: str) -> Tensor:
         """The value before the parameter's own changes through time."""
         parameter = self._specs[name]
         if parameter.same_as is not None:
             return self.value(parameter.same_as)
         return self.free[name] if parameter.estimated else constant(parameter.value)
 
-    def _compute(self, name: str) -> Any:
+    def _compute(self, name: str) -> Tensor:
         parameter = self._specs[name]
         value = level = base = self.base(name)
         for i, block in enumerate(parameter.blocks, start=1):
@@ -122,14 +122,14 @@ class Parameters:
             value = self.value(parameter.relative_to) * pt.exp(value)
         return value
 
-    def in_years(self, rate: Any, positions: Any) -> Any:
+    def in_years(self, rate: Tensor, positions: Integers | list[int]) -> Tensor:
         """The rows of a rate for the years at `positions`. A constant rate keeps its one row."""
         if rate.type.shape[0] == 1:
             return rate
         return rate[pt.minimum(self.period[positions], rate.shape[0] - 1)]
 
 
-def _placed(part: Any, path: Path, value: Any) -> Any:
+def _placed(part: Valued, path: Path, value: Tensor) -> Valued:
     if not path:
         return value
     key, rest = path[0], path[1:]

@@ -1,11 +1,11 @@
 """Length at age where growth changes through time, so that each cohort has its own history."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Array, Integers, Tensor, Valued, Values
 from stock_models.processes import growth
 
 _CURVE = ("k", "linf", "t0", "length_young", "length_old", "richards")
@@ -25,11 +25,11 @@ class CohortLengths:
 
     def __init__(
         self,
-        curves: list[Any],
-        first: list[Any],
-        positions: np.ndarray,
-        ages: np.ndarray,
-        bins: np.ndarray,
+        curves: list[Valued],
+        first: list[Valued],
+        positions: Integers,
+        ages: Array,
+        bins: Array,
         delay: float,
     ) -> None:
         self.first, self.positions = first, positions
@@ -44,15 +44,15 @@ class CohortLengths:
         born = positions[:, None] - np.arange(len(ages))
         birth_row = np.maximum(born - positions[1] + 1, 0)
         self.own_young = self.young[birth_row, :, 0].transpose(0, 2, 1)
-        self.factor: Any = np.ones((len(positions), 1, len(ages)))
+        self.factor: Values = np.ones((len(positions), 1, len(ages)))
         if curve.cohort_factor is not None:
             factors = (curve.cohort_factor * column)[birth_row, 0]
             self.factor = pt.where(born < 0, 1.0, factors)[:, None]
 
-        self.on_curve = growth.ages_on_curve(curve, ages, delay)
-        self._shared: dict[float, tuple[Any, Any]] = {}
+        self.young_count = growth.young_age_count(curve, ages, delay)
+        self._shared: dict[float, tuple[Tensor, Tensor]] = {}
 
-    def _grown(self, length: Any, closed: Any, rows: Any = slice(None)) -> Any:
+    def _grown(self, length: Tensor, closed: Tensor, rows: int | slice = slice(None)) -> Tensor:
         """`length` after it closes a share of its gap to the asymptote of these rows."""
         if self.curve.richards is not None:
             power = self.curve.richards[rows]
@@ -61,13 +61,13 @@ class CohortLengths:
         # Fish above a falling asymptote stop growing, but do not shrink.
         return length + gap * pt.sigmoid(50 * gap / (1 + abs(gap))) * closed
 
-    def _closed(self, years: Any) -> Any:
+    def _closed(self, years: Tensor) -> Tensor:
         """The share of its gap to the asymptote that each age closes in so many years."""
         return -pt.expm1(-self.curve.k * years) * self.factor
 
-    def _youngest(self, timing: float) -> Any:
+    def _youngest(self, timing: float) -> Tensor:
         """The ages that are on the curve of the year, from their own `length_young`."""
-        curve, count, smallest = self.curve, self.on_curve, self.bins[0]
+        curve, count, smallest = self.curve, self.young_count, self.bins[0]
         exact = np.maximum(self.ages + timing - self.delay, 0)
         closed = self._closed(np.maximum(exact - curve.age_young, 0))[:, :, :count]
         exact, own = exact[:count], self.own_young[:, :, :count]
@@ -79,27 +79,27 @@ class CohortLengths:
         return pt.where(exact <= curve.age_young, smallest + (own - smallest) * share, length)
 
     @cached_property
-    def _initial(self) -> Any:
+    def _initial(self) -> Tensor:
         """Sex by age."""
         bin_, ages, delay = self.bins[0], self.ages, self.delay
         return pt.stack([growth.mean_length(g, ages, 0.0, bin_, delay) for g in self.first])
 
     @cached_property
-    def _in_a_year(self) -> Any:
+    def _in_a_year(self) -> Tensor:
         return self._closed(1.0)
 
     @cached_property
-    def _older(self) -> list[Any]:
+    def _older(self) -> list[Tensor]:
         """For each later age, the length at the start of the year of those that have just reached
         it. The first year of change starts from the initial lengths.
         """
         reached, found = self._youngest(1.0)[:, :, -1:], []
-        for i in range(self.on_curve, len(self.ages)):
+        for i in range(self.young_count, len(self.ages)):
             found.append(pt.concatenate([self._initial[None, :, [i]][[0, 0]], reached[1:-1]]))
             reached = self._grown(found[-1], self._in_a_year[:, :, i : i + 1])
         return found
 
-    def plus_group(self, numbers: Any = None) -> Any:
+    def plus_group(self, numbers: Tensor | None = None) -> Tensor:
         """Its length at the start of the year: that of the fish in it and of those that join it,
         averaged by their `numbers` (years by sex by age). Without these, it is the first year's.
         """
@@ -116,26 +116,30 @@ class CohortLengths:
             lengths.append(staying + share[row] * (joining[row + 1] - staying))
         return pt.stack(lengths)
 
-    def _below_plus(self, timing: float) -> Any:
+    def _below_plus(self, timing: float) -> Tensor:
         parts, between = [self._youngest(timing)], self._older[:-1]
         if between:
-            closed = self._closed(timing)[:, :, self.on_curve : -1]
+            closed = self._closed(timing)[:, :, self.young_count : -1]
             parts.append(self._grown(pt.concatenate(between, axis=2), closed))
         return pt.concatenate(parts, axis=2)
 
-    def _plus(self, timing: float, start: Any) -> Any:
+    def _plus(self, timing: float, start: Tensor) -> Tensor:
         return self._grown(start, self._closed(timing)[:, :, -1:])
 
-    def mean(self, timing: float, plus_group: Any) -> Any:
+    def mean(self, timing: float, plus_group: Tensor) -> Tensor:
+        """Mean length in cm, `timing` into the year, given the plus group's at its start."""
         return pt.concatenate([self._below_plus(timing), self._plus(timing, plus_group)], axis=2)
 
-    def _binned(self, length: Any, spread: Any) -> Any:
+    def _binned(self, length: Tensor, spread: Tensor) -> Tensor:
         sd = growth.sd_from_spread(self.curve, spread, length) * pt.ones_like(length)
-        shares = growth.binned_lengths(self.curve, length.flatten(), sd.flatten(), self.bins)
-        return shares.reshape((len(self.positions), len(self.first), -1, len(self.bins)))
+        return growth.binned_lengths(self.curve, length, sd, self.bins)
 
-    def key(self, timing: float, plus_group: Any) -> Any:
-        """Each age's share in each length bin. Every age keeps the CV or sd of the first year."""
+    def keys(self, timing: float, plus_group: Tensor) -> list[Tensor]:
+        """Each age's share in each length bin: below the plus group, and then in it.
+
+        They are apart because only the second changes when the years are run again. Every age keeps
+        the CV or sd of the first year.
+        """
         if timing not in self._shared:
             length = self.mean(timing, self.plus_group())
             spread = pt.stack(
@@ -146,4 +150,4 @@ class CohortLengths:
             )
             self._shared[timing] = self._binned(length[:, :, :-1], spread[:, :-1]), spread[:, -1:]
         younger, spread = self._shared[timing]
-        return pt.concatenate([younger, self._binned(self._plus(timing, plus_group), spread)], 2)
+        return [younger, self._binned(self._plus(timing, plus_group), spread)]

@@ -1,49 +1,57 @@
 """A stock's biology as arrays of periods by sex by age. A constant has one period."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
+from stock_models.arrays import Integers, Tensor, Valued
 from stock_models.model.parameters.values import Parameters, constant
 from stock_models.model.population.cohort_lengths import CohortLengths
 from stock_models.processes import bins, growth, mortality, reproduction
 from stock_models.processes.selectivity import by_sex
 from stock_models.spec.recruitment import Settlement
 
-_NO_DEATHS = 1e-8  # stands in for a rate of 0, by which the recursion would divide
+_NO_DEATHS = 1e-8  # stands in for a rate of 0, by which the step would divide
 
 
-def _in_periods(curve: Any, periods: Any) -> Any:
+def _in_periods(curve: Valued, periods: Integers | tuple[int, int]) -> Valued:
     """A growth curve with only these rows of the parameters that vary."""
     varying = {name: value[periods] for name, value in curve if getattr(value, "ndim", 0)}
     return curve.model_copy(update=varying)
 
 
 class LifeHistory:
+    """Growth, weight, fecundity and natural mortality, from the values of a stock's parameters.
+
+    Attributes:
+        ages: Whole ages, of which the last is a plus group.
+        bins: The lower edges of the length bins, in cm.
+        lengths: Their midpoints.
+    """
+
     def __init__(self, parameters: Parameters) -> None:
         self.parameters, self.stock = parameters, parameters.stock
         self.ages, self.sexes = np.array(self.stock.age_list, dtype=float), self.stock.sexes
         self.bins = np.array(self.stock.length_bins or (), dtype=float)
         self.lengths = bins.midpoints(self.bins) if len(self.bins) else self.bins
-        self._keys: dict[float, Any] = {}
+        self._keys: dict[float, list[Tensor]] = {}
         self._settlement = self.stock.recruitment.settlement or Settlement()
         self._delay = self._settlement.age + self._settlement.timing
         self._cohorts = self._cohort_lengths()
         self._plus_group = self._cohorts and self._cohorts.plus_group()
 
-    def _each_sex(self, field: str, female: Any) -> list[Any]:
+    def _each_sex(self, field: str, female: Valued) -> list[Valued]:
         male = getattr(self.stock.male, field, None)
         return [female, female if male is None else male][: self.sexes]
 
-    def _curves(self) -> list[Any]:
+    def _curves(self) -> list[Valued]:
         female, male = self.stock.growth, getattr(self.stock.male, "growth", None)
         own = {name: value for name, value in male or () if value is not None}
         return [female, female.model_copy(update=own) if own else female][: self.sexes]
 
     @cached_property
-    def growth(self) -> list[Any]:
+    def growth(self) -> list[Valued]:
         """For each sex, in the first year."""
         first = [_in_periods(curve, (0, 0)) for curve in self._curves()]
         return [growth.with_rates_by_age(curve, self.ages) for curve in first]
@@ -57,6 +65,7 @@ class LifeHistory:
 
     @property
     def growth_varies(self) -> bool:
+        """Whether cohorts have lengths of their own."""
         return self._cohorts is not None
 
     @property
@@ -64,27 +73,29 @@ class LifeHistory:
         """Whether the plus group's length depends on how many fish are in it."""
         return self.growth_varies and self.stock.growth.plus_group not in ("none", "held")
 
-    def given(self, numbers: Any) -> "LifeHistory":
+    def given(self, numbers: Tensor) -> "LifeHistory":
         """With the plus group's length that these numbers, by year, sex and age, make."""
         assert self._cohorts
         life = LifeHistory(self.parameters)
         life._cohorts, life._plus_group = self._cohorts, self._cohorts.plus_group(numbers)
         return life
 
-    def _growth_rows(self, positions: Any) -> Any:
+    def _growth_rows(self, positions: Integers) -> Integers:
+        """The row of `CohortLengths` for each of these years."""
         return np.maximum(positions + 1 - self.parameters.growth_from, 0)
 
     def _growth_timing(self, timing: float) -> float:
+        """The start of the part of the year that holds `timing`, where growth goes in steps."""
         steps = getattr(self.stock.growth, "steps_per_year", None)
         return timing if steps is None else min(int(timing * steps + 1e-9), steps - 1) / steps
 
-    def settled(self, by_age: Any, timing: float = 1.0) -> Any:
+    def settled(self, by_age: Tensor, timing: float = 1.0) -> Tensor:
         """`by_age`, with 0 for the fish that have yet to settle `timing` into the year."""
         reached = 1.0 if timing == 1 else self._growth_timing(timing)
         present = (self.ages >= self._settlement.age) & (self.ages + reached >= self._delay - 1e-9)
         return by_age if present.all() else by_age * present.astype(float)
 
-    def _first_lengths(self, timing: float) -> Any:
+    def _first_lengths(self, timing: float) -> Tensor:
         timing = self._growth_timing(timing)
         return pt.stack(
             [
@@ -93,33 +104,31 @@ class LifeHistory:
             ]
         )
 
-    def mean_length(self, timing: float) -> Any:
+    def mean_length(self, timing: float) -> Tensor:
         """Sex by age, in cm; in the last year with catch, where growth varies."""
         if self._cohorts is None:
             return self._first_lengths(timing)
         return self._cohorts.mean(self._growth_timing(timing), self._plus_group)[-2]
 
-    def _key(self, timing: float) -> Any:
-        """As `key`, but by row where growth varies."""
-        timing = self._growth_timing(timing)
+    def _key_parts(self, timing: float) -> list[Tensor]:
+        """The key, in parts to be joined along the ages. Where growth varies, they have rows."""
+        timing, bins, delay = self._growth_timing(timing), self.bins, self._delay
         if timing not in self._keys and self._cohorts:
-            self._keys[timing] = self._cohorts.key(timing, self._plus_group)
+            self._keys[timing] = self._cohorts.keys(timing, self._plus_group)
         elif timing not in self._keys:
-            keys = [
-                growth.age_length_key(g, self.ages, timing, self.bins, self._delay)
-                for g in self.growth
-            ]
-            self._keys[timing] = pt.stack(keys)
+            keys = [growth.age_length_key(g, self.ages, timing, bins, delay) for g in self.growth]
+            self._keys[timing] = [pt.stack(keys)]
         return self._keys[timing]
 
-    def key(self, timing: float) -> Any:
+    def key(self, timing: float) -> Tensor:
         """Sex by age by length: the share of each age in each bin, `timing` into the year.
 
         Where growth varies, it is that of the last year with catch.
         """
-        return self._key(timing)[-2] if self._cohorts else self._key(timing)
+        parts = self._key_parts(timing)
+        return pt.concatenate(parts, axis=2)[-2] if self._cohorts else parts[0]
 
-    def _through(self, values: Any, keys: Any, positions: np.ndarray) -> Any:
+    def _through(self, values: Tensor, keys: Tensor, positions: Integers) -> Tensor:
         """Each row of `values`, or its only one, times the key of the year at its position."""
         rows = self._growth_rows(positions)
         if values.type.shape[0] == 1 or len(set(rows)) == len(rows):
@@ -128,31 +137,42 @@ class LifeHistory:
         products = [values[group].transpose(1, 0, 2) @ keys[rows[group[0]]] for group in groups]
         return pt.concatenate(products, 1).transpose(1, 0, 2)[np.argsort(np.concatenate(groups))]
 
-    def at_age(self, at_length: Any, timing: float, positions: np.ndarray | None = None) -> Any:
+    def at_age(
+        self,
+        at_length: Tensor,
+        timing: float,
+        positions: Integers | None = None,
+        females: bool = False,
+    ) -> Tensor:
         """Rows by sex by length, averaged over each age's lengths.
 
         The rows are the periods, or else the years at `positions`.
+        With `females`, they are the only sex.
         """
+        sexes = slice(1) if females else slice(None)
         if self._cohorts is None:
-            return (at_length.transpose(1, 0, 2) @ self.key(timing).mT).transpose(1, 0, 2)
+            return (at_length.transpose(1, 0, 2) @ self.key(timing)[sexes].mT).transpose(1, 0, 2)
         years = self.parameters.first_years if positions is None else positions
-        return self._through(at_length, self._key(timing).mT, years)
+        parts = [self._through(at_length, x[:, sexes].mT, years) for x in self._key_parts(timing)]
+        return pt.concatenate(parts, axis=2)
 
-    def at_length(self, at_age: Any, timing: float, positions: np.ndarray) -> Any:
+    def at_length(self, at_age: Tensor, timing: float, positions: Integers) -> Tensor:
         """Rows by sex by age, in the years at `positions`, spread over the length bins."""
         if self._cohorts is None:
             return (at_age.transpose(1, 0, 2) @ self.key(timing)).transpose(1, 0, 2)
-        return self._through(at_age, self._key(timing), positions)
+        younger, oldest = self._key_parts(timing)
+        plus_group = at_age[:, :, -1:] * oldest[self._growth_rows(positions), :, 0]
+        return self._through(at_age[:, :, :-1], younger, positions) + plus_group
 
     @cached_property
-    def weight_at_length(self) -> Any:
+    def weight_at_length(self) -> Tensor | None:
         """In kg; None where weight is given by age."""
         if self.stock.weight is None or self.stock.weight.at_age is not None:
             return None
         weights = self._each_sex("weight", self.stock.weight)
         return by_sex([weight.coefficient * self.lengths**weight.exponent for weight in weights])
 
-    def measured(self, use: str, fleet: str | None = None) -> Any:
+    def measured(self, use: str, fleet: str | None = None) -> Tensor | None:
         """The yearly weights of one kind, or None. Years before the first row take its values."""
         rows = [row for row in self.stock.yearly_weights if (row.use, row.fleet) == (use, fleet)]
         if not rows:
@@ -165,8 +185,8 @@ class LifeHistory:
             table.append([own[max(i, 0)].values for i in latest])
         return constant(np.swapaxes(table, 0, 1))
 
-    def weight(self, timing: float = 0.0) -> Any:
-        """Mean weight in kg."""
+    def weight(self, timing: float = 0.0) -> Tensor:
+        """Mean weight in kg, `timing` into the year."""
         if self.stock.yearly_weights:
             mid_year = self.measured("mid_year") if timing > 0 else None
             return self.measured("population") if mid_year is None else mid_year
@@ -175,7 +195,7 @@ class LifeHistory:
         return self.at_age(self.weight_at_length, timing)
 
     @cached_property
-    def sex_share(self) -> Any:
+    def sex_share(self) -> Tensor:
         """Numbers at the youngest age for each recruit.
 
         Late settlers are counted from the start of the year, with those that would die before.
@@ -186,7 +206,7 @@ class LifeHistory:
             share *= pt.exp(self.natural_mortality[0, :, 0] * self._delay)
         return share
 
-    def _spawning_per_female(self) -> Any:
+    def _spawning_per_female(self) -> Tensor:
         stock, timing = self.stock, self.stock.spawning_timing
         if stock.yearly_weights:
             return self.measured("spawning")[:, 0]
@@ -204,13 +224,11 @@ class LifeHistory:
         else:
             output = reproduction.output(stock.fecundity, self.lengths, weight[:, 0])
         mature = reproduction.mature_at_length(stock.maturity, self.lengths)
-        if self._cohorts is None:
-            return by_age * ((mature * output) @ self.key(timing)[0].T)
-        at_length, keys = pt.atleast_2d(mature * output)[:, None], self._key(timing)[:, :1].mT
-        return by_age * self._through(at_length, keys, self.parameters.first_years)[:, 0]
+        at_length = pt.atleast_2d(mature * output)[:, None]
+        return by_age * self.at_age(at_length, timing, females=True)[:, 0]
 
     @cached_property
-    def fecundity(self) -> Any:
+    def fecundity(self) -> Tensor:
         """Spawning output per fish: none for males, and the females' share in a one-sex model."""
         female = self.settled(self._spawning_per_female())
         if self.sexes == 1:
@@ -218,7 +236,7 @@ class LifeHistory:
         return by_sex([female, pt.zeros(len(self.ages))])
 
     @cached_property
-    def natural_mortality(self) -> Any:
+    def natural_mortality(self) -> Tensor:
         """Per year. Where recruits settle at age 1, age 0 only carries them into that year."""
         rates = self._mortality_at_age()
         if self._settlement.age == 0:
@@ -226,7 +244,7 @@ class LifeHistory:
         before_settling = _NO_DEATHS - rates[:, :, 1:2] * self._settlement.timing
         return pt.concatenate([before_settling, rates[:, :, 1:]], axis=2)
 
-    def _mortality_at_age(self) -> Any:
+    def _mortality_at_age(self) -> Tensor:
         if self.stock.natural_mortality is None:
             by_year = self.stock.rates_by_year("natural_mortality")
             return constant(by_year[self.parameters.first_years, None])

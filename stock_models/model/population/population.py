@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.arrays import Array, Integers, Tensor
+from stock_models.arrays import Array, Integers, Tensor, Valued
 from stock_models.dynamics import op
 from stock_models.dynamics.equilibrium import equilibrium_recruitment
 from stock_models.dynamics.layout import Goal, History, Inputs
@@ -106,7 +105,7 @@ class Population:
         )
         self.history = self._history()
 
-    def _recruitment(self) -> Any:
+    def _recruitment(self) -> Valued:
         """Recruitment's settings with their values. Changes in `log_r0` join the regime."""
         spec = self.parameters.stock.recruitment
         if spec.log_r0 is None or not spec.log_r0.ndim:
