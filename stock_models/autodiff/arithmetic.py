@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from stock_models.autodiff import instructions as op
-from stock_models.autodiff.recorder import Live, Recorder, Value, broadcast
+from stock_models.autodiff.memory import Live, Value, broadcast
+from stock_models.autodiff.recorder import Recorder
 
 ZERO, ONE = np.array(0.0), np.array(1.0)
 

@@ -16,7 +16,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from stock_models.arrays import Array, Integers, Tensor, Values
 from stock_models.autodiff.jit import pointer, source_hash
-from stock_models.autodiff.recorder import aligned
+from stock_models.autodiff.memory import aligned
 from stock_models.autodiff.routine import (
     COLUMNS,
     OFFSET,
@@ -158,7 +158,7 @@ def _for_numba(op: External | _Reverse, **_: Any) -> tuple[Any, str]:
     def call(task: int, memory: Array, d_memory: Array, layout: Integers) -> None:
         routine(task, pointer(memory), pointer(d_memory), pointer(layout))
 
-    own = getattr(op, "forwards", op)
+    own = op.forwards if isinstance(op, _Reverse) else op
     facts = (type(op), op.routine.name, own.task, own.reverse_task, own.results, own.workspace)
     key = hashlib.sha256(repr((facts, source_hash(__file__))).encode()).hexdigest()
     return numba.njit(op.function(_compiled_pack, call)), key

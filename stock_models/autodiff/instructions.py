@@ -8,7 +8,9 @@ from stock_models.autodiff.jit import inlined, inner
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MAXIMUM, LESS, EQUAL = range(8)
 EXP, LOG, LOG1P, EXPM1, SQRT, ERFC, GAMMALN = range(8, 15)
-SWITCH, COPY, FILL, GATHER, SCATTER, SUM, CUMSUM, MATMUL, EXTERNAL = range(15, 24)
+SCALE, SHIFT, TAKE_FROM = range(15, 18)  # `a b`, `a + b` and `b - a`, where `b` is one number
+SWITCH, COPY, FILL, GATHER, SCATTER, SUM, CUMSUM, MATMUL, NORMAL_BINS, EXTERNAL = range(18, 28)
+CHEAP = frozenset({ADD, SUBTRACT, MULTIPLY, DIVIDE, SCALE, SHIFT, TAKE_FROM})
 
 
 @inlined
@@ -27,6 +29,11 @@ def apply(code: int, out: Array, a: Array, b: Array) -> None:
     elif code == DIVIDE:
         for i in range(n):
             out[i] = a[i] / b[i]
+    elif code >= SCALE:
+        factor = b[0] if code == SCALE else (1.0 if code == SHIFT else -1.0)
+        added = 0.0 if code == SCALE else b[0]
+        for i in range(n):
+            out[i] = a[i] * factor + added
     elif code == EXP:
         for i in range(n):
             out[i] = vector_math.exp(a[i])
@@ -89,6 +96,17 @@ def pull(code: int, first: bool, d_x: Array, d: Array, out: Array, a: Array, b: 
     n = len(out)
     if code <= SUBTRACT:
         vector_math.add_scaled(d_x, 1.0 if first or code == ADD else -1.0, d)
+    elif code >= SCALE and first:
+        factor = b[0] if code == SCALE else (1.0 if code == SHIFT else -1.0)
+        for i in range(n):
+            d_x[i] += _chain(d[i], factor)
+    elif code == SCALE:
+        total = 0.0
+        for i in range(n):
+            total += _chain(d[i], a[i])
+        d_x[0] += total
+    elif code > SCALE:
+        d_x[0] += vector_math.total(d)
     elif code in (MULTIPLY, EXP):
         slope = out if code == EXP else (b if first else a)
         for i in range(n):

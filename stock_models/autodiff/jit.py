@@ -9,6 +9,7 @@ from typing import Any, cast
 import numba
 from numba.extending import intrinsic
 
+from stock_models.arrays import Array
 from stock_models.autodiff.linking import InnerCompiler
 
 # Sums may be reordered, so that loops vectorise; NaN and infinity keep their meaning.
@@ -21,7 +22,7 @@ _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": InnerCom
 
 
 # These build tapes and hold nothing that is compiled, so the cache does not depend on them.
-_NOT_COMPILED = {"arithmetic", "external", "recorder", "tape", "translation"}
+_NOT_COMPILED = {"arithmetic", "external", "memory", "recorder", "tape", "translation"}
 
 
 def source_hash(*files: str) -> str:
@@ -60,6 +61,22 @@ def pointer(typing_context: Any, array: Any) -> Any:
         return context.make_array(array)(context, builder, arguments[0]).data
 
     return numba.types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def moved(typing_context: Any, address: Any, count: Any) -> Any:
+    """A pointer so many elements further on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.gep(arguments[0], [arguments[1]])
+
+    return address(address, numba.types.intp), generate
+
+
+@view
+def span(values: Array, start: int, size: int) -> Array:
+    """`values[start : start + size]`, without the cost of clipping it to the array."""
+    return numba.carray(moved(pointer(values), start), (size,))
 
 
 def entry[F: Callable[..., Any]](*files: str) -> Callable[[F], F]:

@@ -13,30 +13,14 @@ from numba import carray, types
 
 from stock_models.arrays import Array, Integers
 from stock_models.autodiff import instructions as op
-from stock_models.autodiff.jit import Callback, inner, pointer, view
+from stock_models.autodiff import normal_bins, products
+from stock_models.autodiff.jit import Callback, inner, pointer, span
 from stock_models.autodiff.routine import call_at
-from stock_models.autodiff.vector_math import add_scaled, copy, dot, fill
+from stock_models.autodiff.vector_math import add_scaled, copy, dot, fill, total
 
 # An instruction's columns. What the three operands mean depends on its code.
 CODE, START, SIZE, FIRST, SECOND, THIRD, WANTED, WIDTH = range(8)
-
-
-@view
-def _at(memory: Array, start: Any, shape: tuple[Any, ...]) -> Array:
-    return carray(pointer(memory[start:]), shape)
-
-
-@view
-def _multiply(left: Array, right: Array, product: Array) -> None:
-    np.dot(left, right, product)
-
-
-@inner
-def _total(values: Array) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total
+_NUMBERS = types.CPointer(types.float64)
 
 
 @inner
@@ -44,11 +28,11 @@ def _forwards(program: Integers, table: Integers, memory: Array) -> None:
     for step in range(len(program)):
         code, start, n = program[step, CODE], program[step, START], program[step, SIZE]
         a, b, c = program[step, FIRST], program[step, SECOND], program[step, THIRD]
-        out = memory[start : start + n]
+        out = span(memory, start, n)
         if code < op.SWITCH:
-            op.apply(code, out, memory[a : a + n], memory[b : b + n])
+            op.apply(code, out, span(memory, a, n), span(memory, b, n))
         elif code == op.COPY:
-            copy(out, memory[a : a + n])
+            copy(out, span(memory, a, n))
         elif code == op.FILL:
             fill(out, memory[a])
         elif code == op.GATHER:
@@ -63,17 +47,20 @@ def _forwards(program: Integers, table: Integers, memory: Array) -> None:
                 out[i] = memory[a + i] if memory[c + i] != 0 else memory[b + i]
         elif code == op.SUM:  # of rows of length c
             for i in range(n):
-                out[i] = _total(memory[a + i * c : a + (i + 1) * c])
+                out[i] = total(span(memory, a + i * c, c))
         elif code == op.CUMSUM:  # along rows of length c
             for first in range(0, n, c):
-                total = 0.0
+                running = 0.0
                 for i in range(first, first + c):
-                    total += memory[a + i]
-                    out[i] = total
+                    running += memory[a + i]
+                    out[i] = running
         elif code == op.MATMUL:
-            rows, shared, columns = table[c], table[c + 1], table[c + 2]
-            left, right = _at(memory, a, (rows, shared)), _at(memory, b, (shared, columns))
-            _multiply(left, right, _at(memory, start, (rows, columns)))
+            products.multiply(table[c:], memory, a, b, start)
+        elif code == op.NORMAL_BINS:  # means at a and sds at b; the table has the inner edges
+            edges = span(memory, table[c], table[c + 1])
+            for i in range(n // (len(edges) + 1)):
+                row = span(out, i * (len(edges) + 1), len(edges) + 1)
+                normal_bins.probabilities(memory[a + i], memory[b + i], edges, row)
         else:  # task a of a routine, whose address and layout are in the table
             call_at(table[c], a, pointer(memory), pointer(memory), pointer(table[c + 1 :]))
 
@@ -83,17 +70,17 @@ def _backwards(program: Integers, table: Integers, memory: Array, d_memory: Arra
     for step in range(len(program) - 1, -1, -1):
         code, start, n = program[step, CODE], program[step, START], program[step, SIZE]
         a, b, c = program[step, FIRST], program[step, SECOND], program[step, THIRD]
-        wanted, d = program[step, WANTED], d_memory[start : start + n]
+        wanted, d = program[step, WANTED], span(d_memory, start, n)
         if code < op.SWITCH:
-            out, first, second = memory[start : start + n], memory[a : a + n], memory[b : b + n]
+            out, first, second = span(memory, start, n), span(memory, a, n), span(memory, b, n)
             for operand in range(2):
                 if wanted >> operand & 1:
                     x = b if operand else a
-                    op.pull(code, operand == 0, d_memory[x : x + n], d, out, first, second)
+                    op.pull(code, operand == 0, span(d_memory, x, n), d, out, first, second)
         elif code == op.COPY:
-            add_scaled(d_memory[a : a + n], 1.0, d)
+            add_scaled(span(d_memory, a, n), 1.0, d)
         elif code == op.FILL:
-            d_memory[a] += _total(d)
+            d_memory[a] += total(d)
         elif code == op.GATHER:
             for i in range(n):
                 d_memory[table[c + i]] += d[i]
@@ -105,26 +92,24 @@ def _backwards(program: Integers, table: Integers, memory: Array, d_memory: Arra
                 d_memory[(a if memory[c + i] != 0 else b) + i] += d[i]
         elif code == op.SUM:
             for i in range(n):
-                d_row, d_sum = d_memory[a + i * c : a + (i + 1) * c], d[i]
+                d_row, d_sum = span(d_memory, a + i * c, c), d[i]
                 for j in range(c):
                     d_row[j] += d_sum
         elif code == op.CUMSUM:
             for first_in_row in range(0, n, c):
-                total = 0.0
+                running = 0.0
                 for i in range(first_in_row + c - 1, first_in_row - 1, -1):
-                    total += d[i]
-                    d_memory[a + i] += total
+                    running += d[i]
+                    d_memory[a + i] += running
         elif code == op.MATMUL:
-            rows, shared, columns, spare = table[c], table[c + 1], table[c + 2], table[c + 3]
-            d_out = _at(d_memory, start, (rows, columns))
-            if wanted & 1:
-                right = _at(memory, b, (shared, columns))
-                _multiply(d_out, right.T, _at(memory, spare, (rows, shared)))
-                add_scaled(d_memory[a : a + rows * shared], 1.0, memory[spare:])
-            if wanted & 2:
-                left = _at(memory, a, (rows, shared))
-                _multiply(left.T, d_out, _at(memory, spare, (shared, columns)))
-                add_scaled(d_memory[b : b + shared * columns], 1.0, memory[spare:])
+            products.pull_back(table[c:], memory, d_memory, a, b, start, wanted)
+        elif code == op.NORMAL_BINS:
+            edges = span(memory, table[c], table[c + 1])
+            for i in range(n // (len(edges) + 1)):
+                d_row = span(d, i * (len(edges) + 1), len(edges) + 1)
+                d_mean, d_sd = normal_bins.pull_back(memory[a + i], memory[b + i], edges, d_row)
+                d_memory[a + i] += d_mean
+                d_memory[b + i] += d_sd
         elif wanted:  # task b of the routine
             call_at(table[c], b, pointer(memory), pointer(d_memory), pointer(table[c + 1 :]))
         fill(d, 0.0)  # ready for the next gradient, while it is still in the cache
@@ -151,7 +136,12 @@ def _run(size: int, points_at: Any, gradients_at: Any, results_at: Any, state_at
     outputs = table[header[TABLE] :]
     used = HEADER + program.size + header[TABLE] + header[OUTPUTS]
     floats = carray(state_at, (header[LENGTH],), np.float64)[used:]
-    centre, diagonal, basis, kind = floats[:n], floats[n:], _at(floats, n, (n, n)), header[BASIS]
+    centre, diagonal, basis, kind = (
+        floats[:n],
+        floats[n:],
+        carray(pointer(floats[n:]), (n, n)),
+        header[BASIS],
+    )
     memory = floats[0 if kind == NO_BASIS else n + (n if kind == DIAGONAL else n * n) :]
     d_memory = memory[header[MEMORY] :]
     points, results = carray(points_at, (count, n)), carray(results_at, (count, returned))
@@ -177,7 +167,7 @@ def _run(size: int, points_at: Any, gradients_at: Any, results_at: Any, state_at
             else:
                 for i in range(n):
                     gradients[k, i] = d_memory[i] * diagonal[i] if kind else d_memory[i]
-            finite = finite and math.isfinite(results[k, 0] + _total(gradients[k]))
+            finite = finite and math.isfinite(results[k, 0] + total(gradients[k]))
     return 0 if finite else _NOT_FINITE
 
 
@@ -187,7 +177,6 @@ def _keep(size: int, kept: int, point_at: Any, out_at: Any, state_at: Any) -> in
     return 0
 
 
-_NUMBERS = types.CPointer(types.float64)
 _SIGNATURE = types.int64(types.uint64, _NUMBERS, _NUMBERS, _NUMBERS, types.voidptr)
 run = Callback(_run, _SIGNATURE)
 keep = Callback(_keep, types.int64(types.uint64, types.uint64, _NUMBERS, _NUMBERS, types.voidptr))

@@ -1,214 +1,235 @@
-"""Lays out memory and records instructions.
+"""Turns operations on values into instructions.
 
-A value is either a NumPy constant or a `Live` array of addresses. Indexing, reshaping and
-broadcasting only rearrange addresses, so they cost nothing until a result is computed from them.
+Two things keep a tape short, so that the equations need not think of it. Rows that repeat, as a
+selectivity's do within a block of years, are computed once. And an operand is read where it lies,
+run by run, in place of being copied or broadcast first.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stock_models.arrays import Integers
 from stock_models.autodiff import instructions as op
+from stock_models.autodiff.memory import SHORTEST_RUN, Live, Memory, Value, broadcast, instructions
 from stock_models.autodiff.routine import OFFSET, WANTED, Routine, layout_of
 
 if TYPE_CHECKING:
     from stock_models.autodiff.external import External
 
-_SHORTEST_RUN = 12  # below this, addressing each element beats copying runs of them
-
-LINE = 8  # numbers in a cache line; loops are faster on arrays that start at one
-
-
-def aligned(count: int) -> int:
-    return -(-int(count) // LINE) * LINE
-
-
-@dataclass(frozen=True, eq=False)
-class Live:
-    """A value that depends on the inputs."""
-
-    addresses: np.ndarray
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.addresses.shape
+_LONG_RUN = 100  # an exponential and its like are slow on the last few elements of each run
+# The instruction for when the first operand, or the second, is one number all along a run.
+_WITH_NUMBER = {
+    (op.ADD, 0): op.SHIFT,
+    (op.ADD, 1): op.SHIFT,
+    (op.MULTIPLY, 0): op.SCALE,
+    (op.MULTIPLY, 1): op.SCALE,
+    (op.SUBTRACT, 0): op.TAKE_FROM,
+}
 
 
-Value = Live | np.ndarray
+def _map(value: Value, move: Callable[[np.ndarray], np.ndarray]) -> Value:
+    return Live(move(value.addresses)) if isinstance(value, Live) else move(value)
 
 
-@dataclass
-class _Block:
-    """A stretch of memory, the instructions that fill it, and the addresses that they read."""
+def _distinct_rows(operands: Sequence[Value], width: int) -> tuple[Integers, Integers] | None:
+    """For matrices: the rows that first hold each combination, and each row's place among those.
 
-    start: int
-    constant: np.ndarray | None = None
-    steps: list[tuple[int, ...]] = field(default_factory=list)
-    reads: Sequence[int] | np.ndarray = ()
+    It is None where too few repeat to be worth the trouble, for results of this `width`.
+    """
+    count = operands[0].shape[0]
+    columns = [x.addresses[:, 0] for x in operands if isinstance(x, Live)]
+    if any(np.all(column[1:] > column[:-1]) for column in columns):
+        return None
+    parts = [
+        x.addresses if isinstance(x, Live) else x.astype(float).view(np.int64) for x in operands
+    ]
+    seen: dict[bytes, int] = {}
+    rows = np.ascontiguousarray(np.hstack(parts))
+    places = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows])
+    if len(seen) > count * (0.8 if width >= SHORTEST_RUN else 0.5):
+        return None
+    return np.unique(places, return_index=True)[1], places
 
 
-class Recorder:
+def _is_level(value: Value) -> bool:
+    """Whether it is one number along each of its rows, and those are long enough to be runs."""
+    values = value.addresses if isinstance(value, Live) else value
+    if values.size < 2 or values.flat[0] != values.flat[1]:
+        return False
+    if np.all(values == values.flat[0]):
+        return True
+    long_rows = isinstance(value, Live) and values.shape[-1] >= SHORTEST_RUN
+    return long_rows and bool(np.all(values == values[..., :1]))
+
+
+class Recorder(Memory):
+    """`routines` has those that are called, by where in the table their addresses belong."""
+
     def __init__(self, inputs: int) -> None:
-        self.blocks = [_Block(0)]
-        self.size = inputs
-        self.tables: list[np.ndarray] = []
-        self.routines: dict[int, Routine] = {}  # by where in the table their addresses belong
-        self._table_size = 0
-        self._known: dict[Any, int] = {}
-
-    def _allocate(self, size: int) -> _Block:
-        self.size = aligned(self.size) if size >= 4 * LINE else self.size
-        self.blocks.append(_Block(self.size))
-        self.size += max(size, 1)
-        return self.blocks[-1]
-
-    def _table(self, entries: Any) -> int:
-        entries = np.ravel(entries).astype(np.int64)
-        key = ("table", entries.tobytes())
-        if key not in self._known:
-            self._known[key] = self._table_size
-            self.tables.append(entries)
-            self._table_size += len(entries)
-        return self._known[key]
-
-    def _once(self, key: Any, size: int) -> int:
-        """The same stretch of memory for the same key, so that repeated work is done once."""
-        if key not in self._known:
-            self._known[key] = self._allocate(size).start
-        return self._known[key]
-
-    @staticmethod
-    def _at(start: int, shape: tuple[int, ...]) -> Live:
-        return Live(start + np.arange(np.prod(shape, dtype=int)).reshape(shape))
-
-    def addresses(self, value: Value) -> np.ndarray:
-        """Where each element is; a constant is stored first."""
-        if isinstance(value, Live):
-            return value.addresses
-        flat = np.ravel(value).astype(float)
-        key = ("constant", flat.tobytes())
-        if key not in self._known:
-            block = self._allocate(flat.size)
-            block.constant, self._known[key] = flat, block.start
-        return self._at(self._known[key], value.shape).addresses
-
-    def start(self, value: Value) -> int:
-        """The address of the value as one contiguous array, copied together if need be."""
-        flat = self.addresses(value).ravel()
-        steps = np.diff(flat)
-        if np.all(steps == 1):
-            return int(flat[0]) if flat.size else 0
-        key = ("gathered", flat.tobytes())
-        if key not in self._known:
-            block = self._allocate(flat.size)
-            block.reads, self._known[key] = flat, block.start
-            copied = np.count_nonzero(steps == 1) >= np.count_nonzero(steps == 0)
-            edges = np.flatnonzero(np.r_[True, steps != int(copied), True])
-            if len(edges) == 2 or flat.size >= _SHORTEST_RUN * (len(edges) - 1):
-                code = op.COPY if copied else op.FILL
-                for first, n in zip(edges[:-1], np.diff(edges), strict=True):
-                    block.steps.append((code, block.start + first, n, flat[first], 0, 0, 1))
-            else:
-                block.steps.append((op.GATHER, block.start, flat.size, 0, 0, self._table(flat), 1))
-        return self._known[key]
+        super().__init__(inputs)
+        self.routines: dict[int, Routine] = {}
 
     def _emit(
-        self, code: int, shape: tuple[int, ...], *operands: int, reads: list[int], wanted: int = 1
+        self,
+        code: int,
+        shape: tuple[int, ...],
+        *operands: int,
+        reads: list[Integers],
+        wanted: int = 1,
     ) -> Live:
+        """One instruction."""
         size = int(np.prod(shape, dtype=int))
-        key = (code, size, operands)
-        if key not in self._known:
-            block = self._allocate(size)
-            block.steps, block.reads = [(code, block.start, size, *operands, wanted)], reads
-            self._known[key] = block.start
-        return self._at(self._known[key], shape)
-
-    def _span(self, value: Value) -> tuple[int, list[int]]:
-        """A contiguous operand's address, and one address in each block that it covers."""
-        start, size = self.start(value), int(np.prod(value.shape, dtype=int))
-        within = []
-        for block in reversed(self.blocks):
-            if block.start <= start:
-                break
-            if block.start < start + size:
-                within.append(block.start)
-        return start, [start, *within]
+        block = self.block((code, size, operands), size)
+        block.steps, block.reads = instructions(code, block.start, size, *operands, wanted), reads
+        return Live.at(block.start, shape)
 
     def elementwise(self, code: int, *operands: Value) -> Value:
         """One, two or (for a switch: if true, if false, condition) three operands, broadcast."""
         shape = np.broadcast_shapes(*(operand.shape for operand in operands))
         if 0 in shape:
             return np.zeros(shape)
-        spans = [self._span(broadcast(operand, shape)) for operand in operands]
-        starts = [start for start, _ in spans]
-        wanted = sum(isinstance(x, Live) << i for i, x in enumerate(operands[:2]))
-        return self._emit(
-            code,
-            shape,
-            *(starts + starts[:1] * 2)[:3],
-            reads=[address for _, reads in spans for address in reads],
-            wanted=0 if code in (op.LESS, op.EQUAL) else wanted,
-        )
+        if shape.count(1) == len(shape):
+            reads = [self.addresses(operand).ravel() for operand in operands]
+            starts = [int(x[0]) for x in (*reads, reads[0], reads[0])]
+            return self._emit(code, shape, *starts[:3], reads=reads, wanted=_wanted(code, operands))
+        width = shape[-1] if np.prod(shape) > shape[-1] else 1
+        rows = [_map(broadcast(x, shape), lambda x: x.reshape(-1, width)) for x in operands]
+        if distinct := _distinct_rows(rows, width):
+            firsts, places = distinct
+            found = self._by_runs(code, [_map(x, lambda x: x[firsts]) for x in rows])
+            return Live(found.addresses[places].reshape(shape))
+        return Live(self._by_runs(code, rows).addresses.reshape(shape))
+
+    def _by_runs(self, code: int, operands: list[Value]) -> Live:
+        """An instruction for each stretch along which every operand is contiguous or level."""
+        shape, level = operands[0].shape, None
+        if code in (op.SUBTRACT, op.DIVIDE) and _is_level(operands[1]):
+            operands = [operands[0], self._inverse(code, operands[1])]
+            code = op.ADD if code == op.SUBTRACT else op.MULTIPLY
+        for i in reversed(range(len(operands))):
+            if level is None and (code, i) in _WITH_NUMBER and _is_level(operands[i]):
+                code, level, operands = _WITH_NUMBER[code, i], 1, [operands[1 - i], operands[i]]
+
+        size, shortest = int(np.prod(shape)), SHORTEST_RUN if code in op.CHEAP else _LONG_RUN
+        flat: dict[int, Integers] = {}
+        starts = np.zeros(size, dtype=bool)
+        starts[0] = True
+        # A level operand sets the runs, the others may add to them, and constants fit in last.
+        order = [(i != level, not isinstance(x, Live), i) for i, x in enumerate(operands)]
+        for *_, i in sorted(order):
+            value = operands[i]
+            if not isinstance(value, Live):
+                repeats = starts[:: shape[1]].all() and np.all(value == value[:1])
+                stored = value[:1, :1] if i == level else value[:1] if repeats else value
+                value = Live(np.broadcast_to(self.addresses(stored), shape))
+            flat[i] = self.addresses(value).ravel()
+            joined = starts | np.r_[True, flat[i][1:] - flat[i][:-1] != (i != level)]
+            most = max(size / shortest, np.count_nonzero(starts))
+            if i == level or np.count_nonzero(joined) <= most:
+                starts = joined
+            else:
+                flat[i] = self.contiguous(operands[i])
+
+        firsts = np.flatnonzero(starts)
+        columns = [flat[i if i in flat else 0][firsts] for i in range(3)]
+        block = self.block((code, size, np.concatenate([firsts, *columns]).tobytes()), size)
+        sizes, wanted = np.diff(firsts, append=size), _wanted(code, operands)
+        block.steps = instructions(code, block.start + firsts, sizes, *columns, wanted)
+        block.reads = list(flat.values())
+        return Live.at(block.start, shape)
+
+    def _inverse(self, code: int, level: Value) -> Value:
+        """What to add in place of subtracting it, or to multiply by in place of dividing."""
+        neutral, numbers = np.array(float(code == op.DIVIDE)), _map(level, lambda x: x[:, :1])
+        if isinstance(numbers, Live):
+            if np.all(numbers.addresses == numbers.addresses[0]):
+                numbers = Live(numbers.addresses[:1])
+            return broadcast(self.elementwise(code, neutral, numbers), level.shape)
+        with np.errstate(divide="ignore"):
+            return broadcast(
+                neutral / numbers if code == op.DIVIDE else neutral - numbers, level.shape
+            )
 
     def along_rows(self, code: int, value: Live) -> Live:
         """The sum or the cumulative sum over the last axis."""
-        start, reads = self._span(value)
+        flat = self.contiguous(value)
         shape = value.shape[:-1] if code == op.SUM else value.shape
-        return self._emit(code, shape, start, 0, value.shape[-1], reads=reads)
+        return self._emit(code, shape, int(flat[0]), 0, value.shape[-1], reads=[flat])
 
-    def scatter(self, value: Live, places: np.ndarray, shape: tuple[int, ...]) -> Live:
+    def scatter(self, value: Live, places: Integers, shape: tuple[int, ...]) -> Live:
         """Zeros of this shape, with each element of `value` added at its flat place."""
-        start, reads = self._span(value)
-        return self._emit(op.SCATTER, shape, start, places.size, self._table(places), reads=reads)
+        flat, table = self.contiguous(value), self.table(places)
+        return self._emit(op.SCATTER, shape, int(flat[0]), places.size, table, reads=[flat])
 
-    def matmul(self, left: Value, right: Value) -> Live:
+    def _matrix(self, value: Value) -> tuple[Integers, tuple[int, int, bool]]:
+        """Its addresses; and the first, the step between rows, and whether it lies transposed."""
+        if isinstance(value, Live):
+            for transposed, lying in ((False, value.addresses), (True, value.addresses.T)):
+                (rows, columns), first = lying.shape, int(lying[0, 0])
+                stride = int(lying[1, 0]) - first if rows > 1 else columns
+                regular = first + stride * np.arange(rows)[:, None] + np.arange(columns)
+                if stride >= columns and np.array_equal(lying, regular):
+                    return lying, (first, stride, transposed)
+        # Copy it along whichever axis has the runs.
+        rows, columns = value.shape
+        transposed = (
+            isinstance(value, Live)
+            and rows > 1
+            and bool(value.addresses[1, -1] - value.addresses[0, -1] == 1)
+        )
+        flat = self.contiguous(_map(value, np.transpose) if transposed else value)
+        return flat, (int(flat[0]), rows if transposed else columns, transposed)
+
+    def matmul(self, left: Value, right: Value) -> Value:
+        """The product of two matrices."""
+        left, right = self.resolved(left), self.resolved(right)
+        if not isinstance(left, Live) and not isinstance(right, Live):
+            return left @ right
+        if distinct := isinstance(left, Live) and _distinct_rows([left], right.shape[1]):
+            firsts, places = distinct
+            return _map(self.matmul(_map(left, lambda x: x[firsts]), right), lambda x: x[places])
         (rows, shared), columns = left.shape, right.shape[1]
-        (a, left_reads), (b, right_reads) = self._span(left), self._span(right)
-        wanted = isinstance(left, Live) + 2 * isinstance(right, Live)
-        room = shared * max(rows * (wanted & 1), columns * (wanted >> 1))
-        spare = self._once(("spare", room), room)
-        sizes = self._table([rows, shared, columns, spare])
-        reads = left_reads + right_reads
-        return self._emit(op.MATMUL, (rows, columns), a, b, sizes, reads=reads, wanted=wanted)
+        (left_reads, a), (right_reads, b) = self._matrix(left), self._matrix(right)
+        zero_and_one = self.addresses(np.array([0.0, 1.0]))[0]
+        table = self.table([rows, shared, columns, *a[1:], *b[1:], zero_and_one])
+        wanted, reads = _wanted(op.MATMUL, [left, right]), [left_reads, right_reads]
+        return self._emit(op.MATMUL, (rows, columns), a[0], b[0], table, reads=reads, wanted=wanted)
+
+    def normal_bins(self, mean: Value, sd: Value, edges: np.ndarray) -> Live:
+        """For each mean and sd, the probability of each bin that the rising `edges` part."""
+        columns = [_map(x, lambda x: x[:, None]) for x in (mean, sd)]
+        if distinct := _distinct_rows(columns, width=len(edges)):
+            firsts, places = distinct
+            mean, sd = (_map(x, lambda x: x[firsts]) for x in (mean, sd))
+            return Live(self.normal_bins(mean, sd, edges).addresses[places])
+        reads, shape = [self.contiguous(x) for x in (mean, sd)], (mean.shape[0], len(edges) + 1)
+        table = self.table([self.contiguous(edges)[0], len(edges)])
+        return self._emit(
+            op.NORMAL_BINS, shape, int(reads[0][0]), int(reads[1][0]), table, reads=reads
+        )
 
     def external(self, operation: "External", inputs: Sequence[Value]) -> Live:
         """The results of a compiled routine, end to end."""
         operation.check(inputs)
-        spans = [self._span(value) for value in inputs]
-        given = layout_of([start for start, _ in spans], [value.shape for value in inputs])
+        reads = [self.contiguous(value) for value in inputs]
+        given = layout_of([x[0] if x.size else 0 for x in reads], [x.shape for x in inputs])
         given[:, WANTED] = [isinstance(value, Live) for value in inputs]
-        if (key := (operation, given.tobytes())) not in self._known:
-            block, own = self._allocate(operation.room), operation.layout.copy()
-            own[:, OFFSET] += block.start
-            table = self._table([0, *given.ravel(), *own.ravel()])
-            self.routines[table] = operation.routine
-            reverse = operation.reverse_task
-            operands = (operation.task, reverse or 0, table, reverse is not None)
-            block.steps = [(op.EXTERNAL, block.start, operation.returned, *operands)]
-            block.reads = [address for _, reads in spans for address in reads]
-            self._known[key] = block.start
-        return self._at(self._known[key], (operation.returned,))
-
-    def finish(self, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The instructions that the outputs depend on, the table, and memory with its constants."""
-        starts = np.array([block.start for block in self.blocks])
-        needed, memory = np.zeros(len(starts), dtype=bool), np.zeros(aligned(self.size))
-        needed[np.searchsorted(starts, outputs, side="right") - 1] = True
-        for i, block in reversed(list(enumerate(self.blocks))):
-            if needed[i]:
-                needed[np.searchsorted(starts, block.reads, side="right") - 1] = True
-                if block.constant is not None:
-                    memory[block.start : block.start + block.constant.size] = block.constant
-        steps = [
-            s for block, use in zip(self.blocks, needed, strict=True) if use for s in block.steps
-        ]
-        table = np.concatenate([*self.tables, np.zeros(1, dtype=np.int64)])
-        return np.array(steps, dtype=np.int64).reshape(-1, 7), table, memory
+        block, own = (
+            self.block((operation, given.tobytes()), operation.room),
+            operation.layout.copy(),
+        )
+        own[:, OFFSET] += block.start
+        table, reverse = self.table([0, *given.ravel(), *own.ravel()]), operation.reverse_task
+        self.routines[table] = operation.routine
+        operands = (operation.task, reverse or 0, table, reverse is not None)
+        block.steps = instructions(op.EXTERNAL, block.start, operation.returned, *operands)
+        block.reads = reads
+        return Live.at(block.start, (operation.returned,))
 
 
-def broadcast(value: Value, shape: tuple[int, ...]) -> Value:
-    if isinstance(value, Live):
-        return Live(np.broadcast_to(value.addresses, shape))
-    return np.broadcast_to(value, shape)
+def _wanted(code: int, operands: Sequence[Value]) -> int:
+    """A bit for each of the first two operands whose gradient is needed."""
+    bits = sum(isinstance(x, Live) << i for i, x in enumerate(operands[:2]))
+    return 0 if code in (op.LESS, op.EQUAL) else bits

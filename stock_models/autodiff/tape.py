@@ -9,7 +9,8 @@ import numpy as np
 
 from stock_models.arrays import Array, Integers
 from stock_models.autodiff import machine
-from stock_models.autodiff.recorder import LINE, Live, Recorder
+from stock_models.autodiff.memory import LINE, Live
+from stock_models.autodiff.recorder import Recorder
 from stock_models.autodiff.translation import Translator
 
 _NUMBERS = ctypes.POINTER(ctypes.c_double)
@@ -30,9 +31,8 @@ class Tape:
     ) -> None:
         known, self.size = dict[Any, Any](), 0
         for variable, shape in inputs.items():
-            count = int(np.prod(shape, dtype=int))
-            known[variable] = Live(self.size + np.arange(count).reshape(shape))
-            self.size += count
+            known[variable] = Live.at(self.size, tuple(shape))
+            self.size += known[variable].addresses.size
         recorder = Recorder(self.size)
         translate = Translator(recorder).translate
         if given:
@@ -71,7 +71,10 @@ class Tape:
         room[skip : skip + len(state)] = state
         state = room[skip : skip + len(state)]
         sizes = map(len, (state, self._program, self._table, self._outputs, self._constants))
-        state[: machine.POINTS] = [*sizes, np.ndim(basis) if rotation else machine.NO_BASIS]
+        state[: machine.POINTS] = [
+            *sizes,
+            machine.NO_BASIS if centre is None or basis is None else basis.ndim,
+        ]
         return state
 
     def _run(self, points: Array, returned: int, differentiate: bool) -> tuple[Array, Array]:

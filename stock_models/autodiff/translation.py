@@ -14,7 +14,8 @@ from pytensor.tensor.elemwise import CAReduce, Elemwise
 from stock_models.autodiff import instructions as op
 from stock_models.autodiff.arithmetic import Arithmetic
 from stock_models.autodiff.external import External
-from stock_models.autodiff.recorder import Live, Recorder, Value, broadcast
+from stock_models.autodiff.memory import Live, Value, broadcast
+from stock_models.autodiff.recorder import Recorder
 
 # These only move elements about, so running them on addresses says where each one lands.
 _MOVE_FIRST = {
@@ -47,6 +48,12 @@ def _perform(node: Any, values: Sequence[Any]) -> list[Any]:
     return [result[0] for result in results]
 
 
+def _can_bin(mean: Value, sd: Value, edges: Value) -> bool:
+    """Whether the tape's own instruction can stand in for the subgraph `binned_normal`."""
+    moves = isinstance(mean, Live) or isinstance(sd, Live)
+    return moves and not isinstance(edges, Live) and bool(np.all(np.diff(edges) >= 0))
+
+
 class Translator:
     def __init__(self, recorder: Recorder) -> None:
         self.recorder, self.arithmetic = recorder, Arithmetic(recorder)
@@ -70,7 +77,9 @@ class Translator:
             except UnsupportedGraphError as error:
                 error.node = node
                 raise
-            known.update(zip(node.outputs, results, strict=True))
+            for output, result in zip(node.outputs, results, strict=True):
+                is_float = getattr(output, "dtype", None) == "float64"
+                known[output] = self.recorder.resolved(result) if is_float else result
         values = [value_of(output) for output in outputs]
         return [value if isinstance(value, Live) else np.asarray(value) for value in values]
 
@@ -79,6 +88,8 @@ class Translator:
         if hasattr(operation, "ndim_supp"):
             raise UnsupportedGraphError(f"{operation} is random")
         if isinstance(operation, OpFromGraph):
+            if operation.name == "binned_normal" and _can_bin(*values):
+                return [self.recorder.normal_bins(*values)]
             inner = dict(zip(operation.inner_inputs, values, strict=True))
             return self.translate(inner, operation.inner_outputs)
         if name == "CheckParameterValue":
@@ -150,9 +161,8 @@ class Translator:
             if rows.size == length or np.all(np.diff(rows[..., :2]) == 1):
                 return self.recorder.along_rows(op.SUM, Live(rows))
             columns = Live(np.moveaxis(rows, -1, 0).reshape(length, -1))
-            return Live(
-                self.recorder.matmul(np.ones((1, length)), columns).addresses.reshape(shape)
-            )
+            summed = self.recorder.matmul(np.ones((1, length)), columns)
+            return Live(self.recorder.addresses(summed).reshape(shape))
         if name not in self.rules:
             raise UnsupportedGraphError(name)
         rows = np.moveaxis(rows, -1, 0)
@@ -185,7 +195,7 @@ class Translator:
         batch = np.broadcast_shapes(left.shape[:-2], right.shape[:-2])
         left, right = (broadcast(side, batch + side.shape[-2:]) for side in (left, right))
         products = [
-            self.recorder.matmul(part(left, index), part(right, index)).addresses
+            self.recorder.addresses(self.recorder.matmul(part(left, index), part(right, index)))
             for index in np.ndindex(batch)
         ]
         return Live(np.reshape(products, batch + products[0].shape))

@@ -48,6 +48,14 @@ def dot(a: Array, b: Array) -> float:
 
 
 @inlined
+def total(values: Array) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
+
+
+@inlined
 def add_scaled(target: Array, scale: float, source: Array) -> None:
     for i in range(len(target)):
         target[i] += scale * source[i]

@@ -67,11 +67,10 @@ def run(
     else:
         history, exposed = History(*map(np.empty, wanted)), np.empty((draws, cells))
     solution, work, back = (
-        record(*map(np.empty, shapes(record, lengths)))
-        for record in (Solution, Workspace, AdjointWorkspace)
+        map(np.empty, shapes(record, lengths)) for record in (Solution, Workspace, AdjointWorkspace)
     )
     inputs = [*given, *structure, *recruitment, *Goal(0, 0)]
-    outputs = [*history, *solution, *work._replace(exposed=exposed), *back]  # type: ignore[attr-defined]
+    outputs = [*history, *solution, *Workspace(*work)._replace(exposed=exposed), *back]
     kernel.KERNEL.for_each(kernel.RUN, inputs + outputs, draws)
     return history, exposed
 

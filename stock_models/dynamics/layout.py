@@ -47,7 +47,7 @@ class Structure(NamedTuple):
     recruit_cells: Annotated[Values, "recruit cell"]
     transition_bands: Annotated[Values, "band", "band column"]  # a `Transition`'s bands
     max_f: float
-    pope: float  # true if the catch is taken at the middle of each step
+    pope: bool  # true if the catch is taken at the middle of each step
 
 
 class History(NamedTuple):

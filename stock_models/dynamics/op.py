@@ -29,8 +29,10 @@ def _apply(
     lengths = sizes(structure, cells, fleets, registers)
     results = [*shapes(History, lengths), *shapes(Solution, lengths)]
     workspace = [*shapes(Workspace, lengths), *shapes(AdjointWorkspace, lengths)]
-    tasks = (kernel.RUN, kernel.RUN_BACKWARDS) if goal is None else (kernel.SOLVE_SIZE, None)
-    operation = External(kernel.KERNEL, *tasks, results, workspace)
+    task, reverse = (
+        (kernel.RUN, kernel.RUN_BACKWARDS) if goal is None else (kernel.SOLVE_SIZE, None)
+    )
+    operation = External(kernel.KERNEL, task, reverse, results, workspace)
     return operation.apply(*given, *structure, *recruitment, *(goal or Goal(0, 0)))
 
 

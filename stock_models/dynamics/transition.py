@@ -1,6 +1,6 @@
 """Where a step's survivors go: to the next age, another area or the other sex."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -42,7 +42,7 @@ class Transition(NamedTuple):
         array([0., 5., 4.])
         """
         moving = survivors[..., self._cells(SOURCE)] * self.shares
-        targets = (*[slice(None)] * (moving.ndim - 1), self._cells(TARGET))
+        targets: Any = (*[slice(None)] * (moving.ndim - 1), self._cells(TARGET))
         if is_symbolic(moving):
             return pt.zeros_like(pt.as_tensor(survivors))[targets].inc(moving)
         following = np.zeros_like(survivors, dtype=moving.dtype)

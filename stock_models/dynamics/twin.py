@@ -84,7 +84,7 @@ def run(given: Inputs, curve: StockRecruit, structure: Structure, iterations: in
         # The start after the last step has no catch, and keeps the last Z until it spawns.
         if t < steps:
             by_period = (given.natural_mortality, given.selectivity, given.retained)
-            rates = Fishing(*map(now, by_period), given.catch[t])
+            rates = Fishing._make([*map(now, by_period), given.catch[t]])
             rest = (given.fishing_mortality[t], structure.duration[t], structure.max_f)
             fished = (
                 pope(numbers, rates, *rest)

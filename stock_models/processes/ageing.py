@@ -20,7 +20,7 @@ def _between(
 def ageing_matrix(error: Valued, ages: Array, bins: Array) -> Tensor:
     """True ages by bins. The age that is read is normal around `age + bias`, cut at half ages.
 
-    The bias and the sd, in years, are listed in `error` or follow its curves (Punt et al. 2008). With
+    The bias and the sd, in years, are listed in `error` or follow its curves, as in SS3. With
     no `error`, each age falls in its own bin. The end bins take the tails.
     """
     if error is None:

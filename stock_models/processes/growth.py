@@ -1,11 +1,14 @@
 """Length at age, and its spread.
 
-Lengths are in cm and ages in years. `growth` is a `spec.biology.Growth` with each parameter replaced
-by its PyTensor value. The conventions are those of SS3 (Methot and Wetzel 2013, appendix A).
+Lengths are in cm and ages in years. `growth` is a `spec.biology.Growth` with a PyTensor value for
+each parameter. The conventions are those of SS3 (Methot and Wetzel 2013, appendix A).
 """
+
+from functools import cache
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile.builders import OpFromGraph
 
 from stock_models.arrays import Array, Tensor, Valued, Values
 from stock_models.processes.elementary import exp
@@ -75,8 +78,8 @@ def _plus_group(growth: Valued, plus_age: int, length: Tensor) -> Tensor:
 def _ceasing(growth: Valued, ages: Array, timing: float, delay: float) -> Tensor:
     """Growth at `k` cm a year that falls off logistically (Maunder et al. 2018).
 
-    `L = L0 + k (a - (softplus(c a - h) - softplus(-h)) / c)`, with `c` the `cessation`, and `h` such
-    that it ends at `Linf`. Within a year it is SS3's straight line.
+    `L = L0 + k (a - (softplus(c a - h) - softplus(-h)) / c)`, with `c` the `cessation`, and `h`
+    such that it ends at `Linf`. Within a year it is SS3's straight line.
     """
     rate, sharpness = growth.k, growth.cessation
     half = pt.log(pt.expm1((growth.linf - growth.length_young) * sharpness / rate))
@@ -182,17 +185,25 @@ def length_sd(
     return sd_from_spread(growth, spread_at_age(growth, ages, timing, length, delay), length)
 
 
+@cache
+def _binned_normal() -> OpFromGraph:
+    """As a subgraph with a name, by which the tape knows to skip the bins that are empty."""
+    mean, sd, edges = pt.dvectors("mean", "sd", "edges")
+    below = normal_cdf((edges - mean[:, None]) / sd[:, None])
+    shares = pt.concatenate([below[:, :1], below[:, 1:] - below[:, :-1], 1 - below[:, -1:]], axis=1)
+    return OpFromGraph([mean, sd, edges], [shares], inline=True, name="binned_normal")
+
+
 def binned_normal(mean: Tensor, sd: Tensor, lower_edges: Array) -> Tensor:
     """The probability of each bin, `Phi((upper - mean) / sd) - Phi((lower - mean) / sd)`.
 
     The bins are a new last axis, and the end bins take the tails.
     """
+    mean, sd = pt.broadcast_arrays(*(pt.cast(x, "float64") for x in (mean, sd)))
     if len(lower_edges) == 1:
         return pt.ones_like(mean)[..., None]
-    # Twice the normal distribution function, with as much as can be done once for each row.
-    below = pt.erfc((mean[..., None] - lower_edges[1:]) * (np.sqrt(0.5) / sd)[..., None])
-    between = below[..., 1:] - below[..., :-1]
-    return 0.5 * pt.concatenate([below[..., :1], between, 2 - below[..., -1:]], axis=-1)
+    shares = _binned_normal()(mean.flatten(), sd.flatten(), np.asarray(lower_edges[1:], float))
+    return shares.reshape((*mean.shape, len(lower_edges)))
 
 
 def binned_lengths(growth: Valued, length: Tensor, sd: Tensor, bins: Array) -> Tensor:

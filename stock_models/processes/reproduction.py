@@ -17,7 +17,7 @@ def mature_at_length(maturity: Valued, lengths: Array) -> Tensor:
 
 
 def mature_at_age(maturity: Valued, ages: Array) -> Tensor:
-    """The same by age. It is 0 below `first_age`, and 1 from there where maturity goes by length."""
+    """The same by age. It is 0 below `first_age`, and then 1 where maturity goes by length."""
     old_enough = (ages >= maturity.first_age).astype(float)
     if maturity.age_50 is not None:
         return old_enough * pt.sigmoid(-maturity.slope * (ages - maturity.age_50))

@@ -48,7 +48,7 @@ def logistic(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
 def double_normal(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
     """Two half-normal limbs and a plateau, joined by steep logistic curves.
 
-    The limbs are `exp(-(x - peak)^2 / exp(ascending))` and `exp(-(x - shoulder)^2 / exp(descending))`,
+    They are `exp(-(x - peak)^2 / exp(ascending))` and `exp(-(x - shoulder)^2 / exp(descending))`,
     rescaled to reach `s(start)` and `s(end)` at the ends of the axis. The plateau runs to
     `shoulder = peak + w + (0.99 x[last] - peak - w) s(top)`, with `w` the width of a bin.
     """
@@ -239,7 +239,7 @@ def retained(curve: Valued, x: Array, sexes: int) -> Tensor:
 
 
 def discards_dying(curve: Valued, x: Array, sexes: int) -> Tensor:
-    """The share of discards that die: all, `level`, or `1 - (1 - level) s((x - inflection) / width)`."""
+    """The share of discards that die: 1, `level`, or `1 - (1 - level) s((x - x50) / width)`."""
     if curve is None:
         return 1.0
     level = _by_period(curve.level)

@@ -45,7 +45,7 @@ def trend(first: Tensor, shape: Valued, years: np.ndarray) -> Tensor:
 def reverting(independent: Tensor, correlation: Tensor, count: int) -> Tensor:
     """Departures from `count` independent normals `e`, with the `correlation` `r` twice, as in SS3.
 
-    `step[y] = r step[y - 1] + sqrt(1 - r^2) e[y]`, and `departure[y] = r departure[y - 1] + step[y]`.
+    `step[y] = r step[y - 1] + sqrt(1 - r^2) e[y]`; `departure[y] = r departure[y - 1] + step[y]`.
     """
     # By doubling, since a power has no gradient at a base of 0 or less.
     powers, factor = pt.ones(1, dtype="float64"), correlation

@@ -131,7 +131,7 @@ class CohortLengths:
         return pt.concatenate([self._below_plus(timing), self._plus(timing, plus_group)], axis=2)
 
     def _binned(self, length: Tensor, spread: Tensor) -> Tensor:
-        sd = growth.sd_from_spread(self.curve, spread, length) * pt.ones_like(length)
+        sd = growth.sd_from_spread(self.curve, spread, length)
         return growth.binned_lengths(self.curve, length, sd, self.bins)
 
     def keys(self, timing: float, plus_group: Tensor) -> list[Tensor]:

@@ -82,6 +82,7 @@ class LifeHistory:
 
     def _growth_rows(self, positions: Integers) -> Integers:
         """The row of `CohortLengths` for each of these years."""
+        assert self.parameters.growth_from is not None
         return np.maximum(positions + 1 - self.parameters.growth_from, 0)
 
     def _growth_timing(self, timing: float) -> float:
@@ -208,8 +209,8 @@ class LifeHistory:
 
     def _spawning_per_female(self) -> Tensor:
         stock, timing = self.stock, self.stock.spawning_timing
-        if stock.yearly_weights:
-            return self.measured("spawning")[:, 0]
+        if (measured := self.measured("spawning")) is not None:
+            return measured[:, 0]
         if stock.fecundity is not None and stock.fecundity.at_age is not None:
             return constant(stock.fecundity.at_age)
         by_age = reproduction.mature_at_age(stock.maturity, self.ages)

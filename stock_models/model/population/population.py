@@ -126,7 +126,7 @@ class Population:
         share = np.isin(self.cohorts, corrected) * float(spec.bias_correction)
         if spec.bias_ramp and not self.sampling:
             share *= ramp(self.cohorts, spec.bias_ramp.years, spec.bias_ramp.maximum)
-        return deviation, share
+        return deviation, share.astype(float)
 
     def _by_fishery(self, rates: list[Tensor]) -> Tensor:
         return self._cells(pt.stack(pt.broadcast_arrays(*rates), axis=1))
@@ -163,8 +163,10 @@ class Population:
         stock, life, spec = self.stock, self.life, self.recruitment
         unfished = self._per_recruit(life.natural_mortality[0])
         offset = stock.conventions.spawning_offset
-        own = (constant(1.0) if x is None else x for x in (spec.steepness, spec.curve_shape))
-        curve = StockRecruit(spec.curve, unfished, unfished, *own, constant(offset))
+        steepness, shape = (
+            constant(1.0) if x is None else x for x in (spec.steepness, spec.curve_shape)
+        )
+        curve = StockRecruit(spec.curve, unfished, unfished, steepness, shape, constant(offset))
         recruits, numbers, spawning = self._initial_equilibrium(curve)
 
         corrected = self.bias_share * (
@@ -253,6 +255,17 @@ class Population:
         return self.recruits[first : last + 1].sum() / float(last + 1 - first)
 
     @cached_property
+    def f_at_age(self) -> Tensor:
+        """`Z - M` by cell, in each year and the one after, which repeats the last."""
+        years = np.arange(len(self.stock.year_list))
+        f = self.history.mortality - self.parameters.in_years(self.inputs.natural_mortality, years)
+        return f[np.r_[years, years[-1]]]
+
+    def _mean_f(self, first: int, last: int) -> Tensor:
+        chosen = np.tile(np.isin(self.stock.age_list, range(first, last + 1)), self.shape[0])
+        return self.f_at_age @ (chosen / chosen.sum())
+
+    @cached_property
     def quantities(self) -> dict[str, Tensor]:
         """What a fit reports; `DIMENSIONS` names their axes."""
         history, every_year = self.history, np.arange(len(self.stock.year_list) + 1)
@@ -266,6 +279,7 @@ class Population:
             "recruitment": self.recruits,
             "depletion": history.spawning / unfished,
             "fishing_mortality": history.fishing.sum(axis=1),
+            **({"mean_f": self._mean_f(*ages)} if (ages := self.stock.mean_f_ages) else {}),
             "unfished_spawning_biomass": unfished,
             "unfished_recruitment": self.unfished_recruitment,
             "fishing_mortality_by_fleet": history.fishing,
@@ -279,6 +293,7 @@ DIMENSIONS = {
     "recruitment": ("year",),
     "depletion": ("year",),
     "fishing_mortality": ("catch_year",),
+    "mean_f": ("year",),
     "unfished_spawning_biomass": (),
     "unfished_recruitment": (),
     "fishing_mortality_by_fleet": ("catch_year", "fishery"),
