@@ -156,15 +156,3 @@ def sizes(structure: Structure, cells: int, fleets: int, registers: int) -> dict
     steps = len(structure.duration)
     lengths = {"step": steps, "start": steps + 1, "cell": cells, "fleet": fleets}
     return lengths | {"register": registers, "one": 1}
-
-
-# Only `management/step.py` and its caller use these.
-CURVES, SCRATCH_ROWS = ("mean", "beverton_holt", "ricker"), 1
-
-
-class Options(NamedTuple):
-    curve: float
-    recruit_age: float
-    spawning_timing: float
-    spawning_offset: float
-    max_f: float

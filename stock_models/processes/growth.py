@@ -14,6 +14,11 @@ from stock_models.arrays import Array, Tensor, Valued, Values
 from stock_models.processes.elementary import exp
 
 
+def weight_at_length(coefficient: Values, exponent: Values, length: Values) -> Values:
+    """Weight in kg of a fish of `length` cm: `coefficient length^exponent`."""
+    return coefficient * length**exponent
+
+
 def normal_cdf(z: Tensor) -> Tensor:
     """The standard normal distribution function."""
     return 0.5 * pt.erfc(-z / np.sqrt(2))

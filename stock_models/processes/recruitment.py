@@ -6,7 +6,6 @@ import numpy as np
 
 from stock_models.arrays import Array, Values
 from stock_models.processes.elementary import exp
-from stock_models.processes.per_recruit import survivorship  # noqa: F401
 
 
 def cohort_strength(deviation: Values, sigma_r: Values, corrected: Values = 1.0) -> Values:
@@ -29,16 +28,3 @@ def ramp(years: np.ndarray, corners: Sequence[float], maximum: float) -> Array:
     falling = (end - years) / max(end - last_full, 1e-9)
     # The first corner that is not yet passed decides, even where they are out of order.
     return maximum * np.select([years <= corner for corner in corners], [0, rising, 1, falling])
-
-
-def equilibrium_recruitment(curve: str, steepness: Values, spr: Values) -> Values:
-    """Superseded by `dynamics.equilibrium.equilibrium_recruitment`."""
-    import pytensor.tensor as pt
-
-    if curve == "beverton_holt":
-        share = (4 * steepness * spr - (1 - steepness)) / ((5 * steepness - 1) * spr)
-    elif curve == "ricker":
-        share = (1 + pt.log(spr) / steepness) / spr
-    else:
-        return 1.0
-    return pt.maximum(share, 1e-6)

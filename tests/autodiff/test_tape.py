@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from pytensor.compile.mode import Mode
 from scipy import stats
 
+from stock_models.autodiff import instructions, machine
 from stock_models.autodiff.tape import Tape
 from stock_models.autodiff.translation import UnsupportedGraphError
 from stock_models.inference.nuts.density import Density
+from stock_models.processes.growth import binned_normal
 
 MATRIX = np.random.default_rng(0).normal(size=(14, 5))
 GRAPHS = {
@@ -27,6 +29,16 @@ GRAPHS = {
     "products": lambda x: (x @ MATRIX).T @ x + (x[0] @ x[1]) + (x[:, :, None] @ x[:, None]).sum(),
     "indexing": lambda x: x[[2, 0, 2], 1:][:, ::-2].reshape((-1,)) * x[1, 3],
     "setting": lambda x: x[0, :3].set(x[1, :3] ** 2)[[0, 0, 2], [1, 1, 4]].inc(x[2, :3]),
+    "repeated rows": lambda x: pt.exp(x[[0, 1, 0, 0, 1]] / x[[2, 1, 2, 2, 1], :1]) - x[0],
+    "level operands": lambda x: (x[:, :1] - x) * x[:, 1:2] / x[0, 2] - x[:, 3:4] + 2 / x - x / 3,
+    "rows of constants": lambda x: (np.arange(14.0) - x[:, :1]) * MATRIX.T[:3] + x[::-1] * x,
+    "strided products": lambda x: x[:, 2:9].T @ x[:, 1:6] + x[:2, ::2].T @ (x[:2] @ MATRIX),
+    "turned products": lambda x: (
+        (x.T @ x) @ x.T @ x[:, 3:] + (x @ x.T).sum() + MATRIX[:, :3] @ x[:, 3:]
+    ),
+    "repeats in a product": lambda x: x[[0, 1, 0, 0, 1, 0]] @ (x.T @ x).T,
+    "constant parts": lambda x: pt.exp(pt.stack([x[0], np.ones(14)])[1]) * x,
+    "normal bins": lambda x: binned_normal(20 * x[[0, 0, 0, 1]], x[2], np.arange(0.0, 50, 1.5)),
     "joining": lambda x: pt.concatenate([x, pt.ones((1, 14)), pt.stack([x[0] * x[1]])]),
 }
 
@@ -39,7 +51,9 @@ def test_values_and_gradients_equal_pytensors(name):
     plain = Mode(linker="py", optimizer=None)
     expected, slope = pytensor.function([x], [out, pytensor.grad(score, x)], mode=plain)(point)
     tape = Tape({x: (3, 14)}, {"score": score, "out": out})
-    np.testing.assert_allclose(tape.evaluate(point.ravel())["out"][0], expected, rtol=1e-11)
+    np.testing.assert_allclose(
+        tape.evaluate(point.ravel())["out"][0], expected, rtol=1e-11, atol=1e-13
+    )
     np.testing.assert_allclose(
         tape.gradient(point.ravel())[1], slope.ravel(), rtol=1e-9, atol=1e-12
     )
@@ -66,6 +80,12 @@ def test_a_branch_not_taken_cannot_spoil_the_gradient():
     x = pt.tensor(shape=(2,))
     tape = Tape({x: (2,)}, {"y": pt.where(x > 0, pt.log(x), 0.0).sum()})
     np.testing.assert_allclose(tape.gradient(np.array([-1.0, 2.0]))[1], [0, 0.5])
+
+
+def test_rows_that_repeat_are_computed_once():
+    x = pt.tensor(shape=(2, 30))
+    program = Tape({x: (2, 30)}, {"y": pt.exp(x[[0, 1] * 50])})._program
+    assert program[program[:, machine.CODE] == instructions.EXP, machine.SIZE].sum() == 60
 
 
 def test_an_operation_that_the_tape_lacks_is_named():

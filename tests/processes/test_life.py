@@ -6,7 +6,15 @@ import pytest
 from scipy import stats
 
 from stock_models.autodiff.translation import fold
-from stock_models.processes import ageing, bins, growth, mortality, recruitment, variation
+from stock_models.processes import (
+    ageing,
+    bins,
+    growth,
+    mortality,
+    per_recruit,
+    recruitment,
+    variation,
+)
 from stock_models.spec.biology import AgeingError, Growth
 
 AGES = np.arange(21.0)
@@ -69,15 +77,8 @@ def test_lorenzen_mortality_averages_its_rate_over_the_reference_ages():
 
 
 def test_survivors_sum_to_a_geometric_series():
-    numbers = value(recruitment.survivorship(pt.as_tensor(np.full((1, 6), 0.3))))
+    numbers = per_recruit.survivorship(np.full((1, 6), 0.3))
     assert numbers.sum() == pytest.approx(1 / (1 - np.exp(-0.3)))
-
-
-def test_steepness_is_recruitment_at_a_fifth_of_unfished_biomass():
-    spr = pt.constant(np.float64(0.2 / 0.7))
-    assert value(recruitment.equilibrium_recruitment("beverton_holt", 0.7, spr)) == pytest.approx(
-        0.7
-    )
 
 
 def test_the_bias_ramp():

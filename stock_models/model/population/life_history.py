@@ -171,7 +171,9 @@ class LifeHistory:
         if self.stock.weight is None or self.stock.weight.at_age is not None:
             return None
         weights = self._each_sex("weight", self.stock.weight)
-        return by_sex([weight.coefficient * self.lengths**weight.exponent for weight in weights])
+        return by_sex(
+            [growth.weight_at_length(w.coefficient, w.exponent, self.lengths) for w in weights]
+        )
 
     def measured(self, use: str, fleet: str | None = None) -> Tensor | None:
         """The yearly weights of one kind, or None. Years before the first row take its values."""

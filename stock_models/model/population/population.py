@@ -30,10 +30,6 @@ from stock_models.spec.stock import Stock
 _RERUNS = 2
 
 
-class _Former(Inputs):
-    stock_recruit: Tensor
-
-
 class Population:
     """A stock's equations, as PyTensor variables.
 
@@ -99,10 +95,6 @@ class Population:
             goal = Goal(prior.year - stock.years[0], self.free[str(depletion_name(stock))])
             self.log_r0 = op.solve_log_size(given, curve, self.structure, goal)
         self.inputs, self.stock_recruit = op.resized(given, curve, pt.exp(self.log_r0))
-        self.inputs = _Former(*self.inputs)
-        self.inputs.stock_recruit = pt.stack(
-            [curve.steepness, self.stock_recruit.unfished_spawning]
-        )
         self.history = self._history()
 
     def _recruitment(self) -> Valued:
