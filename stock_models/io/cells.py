@@ -119,7 +119,7 @@ def _split(text: str, delimiter: str, name: str) -> Iterator[Line]:
             if reader.line_num > start and any(swallowed.search(cell) for cell in row):
                 raise InputError("the line has a quote that is not closed.", name, f"line {start}")
             if row != [_END]:
-                yield start, row
+                yield start, [*row]
             start = reader.line_num + 1
     except csv.Error as error:
         cause = f"the line cannot be split into cells ({error})."

@@ -15,14 +15,14 @@ from pydantic import TypeAdapter, ValidationError
 from stock_models.errors import InputError, unknown
 from stock_models.io import toml_text
 from stock_models.io.atomic import staged
-from stock_models.io.binned_tables import read_at_age, read_yearly
-from stock_models.io.bins import widths
 from stock_models.io.cells import is_frame
-from stock_models.io.composition_tables import read_samples
 from stock_models.io.notation import to_cell
-from stock_models.io.row_tables import has_sd, on_log_scale, read_rows
-from stock_models.io.standard_errors import with_sd
-from stock_models.io.stock_tables import Context, Rows, StockTableOptions
+from stock_models.io.tables.binned import read_at_age, read_yearly
+from stock_models.io.tables.bins import widths
+from stock_models.io.tables.compositions import read_samples
+from stock_models.io.tables.fleet_tables import Context, Rows, StockTableOptions
+from stock_models.io.tables.series import has_sd, on_log_scale, read_rows
+from stock_models.io.tables.standard_errors import with_sd
 from stock_models.spec.base import MAX_FLEETS, PlacedError, dotted, first_problem
 from stock_models.spec.base import Path as KeyPath
 from stock_models.spec.fleet import DATA_ROWS
@@ -129,7 +129,8 @@ def _build(settings: dict[str, Any], folder: Path, blame: Blame, notes: list[str
 
     def typed(key: str, value: object, *path: str | int) -> Any:
         """A setting that the tables' readers need before the stock can be validated."""
-        adapter: TypeAdapter[Any] = TypeAdapter(Stock.model_fields[key].annotation)
+        annotation: Any = Stock.model_fields[key].annotation
+        adapter = TypeAdapter(annotation)
         return value and _checked(adapter.validate_python, value, path or (key,), blame)
 
     shared = {

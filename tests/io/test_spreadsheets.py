@@ -68,6 +68,8 @@ def series(data):
         "Year,2001,2002|Catch,5,7",
         "Landings by year||,2001,2002,Total|Catch (kg),5000,7000,12000|Source: logbooks",
         "2001,2002|5,7",
+        "Item,2001,2002,Unit,Remarks|Catch,5000,7000,kg,provisional",
+        "Date,Catch (kg)|,kg|37000,2000|37100,3000|37400,7000",
         "Gear,2001,2002|Trawl,2,3|Longline,3,4",
         "Gear,2001,2002|Trawl,2,3|Longline,3,4|Total,5,7",
         "Year,Catch|2001,5|2002,7|Grand Total,12",
@@ -131,6 +133,13 @@ def test_a_doubtful_catch_is_questioned_until_an_option_answers(read, text, warn
 def test_a_split_year_may_be_its_later_one(read):
     rows, _ = read("catch", "Year,Catch|1999/00,5|2000-01,7", {"split_year": "last"})
     assert catches(rows) == {2000: 5, 2001: 7}
+
+
+@pytest.mark.parametrize(
+    "text", ["Year,Gear,Catch|2001,trawl,NA|2001,hook,3", "Year,Trawl,Hook|2000,1,1|2001,,3"]
+)
+def test_a_part_with_no_value_is_questioned(read, text):
+    assert "rawl' has no value in 2001" in read("catch", text)[1]
 
 
 def test_parts_that_fall_short_of_their_total_are_questioned(read):
@@ -436,6 +445,7 @@ def test_a_doubtful_composition_is_questioned(read, kind, text, warning):
     ("text", "remedy"),
     [
         ("Year,Length,Raised|2020,10,4|2020,15,7", 'value = "Raised"'),
+        ("Length,2020,2021|10,1,1|15,2,2|large,3,3", "'large' is not a bin"),
         ("Year,Hauls,10,15|2020,9,0.4,0.6", 'size = "Hauls"'),
         ("Year,Gear,Length,Proportion|2020,a,10,0.4|2020,b,10,0.5", "cannot be added up"),
         ("Year,Sex,Length,Count|2020,2,10,4", "number the sexes differently"),

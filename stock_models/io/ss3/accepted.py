@@ -4,7 +4,7 @@ from pathlib import Path
 
 from stock_models.errors import InputError
 from stock_models.io.ss3.files.folder import find
-from stock_models.io.ss3.results import _REPORTS, _report
+from stock_models.io.ss3.results import REPORTS, read_report
 from stock_models.spec.settings import PublishedAdvice, PublishedStatus
 from stock_models.spec.stock import Stock
 
@@ -15,8 +15,8 @@ def with_ss3_results(stock: Stock, folder: Path) -> Stock:
     Depletion is spawning biomass over its virgin level, whatever basis the starter file chooses.
     """
     try:
-        path = find(folder, *_REPORTS)
-        derived = _report(path)[1] if path else {}
+        path = find(folder, *REPORTS)
+        derived = read_report(path)[1] if path else {}
     except InputError:  # the comparison with SS3 warns of a report that cannot be read
         return stock
     after = stock.years[1] + 1

@@ -28,7 +28,7 @@ from stock_models.io.ss3.mapping.recruitment import deviations_in, years_from_r0
 from stock_models.io.ss3.reader import Translation, translate
 from stock_models.spec.stock import Stock
 
-_REPORTS = ("Report.sso", "Report.sso.gz", "ss_summary.sso")
+REPORTS = ("Report.sso", "Report.sso.gz", "ss_summary.sso")
 # SS3's likelihood components, in lower case, and ours.
 COMPONENTS = {
     "total": "total",
@@ -147,7 +147,7 @@ def _lines(path: Path) -> Iterator[str]:
         raise InputError(f"the report cannot be read ({error}).", path) from None
 
 
-def _report(path: Path) -> tuple[dict[str, float], dict[str, float]]:
+def read_report(path: Path) -> tuple[dict[str, float], dict[str, float]]:
     """The likelihoods and the derived quantities of a full report or of a summary."""
     likelihoods: dict[str, float] = {}
     derived: dict[str, float] = {}
@@ -180,8 +180,8 @@ def read_ss3_results(folder: str | PathLike[str]) -> SS3Results | None:
     model = translate(folder)
     file = ParameterFile(parameters)
     values, changed = _estimates(model, file)
-    report = find(folder, *_REPORTS)
-    likelihoods, derived = _report(report) if report else ({}, {})
+    report = find(folder, *REPORTS)
+    likelihoods, derived = read_report(report) if report else ({}, {})
     # A summary written without a Hessian has zeros here.
     biomass = {y: b for y in model.stock.year_list if (b := derived.get(f"SSB_{y}", 0)) > 0}
     files = (parameters, report) if report else (parameters,)

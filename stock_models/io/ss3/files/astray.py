@@ -224,7 +224,7 @@ def _by_length(reader: Reader, read: Read, before: Read | None) -> Clue | None:
         return None  # several rows on one line
     # Values may lie anywhere, so there must be some sign that this file keeps a row to a line.
     like = before and before.what == read.what and reader.line_at(before.start).size == read.size
-    like = like or (before and line is last and reader.line_at(before.start).comment)
+    like = like or bool(before and line is last and reader.line_at(before.start).comment)
     if not (is_parameter or like or (line.above if line is last else line.above or line.comment)):
         return None
     evidence = f"the line has {count(line.size, 'value')}"

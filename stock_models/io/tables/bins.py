@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from stock_models.io.stock_tables import SEXES
-from stock_models.io.units import NO_UNIT, Unit, split_unit
+from stock_models.io.tables.fleet_tables import SEXES
+from stock_models.io.tables.units import NO_UNIT, Unit, split_unit
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[+-]\d\d)?"
 _SEX = r"females?|males?|fem|f|m"

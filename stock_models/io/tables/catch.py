@@ -5,14 +5,11 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 
-from stock_models.io.headers import Column, fleet_named, word_set
-from stock_models.io.stock_tables import (
-    PARTS,
+from stock_models.io.tables.fleet_tables import (
     YEAR,
     Context,
     Rows,
     StockTableOptions,
-    check_parts,
     conversion,
     convert_rows,
     names,
@@ -21,10 +18,11 @@ from stock_models.io.stock_tables import (
     question_mixture,
     question_unread,
     take_unit_column,
-    totals_among,
 )
-from stock_models.io.tables import Table, quoted
-from stock_models.io.units import COUNT_WORDS
+from stock_models.io.tables.headers import Column, fleet_named, word_set
+from stock_models.io.tables.parts import PARTS, check_parts, totals_among
+from stock_models.io.tables.table import Table, quoted
+from stock_models.io.tables.units import COUNT_WORDS
 
 _CATCH = Column(
     "catch",
@@ -113,9 +111,11 @@ def _refuse_hidden_total(table: Table, parts: dict[str, Series]) -> None:
 
 
 def _question_blanks(table: Table, parts: dict[str, Series], blanks: dict[str, list[int]]) -> None:
+    """Warn of parts with no value in a year that has others. A column may begin late."""
+    caught = {year for series in parts.values() for year in series}
     for name, years in blanks.items():
-        known = parts.get(name, {})
-        if inside := [year for year in years if known and min(known) < year < max(known)]:
+        first = min(parts.get(name) or [math.inf]) if name in table.header else -math.inf
+        if inside := [year for year in years if year in caught and year > first]:
             table.warn(
                 f"{name!r} has no value in {inside[0]}, which was counted as no catch. Write 0 "
                 "where none was caught, or set `defaults = { catch = 0 }`."
@@ -149,6 +149,9 @@ def read_catch(options: StockTableOptions, context: Context) -> Rows:
     question_mixture(table)
     if "catch" not in options.columns and "total" not in table.titles[(positions or [0])[0]].words:
         _question_other_catch(table, context)
+    if context.settings.get("fishing_mortality") == "estimated" and "sd" not in table.positions:
+        cause = 'If it is the sd of the log of the catch, write `columns = { sd = "{}" }`.'
+        question_unread(table, r"^(catch |log )?(cv|se|sd)( log)?$", cause)
     result = _summed(table, factors, totals)
     first = min(valued.values())
     for i, year in years.items():
@@ -180,7 +183,10 @@ def _question_other_catch(table: Table, context: Context) -> None:
 
 def _summed(table: Table, factors: dict[str, float], totals: set[int]) -> Rows:
     """A row for each year. `factors` has the unit of each column, and `totals` are rows to skip."""
-    labelled = [table.labels(i) for name, i in table.positions.items() if name.startswith("summed")]
+    summed = [i for name, i in table.positions.items() if name.startswith("summed")]
+    labelled = [
+        table.labels(i) for i in summed or table.unread if summed or not table.holds_numbers(i)
+    ]
     parts: dict[str, Series] = defaultdict(lambda: defaultdict(float))
     blanks: dict[str, list[int]] = defaultdict(list)
     result, by_year = Rows(table), {}
@@ -203,8 +209,8 @@ def _summed(table: Table, factors: dict[str, float], totals: set[int]) -> Rows:
                 raise table.error(f"the parts of the catch of {year} differ in their sd.", i, "sd")
             by_year[year]["catch"] += row[column] * factor
             parts[name][year] += row[column] * factor
-    _refuse_hidden_total(table, parts)
-    _question_blanks(table, parts if len(parts) > 1 else {}, blanks)
+    _refuse_hidden_total(table, parts if summed or len(factors) > 1 else {})
+    _question_blanks(table, parts, blanks)
     stated: Series = {}
     for i in totals:  # the largest of a year is its grand total
         row = table.rows[i]

@@ -5,11 +5,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from stock_models.io.bins import Bin, close_ends, parse_bin, undo_r_ranges
-from stock_models.io.headers import Column
-from stock_models.io.layout import is_summary
 from stock_models.io.notation import is_missing, possible_marks
-from stock_models.io.stock_tables import (
+from stock_models.io.tables.bins import Bin, close_ends, parse_bin, undo_r_ranges
+from stock_models.io.tables.fleet_tables import (
     SEX,
     SEXES,
     WHEN,
@@ -26,8 +24,10 @@ from stock_models.io.stock_tables import (
     question_captions,
     take_unit_column,
 )
-from stock_models.io.tables import Table
-from stock_models.io.units import Unit, split_unit
+from stock_models.io.tables.headers import Column
+from stock_models.io.tables.layout import is_summary
+from stock_models.io.tables.table import Table
+from stock_models.io.tables.units import Unit, split_unit
 
 _OPEN_BIN = re.compile(r"\binf\b|plus|more|over|under|less|[+<>]")
 _NOT_A_BIN = "is not a bin. Head each bin with its lower edge, or pass over it with `ignore`."
@@ -97,11 +97,9 @@ def claim_bins(table: Table, by: str) -> dict[str, Bin]:
         unread, undo_r_ranges([table.titles[i].own for i in unread]), strict=True
     ):
         if found := parse_bin(label):
-            above = {SEXES.get(word) for word in split_unit(table.titles[position].above)[0]}
-            sexes = sorted(above & {"female", "male"}, key=str)
-            bins[position] = replace(
-                found, sex=found.sex or (str(sexes[0]) if len(sexes) == 1 else "")
-            )
+            words = split_unit(table.titles[position].above)[0]
+            named = [sex for sex in ("female", "male") if sex in map(SEXES.get, words)]
+            bins[position] = replace(found, sex=found.sex or (named[0] if len(named) == 1 else ""))
         elif re.search(r"\d", label):
             raise table.error(f"column {label!r} {_NOT_A_BIN}")
     if not bins:
@@ -130,7 +128,8 @@ def claim_bins(table: Table, by: str) -> dict[str, Bin]:
         title = table.titles[position].own
         # Beside the bins may stand totals and notes, but not a bin that has lost its edge.
         edgeless = is_missing(title) or _OPEN_BIN.search(title.lower())
-        among = min(bins) < position < max(bins) and not is_summary(title)
+        under = above and table.titles[position].above == above and table.holds_numbers(position)
+        among = (under or min(bins) < position < max(bins)) and not is_summary(title)
         if (edgeless or among) and position not in taken and any(table.labels(position)):
             raise table.error(f"column {title!r} {_NOT_A_BIN}")
     sexes, edges = ({getattr(x, part) for x in claimed.values()} for part in ("sex", "edge"))

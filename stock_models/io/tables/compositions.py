@@ -1,11 +1,11 @@
 """Length and age compositions, from a wide table, a long one, or one with a row for each fish."""
 
 import bisect
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stock_models.io.binned_tables import (
+from stock_models.io.tables.bin_choice import bins_for_fish, check_stated, unstated_bins
+from stock_models.io.tables.binned import (
     AGE,
     AMOUNT,
     LENGTH,
@@ -15,28 +15,26 @@ from stock_models.io.binned_tables import (
     read_long,
     read_wide,
 )
-from stock_models.io.bins import Bin, even_bins, parse_bin, widths
-from stock_models.io.headers import heading, word_set
-from stock_models.io.stock_tables import (
+from stock_models.io.tables.bins import parse_bin
+from stock_models.io.tables.fleet_tables import (
     AGEING_ERROR,
     PARTITION,
-    PARTS,
     SEX,
     WHEN,
     Context,
     Row,
     Rows,
     StockTableOptions,
-    check_parts,
     names,
     open_rows,
     optional,
     question_mixture,
     question_unread,
-    totals_among,
 )
-from stock_models.io.tables import Table
-from stock_models.io.units import Unit
+from stock_models.io.tables.headers import heading, word_set
+from stock_models.io.tables.parts import PARTS, check_parts, totals_among
+from stock_models.io.tables.table import Table
+from stock_models.io.tables.units import Unit
 from stock_models.spec.base import MAX_BINS, MAX_SAMPLES
 
 MAX_VALUES = 5_000_000
@@ -63,9 +61,6 @@ _COLUMNS = {
 _OF_A_FISH = PARTS | word_set(
     "id specimen sample fish record row x weight wt mass age length maturity mature stage gonad "
     "depth lat latitude lon long longitude area region stratum cruise otolith reader time"
-)
-_STATE_BINS = (
-    "State `bins` beside `samples`, such as `bins = {{ first = {:g}, last = {:g}, width = {:g} }}`"
 )
 _GIVE_SIZE = "Give a column called `size`, or set `defaults = { size = 100 }`."
 
@@ -166,72 +161,6 @@ def _add_up(table: Table, found: list[Found], options: StockTableOptions) -> lis
     return list(samples.values())
 
 
-def _bins_for_fish(table: Table, edges: list[float], by: str, context: Context) -> list[float]:
-    """The population's bins, over the range of the fish."""
-    if by == "age":
-        ages = context.settings.get("population_ages") or (0, math.inf)
-        top = min(math.floor(edges[-1]), ages[-1])
-        return [float(age) for age in range(min(math.floor(edges[0]), top), top + 1)][:MAX_BINS]
-    if not (own := context.settings.get("length_bins")):
-        raise table.error(f"single fish need bins. {_STATE_BINS.format(edges[0], edges[-1], 2)}.")
-    first, last = (max(bisect.bisect_right(own, x + 1e-9) - 1, 0) for x in (edges[0], edges[-1]))
-    table.note("the fish were counted into the stock's `length_bins`, as no `bins` are stated.")
-    return list(own[first : last + 1])
-
-
-def _unstated_bins(table: Table, found: list[Found], bins: list[Bin], wide: bool) -> list[float]:
-    """The table's own bins, with any empty ones that it seems to leave out."""
-    edges = sorted({x.edge for x in bins} if wide else {e for x in found for _, e in x.amounts})
-    gaps = widths(edges)
-    spans = [x.upper - x.edge for x in bins if x.upper is not None and x.edge < edges[-1]]
-    if len(set(gaps)) < 2 or max(spans, default=0) > min(gaps) + 1e-6:
-        return edges
-    state, even = _STATE_BINS.format(edges[0], edges[-1], min(gaps)), even_bins(edges)
-    complete = all(len({e for _, e in x.amounts}) == len(edges) for x in found)
-    has_zeros = any(0 in x.amounts.values() for x in found)
-    i = gaps.index(max(gaps))
-    if wide or (complete and (has_zeros or even is None)):
-        # Bins that are meant to be uneven widen towards the large fish, and more than once.
-        widening = gaps[1:] == sorted(gaps[1:]) and sum(gap > min(gaps) for gap in gaps) > 1
-        if not widening:
-            table.warn(
-                f"the bins are uneven: the one from {edges[i]:g} reaches to {edges[i + 1]:g}. "
-                f"{state} if empty ones were left out, or as a list if they are right."
-            )
-        return edges
-    if even is None:
-        raise table.error(f"the bins are uneven, as if empty ones were left out. {state}.")
-    cause = f"bins such as those between {edges[i]:g} and {edges[i + 1]:g} have no row"
-    cause += ", and were taken as empty."
-    if complete:
-        table.warn(f"{cause} {state} to confirm it, or as a list if they are meant to be uneven.")
-    else:
-        table.note(cause)
-    return even
-
-
-def _check_stated(
-    table: Table, found: list[Found], stated: Sequence[float], header: list[float]
-) -> None:
-    lacking = {round(edge, 9) for edge in stated} - {round(edge, 9) for edge in header}
-    if header and lacking:
-        inside = header[0] <= min(lacking) and max(lacking) <= header[-1]
-        if not inside or min(widths(header), default=0) > min(widths(stated), default=0):
-            raise table.error(
-                f"the table has no column for bin {min(lacking):g} of the stated `bins`."
-            )
-        table.note(f"bins with no column, such as {min(lacking):g}, were taken as empty.")
-    top = 2 * stated[-1] - stated[-2] if len(stated) > 1 else math.inf
-    outside = {
-        e for x in found for (_, e), n in x.amounts.items() if n and not stated[0] <= e < top
-    }
-    if outside:
-        table.note(
-            f"values from {min(outside):g} to {max(outside):g} lie outside the bins "
-            f"({stated[0]:g} to {stated[-1]:g}), and are pooled into the end bins."
-        )
-
-
 def _sample(table: Table, found: Found, bins: list[float]) -> Row:
     row, origin = found.labels, found.origin
     sex = row.setdefault("sex", "both" if any(sex for sex, _ in found.amounts) else "unsexed")
@@ -316,9 +245,10 @@ def read_samples(
             f'`ignore = ["{table.called("length")}"]`.'
         )
         del places["length"]
+    column: str | None
     if wide:
         for name in places.keys() & {"value", by}:  # a total or a mean beside the bins
-            places[f"beside {name}"] = places.pop(name)
+            del places[name]
         claimed = claim_bins(table, by)
         column, bins = next(iter(claimed)), list(claimed.values())
         found = _add_up(table, read_wide(table, claimed, columns, options), options)
@@ -334,12 +264,12 @@ def read_samples(
     question_mixture(table, word_set("category fate disposition type"))
     _question_sizes(table, found, column if column in places else None)
     if stated is not None:
-        _check_stated(table, found, stated, sorted({x.edge for x in bins}) if wide else [])
+        check_stated(table, found, stated, sorted({x.edge for x in bins}) if wide else [])
         edges = list(stated)
     elif single:
-        edges = _bins_for_fish(table, sorted({x.edge for x in bins}), by, context)
+        edges = bins_for_fish(table, sorted({x.edge for x in bins}), by, context)
     else:
-        edges = _unstated_bins(table, found, bins, wide)
+        edges = unstated_bins(table, found, bins, wide)
     if len(edges) > MAX_BINS or len(found) > MAX_SAMPLES or len(found) * len(edges) > MAX_VALUES:
         limits = f"{MAX_BINS:,} bins, {MAX_SAMPLES:,} samples or {MAX_VALUES:,} values"
         raise table.error(f"the table exceeds the limit of {limits}.")

@@ -4,10 +4,16 @@ import math
 import re
 from statistics import NormalDist, median
 
-from stock_models.io.headers import Column
 from stock_models.io.notation import is_missing, tidy
-from stock_models.io.stock_tables import Row, StockTableOptions, names, optional, question_unread
-from stock_models.io.tables import Table
+from stock_models.io.tables.fleet_tables import (
+    Row,
+    StockTableOptions,
+    names,
+    optional,
+    question_unread,
+)
+from stock_models.io.tables.headers import Column
+from stock_models.io.tables.table import Table
 from stock_models.spec.base import PlacedError
 
 
@@ -182,6 +188,18 @@ def _question_scale(table: Table, options: StockTableOptions, factor: float) -> 
             )
 
 
+def _own_factor(table: Table, name: str, factor: float, target: str | None) -> float:
+    """What converts an error: the value's `factor`, unless its header has a unit of its own."""
+    if not target or not {name, "value"} <= table.positions.keys():
+        return factor
+    unit = table.title(name).unit
+    if not (own := unit.factor(target)) or (unit.kind == "count" and unit.multiplier == 1):
+        return factor
+    if target == "fractions":  # its percentages are divided already
+        return 1.0
+    return factor * own / (table.unit("value", target).factor(target) or 1)
+
+
 def prepare_errors(
     table: Table, options: StockTableOptions, logged: bool, factor: float, target: str | None
 ) -> None:
@@ -208,20 +226,12 @@ def prepare_errors(
                 relative.add(name)
         elif name in ("se", "sd") and target != "fractions" and "%" in cells:
             relative.add(name)
-    for name in ("se", "variance", "lower", "upper", *["sd"] * (not logged)):
-        own = factor
-        if target and name in stated and "value" in table.positions:
-            theirs, ours = (
-                table.title(name).unit.factor(target),
-                table.unit("value", target).factor(target),
-            )
-            own *= theirs / (ours or 1) if theirs and table.title(name).unit.kind != "count" else 1
-            own = 1.0 if target == "fractions" and theirs else own
-        for row in table.rows if name not in relative else ():
-            if name == "variance" and name in row:
-                row.setdefault("se", math.sqrt(max(row.pop(name), 0)) * own)
-            elif name in row:
-                row[name] *= own
+    for name in {"se", "variance", "lower", "upper", *["sd"] * (not logged)} - relative:
+        scale = _own_factor(table, name, factor, target)
+        for row in (row for row in table.rows if name in row):
+            row[name] = (math.sqrt(max(row[name], 0)) if name == "variance" else row[name]) * scale
+    for row in (row for row in table.rows if "variance" in row):
+        row.setdefault("se", row.pop("variance"))
     for row in table.rows:
         for name in sorted(relative & row.keys()):
             row.setdefault("cv", row.pop(name))

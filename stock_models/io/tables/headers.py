@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from stock_models.io.notation import tidy
-from stock_models.io.units import COUNT_WORDS, Unit, plain, split_unit
+from stock_models.io.tables.units import COUNT_WORDS, Unit, plain, split_unit
 
 
 def word_set(text: str) -> frozenset[str]:
@@ -23,7 +23,7 @@ _FILLERS = (
     | word_set(
         "total grand sum annual calendar fishing estimate estimated est reported official nominal "
         "observed index relative standardised standardized stratified swept area mean weight wt "
-        "live round whole fork bin class group input ci cl confidence limit bound interval"
+        "live round whole ww lw fork bin class group input ci cl confidence limit bound interval"
     )
 )
 _EXACT, _ALIAS, _DECORATED, _FLEET_NAME, _WEAK, _ANY_FLEET_NAME = range(6)  # best first

@@ -7,9 +7,9 @@ from itertools import chain, islice, pairwise, zip_longest
 
 from stock_models.errors import InputError
 from stock_models.io.cells import MAX_COLUMNS, Cell, Grid, Line, is_blank
-from stock_models.io.headers import Match, Title, heading
 from stock_models.io.notation import is_missing, is_year, parse_year, tidy
-from stock_models.io.units import COUNT_WORDS, split_unit
+from stock_models.io.tables.headers import Match, Title, heading
+from stock_models.io.tables.units import COUNT_WORDS, split_unit
 
 _TITLE_ROWS = 200
 _SUMMARY = r"(?:sub|grand)?totals?|sum|mean|average|avg|median|overall|all|min|max"
@@ -73,6 +73,7 @@ def _titles(rows: Sequence[Sequence[Cell]]) -> list[Title]:
             if text or i >= last:
                 spread[i:] = [text] + [""] * (len(stack) - i - 1)
         below = [text if "(" in text else f"({text})" for text in filled(stack[last + 1 :])]
+        below = [text for text in below if text not in stack[last]]
         own = " ".join([stack[last], *below]).strip()
         # pandas and R number a repeated header, as in CV.1.
         if (copy := re.fullmatch(r"(.*\D)\.\d", own)) and any(t.own == copy[1] for t in titles):
@@ -129,7 +130,12 @@ def _years_from(cells: Sequence[Cell]) -> int | None:
 def _turned(grid: Grid, top: list[Line], at: int, first: int) -> Layout:
     """The table whose years run along line `at` of `top`, from position `first`."""
     (number, years), below = top[at], [cells for _, cells in top[at + 1 :]]
-    if first == 0 and below and all(len(cells) == len(years) + 1 for cells in below):
+    if (
+        first == 0
+        and is_year(years[-1])
+        and below
+        and all(len(cells) == len(years) + 1 for cells in below)
+    ):
         years, first = ["", *years], 1  # R leaves out the corner
     rows = [cells for cells in below if not is_comment(cells) and filled(cells[first:])]
     asides = [cells for _, cells in top[:at]] + [row for row in below if not filled(row[first:])]
@@ -139,10 +145,15 @@ def _turned(grid: Grid, top: list[Line], at: int, first: int) -> Layout:
             raise InputError(cause, grid.name, f"line {line}")
     corner = re.sub(r"(?i)\b(years?|yr)\b|[\\/]", " ", " ".join(filled(years[:first]))).strip()
     columns = list(zip_longest(years, *rows))
-    labels = [column[1:] for column in columns[:first]] or [["value"] * len(rows)]
+    end = max(i for i, cell in enumerate(years) if is_year(cell)) + 1
+    after = [column for column in columns[end:] if not is_summary(column[0], True)]
+    units = [column for column in after if heading(column[0]) in ("unit", "units")]
+    if not first and after:  # the labels stand to the right
+        corner, units = tidy(after[0][0]), after
+    labels = [column[1:] for column in (*columns[:first], *units)] or [("value",) * len(rows)]
     titles = [Title(t.own, f"{corner} {t.above}".strip()) for t in _titles(labels) if rows]
     titles += [Title("")] * (len(rows) - len(titles))
-    lines = [(i + 1, list(cells)) for i, cells in enumerate(columns) if i >= first]
+    lines = [(i + 1, list(cells)) for i, cells in enumerate(columns) if first <= i < end]
     captions = [" ".join(filled(cells)) for cells in asides]
     return Layout(grid, [Title("year"), *titles], number, lines, captions, turned=True)
 
@@ -174,7 +185,8 @@ def _name_years(layout: Layout, match: Matcher) -> None:
 
 def find_layout(grids: list[Grid], match: Matcher, required: set[str]) -> Layout:
     """The header that names the most columns, under the delimiter or on the sheet that suits it."""
-    ranked, problems = [], []
+    ranked: list[tuple[tuple[int, ...], Layout | tuple[Grid, list[Line], int]]] = []
+    problems = []
 
     def score(grid: Grid, titles: Sequence[Title], found: Match) -> tuple[int, ...]:
         width = sum(bool(title.own) for title in titles)
