@@ -25,12 +25,18 @@ class Axis:
     x: Array
     by_length: bool = False
     step: float = 1.0
+    lower_edges: Array | None = None
+
+    @property
+    def edges(self) -> Array:
+        """The ages, or the bins' lower edges."""
+        return self.x if self.lower_edges is None else self.lower_edges
 
     @classmethod
     def of_lengths(cls, lower_edges: Array) -> "Axis":
         """The axis of length bins with these lower edges, in cm."""
         typical_width = bins.widths(lower_edges)[len(lower_edges) // 2 - 1]
-        return cls(bins.midpoints(lower_edges), True, typical_width)
+        return cls(bins.midpoints(lower_edges), True, typical_width, np.asarray(lower_edges))
 
 
 def _offset(curve: Valued, offsets: Valued, name: str) -> Tensor:
@@ -69,16 +75,68 @@ def double_normal(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
     if curve.start is not None:
         start, lowest = pt.sigmoid(curve.start), limb(first, peak, up)
         rise = start + (height - start) * (limb(x, peak, up) - lowest) / (1 - lowest)
-    if curve.end is not None:
+    if curve.end is not None or curve.end_height is not None:
         # SS3 scales the end by the height, and pins it at `last`, for lengths only.
         scaled = axis.by_length and offsets is not None and offsets.scales_end
-        end = pt.sigmoid(_offset(curve, offsets, "end")) * (height if scaled else 1.0)
+        end = curve.end_height
+        if end is None:
+            end = pt.sigmoid(_offset(curve, offsets, "end")) * (height if scaled else 1.0)
         lowest = limb(last if axis.by_length else axis.x[-1], shoulder, down)
         fall = height + (end - height) * (limb(x, shoulder, down) - 1) / (lowest - 1)
     joined = rise + past(peak) * (height + past(shoulder) * (fall - height) - rise)
     if curve.floor_below is not None:
         return pt.where(axis.x < curve.floor_below, 1e-6, joined)
     return joined * np.minimum(axis.x / first, 1) ** 2 if first > 0 else joined
+
+
+def half_normals(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """`exp(-(x - peak)^2 / exp(ascending))` below `peak`, and the same beyond a `shoulder`.
+
+    That is at `peak + (0.99 last lower edge - peak) s(top)`, and selectivity is 1 between them.
+    """
+    peak = axis.x[-1] * pt.sigmoid(curve.peak) if curve.peak_is_logit else curve.peak
+    exponent = pt.minimum(axis.x - peak, 0) ** 2 / pt.exp(curve.ascending)
+    if curve.top is not None:
+        shoulder = peak + (0.99 * axis.edges[-1] - peak) * pt.sigmoid(curve.top)
+        exponent += pt.maximum(axis.x - pt.maximum(shoulder, peak), 0) ** 2 / pt.exp(
+            curve.descending
+        )
+    return pt.exp(-exponent)
+
+
+def logistic_plateau(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """A plateau at 1 between two limbs, `start + (1 - start) u` and `1 + (s(end) - 1) u`.
+
+    Each `u` is a logistic curve rescaled to run from 0 to 1 over its limb, and raised to the power
+    that keeps it at a half at its inflection. The margins that keep it above 0 are SS3's.
+    """
+    x, peak, shoulder = axis.x, curve.peak, curve.peak + curve.plateau
+    over = 1.0001 if axis.by_length else 1.00001
+
+    def limb(low: Values, high: Values, place: Tensor, slope: Tensor, under: float) -> Tensor:
+        middle = low + pt.sigmoid(place) * (high - low)
+        slope = pt.exp(slope) if axis.by_length else slope
+        least = under * pt.sigmoid(slope * (low - middle))
+        span = over * pt.sigmoid(slope * (high - middle)) - least
+        power = np.log(0.5) / pt.log((0.5 - least) / span)
+        return pt.exp(power * pt.log(abs((pt.sigmoid(slope * (x - middle)) - least) / span)))
+
+    first, end = axis.edges[0] if axis.by_length else 0.0, pt.sigmoid(curve.end)
+    rising = limb(first, peak, curve.rise, curve.slope, 0.9999 if curve.smooth else 0.9999999)
+    rise = curve.start + (1 - curve.start) * rising
+    fall = 1 + (end - 1) * limb(shoulder, x[-1], curve.fall, curve.falling_slope, 0.9999)
+    if not (curve.smooth or axis.by_length):
+        return pt.where(x + 1 <= peak, rise, pt.where(x > shoulder, fall, 1.0))
+    steepness = 10 if axis.by_length else 30
+    joined = rise + (1 - rise) * pt.sigmoid(steepness * (x - peak))
+    joined += (fall - joined) * pt.sigmoid(steepness * (x - shoulder))
+    return joined + (end - joined) * pt.sigmoid(10 * (x - x[-1])) if axis.by_length else joined
+
+
+def segments(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
+    """Straight lines from the origin through `values` at `knots`, at the bins' lower edges."""
+    basis = [np.interp(axis.edges, [0, *curve.knots], row) for row in np.eye(len(curve.knots) + 1)]
+    return _side_by_side(curve.values) @ np.array(basis[1:])
 
 
 def _side_by_side(parameters: Sequence[Tensor]) -> Tensor:
@@ -91,17 +149,23 @@ def _level_after(curve: Valued, count: int, axis: Axis) -> Tensor:
     return curve[:, np.minimum(np.arange(len(axis.x)), count - 1)]
 
 
+def _level(curve: Tensor, x: Array, reference: tuple[float, float] | None) -> Tensor:
+    """A curve's highest value, or its mean over `reference`."""
+    if reference is None:
+        return curve.max(axis=1, keepdims=True)
+    inside = np.flatnonzero((x >= reference[0]) & (x <= reference[1]))
+    return curve[:, inside].sum(axis=1, keepdims=True) / len(inside)
+
+
 def _scaled(log_curve: Tensor, x: Array, reference: tuple[float, float] | None) -> Tensor:
     """So that its highest value is 1, or its mean log over `reference` is 0."""
-    if reference is None:
-        return pt.exp(log_curve - log_curve.max(axis=1, keepdims=True))
-    inside = np.flatnonzero((x >= reference[0]) & (x <= reference[1]))
-    return pt.exp(log_curve - log_curve[:, inside].sum(axis=1, keepdims=True) / len(inside))
+    return pt.exp(log_curve - _level(log_curve, x, reference))
 
 
 def random_walk(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
     """`exp(cumulative sum of steps)` from 0 at the first age or bin, scaled."""
-    steps, count = _side_by_side(curve.steps), len(curve.steps) + 1
+    steps = _side_by_side(curve.steps if offsets is None else offsets.values)
+    count = len(curve.steps) + 1
     walk = pt.concatenate([pt.zeros_like(steps[:, :1]), steps], axis=1).cumsum(axis=1)
     return _level_after(_scaled(walk, axis.x[:count], curve.reference), count, axis)
 
@@ -152,10 +216,13 @@ def exponential_logistic(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
 
 
 def logits(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
-    """`s(value + 9 - highest value)` for each age or bin. The last holds for the rest."""
-    values = _side_by_side(curve.values)
-    shifted = pt.sigmoid(values + 9 - values.max(axis=1, keepdims=True))
-    return _level_after(shifted, len(curve.values), axis)
+    """`s(value + 9 - highest value)`, or `s(value + 8 - mean over reference)`, by age or bin.
+
+    The last holds for the rest.
+    """
+    values, count = _side_by_side((curve if offsets is None else offsets).values), len(curve.values)
+    shift = (8 if curve.reference else 9) - _level(values, axis.x[:count], curve.reference)
+    return _level_after(pt.sigmoid(values + shift), count, axis)
 
 
 def at_age(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
@@ -169,7 +236,8 @@ def flat(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
 
 
 _FORMS = (flat, logistic, double_normal, double_logistic, exponential_logistic)
-FORMS = {form.__name__: form for form in (*_FORMS, random_walk, spline, logits, at_age)}
+_BY_POINT = (random_walk, spline, segments, logits, at_age)
+FORMS = {form.__name__: form for form in (*_FORMS, half_normals, logistic_plateau, *_BY_POINT)}
 
 
 def by_sex(curves: list[Tensor]) -> Tensor:
@@ -195,6 +263,11 @@ def selectivity(curve: Valued, axis: Axis, sexes: int, mirrored: Values = None) 
     """Periods by sex by `x`. A mirror is given the array that it follows."""
     if curve.form == "mirror":
         curves = mirrored
+    elif (males := getattr(curve, "males", None)) is not None:
+        form = FORMS[curve.form]
+        curves = by_sex(
+            [form(curve, axis, None), pt.exp(males.log_ratio) * form(curve, axis, males)]
+        )
     else:
         form, offsets = FORMS[curve.form], getattr(curve, "sex_offsets", None)
         plain = form(curve, axis, None)

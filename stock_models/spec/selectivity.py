@@ -95,6 +95,7 @@ class DoubleNormal(Curve):
         descending: The same for the falling limb.
         start: The logit of selectivity at `first`; the limb is unscaled if left out.
         end: The logit of selectivity at `last`; the limb is unscaled if left out.
+        end_height: Selectivity at `last` as it is, in place of `end`. It may be above 1.
         first: The lowest length with data, below which selectivity falls as length squared.
         floor_below: Selectivity is 1e-6 below this.
         last: Selectivity is level above this.
@@ -107,6 +108,7 @@ class DoubleNormal(Curve):
     descending: Value
     start: Value | None = None
     end: Value | None = None
+    end_height: Value | None = None
     first: float | None = None
     floor_below: float | None = None
     last: float | None = None
@@ -114,10 +116,91 @@ class DoubleNormal(Curve):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        alone = not (self.end_height and (self.end or self.sex_offsets))
+        require(alone, "cannot go with `end` or `sex_offsets`", "end_height")
         if offsets := self.sex_offsets:
             fits = not (offsets.inflection or offsets.width)
             require(fits, "offsets a parameter that this curve lacks", "sex_offsets")
         return self
+
+
+class HalfNormals(Curve):
+    """1 from `peak` on, with half-normal limbs that are not rescaled or smoothly joined.
+
+    Attributes:
+        peak: Where selectivity reaches 1; with `peak_is_logit`, the logit of its share of the axis.
+        ascending: The log of the rising limb's squared width.
+        descending: The same for the falling limb. There is none if it is left out.
+        top: The logit of the plateau's width, as a share of the room left.
+    """
+
+    form: Literal["half_normals"]
+    peak: Value
+    ascending: Value
+    top: Value | None = None
+    descending: Value | None = None
+    peak_is_logit: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require((self.top is None) == (self.descending is None), "goes with `descending`", "top")
+        return self
+
+
+class LogisticPlateau(Curve):
+    """Logistic limbs, from `start` up to a plateau at 1 and then down to `end`.
+
+    Attributes:
+        peak: Where the plateau begins.
+        start: Selectivity at the first age or length.
+        rise: The logit of how far towards `peak` the rising limb is half way up.
+        slope: Its steepness; in length, the log of that.
+        end: The logit of selectivity at the last age or length.
+        fall: As `rise`, for the falling limb.
+        falling_slope: As `slope`.
+        plateau: Its width.
+        smooth: Whether steep logistic curves join the three parts. In length they always do.
+    """
+
+    form: Literal["logistic_plateau"]
+    peak: Value
+    start: Value
+    rise: Value
+    slope: Value
+    end: Value
+    fall: Value
+    falling_slope: Value
+    plateau: Value
+    smooth: bool = True
+
+
+class Segments(Curve):
+    """Straight lines from 0 at 0 through `values` at `knots`, and level after the last.
+
+    It is not scaled. In length, it is taken at the bins' lower edges.
+    """
+
+    form: Literal["segments"]
+    knots: Rising
+    values: tuple[Value, ...]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require(self.knots[0] > 0, "must be above 0", "knots")
+        require(len(self.values) == len(self.knots), "needs one for each knot", "values")
+        return self
+
+
+class MaleValues(Spec):
+    """The males' own steps or logits. Their curve is then multiplied by `exp(log_ratio)`."""
+
+    values: tuple[Value, ...]
+    log_ratio: Value = fixed(0.0)
+
+
+def _check_males(males: MaleValues | None, values: tuple[object, ...]) -> None:
+    fits = males is None or len(males.values) == len(values)
+    require(fits, "needs as many values as the females have", "males", "values")
 
 
 class RandomWalk(Curve):
@@ -129,6 +212,12 @@ class RandomWalk(Curve):
     form: Literal["random_walk"]
     steps: tuple[Value, ...]
     reference: Range | None = None
+    males: MaleValues | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_males(self.males, self.steps)
+        return self
 
 
 class Spline(Curve):
@@ -190,10 +279,20 @@ class ExponentialLogistic(Curve):
 
 
 class Logits(Curve):
-    """A logit for each age or bin, all shifted so that the highest is 9. The last one holds on."""
+    """A logit for each age or bin. The last one holds on.
+
+    All are shifted so that the highest is 9, or their mean over `reference` is 8.
+    """
 
     form: Literal["logits"]
     values: Annotated[tuple[Value, ...], Field(min_length=1)]
+    reference: Range | None = None
+    males: MaleValues | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_males(self.males, self.values)
+        return self
 
 
 class AtAge(Curve):
@@ -208,6 +307,9 @@ Selectivity = Annotated[
     | Annotated[Mirror, Tag("form=mirror")]
     | Annotated[Logistic, Tag("form=logistic")]
     | Annotated[DoubleNormal, Tag("form=double_normal")]
+    | Annotated[HalfNormals, Tag("form=half_normals")]
+    | Annotated[LogisticPlateau, Tag("form=logistic_plateau")]
+    | Annotated[Segments, Tag("form=segments")]
     | Annotated[RandomWalk, Tag("form=random_walk")]
     | Annotated[Spline, Tag("form=spline")]
     | Annotated[DoubleLogistic, Tag("form=double_logistic")]
@@ -218,7 +320,8 @@ Selectivity = Annotated[
         form_tag,
         custom_error_type="form",
         custom_error_message="needs a form: flat, mirror, logistic, double_normal, random_walk, "
-        "spline, double_logistic, exponential_logistic, logits or at_age",
+        "spline, double_logistic, exponential_logistic, half_normals, logistic_plateau, segments, "
+        "logits or at_age",
     ),
 ]
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from stock_models.io.row_tables import StockTableOptions
+from stock_models.io.tables import StockTableOptions
 from stock_models.spec import (
     biology,
     fleet,

@@ -18,6 +18,7 @@ from tests.io.ss3.generated import (
 AGES = range(PLUS_AGE + 1)
 DOME = free(42, 20, 70) + lines(-2, 4.5, 5, -4, -1)
 AGE_DOME = free(4.5, 1, 10) + lines(-2, 1.2, 2.5, -4, -1)
+AGE_PLATEAU = lines(0.02, 0.4, 1.5, -1, 0.3, 0.8, 2.3)
 LIMB_OFFSETS = lines(1.5, 0.3, -0.4, 0.5, 0.8)
 RETENTION = free(34, 20, 60) + line(3) + line(2, -10, 10) + line(1.5)
 SURVIVAL = lines(30, 4, 0.4, 2)
@@ -383,6 +384,22 @@ SELECTIVITY = {
     "age double logistic": by_age("19 0 0 0", lines(3, 1.5, 9, 0.6, 1, 0)),
     "exponential logistic": by_length("25 0 0 0", lines(0.3, 0.55, 0.1)),
     "age exponential logistic": by_age("26 0 0 0", lines(0.9, 0.35, 0.15)),
+    "logistic plateau": by_length("8 0 0 0", free(42) + lines(0.02, 0.8, -1.2, -1, 0.3, -1.5, 6)),
+    "age logistic plateau": by_age("18 0 0 0", free(4.4, 2, 7) + AGE_PLATEAU),
+    "age logistic plateau, not smooth": by_age("113 0 0 0", free(4.4, 2, 7) + AGE_PLATEAU),
+    "straight segments": by_length(
+        "21 0 0 3", lines(21, 40, 63, 0.1) + free(0.9, 0, 1) + line(0.6)
+    ),
+    "half normals": by_length("22 0 0 0", free(42, 20, 70) + lines(-2, 4.5, 5)),
+    "age half normal": by_age("16 0 0 0", free(-0.7) + line(1.3)),
+    "double normal ending above 1": by_length("23 0 0 0", DOME.replace(line(-1), line(1.3))),
+    "walk by sex": by_age(
+        "44 0 0 4", lines(1, 3, 5, -0.2) + free(1.2) + lines(0.6, -999, -0.3, -1000, 0.9, -999, 0.1)
+    ),
+    "walk by sex, one sex": by_age("44 0 0 3", lines(0, 2, 3, 1.5, -999, 0.2), sexes=1),
+    "logits by sex": by_age(
+        "45 0 0 4", lines(2, 4, 5, -0.2) + free(-9) + lines(-7, 1, -999, -1000, -6, 2, 0.5)
+    ),
     "logit at each age": by_age("14 0 0 0", lines(-9, -6, -4, 0, 3, 1, -4, *[-999] * 9)),
     "semi-parametric in age": by_age(
         "12 0 0 0",

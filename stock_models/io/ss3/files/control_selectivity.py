@@ -101,7 +101,10 @@ def _read_lines(control: SelectivityControl, section: Section, data: DataFile) -
         names = ("inflection", "width", "scale") if control.pattern == 1 else _LIMB_OFFSETS
         control.sex = section.read_all(names, f" of the sex offsets{of}")
     elif control.male:
-        control.place.fail(f"the {control} cannot take male option {control.male}")
+        control.place.fail(
+            f"male option {control.male} is not supported with pattern {control.pattern}, "
+            f"in the {control}"
+        )
 
 
 def _read_surfaces(

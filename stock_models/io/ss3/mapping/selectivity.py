@@ -66,7 +66,7 @@ def _double_normal(run: Run, control: SelectivityControl) -> Curve:
     start, end = control.shape[4:]
     curve = _named(run, control, "peak", "top", "ascending", "descending")
     by_length, data = control.by == "length", run.data
-    for name, line in (("start", start), ("end", end)):
+    for name, line in (("start", start), ("end_height" if control.pattern == 23 else "end", end)):
         if line.value > -999:
             curve[name] = varying(run, line)
             if any(block.value <= -999 for _, block in line.blocks):
@@ -200,6 +200,61 @@ def _logits(run: Run, control: SelectivityControl) -> Curve:
     return {"form": "logits", "values": values}
 
 
+def _half_normals(run: Run, control: SelectivityControl) -> Curve:
+    by_age = control.by == "age"
+    names = ("peak", "ascending") if by_age else ("peak", "top", "ascending", "descending")
+    return _named(run, control, *names) | {"form": "half_normals", "peak_is_logit": by_age}
+
+
+def _logistic_plateau(run: Run, control: SelectivityControl) -> Curve:
+    if control.special and control.by == "length":
+        run.refuse(f"a {control} that is level beyond the oldest fish's length", control.place)
+    names = ("peak", "start", "rise", "slope", "end", "fall", "falling_slope", "plateau")
+    curve = _named(run, control, *names)
+    return curve | {"form": "logistic_plateau", "smooth": control.pattern != 13}
+
+
+def _lines_through(run: Run, control: SelectivityControl) -> Curve:
+    if control.special < 1:
+        control.place.fail(f"the {control} needs at least one knot")
+    knots, values = control.shape[: control.special], control.shape[control.special :]
+    return {
+        "form": "segments",
+        "knots": [_setting(run, line) for line in knots],
+        "values": [varying(run, line) for line in values],
+    }
+
+
+def _by_sex(run: Run, control: SelectivityControl) -> Curve:
+    """Patterns 44 and 45, in which -999 repeats the age before, and a male's -1000 the female."""
+    walks, count, sexes = control.pattern == 44, control.special, run.data.sexes
+    first, low, high = (int(_setting(run, line)) for line in control.shape[:3])
+    last = first + count - (not walks)
+    if count < 1 or not 0 <= first <= low <= high <= last <= run.data.plus_age:
+        run.refuse(f"a mean over ages that have no parameters, in the {control}", control.place)
+        return {"form": "flat"}
+    key, stem = "steps" if walks else "values", f"{control.fleet.name}.age_selectivity"
+
+    def values(sex: int, name: str) -> list[Any]:
+        found: list[Any] = [0] * first
+        for line in control.shape[2 + sexes + sex * count :][:count]:
+            if line.value > -999:
+                found.append(varying(run, line))
+            elif code(run, line) == -1000 and sex:
+                if control.shape[2 + sexes + len(found) - first].value <= -999:
+                    run.refuse(f"a special code that copies another, in {line.label}", line.place)
+                found.append({"same_as": f"{stem}.{key}.{len(found) + 1}"})
+            else:
+                found.append({"same_as": f"{stem}.{name}.{len(found)}"} if found else 0)
+        return found
+
+    curve = {"form": "random_walk" if walks else "logits", key: values(0, key)}
+    if sexes == 2:
+        ratio = varying(run, control.shape[3])
+        curve["males"] = {"values": values(1, "males.values"), "log_ratio": ratio}
+    return curve | {"reference": (low, high), "lower": first or None}
+
+
 _PATTERNS: dict[str, dict[int, Callable[[Run, SelectivityControl], Curve]]] = {
     "length": {
         0: _flat,
@@ -207,9 +262,13 @@ _PATTERNS: dict[str, dict[int, Callable[[Run, SelectivityControl], Curve]]] = {
         2: _double_normal,
         5: _mirror,
         6: _segments,
+        8: _logistic_plateau,
         9: _double_logistic,
         11: _range,
         15: _mirror,
+        21: _lines_through,
+        22: _half_normals,
+        23: _double_normal,
         24: _double_normal,
         25: _exponential_logistic,
         27: _spline,
@@ -221,15 +280,20 @@ _PATTERNS: dict[str, dict[int, Callable[[Run, SelectivityControl], Curve]]] = {
         10: _from_age_one,
         11: _range,
         12: _logistic,
+        13: _logistic_plateau,
         14: _logits,
         15: _mirror,
+        16: _half_normals,
         17: _random_walk,
+        18: _logistic_plateau,
         19: _double_logistic,
         20: _double_normal,
         26: _exponential_logistic,
         27: _spline,
         41: _random_walk,
         42: _spline,
+        44: _by_sex,
+        45: _by_sex,
     },
 }
 
@@ -268,7 +332,7 @@ def curve_settings(run: Run, control: SelectivityControl) -> Placed | None:
     curve = Placed(control.place, **build(run, control), **_departures(run, control))
     if (
         control.youngest
-        and control.pattern in (12, 14, 20, 26, 27, 42)
+        and control.pattern in (12, 13, 14, 16, 18, 20, 26, 27, 42)
         and "floor_below" not in curve
     ):
         curve["lower"] = control.youngest
