@@ -163,7 +163,7 @@ class Estimate:
     __repr__ = described
 
 
-def _quantity(variable: xr.DataArray, unit: str) -> Quantity:
+def _quantity(variable: Any, unit: str) -> Quantity:
     years = variable[variable.dims[2]].to_numpy().tolist() if variable.ndim == 3 else []
     return Quantity(unit, np.concatenate(variable.to_numpy()), tuple(years))
 

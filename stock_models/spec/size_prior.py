@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 NAME = re.compile(r"(depletion|harvest_rate)_(-?\d+)")
 NO_SIZE_PRIOR = {"depletion_prior": None, "harvest_rate_prior": None}
 # From under one recruit to 1e16, so that the bounds cut nothing off. A search raises the start.
-_ANY_SIZE = {"bounds": (-10.0, 30.0), "start": 0.0}
+_ANY_SIZE: dict[str, Any] = {"bounds": (-10.0, 30.0), "start": 0.0}
 _HIGHEST_MEDIAN = {"depletion": 2.0, "harvest_rate": 1.0}
 
 
@@ -26,7 +26,7 @@ def quantity(spec: Recruitment) -> str:
 
 def size_prior_name(spec: Recruitment) -> str | None:
     """Such as `depletion_2020`; None if the stock has no such prior."""
-    return spec.size_prior and f"{quantity(spec)}_{spec.size_prior.year}"
+    return f"{quantity(spec)}_{spec.size_prior.year}" if spec.size_prior else None
 
 
 def changes_for(stock: "Stock", name: str, prior: float | Prior | str) -> dict[str, Any]:

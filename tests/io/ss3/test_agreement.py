@@ -84,10 +84,9 @@ def test_the_reference_folders_agree(reference, name, total):
     comparison = compare_with_ss3(reference / "ss3" / name)
     assert comparison.likelihoods["total"].ss3 == total
     assert len(comparison.likelihoods) >= 9
-    # The README promises 0.01 in each component, to two decimals. Cod's total, from an older SS3,
-    # is the sum of two such differences; 3.30.24.2 gives 535.162.
+    # The README promises 0.01 in each component, to two decimals. Cod's results are from an older
+    # SS3, so its total is set against that of 3.30.24.2.
     differences = {key: abs(pair.difference) for key, pair in comparison.likelihoods.items()}
-    print(differences)
     assert max(x for key, x in differences.items() if key != "total") < 0.0105
     assert comparison.likelihoods["total"].ours == pytest.approx(TOTALS.get(name, total), abs=0.01)
     assert list(comparison.spawning_biomass) == comparison.results.stock.year_list

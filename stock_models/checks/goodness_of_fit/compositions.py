@@ -1,5 +1,0 @@
-"""Moved to `observations.proportions`."""
-
-from stock_models.observations.proportions import Means
-
-__all__ = ["Means"]

@@ -1,5 +1,0 @@
-"""Moved to `inference.predictions`."""
-
-from stock_models.inference.predictions import averaged, predict
-
-__all__ = ["averaged", "predict"]
