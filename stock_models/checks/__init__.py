@@ -15,6 +15,7 @@ from stock_models.checks.refitting.weighting import weights, with_weights
 from stock_models.checks.simulated.calibration import calibrate
 from stock_models.checks.simulated.example import example_stock
 from stock_models.checks.simulated.simulation import simulate, true_values
+from stock_models.checks.simulated.state_space_example import state_space_example
 
 __all__ = [
     "Check",
@@ -35,6 +36,7 @@ __all__ = [
     "retro",
     "sensitivity",
     "simulate",
+    "state_space_example",
     "true_values",
     "weights",
     "with_weights",

@@ -1,7 +1,9 @@
 """A stock's posterior."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,20 +11,23 @@ import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from stock_models.arrays import Array
 from stock_models.errors import InputError
 from stock_models.inference import cautions, direct, extended_models, sampling
 from stock_models.inference.bounds.posterior import with_bounds_checked
 from stock_models.inference.diagnostics import Diagnostics, diagnose
 from stock_models.inference.influence import prior_warnings
-from stock_models.inference.mle.coordinates import inside
+from stock_models.inference.laplace.integrated import starting_values
+from stock_models.inference.laplace.posterior import first_point, state_transform
 from stock_models.inference.mle.search import Search, first_values
+from stock_models.inference.nuts.density import Density
+from stock_models.inference.nuts.transforms import Transform
 from stock_models.inference.provenance import Provenance, checked_seed
 from stock_models.inference.remedies import remedies
 from stock_models.inference.results import Fit
 from stock_models.inference.sampling import sample, saved_seed
 from stock_models.model.bayesian import build_model
 from stock_models.model.parameters.defaults import complete
-from stock_models.model.parameters.estimated import variable_name
 from stock_models.spec.stock import Stock
 
 # Each is checked through its sum over fleets, or is fixed by the data.
@@ -30,23 +35,29 @@ _UNCHECKED = ("fishing_mortality_by_fleet", "catch_taken")
 _FOR_LONG_FITS = ("max_time", "checkpoint", "resume")
 
 
-def _by_nuts(
-    stock: Stock, model: pm.Model, seed: int, **settings: Any
-) -> tuple[xr.DataTree, Diagnostics]:
-    began = time.monotonic()
+def _start(stock: Stock) -> dict[str, Array]:
+    """The joint mode, where there is one."""
+    if stock.is_state_space:
+        return starting_values(stock)
     search, first = Search(stock, sampling=True), first_values(stock)
     with threadpool_limits(1):
         optimum = search.run(first)
     search.require_finite(optimum, first)
-    values = search.values(optimum.x)
-    start = {
-        variable_name(free.name): inside(free, values[free.name])
-        for free in search.coordinates.parameters
-    }
-    own = {rv.name: start[rv.name] for rv in model.free_RVs if rv.name in start}
+    return search.values(optimum.x)
+
+
+def _transform(stock: Stock) -> Callable[[Density], Transform] | None:
+    return partial(state_transform, stock) if stock.is_state_space else None
+
+
+def _by_nuts(
+    stock: Stock, model: pm.Model, seed: int, **settings: Any
+) -> tuple[xr.DataTree, Diagnostics]:
+    began, start = time.monotonic(), first_point(stock, model, _start(stock))
     if (limit := settings.get("max_time")) and limit > 0:
         settings["max_time"] = max(limit - (time.monotonic() - began), 1e-3)
-    return sample(model, seed, start=own, unchecked=_UNCHECKED, **settings)
+    settings["transform"] = _transform(stock)
+    return sample(model, seed, start=start, unchecked=_UNCHECKED, **settings)
 
 
 def _as_fit(
@@ -103,7 +114,7 @@ def fit(
         seed = saved_seed(settings["checkpoint"])
     stock, seed = complete(stock), checked_seed(seed)
     added = [] if model is None else extended_models.additions(stock, model)
-    if not added and direct.applies(stock):
+    if not (added or stock.is_state_space) and direct.applies(stock):
         own = {key: x for key, x in settings.items() if key not in _FOR_LONG_FITS}
         drawn = direct.sample_directly(stock, seed, _UNCHECKED, **own)
     else:
@@ -120,6 +131,7 @@ def extend(earlier: Fit, draws: int | None, model: pm.Model | None, **settings: 
             "must be the model that was fitted, with the same additions", place="model"
         )
     model = model or build_model(stock)
+    settings["transform"] = _transform(stock)
     drawn = sampling.extend(model, earlier.idata, draws, unchecked=_UNCHECKED, **settings)
     return _as_fit(stock, earlier.provenance.seed, *drawn, model, added)
 

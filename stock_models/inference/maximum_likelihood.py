@@ -9,10 +9,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stock_models.arrays import Array
+from stock_models.autodiff.tape import Tape
 from stock_models.errors import InputError
 from stock_models.inference import cautions
 from stock_models.inference.bounds.optimum import on_bounds, with_bounds_checked
 from stock_models.inference.evaluation import components
+from stock_models.inference.laplace.integrated import (
+    NO_MODE,
+    Integrated,
+    for_integration,
+    integrates,
+    starting_values,
+)
+from stock_models.inference.laplace.optimiser import MarginalMinimum, minimise
 from stock_models.inference.mle.bias_ramp import suggest_ramp
 from stock_models.inference.mle.optimiser import SAME_OPTIMUM, Minimum
 from stock_models.inference.mle.search import Search, first_values
@@ -20,11 +29,12 @@ from stock_models.inference.mle.standard_errors import FlatDirectionError, stand
 from stock_models.inference.provenance import Provenance, checked_seed
 from stock_models.inference.results import Optimum
 from stock_models.model.parameters.defaults import complete
-from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION
+from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION, free_parameters
+from stock_models.model.size_prior import derived_size
 from stock_models.spec.stock import Stock
 from stock_models.wording import parameter_title
 
-_FEWEST_STARTS, _MOST_STARTS = 6, 24
+_FEWEST_STARTS, _MOST_STARTS, _MOST_LAPLACE_STARTS = 6, 24, 4
 _CONVERGED = 1e-3  # the fall in the objective that may remain
 
 
@@ -37,17 +47,21 @@ def mle(
     jitter: float = 0.1,
     jitter_all: bool = False,
     errors: bool = True,
+    integrate: bool = False,
 ) -> Optimum:
     """Find the best optimum from several starts.
 
     Args:
         seed: Fixes the jitter.
-        starts: How many to try. By default 6, and 24 if those end at different optima.
+        starts: How many to try. By default 6, and 24 if those end at different optima. With
+            random effects to integrate out, 1, and up to 4 if it does not converge.
         start: Values for any of the estimated parameters; the stock's own starts otherwise.
         jitter: How far the later starts are moved, on SS3's scale.
         jitter_all: Moves the first start too.
         errors: Whether to work out the Hessian and standard errors, and to try whether a very
             large stock fits as well.
+        integrate: Integrates the deviations out by the Laplace approximation, and estimates
+            `sigma_r` even if it is fixed. A state-space stock is always integrated.
 
     Returns:
         The estimate, with its likelihood components, standard errors and warnings.
@@ -60,6 +74,10 @@ def mle(
     if starts is not None and starts < 1:
         raise InputError(f"must be at least 1, not {starts}", place="starts")
     stock, seed = complete(stock), checked_seed(seed)
+    if integrate or integrates(stock):
+        stock = for_integration(stock, integrate)
+        with threadpool_limits(1):
+            return _by_laplace(stock, seed, starts, start, jitter, jitter_all, errors)
     search, first = Search(stock), first_values(stock, start)
     rng, found = np.random.default_rng(seed), list[Minimum]()
     with threadpool_limits(1):
@@ -72,16 +90,19 @@ def mle(
                 break
         best = min(found, key=lambda minimum: minimum.value)
         search.require_finite(best, first)
-        return _summarise(search, best, [minimum.value for minimum in found], seed, errors)
+        optimum, tape = _bare(search, best, [minimum.value for minimum in found], seed)
+        optimum = concluded(optimum, partial(standard_errors, search, best.x, tape=tape), errors)
+        return with_bounds_checked(optimum, (search, best) if errors else None)
 
 
-def _summarise(
-    search: Search, best: Minimum, tried: list[float], seed: int, errors: bool
-) -> Optimum:
+def _bare(search: Search, best: Minimum, tried: list[float], seed: int) -> tuple[Optimum, Tape]:
+    """The optimum without errors or warnings, and the tape of its estimates."""
     population, stock = search.population, search.population.stock
-    derived = {"log_r0": population.log_r0} if stock.recruitment.depletion_prior else {}
+    derived = derived_size(population)
     tape = search.record(search.coordinates.free | population.quantities | derived)
     by_fleet = {k: float(v[0]) for k, v in search.record(search.penalties).evaluate(best.x).items()}
+    if integrates(stock):
+        by_fleet["laplace", ""] = best.value - sum(by_fleet.values())
     optimum = Optimum(
         stock=stock,
         provenance=Provenance.now(seed, starts=len(tried)),
@@ -93,8 +114,39 @@ def _summarise(
         by_fleet=by_fleet,
         starts=tuple(tried),
     )
-    optimum = concluded(optimum, partial(standard_errors, search, best.x, tape=tape), errors)
-    return with_bounds_checked(optimum, (search, best) if errors else None)
+    return optimum, tape
+
+
+def _by_laplace(
+    stock: Stock,
+    seed: int,
+    starts: int | None,
+    start: Mapping[str, Any] | None,
+    jitter: float,
+    jitter_all: bool,
+    errors: bool,
+) -> Optimum:
+    first, rng = starting_values(stock, start), np.random.default_rng(seed)
+    problem, single = (
+        Integrated(stock, first),
+        {p.name for p in free_parameters(stock) if p.parameter},
+    )
+    search, found = problem.search, list[MarginalMinimum | None]()
+    for i in range(starts or _MOST_LAPLACE_STARTS):
+        moved = search.jittered(first, jitter, rng) if i or jitter_all else first
+        values = first | {name: moved[name] for name in single}
+        found.append(last := minimise(problem.marginal, search.coordinates.pack(values)))
+        if starts is None and last and last.remaining < _CONVERGED:
+            break
+    tried = [np.inf if one is None else one.mode.value + problem.constant for one in found]
+    if (best := found[int(np.argmin(tried))]) is None:
+        if not np.isfinite(search.tape.gradient(x := search.coordinates.pack(first))[0]):
+            search.require_finite(Minimum(x, np.inf, np.inf), first)
+        raise InputError(NO_MODE, stock.name)
+    optimum, tape = _bare(search, Minimum(best.mode.x, min(tried), best.remaining), tried, seed)
+    return with_bounds_checked(
+        concluded(optimum, partial(problem.standard_errors, best, tape), errors)
+    )
 
 
 def concluded(
@@ -131,7 +183,8 @@ def concluded(
 
     spec, suggested = stock.recruitment, None
     deviation_errors = optimum.standard_errors.get(RECRUITMENT_DEVIATION)
-    if spec.bias_correction and not spec.bias_ramp and deviation_errors is not None:
+    lacks_ramp = spec.bias_correction and not spec.bias_ramp and not integrates(stock)
+    if lacks_ramp and deviation_errors is not None:
         sigma: Any = optimum.estimates.get("sigma_r", stock.parameters["sigma_r"].value)
         suggested = suggest_ramp(spec.estimated_years, deviation_errors, sigma)
         warnings.append(

@@ -19,6 +19,11 @@ def units(stock: Stock) -> dict[str, str]:
         "recruitment": "thousands",
         "depletion": "fraction of unfished",
         "fishing_mortality": "mid-year harvest rate" if pope else "per year",
+        **(
+            {"mean_f": "per year, ages {}-{}".format(*stock.mean_f_ages)}
+            if stock.mean_f_ages
+            else {}
+        ),
         "unfished_spawning_biomass": stock.spawning_unit,
         "unfished_recruitment": "thousands",
     }
@@ -38,6 +43,9 @@ def reported_years(stock: Stock, quantity: str) -> list[int]:
         return []
     after, deviations = stock.years[1] + 1, stock.recruitment.estimated_years
     incomplete = quantity == "recruitment" and deviations and after not in deviations
+    incomplete = incomplete or (
+        quantity == "mean_f" and not all(fleet.f_walk for fleet in stock.fisheries)
+    )
     return stock.year_list + ([] if quantity == "fishing_mortality" or incomplete else [after])
 
 

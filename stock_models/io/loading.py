@@ -1,4 +1,4 @@
-"""Load a built-in stock, a stock.toml or an SS3 folder."""
+"""Load a built-in stock, a stock.toml, an SS3 or SAM folder, or an ASAP file."""
 
 import math
 from collections.abc import Sequence
@@ -7,6 +7,8 @@ from typing import Any
 
 from stock_models.errors import InputError, unknown
 from stock_models.io.archives import Archive, archive_changes
+from stock_models.io.asap import read_asap
+from stock_models.io.sam import is_sam_folder, read_sam
 from stock_models.io.stated_priors import (
     with_bayesian_priors,
     with_size_from_catches,
@@ -65,11 +67,21 @@ def _load_own(stock: str | Path, notes: list[str] | None) -> Stock:
         from stock_models.io.ss3.accepted import with_ss3_results
 
         return with_ss3_results(read_ss3(path), path)
+    if not (path / FILE_NAME).exists() and is_sam_folder(path):
+        return read_sam(path)
+    if path.is_file() and path.suffix.lower() == ".dat":
+        if (
+            is_sam_folder(path.parent) and len(path.stem.partition("_")[0]) == 2
+        ) or path.name == "survey.dat":
+            raise InputError("is one of SAM's files: give the folder that holds them", path)
+        return read_asap(path)
     if not path.exists():
         cause = unknown("stock", str(stock), built_in_names())
-        raise InputError(f"{cause}; or the path of a {FILE_NAME} or an SS3 folder")
+        raise InputError(
+            f"{cause}; or the path of a {FILE_NAME}, an SS3 or SAM folder, or an ASAP file"
+        )
     if path.is_dir() and not (path / FILE_NAME).exists():
-        raise InputError(f"holds neither a {FILE_NAME} nor SS3's starter.ss", path)
+        raise InputError(f"holds neither a {FILE_NAME} nor SS3's starter.ss nor SAM's cn.dat", path)
     if path.is_file() and path.suffix.lower() in (".ss", ".ss_new", ".csv", ".xlsx"):
         raise InputError(f"is not a stock: give a {FILE_NAME}, or the folder of an SS3 model", path)
     return read_stock(path, notes=notes)
@@ -87,7 +99,8 @@ def load(
     """Load a stock.
 
     Args:
-        stock: `ai-cod`, `copper-wa` or `quillback-or`; a stock.toml or its folder; an SS3 folder.
+        stock: `ai-cod`, `copper-wa` or `quillback-or`; a stock.toml or its folder; an SS3 or SAM
+            folder; or ASAP's `.dat` file.
         data: For a built-in stock, `printed` (the default) or `full`.
         priors: `bayesian` estimates M and steepness under their priors, and is the default for a
             built-in stock. It also replaces a flat range of `log_r0` with a prior derived from the

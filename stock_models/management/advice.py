@@ -10,6 +10,7 @@ import pandas as pd
 from stock_models.arrays import Array
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import NOT_CONVERGED, Optimum, Result
+from stock_models.management import ices
 from stock_models.management.basis import Basis
 from stock_models.management.notes import explain
 from stock_models.management.projection import decision, north_pacific, states_of_nature
@@ -135,13 +136,16 @@ def advise(
             `variability` is short for that of `recruitment`, and `management` replaces them all.
 
     Returns:
-        The tables that apply to the stock's rule, with notes on how to read them.
+        The tables that apply to the stock's rule, with notes on how to read them. With
+        `[management.ices]`, and for any state-space stock, they are ICES's catch options.
 
     >>> import stock_models as sm
     >>> fit = sm.load("ai-cod", priors="published").mle(seed=1, starts=1)
     >>> advise(fit, years=3).status["status"].tolist()
     ['overfishing', 'overfished', 'approaching_overfished']
     """
+    if ices.applies(result.stock, options):
+        return ices.advise(result, probability, seed, options)
     if options.get("states") is not None and not isinstance(result, Optimum):
         raise InputError("apply to `mle` alone, as a posterior's are its quarters", place="states")
     basis, rule = prepare(result, seed, options)
@@ -197,6 +201,9 @@ def project(
     Returns:
         A row for each quantity and year, with its mean, median and interval.
     """
+    if ices.applies(result.stock, options):
+        paths = project_draws(result, years, seed, **options)
+        return ices.projection_table(result, paths, probability)
     basis, rule = prepare(result, seed, {**options, "years": years})
     return result.mark(projection_table(basis, {"base": _base(basis, rule)}, probability))
 
@@ -205,6 +212,8 @@ def project_draws(
     result: Result, years: int | None = None, seed: int | None = None, **options: Any
 ) -> Paths:
     """`project` before it is summarised: each quantity by name, as draws by years."""
+    if ices.applies(result.stock, options):
+        return ices.project_draws(result, seed, {**options, "years": years})
     return _base(*prepare(result, seed, {**options, "years": years}))
 
 

@@ -18,6 +18,7 @@ TITLES = {
     "reference_points": "Reference points",
     "summary": "Summary of harvest specifications",
     "status": "Status determinations",
+    "catch_options": "Catch options",
     "projection": "Projections",
     "decision_table": "Decision table",
     "risk": "Probabilities by year",
@@ -56,6 +57,7 @@ class Advice:
     reference_points = _table("reference_points")
     summary = _table("summary")
     status = _table("status")
+    catch_options = _table("catch_options")
     projection = _table("projection")
     decision_table = _table("decision_table")
     risk = _table("risk")

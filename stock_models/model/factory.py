@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from stock_models.arrays import Tensor
 from stock_models.model.population.population import Population
+from stock_models.model.population.state_space import StateSpacePopulation
 from stock_models.spec.stock import Stock
 
 
@@ -14,4 +15,5 @@ def population_of(
     data: Mapping[str, Tensor] | None = None,
 ) -> Population:
     """The stock's equations at these values of its free parameters; see `Population`."""
-    return Population(stock, free, sampling, **({"data": data} if data else {}))
+    equations = StateSpacePopulation if stock.is_state_space else Population
+    return equations(stock, free, sampling, data=data)

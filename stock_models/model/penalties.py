@@ -7,13 +7,17 @@ import pytensor.tensor as pt
 
 from stock_models.arrays import Tensor
 from stock_models.model.parameters.prior_penalties import prior_penalty
+from stock_models.model.parameters.states import missing_cells
 from stock_models.model.population.population import Population
+from stock_models.model.population.state_space import StateSpacePopulation
 from stock_models.model.size_prior import size_prior
 from stock_models.model.terms import Term
 from stock_models.observations.catch import Catches
 from stock_models.observations.index import floating_log_catchability
 from stock_models.observations.kinds import CATCHES, observations
 from stock_models.observations.measurements import used
+from stock_models.observations.numbers_at_age import sd_if_observed
+from stock_models.processes.process_error import Errors
 from stock_models.spec.settings import BallparkF
 
 
@@ -72,9 +76,13 @@ def ballpark_f(population: Population) -> Iterator[Term]:
 
 
 def process_errors(population: Population) -> Iterator[Term]:
-    """The density of the latent states of a state-space model."""
-    for (component, fleet), penalty in getattr(population, "process_terms", {}).items():
-        yield Term(component, fleet, penalty)
+    """The density of a state-space model's states."""
+    if isinstance(population, StateSpacePopulation):
+        for component, fleet, errors in population.process_errors():
+            yield Term(component, fleet, errors.penalty)
+        for fleet, kind, age, state in missing_cells(population.stock):
+            sd = sd_if_observed(population, population.fleets[fleet], kind, age, state.years)
+            yield Term(kind, fleet, Errors(population.free[state.name], sd).penalty)
 
 
 PENALTIES: list[Callable[[Population], Iterable[Term]]] = [

@@ -10,13 +10,14 @@ import numpy as np
 import pytensor.tensor as pt
 
 from stock_models.arrays import Array, Tensor
+from stock_models.observations.logistic_normal import LogisticNormalProportions
 from stock_models.observations.proportions import DirichletProportions, Proportions, padded
 from stock_models.observations.sampled import Sampled, for_each_row, over_periods
 from stock_models.processes.bins import rebinning
 from stock_models.spec.observations import Compositions, Sample
 
 if TYPE_CHECKING:
-    from stock_models.model.population.fleet import Gear
+    from stock_models.model.population.fleet import FleetRates
     from stock_models.model.population.population import Population
 
 _DROPPED = -1
@@ -76,7 +77,7 @@ def _by_bin(sampled: Sampled, data: Compositions, kind: str) -> Tensor:
 
 
 def _expected(
-    population: Population, rates: Gear, kind: str, samples: list[Sample], target: np.ndarray
+    population: Population, rates: FleetRates, kind: str, samples: list[Sample], target: np.ndarray
 ) -> tuple[Tensor, np.ndarray]:
     """The shares of samples of like sex, and which columns each has.
 
@@ -105,15 +106,30 @@ def _dirichlet(plain: Proportions, data: Any, per_fish: bool) -> DirichletPropor
     return DirichletProportions(**vars(plain), concentration=pt.exp(data.log_theta) * scale)
 
 
+def _logistic_normal(plain: Proportions, data: Any) -> LogisticNormalProportions:
+    """Without the added constant, and with the shares of each sample's filled bins summing to 1."""
+    added = plain.constant * plain.mask
+    observed, expected = (
+        x * (1 + added.sum(axis=1, keepdims=True)) - added for x in (plain.observed, plain.expected)
+    )
+    mask = observed > 1e-12
+    observed, expected = (
+        x * mask / (x * mask).sum(axis=1, keepdims=True) for x in (observed, expected)
+    )
+    own = {"observed": observed, "expected": expected, "mask": mask, "constant": 0.0}
+    return LogisticNormalProportions(**vars(plain) | own, sd=data.sd / np.sqrt(plain.size))
+
+
 # By `Compositions.likelihood`: from the multinomial, and the settings with their parameters.
 LIKELIHOODS: dict[str, Callable[[Proportions, Any], Proportions]] = {
     "multinomial": lambda plain, _: plain,
     "dirichlet": partial(_dirichlet, per_fish=True),
     "dirichlet_saturating": partial(_dirichlet, per_fish=False),
+    "logistic_normal": _logistic_normal,
 }
 
 
-def compositions(population: Population, rates: Gear, kind: str) -> Proportions | None:
+def compositions(population: Population, rates: FleetRates, kind: str) -> Proportions | None:
     """The share of the selected fish in each bin. `kind` is `lengths` or `ages`."""
     data = getattr(rates.fleet, kind)
     if data is None or not (samples := data.fitted):

@@ -12,7 +12,14 @@ from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.parameter import VARIATIONS
 from stock_models.spec.paths import parameter_paths
-from stock_models.spec.selectivity import Curve, DoubleNormal, Logits, Mirror, RandomWalk, Spline
+from stock_models.spec.selectivity import (
+    AtAge,
+    Curve,
+    DoubleNormal,
+    Logits,
+    Mirror,
+    RandomWalk,
+)
 
 if TYPE_CHECKING:
     from stock_models.spec.stock import Stock
@@ -191,10 +198,13 @@ def _check_curve(stock: "Stock", curve: object, field: str, path: Path) -> None:
         require(len(curve.departures) <= room, f"has room for {room}", *path, "departures")
     if isinstance(curve, RandomWalk):
         points = points[: len(curve.steps) + 1]
-    if isinstance(curve, RandomWalk | Spline) and curve.reference:
-        found = any(curve.reference[0] <= x <= curve.reference[1] for x in points)
+    if reference := getattr(curve, "reference", None):
+        own = points[: len(curve.values)] if isinstance(curve, Logits) else points
+        found = any(reference[0] <= x <= reference[1] for x in own)
         require(found, "takes in no age or bin of the curve", *path, "reference")
-    if isinstance(curve, Logits):
+    if isinstance(curve, AtAge):
+        require(field == "age_selectivity", "has a value for each age, so is not by length", *path)
+    if isinstance(curve, Logits | AtAge):
         require(len(curve.values) <= len(points), f"has room for {len(points)}", *path, "values")
     if isinstance(curve, DoubleNormal) and curve.last is not None:
         require(curve.last >= points[0], f"must be at least {points[0]:g}", *path, "last")
@@ -204,7 +214,7 @@ def _check_fleet(stock: "Stock", fleet: Fleet, path: Path) -> None:
     fleets = {other.name: other for other in stock.fleets}
     for field in ("length_selectivity", "age_selectivity"):
         curve, followed = getattr(fleet, field), [fleet.name]
-        sexed = getattr(curve, "sex_ratio", None) or getattr(curve, "sex_offsets", None)
+        sexed = any(getattr(curve, key, None) for key in ("sex_ratio", "sex_offsets", "males"))
         require(stock.male or not sexed, "differs by sex, but there is one sex", *path, field)
         if isinstance(curve, RandomWalk):
             fits = 0 < len(curve.steps) < len(stock.age_list)

@@ -27,6 +27,7 @@ from stock_models.spec.harvest_rules import (
     Ramp,
     Rule,
 )
+from stock_models.spec.ices import Ices
 
 __all__ = ["ADVISED", "ConstantCatch", "ConstantF", "Management", "NorthPacific", "Pacific", "Ramp"]
 
@@ -218,6 +219,7 @@ class Management(Spec):
     """Harvest rules and projection settings.
 
     Attributes:
+        ices: Asks for advice as ICES gives it, in place of the rest.
         years: How many to project.
         spr_target: Of the OFL's rate: by default 0.5, and 0.35 in the North Pacific.
         target, limit: As depletion. The limit is by default 0.25, and 0.175 in the North Pacific.
@@ -232,6 +234,7 @@ class Management(Spec):
     """
 
     rule: Rule | None = None
+    ices: Ices | None = None
     years: Count = 12
     spr_target: Proper | None = None
     target: Proper = 0.4

@@ -27,6 +27,8 @@ class NumbersAtAge(DataSet):
         variance_power: Makes the variance of the log `log(1 + sd * expected ** (power - 2))`, so
             that the variance of the observation is `sd` times this power of its mean.
         plus_age: An age whose observations count all older fish too.
+        years: The first and last of the series, if either has no row. It matters only to `mle`
+            with a `variance_power`, where a missing value is a state.
     """
 
     observations: Rows[NumberAtAge]
@@ -34,11 +36,14 @@ class NumbersAtAge(DataSet):
     age_correlation: Annotated[ByAge, each_within(Domain(-1, 1))] | None = None
     variance_power: ByAge | None = None
     plus_age: int | None = None
+    years: Years | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require(self.observations, "needs at least one row", "observations")
         require_distinct(((row.year, row.age) for row in self.observations), "observations")
+        times = {(row.timing, row.averaged) for row in self.observations}
+        require(len(times) == 1, "must all be from the same time of year", "observations")
         youngest, oldest = self.age_range
         for field, value in self:
             if isinstance(value, ByAge):

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from stock_models.spec.base import (
     MAX_SAMPLES,
@@ -18,7 +18,7 @@ from stock_models.spec.base import (
     Year,
     require,
 )
-from stock_models.spec.parameter import Value
+from stock_models.spec.parameter import Domain, Value
 
 Partition = Literal["all", "discarded", "retained"]
 type Rows[T] = Annotated[tuple[T, ...], Field(max_length=MAX_SAMPLES)]
@@ -195,7 +195,8 @@ class Compositions(DataSet):
         weight: Multiplies each sample size.
         min_size: The least that a weighted sample size can be.
         likelihood: `dirichlet` has concentration `exp(log_theta)` times the sample size, and
-            `dirichlet_saturating` has `exp(log_theta)` alone.
+            `dirichlet_saturating` has `exp(log_theta)` alone. `logistic_normal` has errors in the
+            log shares of `sd` over the root of the sample size, and takes empty bins as missing.
         constant: Added to observed and expected proportions, which are then renormalised.
         tail_compression: Each tail is pooled until it holds more than this share.
         pooled_sex_bins: Males in this many of the first bins count as females.
@@ -207,8 +208,11 @@ class Compositions(DataSet):
     samples: Rows[Sample]
     weight: Positive = 1.0
     min_size: NonNegative = 0.0
-    likelihood: Literal["multinomial", "dirichlet", "dirichlet_saturating"] = "multinomial"
+    likelihood: Literal["multinomial", "dirichlet", "dirichlet_saturating", "logistic_normal"] = (
+        "multinomial"
+    )
     log_theta: Value | None = None
+    sd: Annotated[Value, AfterValidator(Domain(0))] | None = None
     constant: NonNegative = 1e-4
     tail_compression: Annotated[float, Field(ge=0, lt=0.5)] | None = None
     pooled_sex_bins: Annotated[int, Field(ge=0)] = 0
@@ -218,8 +222,10 @@ class Compositions(DataSet):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        paired = (self.likelihood == "multinomial") == (self.log_theta is None)
+        paired = self.likelihood.startswith("dirichlet") == (self.log_theta is not None)
         require(paired, "log_theta goes with a Dirichlet likelihood")
+        paired = (self.likelihood == "logistic_normal") == (self.sd is not None)
+        require(paired, "goes with the logistic-normal likelihood", "sd")
         for field in ("pooled_sex_bins", "pooled_last_bins"):
             require(getattr(self, field) < len(self.bins), "must leave a bin", field)
         for i, sample in enumerate(self.samples):

@@ -73,6 +73,8 @@ def assign(value: Any, path: Path, new: Any) -> Any:
     """`value` with `new` at `path`, as plain containers along the way, ready to be validated."""
     if not path:
         return new
+    if isinstance(value, ByAge) and not value.ages and path == ("values", 0):
+        return new  # one value for all ages goes by the table's own name, so may become a table
     key, rest = path[0], path[1:]
     if isinstance(key, int):
         if not isinstance(value, tuple | list) or not 0 <= key < len(value):

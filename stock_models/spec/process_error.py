@@ -68,12 +68,14 @@ class ProcessError(Spec):
         natural_mortality: Multiplies natural mortality by `exp(deviation)`.
         recruitment: About the stock-recruit `curve`, or a `random_walk`. Its sd is `sigma_r`.
         initial_numbers: The first year's lie about the initial `equilibrium`, or are `free`.
+        integrate: Whether `mle` integrates the deviations out, as it always does any states.
     """
 
     survival: Process | None = None
     natural_mortality: Process | None = None
     recruitment: Literal["curve", "random_walk"] = "curve"
     initial_numbers: Literal["equilibrium", "free"] = "equilibrium"
+    integrate: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 MAX_STATES = 100_000
 _NOT_WITH_STATES = "cannot go with process error"
 # What has no meaning once recruits are states of the model, and not deviations from its curve.
-_OF_DEVIATIONS = ("depletion_prior", "autocorrelation", "settlement")
+_OF_DEVIATIONS = ("autocorrelation", "settlement")
+_OF_THE_DEVIATION = ("recruitment_factor", "recruitment_deviation", "pre_recruits")
 _OF_A_CURVE = ("log_r0", "deviation_years", "fixed_deviations", "regime", "initial_offset")
 
 
@@ -97,6 +98,16 @@ def _check_structure(stock: "Stock") -> None:
     require(stock.male is None, f"a two-sex model {_NOT_WITH_STATES}", "male")
     cause = f"Pope's approximation {_NOT_WITH_STATES}"
     require(stock.catch_equation == "baranov", cause, "catch_equation")
+    varying = {stock.fleets[int(path[1])].name for path in stock.processes if path[0] == "fleets"}
+    for i, fleet in enumerate(stock.fleets):
+        mirrored = getattr(fleet.age_selectivity, "fleet", None)
+        cause = f"cannot mirror {mirrored!r}, whose selectivity has process error"
+        require(mirrored not in varying, cause, "fleets", i, "age_selectivity")
+        of_deviations = fleet.index and fleet.index.measures in _OF_THE_DEVIATION
+        cause = "needs deviations from a curve, but recruitment is a random walk"
+        require(
+            not (of_deviations and stock.recruits_walk), cause, "fleets", i, "index", "measures"
+        )
     states = (len(stock.year_list) + 1) * len(stock.age_list) * max(len(stock.processes), 1)
     cause = f"years x ages x processes is {states:,}, above the limit of {MAX_STATES:,}"
     require(states <= MAX_STATES, cause, "process_error")
@@ -104,7 +115,8 @@ def _check_structure(stock: "Stock") -> None:
 
 def _check_recruitment(stock: "Stock") -> None:
     spec = stock.recruitment
-    require(not spec.depletion_prior, _NOT_WITH_STATES, "recruitment", "depletion_prior")
+    for field in ("depletion_prior", "harvest_rate_prior"):
+        require(getattr(spec, field) is None, _NOT_WITH_STATES, "recruitment", field)
     if not (stock.numbers_are_states or stock.recruits_walk):
         return
     for field in _OF_DEVIATIONS:

@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from stock_models.arrays import Array
 from stock_models.checks.check import Check, of_result
+from stock_models.inference.laplace.residuals import one_step_ahead
 from stock_models.inference.predictions import averaged, fitted
 from stock_models.inference.results import Result
+from stock_models.observations.numbers_at_age import NumbersAtAge
 from stock_models.observations.observed import Observed
 from stock_models.observations.proportions import Proportions
 from stock_models.wording import data_title
@@ -48,9 +51,13 @@ def runs_test(residuals: ArrayLike) -> tuple[int, float, float]:
     return runs, 1 + 2 * up * down / count, orders / math.comb(count, up)
 
 
-def _series(data: Observed) -> pd.DataFrame:
+def _series(data: Observed, ahead: Array | None) -> pd.DataFrame:
     found = data.summary()
     values = {field: getattr(found, field) for field in _SERIES[3:]}
+    if isinstance(data, NumbersAtAge):
+        values = {"age": pd.array([row.age for row in data.rows], dtype="Int64")} | values
+    if ahead is not None:
+        values["one_step_ahead"] = ahead
     return labelled(data, year=found.years, **values).sort_values("year", kind="stable")
 
 
@@ -76,11 +83,12 @@ def _cells(data: Proportions, rng: np.random.Generator) -> pd.DataFrame:
 
 def _runs(series: pd.DataFrame) -> list[Any]:
     """The samples of one year count once, since they share its errors."""
-    yearly = series.groupby("year")["residual"].mean()
+    residual = series.get("one_step_ahead", series["residual"])
+    yearly = residual.groupby(series["year"]).mean().dropna()
     runs, expected, chance = runs_test(yearly)
     rmse = math.sqrt(((series["residual"] * series["sd"]) ** 2).mean())
     names = series[["fleet", "kind"]].iloc[0]
-    sdnr = series["residual"].std()
+    sdnr = residual.std()
     return [*names, len(yearly), runs, expected, chance, chance >= LEVEL, rmse, sdnr]
 
 
@@ -93,10 +101,12 @@ def residuals(result: Result, seed: int = 1) -> Check:
 
     Returns:
         A check with the tables `main` (single values), `compositions` (each bin), `means` (mean
-        length or age) and `runs` (a runs test of each data set).
+        length or age) and `runs` (a runs test of each data set). For a state-space stock, `main`
+        has `one_step_ahead` residuals too, and the runs tests are of those.
     """
     rng, found = np.random.default_rng(seed), [averaged(data) for data in fitted(result)]
-    series = {data.name: _series(data) for data in found}
+    ahead = one_step_ahead(result) if result.stock.is_state_space else {}
+    series = {data.name: _series(data, ahead.get(data.name)) for data in found}
     shares = [data for data in found if isinstance(data, Proportions)]
     runs = pd.DataFrame([_runs(table) for table in series.values()], columns=list(_RUNS))
     failed = [name for name, passed in zip(series, runs["passed"], strict=True) if not passed]

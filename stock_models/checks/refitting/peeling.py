@@ -6,6 +6,7 @@ from typing import Any
 from stock_models.errors import InputError
 from stock_models.model.parameters.estimated import fished_years, free_parameters
 from stock_models.spec.fleet import DATA_ROWS, Fleet
+from stock_models.spec.numbers_at_age import CatchAtAge, NumbersAtAge
 from stock_models.spec.selectivity import Mirror
 from stock_models.spec.stock import Stock
 
@@ -22,8 +23,15 @@ def _data(stock: Stock, last: int) -> Changes:
         for kind, field in DATA_ROWS.items():
             if data := getattr(fleet, kind):
                 later = {p.year for p in getattr(data, "periods", ()) if max(p.years) > last}
-                rows = [row for row in fleet.rows(kind) if row.year <= last]
-                yield f"{fleet.name}.{kind}.{field}", [r for r in rows if r.year not in later]
+                # A survey that runs a year past the catches does so in each peel too.
+                end = last + any(row.used and row.year > stock.years[1] for row in fleet.rows(kind))
+                rows = [r for r in fleet.rows(kind) if r.year <= end and r.year not in later]
+                if isinstance(data, NumbersAtAge) and not rows:
+                    yield f"{fleet.name}.{kind}", None
+                    continue
+                yield f"{fleet.name}.{kind}.{field}", rows
+                if isinstance(data, CatchAtAge):
+                    yield f"{fleet.name}.{kind}.scales", [x for x in data.scales if x.year <= last]
 
 
 def _recruitment(stock: Stock, last: int) -> Changes:
@@ -61,10 +69,11 @@ def _uninformed(stock: Stock, fleet: Fleet, last: int) -> tuple[str, ...]:
     empty = [kind for kind in DATA_ROWS if not any(row.used for row in fleet.rows(kind))]
     curves = [c for f in stock.fleets for c in (f.length_selectivity, f.age_selectivity)]
     mirrored = any(isinstance(curve, Mirror) and curve.fleet == fleet.name for curve in curves)
-    fished = fleet.initial_f or any(row.catch > 0 and row.year <= last for row in fleet.catch)
+    fished = fleet.initial_f or fleet.f_walk
+    fished = fished or any(row.catch > 0 and row.year <= last for row in fleet.catch)
     if len(empty) == len(DATA_ROWS) and not fished and not mirrored:
         return (f"{fleet.name}.",)
-    parts = [*empty, *(_INDEX_PARAMETERS if "index" in empty else ())]
+    parts = [*(f"{kind}." for kind in empty), *(_INDEX_PARAMETERS if "index" in empty else ())]
     return tuple(f"{fleet.name}.{part}" for part in parts)
 
 

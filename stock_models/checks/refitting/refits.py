@@ -20,6 +20,7 @@ from stock_models.inference.batch import (
     Task,
 )
 from stock_models.inference.evaluation import components
+from stock_models.inference.laplace.integrated import integrates
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.inference.provenance import checked_seed, digest
 from stock_models.inference.results import (
@@ -105,6 +106,9 @@ def estimate(stock: Stock, method: str, start: Start | None = None, **settings: 
     near = _usable(start or {}, stock)
     if start is None or settings.get("starts") == 1:
         return stock.mle(start=near or None, **settings)
+    if integrates(stock) and not settings.get("starts"):  # a marginal likelihood is smooth
+        found = stock.mle(start=near, **settings)
+        return found if found.converged else stock.mle(**settings)
     return _search(stock, near, **settings)
 
 
@@ -121,7 +125,7 @@ def _interval(result: Result, quantity: str) -> list[Any]:
 
 def _deviation_rows(result: Result) -> list[list[Any]]:
     name, years = RECRUITMENT_DEVIATION, result.stock.recruitment.estimated_years
-    if not years:
+    if not years or result.stock.numbers_are_states:
         return []
     return [[name, y, "log", *x] for y, *x in zip(years, *_interval(result, name), strict=True)]
 

@@ -35,7 +35,7 @@ def _hindcasts(stock: Stock, result: Result, horizon: int) -> Iterator[list[Any]
             known = [row for row in rows if row.year <= last]
             if known and (later := [row for row in rows if last < row.year <= last + horizon]):
                 ahead[fleet.name], naive[fleet.name] = later, known[-1].value
-    if not ahead:
+    if not ahead or stock.is_state_space:  # whose future states nothing here would draw
         return
 
     def outputs(population: Population) -> dict[str, Tensor]:
@@ -107,7 +107,7 @@ def retro(stock: Stock, peels: int | None = None, step: int | None = None, **opt
 
     labels = [{"peel": i, "last_year": year} for i, year in enumerate(years)]
     table, rho = run_table(labels, runs), {}
-    for quantity in QUANTITIES:
+    for quantity in (*QUANTITIES, *["mean_f"] * bool(stock.mean_f_ages)):
         differences = [_difference(r, base, quantity, y) for r, y in zip(runs, years, strict=True)]
         table[f"{quantity}_difference"] = differences
         rho[quantity] = float(pd.Series(differences[1:]).mean())

@@ -146,13 +146,22 @@ def mle(
     loading: Loading = LOADING,
     seed: Seed = None,
     starts: Starts = None,
+    integrate: Annotated[
+        bool,
+        Parameter(
+            negative="",
+            help="Integrate the deviations out by the Laplace approximation, and estimate their "
+            "standard deviation. A state-space stock is always integrated.",
+        ),
+    ] = False,
     out: Out = None,
     quiet: Quiet = False,
 ) -> int:
     """Find the maximum-likelihood estimate, with its likelihood components and standard errors."""
     loaded, folder, doubts = _prepare(stock, loading, out, quiet)
-    result = loaded.mle(seed, starts=starts)
-    result = _as_typed(result, doubts, "mle", stock, **vars(loading), starts=starts)
+    result = loaded.mle(seed, starts=starts, integrate=integrate)
+    switches = ["--integrate"] * integrate
+    result = _as_typed(result, doubts, "mle", stock, *switches, **vars(loading), starts=starts)
     with renewing(folder, report=False):
         result.save(folder)
     _warn_of_other_report(folder)

@@ -35,7 +35,7 @@ def size_prior(stock: Stock) -> Normal | None:
 
 def complete(stock: Stock) -> Stock:
     """The stock, with `size_prior` on `log_r0` if it has none; a caveat then says so."""
-    if stock.recruitment.log_r0 or stock.recruitment.depletion_prior:
+    if stock.recruitment.log_r0 or stock.recruitment.size_prior or stock.recruits_walk:
         return stock
     if (prior := size_prior(stock)) is None:
         raise InputError("is needed, as no catch says how large the stock is", place="log_r0")

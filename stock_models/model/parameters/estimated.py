@@ -8,6 +8,7 @@ import numpy as np
 
 from priors.distributions import LogNormal, Normal
 from stock_models.arrays import Array
+from stock_models.model.parameters.states import states
 from stock_models.spec.fleet import Fleet
 from stock_models.spec.parameter import Parameter
 from stock_models.spec.stock import Stock
@@ -80,7 +81,7 @@ def observed_catch(stock: Stock) -> Array:
 
 
 def free_parameters(stock: Stock) -> list[FreeParameter]:
-    """The single parameters first, then the deviations, then any estimated F."""
+    """The single parameters first, then any states, then the deviations, then any estimated F."""
     parameters = stock.parameters
     if (prior := stock.recruitment.depletion_prior) and stock.recruitment.log_r0 is None:
         parameters[str(depletion_name(stock))] = Parameter(prior=prior.prior)
@@ -89,7 +90,8 @@ def free_parameters(stock: Stock) -> list[FreeParameter]:
         for name, parameter in parameters.items()
         if parameter.estimated
     ]
-    if years := tuple(stock.recruitment.estimated_years):
+    found += [FreeParameter(s.name, "state", years=s.years, initial=s.start) for s in states(stock)]
+    if (years := tuple(stock.recruitment.estimated_years)) and not stock.numbers_are_states:
         found.append(FreeParameter(RECRUITMENT_DEVIATION, "recruitment", years=years))
     for name, parameter in parameters.items():
         if deviations := parameter.deviations:

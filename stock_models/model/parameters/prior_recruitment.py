@@ -1,11 +1,12 @@
 """The prior of the recruitment deviations: normal, and perhaps autocorrelated."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
 from stock_models.arrays import Array, Tensor
@@ -14,9 +15,14 @@ from stock_models.model.parameters.prior_base import Draws, JointPrior, dimensio
 from stock_models.model.population.population import Population
 from stock_models.model.terms import Term
 
+if TYPE_CHECKING:
+    import pymc as pm
+
 
 def _joint_normal(name: str, mean: Tensor | Array, factor: Array, **layout: Any) -> Tensor:
     """A normal with precision ``factor factor'``, which is factored once, as the tape needs."""
+    import pymc as pm
+
     log_scale = np.log(np.diag(factor)).sum() - len(factor) * np.log(2 * np.pi) / 2
 
     def logp(value: Tensor, centre: Tensor) -> Tensor:
@@ -73,6 +79,8 @@ class RecruitmentDeviations(JointPrior):
         return free.get("sigma_r", np.float64(self.stock.parameters["sigma_r"].value or 0))
 
     def variables(self, model: pm.Model, free: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        import pymc as pm
+
         if not self.members:
             return {}
         name, layout = RECRUITMENT_DEVIATION, dimensions(model, self.members[0])
@@ -90,7 +98,7 @@ class RecruitmentDeviations(JointPrior):
         return {name: pm.Deterministic(name, sigma * z, dims=layout["dims"])}
 
     def terms(self, population: Population) -> Iterator[Term]:
-        if not len(self._years):
+        if not len(self._years) or self.stock.numbers_are_states:
             return
         spec, conventions = self.stock.recruitment, self.stock.conventions
         sigma, estimated = (

@@ -1,0 +1,1 @@
+"""The Laplace approximation, which integrates random effects out of any density on the tape."""
