@@ -69,10 +69,13 @@ def state_space_example(years: int = 30, seed: int = 1) -> tuple[Stock, dict[str
         ]
 
     caught = observed((numbers * f / z * (1 - np.exp(-z)))[:-1], "fishery.catch_at_age.sd")
+    tonnes = np.reshape([row["value"] for row in caught], (years, -1)) @ _WEIGHT
     seen = numbers * np.exp(_TRUTH["survey.index_at_age.log_catchability"] - _SURVEY_TIMING * z)
     sd, correlation = {"bounds": (0.001, 2), "start": 0.3}, {"bounds": (-1, 1), "start": 0.3}
     fishery = {
         "name": "fishery",
+        "catch": [{"year": first + i, "catch": round(x)} for i, x in enumerate(tonnes)],
+        "catch_emphasis": 0,
         "fishing_mortality": "random_walk",
         "f_walk": {"sd": sd, "groups": [[1], [2], [3], [4, 5, 6]], "age_correlation": correlation},
         "catch_at_age": {"observations": caught, "sd": sd},
