@@ -9,14 +9,16 @@ from unittest import mock
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from stock_models.dynamics.reference import run_with_scan
 
 import stock_models as sm
 from benchmarks.cases import show
-from stock_models.dynamics import op
+from stock_models.autodiff.routine import shapes
+from stock_models.dynamics import op, twin
+from stock_models.dynamics.layout import History, Inputs, Structure, sizes
 from stock_models.inference.nuts.density import Density
-from stock_models.inference.nuts.shapes import laplace
+from stock_models.inference.nuts.metric import laplace
 from stock_models.model.parameters.estimated import variable_name
+from stock_models.processes.stock_recruit import StockRecruit
 
 _SCAN_ITERATIONS = 4  # favours scan: heavy fishing needs many more
 _ROUNDS, _ROUND_SECONDS = 60, 0.05
@@ -43,7 +45,7 @@ def at_optimum(stock: sm.Stock) -> Density:
     """It starts at the posterior's mode, which lacks the bias ramp of the estimate."""
     point = stock.mle(seed=1, starts=1, errors=False).point
     density = Density(stock.model(), {variable_name(name): x for name, x in point.items()})
-    density.start = laplace(density.tape, density.start).centre
+    density.start = laplace(density.tape, density.start)[0].centre
     return density
 
 
@@ -61,19 +63,41 @@ def _compiled(model: Any, density: Density) -> tuple[float, Callable[[], Any]]:
     started, total = time.process_time(), model.logp()
     gradient = pt.concatenate([g.ravel() for g in pytensor.grad(total, model.value_vars)])
     function = pytensor.function(model.value_vars, [total, gradient], trust_input=True)
-    shapes = list(density.shapes.values())
-    parts = np.split(density.start, np.cumsum([np.prod(s, dtype=int) for s in shapes])[:-1])
-    values = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+    own = list(density.shapes.values())
+    parts = np.split(density.start, np.cumsum([np.prod(s, dtype=int) for s in own])[:-1])
+    values = [part.reshape(shape) for part, shape in zip(parts, own, strict=True)]
     function(*values)
     return time.process_time() - started, partial(function, *values)
 
 
-def against_scan(stock: sm.Stock) -> None:
-    def by_scan(given: Any, cells: int) -> Any:
-        history = run_with_scan(given, cells, stock.sexes, _SCAN_ITERATIONS)
-        shapes = op.Recursion(*given.catch.shape, cells).shapes
-        return history._make(map(pt.specify_shape, history, shapes))
+def by_scan(given: Inputs, curve: StockRecruit, structure: Structure) -> History:
+    """As `op.run` for a stock whose steps are years, with the twin's step in `pytensor.scan`."""
+    given, when = Inputs(*map(pt.as_tensor, given)), twin.rows(structure, 0, 0)
+    (steps, fleets), (cells,) = given.catch.type.shape, given.initial.type.shape
 
+    def year(t: Any, period: Any, numbers: Any, parents: Any) -> list[Any]:
+        now = twin.rows(given, t, period)
+        fish = twin.fishing(now, when, _SCAN_ITERATIONS)
+        row, following = twin.step(numbers, parents, now, curve, when, fish)
+        return [pt.specify_shape(following, cells), row.spawning, *row]
+
+    following, parents, *past = pytensor.scan(
+        year,
+        sequences=[pt.arange(steps), pt.as_tensor(structure.period[:-1])],
+        outputs_info=[given.initial, given.earlier_spawning[0], *[None] * len(History._fields)],
+        return_updates=False,
+    )
+    now, fish = (
+        twin.rows(given, steps, structure.period[-1]),
+        twin.after(History(*(x[-1] for x in past))),
+    )
+    last, _ = twin.step(following[-1], parents[-1], now, curve, when, fish)
+    wanted = shapes(History, sizes(structure, cells, fleets, 0))
+    whole = (pt.concatenate([x, own[None]]) for x, own in zip(past, last, strict=True))
+    return History(*(pt.specify_shape(x[: s[0]], s) for x, s in zip(whole, wanted, strict=True)))
+
+
+def against_scan(stock: sm.Stock) -> None:
     density = at_optimum(stock)
     with mock.patch.object(op, "run", by_scan):
         scan_model = stock.model()

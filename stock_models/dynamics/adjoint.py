@@ -7,7 +7,7 @@ import numpy as np
 
 from stock_models.arrays import Array
 from stock_models.autodiff import formula
-from stock_models.autodiff.jit import inner
+from stock_models.autodiff.jit import inlined, inner
 from stock_models.autodiff.routine import Pointer, reader
 from stock_models.autodiff.vector_math import add_product, add_scaled, copy, exp, fill
 from stock_models.dynamics import baranov, pope
@@ -68,7 +68,7 @@ def _recruit(memory: Pointer, d_memory: Pointer, layout: Pointer, t: int) -> Non
         d_given.earlier_spawning[0] += d_registers[SPAWNING]
 
 
-@inner
+@inlined
 def _spawn(
     numbers: Array,
     fecundity: Array,

@@ -3,14 +3,17 @@
 Try a change to the step here first: its gradient needs no writing.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from stock_models.arrays import Values
+from stock_models.autodiff.routine import axes
 from stock_models.dynamics.layout import (
     EXACT_BARANOV,
     EXACT_POPE,
+    PERIOD,
     Fishing,
     History,
     Inputs,
@@ -55,64 +58,86 @@ def pope(numbers: Values, rates: Fishing, given_f: Values, duration: float, max_
     return Fished(f, z, survival(m / 2), f * (rates.retained @ (numbers * met)))
 
 
+def step(
+    numbers: Values,
+    parents: Values,
+    now: Inputs,
+    curve: StockRecruit,
+    when: Structure,
+    fish: Callable[[Values], Fished],
+) -> tuple[History, Values]:
+    """One step's row of the history, and the numbers at the start of the next.
+
+    Args:
+        numbers: At the start, before the step's recruits.
+        parents: The spawning behind any recruits that were spawned in an earlier step.
+        now: The step's own rows of the inputs.
+        curve: The stock-recruit curve.
+        when: The step's own entries of the structure.
+        fish: Takes the catch from some numbers.
+    """
+    timing, lag = when.spawning_time, when.recruit_lag
+    cells = library(numbers).arange(numbers.shape[0])
+    share = now.recruit_share @ (1.0 * (abs(cells - when.recruit_cells[:, None]) < 1))
+    spawning = recruits = np.float64(0)
+
+    # Recruits that were spawned earlier, or right now, join before the catch.
+    if lag > 0:
+        recruits = curve.recruits(parents, now.recruit_scale)
+        numbers = numbers + recruits * share
+    if timing == 0:
+        spawning = numbers @ now.fecundity
+        if lag == 0:
+            recruits = curve.recruits(spawning, now.recruit_scale)
+            numbers = numbers + recruits * share
+
+    f, z, alive, caught = fish(numbers)
+
+    # Recruits that are spawned later in the step escape its catch.
+    if timing > 0:
+        spawning = (numbers * survival(timing * z)) @ now.fecundity
+        if lag == 0:
+            recruits = curve.recruits(spawning, now.recruit_scale)
+            numbers = numbers + recruits * share
+
+    following = Transition(when.transition_bands, now.transition_share).apply(numbers * survival(z))
+    return History(numbers, numbers * alive, z, f, caught, spawning, recruits), following
+
+
+def fishing(now: Inputs, when: Structure, iterations: int) -> Callable[[Values], Fished]:
+    """The step's catch equation, as a function of the numbers that it meets."""
+    rates = Fishing(now.natural_mortality, now.selectivity, now.retained, now.catch)
+    rest = (rates, now.fishing_mortality, when.duration, when.max_f)
+    return lambda numbers: (
+        pope(numbers, *rest) if when.pope else baranov(numbers, *rest, iterations)
+    )
+
+
+def rows[R: (Inputs, Structure)](record: R, t: Values, period: Values) -> R:
+    """What holds in step `t`. The start after the last step has that step's."""
+    found = []
+    for value, own in zip(record, axes(type(record)).values(), strict=True):
+        index = {PERIOD: period, "step": t, "start": t}.get(own[0]) if own else None
+        last = None if index is None else library(value, index).minimum(index, value.shape[0] - 1)
+        found.append(value if index is None else value[last])
+    return record._make(found)
+
+
 def run(given: Inputs, curve: StockRecruit, structure: Structure, iterations: int = 30) -> History:
     """As `op.run`. Gradients pass through the `iterations` that find F."""
-    steps, cells = len(structure.duration), library(given.initial).arange(given.initial.shape[0])
-    into = 1.0 * (abs(cells - structure.recruit_cells[:, None]) < 1)  # recruit cell by cell
-    history, numbers = History(*([] for _ in History._fields)), given.initial
+    steps, numbers, past = len(structure.duration), given.initial, list[History]()
+    for t, period in enumerate(structure.period.astype(int)):
+        now, when = rows(given, t, period), rows(structure, t, period)
+        spawned = t - when.recruit_lag
+        parents = past[spawned].spawning if 0 <= spawned < t else given.earlier_spawning[0]
+        fish = fishing(now, when, iterations) if t < steps else after(past[-1])
+        row, numbers = step(numbers, parents, now, curve, when, fish)
+        past.append(row)
+    lengths = [steps + (own[0] == "start") for own in axes(History).values()]
+    columns = zip(zip(*past, strict=True), lengths, strict=True)
+    return History(*(library(*series).stack(series[:length]) for series, length in columns))
 
-    for t in range(steps + 1):
 
-        def now(rate: Values, period: int = int(structure.period[t])) -> Values:
-            return rate[library(rate).minimum(period, rate.shape[0] - 1)]
-
-        timing, lag = structure.spawning_time[t], int(structure.recruit_lag[t])
-        fecundity, share = now(given.fecundity), now(given.recruit_share) @ into
-        spawning = recruits = np.float64(0)
-
-        # Recruits that were spawned earlier, or right now, join before the catch.
-        if lag > 0:
-            parents = history.spawning[t - lag] if t >= lag else given.earlier_spawning[0]
-            recruits = curve.recruits(parents, given.recruit_scale[t])
-            numbers = numbers + recruits * share
-        if timing == 0:
-            spawning = numbers @ fecundity
-            if lag == 0:
-                recruits = curve.recruits(spawning, given.recruit_scale[t])
-                numbers = numbers + recruits * share
-
-        # The start after the last step has no catch, and keeps the last Z until it spawns.
-        if t < steps:
-            by_period = (given.natural_mortality, given.selectivity, given.retained)
-            rates = Fishing._make([*map(now, by_period), given.catch[t]])
-            rest = (given.fishing_mortality[t], structure.duration[t], structure.max_f)
-            fished = (
-                pope(numbers, rates, *rest)
-                if structure.pope
-                else baranov(numbers, rates, *rest, iterations)
-            )
-
-        # Recruits that are spawned later in the step escape its catch.
-        if timing > 0:
-            spawning = (numbers * survival(timing * fished.z)) @ fecundity
-            if lag == 0:
-                recruits = curve.recruits(spawning, given.recruit_scale[t])
-                numbers = numbers + recruits * share
-
-        found = (
-            numbers,
-            numbers * fished.alive,
-            fished.z,
-            fished.f,
-            fished.caught,
-            spawning,
-            recruits,
-        )
-        for series, value in zip(history, found, strict=True):
-            series.append(value)
-        transition = Transition(structure.transition_bands, now(given.transition_share))
-        numbers = transition.apply(numbers * survival(fished.z))
-
-    stacked = History(*(library(*series).stack(series) for series in history))
-    by_step = ("average", "mortality", "fishing", "caught")
-    return stacked._replace(**{name: getattr(stacked, name)[:steps] for name in by_step})
+def after(last: History) -> Callable[[Values], Fished]:
+    """The start after the last step has no catch, and keeps that step's Z until it spawns."""
+    return lambda numbers: Fished(last.fishing, last.mortality, 1.0, last.caught)

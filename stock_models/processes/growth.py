@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.compile.builders import OpFromGraph
+from pytensor.compile.mode import Mode
 
 from stock_models.arrays import Array, Tensor, Valued, Values
 from stock_models.processes.elementary import exp
@@ -190,13 +191,20 @@ def length_sd(
     return sd_from_spread(growth, spread_at_age(growth, ages, timing, length, delay), length)
 
 
+class _Subgraph(OpFromGraph):
+    """PyTensor's plain modes do not inline a subgraph, and would compile it to C for minutes."""
+
+    def link_mode(self, impl: str | None) -> Mode:
+        return Mode(linker="py", optimizer=None)
+
+
 @cache
 def _binned_normal() -> OpFromGraph:
     """As a subgraph with a name, by which the tape knows to skip the bins that are empty."""
     mean, sd, edges = pt.dvectors("mean", "sd", "edges")
     below = normal_cdf((edges - mean[:, None]) / sd[:, None])
     shares = pt.concatenate([below[:, :1], below[:, 1:] - below[:, :-1], 1 - below[:, -1:]], axis=1)
-    return OpFromGraph([mean, sd, edges], [shares], inline=True, name="binned_normal")
+    return _Subgraph([mean, sd, edges], [shares], inline=True, name="binned_normal")
 
 
 def binned_normal(mean: Tensor, sd: Tensor, lower_edges: Array) -> Tensor:

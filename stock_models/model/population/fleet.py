@@ -92,6 +92,3 @@ class FleetRates:
         """The catch that is reported, per fish and unit of F."""
         kept, multiplier = self.in_catch_unit("retained"), self.fleet.catch_multiplier
         return kept if multiplier is None else kept * multiplier[..., None]
-
-
-Gear = FleetRates  # its former name

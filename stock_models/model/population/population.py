@@ -72,11 +72,6 @@ class Population:
         for _ in range(reruns * self.life.needs_numbers):
             self._run(self.life.given(self.by_sex_and_age(self.history.numbers)))
 
-    @property
-    def gear(self) -> dict[str, FleetRates]:
-        """The former name of `fleets`."""
-        return self.fleets
-
     def _life_history(self) -> LifeHistory:
         return LifeHistory(self.parameters)
 
