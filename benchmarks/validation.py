@@ -1,9 +1,5 @@
-"""The figures of docs/validation.md: `python -m benchmarks.validation [--figure PATH]`."""
+"""The figures of docs/validation.md: `python -m benchmarks.validation`."""
 
-import argparse
-from pathlib import Path
-
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -19,7 +15,7 @@ def _interval(draws: np.ndarray) -> str:
     return f"{number(draws.mean())} ({number(low)}-{number(high)})"
 
 
-def cod(fits: dict[str, sm.Fit], figure: Path | None) -> None:
+def cod(fits: dict[str, sm.Fit]) -> None:
     table, rows = pd.read_csv(PUBLISHED / "ai_cod" / "result_mcmc_series.csv"), []
     columns = {
         "spawning_biomass": "spawning_biomass_t",
@@ -42,15 +38,6 @@ def cod(fits: dict[str, sm.Fit], figure: Path | None) -> None:
                 }
             )
     show("Cod against Table 8", rows)
-    if figure:
-        ax = sm.plots.spawning_biomass(fits["full"])
-        mean, lower, upper = (table[f"spawning_biomass_t_{p}"] for p in ("mean", "lower", "upper"))
-        label = "Spies et al. (2019), Table 8"
-        ax.errorbar(
-            table["year"], mean, [mean - lower, upper - mean], fmt="k.", lw=0.8, label=label
-        )
-        ax.legend(frameon=False)
-        plt.savefig(figure, dpi=110, bbox_inches="tight")
 
 
 def quillback(fit: sm.Fit) -> None:
@@ -93,12 +80,9 @@ def side_by_side(name: str, published: sm.Fit) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--figure", type=Path, help="where to draw cod against Table 8")
-    figure = parser.parse_args().figure
     fits = {name: sm.load(name, data="full", priors="published").fit(seed=1) for name in BUILT_IN}
     printed = sm.load("ai-cod", priors="published").fit(seed=1)
-    cod({"full": fits["ai-cod"], "printed": printed}, figure)
+    cod({"full": fits["ai-cod"], "printed": printed})
     quillback(fits["quillback-or"])
     for name, fit in fits.items():
         side_by_side(name, fit)

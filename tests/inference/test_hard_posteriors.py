@@ -112,6 +112,23 @@ def test_a_chain_at_a_mode_of_no_probability_is_moved(monkeypatch):
     ]
 
 
+def test_a_long_stay_in_a_tail_is_not_a_second_mode():
+    with pm.Model() as model:
+        pm.Logistic("x", shape=2)
+    density, rng = Density(model).tape, np.random.default_rng(0)
+    earlier, final = rng.logistic(size=(2, 4, 1000, 2))
+    earlier[0, :100, 0] = 12 + rng.normal(size=100) / 2
+    assert lost_region(density, earlier, final) is None
+
+
+def lost_region(density, *chains):
+    runs = [
+        modes.Run(x, density.gradients(np.concatenate(x))[0].reshape(4, -1), x[..., 0] != 0)
+        for x in chains
+    ]
+    return modes.lost_region(density, runs, Metric(np.zeros(density.size), np.eye(density.size)))
+
+
 def mixture(shift, sd, log_ratio):
     """A standard normal, and a second with this share of its probability."""
     with pm.Model() as model:
@@ -141,10 +158,6 @@ def test_a_region_is_lost_if_it_has_probability_and_is_seldom_visited(
     earlier, final = rng.normal(size=(2, 4, 1000, size))
     earlier[0, 200:500] = shift + sd * earlier[0, 200:500]
     final[:visits, :10] = shift + sd * final[:visits, :10]
-    runs = [
-        modes.Run(x, density.gradients(np.concatenate(x))[0].reshape(4, -1), x[..., 0] != 0)
-        for x in (earlier, final)
-    ]
-    region = modes.lost_region(density, runs, Metric(np.zeros(size), np.eye(size)))
+    region = lost_region(density, earlier, final)
     assert (region is not None) == lost
     assert not lost or region.share == pytest.approx(0.075, abs=0.01)

@@ -155,6 +155,25 @@ def test_a_short_warm_up_is_enough_for_a_plain_posterior():
     assert idata["posterior"]["x"].std() == pytest.approx(1, rel=0.15)
 
 
+@pytest.mark.parametrize("kind", ["walk", "autoregression"])
+def test_a_distribution_that_is_made_of_others_has_its_density(kind):
+    with pm.Model() as model:
+        sd, first = pm.Exponential("sd", 1), pm.Normal.dist(0, 3)
+        if kind == "walk":
+            pm.GaussianRandomWalk("x", sigma=sd, init_dist=first, steps=2)
+        else:
+            pm.AR("x", [1.0], sigma=sd, init_dist=first, shape=3)
+    expected = -2 + np.log(2) + stats.norm(0, [3, 2, 2]).logpdf([0.5, 1, -2]).sum()
+    assert Density(model).tape.gradient([np.log(2), 0.5, 1.5, -0.5])[0] == pytest.approx(expected)
+
+
+def test_a_posterior_that_is_flat_for_ever_is_refused():
+    with pm.Model() as model:
+        pm.Potential("open", -(pt.maximum(pm.Flat("x"), 0) ** 2))
+    with pytest.raises(sm.InputError, match="exactly flat in one direction"):
+        sm.sample(model, seed=1)
+
+
 def with_a_bessel_function():
     with pm.Model() as model:
         x = pm.Normal("x", 1, 1, shape=2)

@@ -21,6 +21,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from stock_models.arrays import Array
 from stock_models.autodiff import machine
 from stock_models.autodiff.tape import Tape
+from stock_models.errors import InputError
 from stock_models.inference.nuts.checkpoint import Checkpoint
 from stock_models.inference.nuts.fallback import Function
 from stock_models.inference.nuts.progress import Progress
@@ -61,7 +62,10 @@ def _for_nutpie(target: Function, start: Array, basis: Array) -> Any:
         )
 
     def log_density(z: Array) -> tuple[float, Array]:
-        value, gradient = target.gradient(start + times(basis, z))
+        try:
+            value, gradient = target.gradient(start + times(basis, z))
+        except np.linalg.LinAlgError:  # the step went too far, and counts as a divergence
+            return -np.inf, z
         return value, times(basis.T, gradient)
 
     stored = (lambda *seeds: lambda z: {"z": z}), [np.dtype(float)], [(size,)], ["z"]
@@ -151,6 +155,11 @@ class Runner:
         # nutpie takes no metric: it starts from variances of 1 / |gradient|. In variables that
         # are stretched by |gradient|, that is exactly the metric wanted.
         stretch = np.abs(times(basis.T, gradient)).clip(1e-9, 1e9)
+        if not times(basis.T, gradient).all():
+            raise InputError(
+                "the posterior density is exactly flat in one direction, where NUTS has no "
+                "gradient to follow. Give every variable a proper prior"
+            )
         lengths: dict[str, Any] = {"tune": count, "draws": 1}
         if step_size:  # nutpie insists on one tuning draw, which then tunes nothing
             lengths = {"tune": 1, "draws": count, "step_size_adapt_method": repr(float(step_size))}

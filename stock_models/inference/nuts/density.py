@@ -11,9 +11,11 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.utils import replace_rvs_by_values
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import ancestors
 
 from stock_models.arrays import Array, Tensor
-from stock_models.autodiff.translation import fold
+from stock_models.autodiff.translation import UnsupportedGraphError, fold
 from stock_models.inference.nuts.centring import random_effects, transforms
 from stock_models.inference.nuts.fallback import Function, record
 from stock_models.inference.nuts.metric import conditional_mode
@@ -46,14 +48,16 @@ class Density:
         self.model, self.relax, self.centring = model, relax, centring or {}
         self._transforms = transforms(model, self.centring)
         given = {model[name]: np.asarray(value) for name, value in (start or {}).items()}
-        initial = fold(
-            make_initial_point_expression(
-                free_rvs=model.free_RVs,
-                rvs_to_transforms=self._transforms,
-                initval_strategies={**model.rvs_to_initial_values, **given},
-                return_transformed=True,
-            )
+        graphs = make_initial_point_expression(
+            free_rvs=model.free_RVs,
+            rvs_to_transforms=self._transforms,
+            initval_strategies={**model.rvs_to_initial_values, **given},
+            return_transformed=True,
         )
+        try:
+            initial = fold(graphs)
+        except UnsupportedGraphError:
+            initial = pm.compile([], graphs, mode="FAST_COMPILE", random_seed=0)()
         pairs = zip(model.free_RVs, initial, strict=True)
         self.shapes = {model.rvs_to_values[rv]: value.shape for rv, value in pairs}
         self.start: Array = np.concatenate([value.ravel() for value in initial])
@@ -138,7 +142,22 @@ class Density:
     def _log_densities(self, variables: Sequence[Tensor]) -> dict[str, Tensor]:
         """As `model.logp` gives them, but for its rewrites, which would repeat shared work."""
         data = {rv: self.model.rvs_to_values[rv] for rv in self.model.observed_RVs}
-        return {rv.name: pm.logp(rv, data.get(rv, rv), warn_rvs=False) for rv in variables}
+        return {rv.name: self._log_density(rv, data.get(rv, rv)) for rv in variables}
+
+    def _log_density(self, rv: Tensor, value: Tensor) -> Tensor:
+        own = self.model.basic_RVs
+        if not any(
+            v.owner and hasattr(v.owner.op, "ndim_supp") for v in {*rv.owner.inputs} - {*own}
+        ):
+            return pm.logp(rv, value, warn_rvs=False)
+        # For a distribution made of others, such as a random walk, PyMC copies the graph. So the
+        # model's variables are kept out of it until then.
+        apart = {v: v.type() for v in ancestors(rv.owner.inputs, own) if v in own} | {
+            value: value.type()
+        }
+        inputs = graph_replace(rv.owner.inputs, apart, strict=False)
+        found = pm.logp(rv.owner.clone_with_new_inputs(inputs).outputs[rv.index], apart[value])
+        return graph_replace(found, {x: v for v, x in apart.items()}, strict=False)
 
     def _evaluate(
         self, outputs: Mapping[Any, Tensor], points: Array, cores: int | None

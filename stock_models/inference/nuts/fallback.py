@@ -40,7 +40,7 @@ def record(
             return Tape(inputs, outputs, given)
         except UnsupportedGraphError as error:
             node = error.node
-            if node is None or node in lacking or hasattr(node.op, "ndim_supp"):
+            if node is None or node in lacking:
                 raise
             lacking.append(node)
 
@@ -62,7 +62,11 @@ def _compiled(
         except (NullTypeGradError, NotImplementedError) as error:
             cause = "an operation in the model has no gradient, which NUTS needs. Use `pm.sample`"
             raise InputError(cause) from error
-    return compile_function(arguments, results, on_unused_input="ignore")  # type: ignore[no-any-return]
+    function = compile_function(arguments, results, on_unused_input="ignore")
+    # One that only lent its shape has gone by now.
+    if any(hasattr(node.op, "ndim_supp") for node in function.maker.fgraph.apply_nodes):
+        raise InputError("the model uses a random number that is not one of its named variables")
+    return function  # type: ignore[no-any-return]
 
 
 class PartlyCompiled:
@@ -83,7 +87,7 @@ class PartlyCompiled:
         self._names, self._outputs = list(outputs), tuple(outputs.values())
         varying, nodes = {*inputs, *given}, dict[Apply, None]()
         for node in toposort(self._outputs, blockers=list(varying)):
-            if varying.intersection(node.inputs):
+            if node in lacking or varying.intersection(node.inputs):
                 varying.update(node.outputs)
                 not_array = not all(isinstance(v, pt.TensorVariable) for v in node.outputs)
                 if node in lacking or not_array or any(v.owner in nodes for v in node.inputs):

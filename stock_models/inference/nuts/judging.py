@@ -1,12 +1,19 @@
 """Turns draws into ArviZ's groups, and judges them."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
-from stock_models.inference.diagnostics import Diagnostics, diagnose, elements, suspect, title
+from stock_models.inference.diagnostics import (
+    MIN_ESS,
+    Diagnostics,
+    diagnose,
+    elements,
+    suspect,
+    title,
+)
 from stock_models.inference.nuts.attempt import Draws
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.modes import Region
@@ -26,6 +33,7 @@ class Judge:
         unchecked: Derived variables that the diagnostics pass over.
         draws: The last that were judged.
         groups: Theirs, once they are made.
+        lost: A region that they miss.
     """
 
     density: Density
@@ -33,6 +41,7 @@ class Judge:
     cores: int | None
     draws: Draws = field(default_factory=dict)
     groups: dict[str, xr.Dataset] = field(default_factory=dict)
+    lost: Region | None = None
 
     def diagnose(self, posterior: xr.Dataset, stats: xr.Dataset) -> Diagnostics:
         free = [rv.name for rv in self.density.model.free_RVs]
@@ -42,12 +51,13 @@ class Judge:
     def parameters(self, draws: Draws) -> Diagnostics:
         return self.diagnose(self.density.free_variables(draws["point"]), sample_stats(draws))
 
-    def __call__(self, draws: Draws, lost: Region | None) -> Diagnostics:
+    def __call__(self, draws: Draws, find_lost: Callable[[], Region | None]) -> Diagnostics:
         self.draws, self.groups = draws, {}
         found = self.parameters(draws)
-        if lost and not found.cause:
-            found = self._with_lost_region(found, lost)
-        found = replace(found, lost_region=lost is not None)
+        # Chains that have hardly moved would seem to have lost most of the posterior.
+        self.lost = find_lost() if found.min_ess_bulk >= MIN_ESS / 4 else None
+        if self.lost:
+            found = self._with_lost_region(found, self.lost)
         return self.complete(found) if found.converged else found
 
     def complete(self, found: Diagnostics) -> Diagnostics:
@@ -73,4 +83,4 @@ class Judge:
             "it is, so the intervals may leave it out. If one solution is implausible, fix that "
             "parameter or give it a narrower prior. Otherwise fit and report each solution."
         )
-        return replace(found, cause=cause, suspect=suspect(labels[at], here[at]))
+        return replace(found, lost_region=True, cause=cause, suspect=suspect(labels[at], here[at]))

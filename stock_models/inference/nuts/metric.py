@@ -82,7 +82,9 @@ def clipped(gradients: Array) -> Array:
 def covariance(rows: Array, weight: float = 5.0) -> Array:
     """Their covariance, shrunk towards the identity as if by `weight` more rows."""
     centred = rows - rows.mean(axis=0)
-    return (centred.T @ centred + weight * np.eye(rows.shape[1])) / (len(rows) + weight)
+    products = centred.T @ centred
+    # The second term keeps it positive definite where rounding would lose the first.
+    return (products + np.diag(weight + 1e-10 * np.diag(products))) / (len(rows) + weight)
 
 
 def estimate(points: Array, gradients: Array, guess: Metric, weight: float = 5.0) -> Metric:

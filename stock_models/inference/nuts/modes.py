@@ -62,10 +62,15 @@ def trapped(density: Function, run: Run, guess: Metric) -> list[int]:
 
 @dataclass(frozen=True)
 class Region:
-    """`points` are the draws that were made in it, and `share` its probability by them."""
+    """`points` are the draws that were made in it, and `share` its probability by them.
+
+    The columns of `outwards` point towards it: along one parameter, and along the regression of
+    the others on that one.
+    """
 
     points: Array
     share: float
+    outwards: Array
 
 
 def _visits(distances: Array, depth: float) -> int:
@@ -103,15 +108,19 @@ def _candidates(points: Array, run: Run) -> list[Region]:
             depth = float(np.median(distances[inside, i]))
             visits = _visits((ours[..., i] - median[i]) / unit[i], depth)
             if visits < _ENOUGH_VISITS:
-                found.append(Region(run.points[inside], float(share)))
+                regression = (ours[..., i].ravel() @ standard) * sd
+                axis = np.eye(len(sd))[i] if i < len(sd) else regression
+                outwards = np.sign(unit[i]) * np.column_stack([axis, regression])
+                found.append(Region(run.points[inside], float(share), outwards))
     return found
 
 
 def lost_region(density: Function, runs: list[Run], guess: Metric) -> Region | None:
     """A region that some run found, and that the last visits too seldom to weigh it.
 
-    It counts if it may hold 1% of the posterior: by the time that was spent in it, unless its
-    density belies that, or by its density and volume, less twice their error.
+    It must have a peak of its own: in a tail, the gradient always points back. And it must hold
+    1% of the posterior: by the time that was spent in it, unless its density belies that, or by
+    its density and volume, less twice their error.
     """
     points = runs[-1].points
     regions = [(region, run.power) for run in runs for region in _candidates(points, run)]
@@ -120,6 +129,9 @@ def lost_region(density: Function, runs: list[Run], guess: Metric) -> Region | N
     body = log_probability(density, np.concatenate(points), 1, guess)
     surely = np.log(_LEAST_SHARE) + 2 * np.sqrt(points.shape[2] / 2)
     for region, power in sorted(regions, key=lambda pair: -pair[0].share)[:20]:
+        gradients = density.gradients(region.points[:: 1 + len(region.points) // 100])[1]
+        if (gradients @ region.outwards > 0).mean(axis=0).min() < 0.2:
+            continue
         dwelt = region.share >= _LEAST_SHARE and len(region.points) >= 3 * _LEAST_DRAWS
         ratio = log_probability(density, region.points, power, guess) - body
         if ratio > (_NEGLIGIBLE if dwelt else surely):

@@ -71,7 +71,6 @@ class Schedule:
         self._rng, self._relaxed = np.random.default_rng(settings.seed), density.target()
         self._runs: list[modes.Run] = []  # every earlier draw that was kept
         self._learnt_from: list[dict[str, Array]] = []  # and those that were not
-        self._lost: modes.Region | None = None
 
     def run(self) -> Diagnostics:
         """Leaves the draws with the judge."""
@@ -157,9 +156,9 @@ class Schedule:
             if found.converged or found.too_divergent or self.settings.draws:
                 return found
             slow = count * _shortfall(found) > 2 * count + DRAWS
-            if self._restarts and (slow or self._lost) and not self.settings.transform:
+            if self._restarts and (slow or found.lost_region) and not self.settings.transform:
                 self._restarts -= 1
-                return "lost region" if self._lost else "slow mixing"
+                return "lost region" if found.lost_region else "slow mixing"
             if count == _MOST_DRAWS or count * _shortfall(found) > 3 * _MOST_DRAWS:
                 return found
             self._goal = min(2 * BLOCK * round(0.75 * count / BLOCK), _MOST_DRAWS)
@@ -167,10 +166,10 @@ class Schedule:
 
     def _judged(self, draws: dict[str, Array]) -> Diagnostics:
         self._stage("Checking the chains")
-        if self._runs:
-            runs = [*self._runs, modes.Run.of(draws, 1)]
-            self._lost = modes.lost_region(self.density.tape, runs, self._laplace)
-        return self.judge(draws, self._lost)
+        if self.settings.transform:  # the search would need a dense metric
+            return self.judge(draws, lambda: None)
+        runs = [*self._runs, modes.Run.of(draws, 1)]
+        return self.judge(draws, lambda: modes.lost_region(self.density.tape, runs, self._laplace))
 
     def _learn(self, attempt: Attempt) -> None:
         """Chooses the next attempt's variables and starts, from all the draws so far."""
@@ -187,8 +186,8 @@ class Schedule:
         self._runs += [run, modes.Run.of(attempt.tuning_draws(), attempt.power)]
         starts = draws["point"][:, -1].copy()
         starts[trapped] = self._rng.choice(np.concatenate(run.points[others]), len(trapped))
-        if self._lost:
-            starts[0], self._lost = self._rng.choice(self._lost.points), None
+        if self.judge.lost:
+            starts[0], self.judge.lost = self._rng.choice(self.judge.lost.points), None
 
         halves = [h for h in attempt.forwards + attempt.backwards if h.number // 2 in others]
         points = np.concatenate([half.made["point"] for half in halves])
