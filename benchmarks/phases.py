@@ -51,7 +51,7 @@ def watch_sampler() -> list[Any]:
         (Schedule, "_sample", "sampling"),
         (Schedule, "_judged", "derived"),
         (Search, "run", "mode"),
-        (Schedule, "_prepare", "mode"),
+        (Schedule, "__init__", "mode"),
     ]:
         charge(owner, attribute, name)
     schedules, tune, run = list[Any](), Attempt.tune, Schedule.run
@@ -74,10 +74,8 @@ def main() -> None:
     parser.add_argument("--no-report", action="store_true")
     options = parser.parse_args()
     with phase("import"):
-        from benchmarks import gradients
         from benchmarks.cases import load
         from stock_models.autodiff import machine
-        from stock_models.inference.nuts.density import Density
 
         schedules = watch_sampler()
     with phase("compilation"):
@@ -98,11 +96,13 @@ def main() -> None:
     found |= {"phases": dict(wall), "cpu_phases": dict(cpu), "marks": fit.marks}
     found |= fit.diagnostics.to_dict() | {"effective": float(fit.parameters()["ess_bulk"].min())}
     if schedules:
-        density: Density = schedules[-1].density
-        density.start = schedules[-1].judge.draws["point"][0, -1]
+        tape, points = schedules[-1].density.tape, schedules[-1].judge.draws["point"][0, :100]
+        tape.gradients(points[:1])
+        with phase("gradients"):
+            tape.gradients(points)
         found |= {
-            "parameters": len(density.start),
-            "gradient": gradients.seconds(density, turns=5),
+            "parameters": tape.size,
+            "gradient": cpu["gradients"] / len(points),
             "gradients": sum(a.gradients for schedule in schedules for a in schedule.attempts),
             "kept_gradients": int(fit.idata["sample_stats"]["n_steps"].sum()),
         }

@@ -85,7 +85,7 @@ def _notes(schedule: Schedule, draws: int) -> list[str]:
             f"{listed(f'`{name}`' for name in tape.operations)}. That made the fit slower, and "
             "does not change its results."
         )
-    if moved := schedule.trapped:
+    if moved := schedule.adaptation.trapped:
         mended.append(
             f"{count(moved, 'chain')} {plural(moved, 'was', 'were')} moved from a solution of "
             "negligible probability"

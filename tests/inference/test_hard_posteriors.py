@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import stock_models as sm
-from stock_models.inference.nuts import modes, schedule
+from stock_models.inference.nuts import adaptation, modes
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.metric import Metric
 
@@ -92,7 +92,7 @@ def test_a_fit_that_started_again_keeps_the_mode_that_it_found_or_is_marked(seed
 
 def test_chains_that_cannot_meet_stop_early_and_keep_the_first_attempts_diagnostics(monkeypatch):
     sides = iter([-12.0, 12, 12, 12])
-    monkeypatch.setattr(schedule, "dispersed", lambda *_: np.array([next(sides) + 0.1]))
+    monkeypatch.setattr(adaptation, "dispersed", lambda *_: np.array([next(sides) + 0.1]))
     _, diagnostics = sm.sample(two_modes(0, distance=12), seed=1)
     assert "More draws would not help" in diagnostics.problems[-1]
     assert diagnostics.draws == 2000
@@ -103,7 +103,7 @@ def test_chains_that_cannot_meet_stop_early_and_keep_the_first_attempts_diagnost
 
 def test_a_chain_at_a_mode_of_no_probability_is_moved(monkeypatch):
     sides = iter([-30.0, 30, 30, 30])
-    monkeypatch.setattr(schedule, "dispersed", lambda *_: np.array([next(sides) + 0.1]))
+    monkeypatch.setattr(adaptation, "dispersed", lambda *_: np.array([next(sides) + 0.1]))
     idata, diagnostics = sm.sample(two_modes(-40, distance=30), seed=1, start={"x": 29.0})
     assert diagnostics.converged
     assert idata["posterior"]["x"].min() > 0

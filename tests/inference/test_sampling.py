@@ -167,11 +167,12 @@ def test_a_distribution_that_is_made_of_others_has_its_density(kind):
     assert Density(model).tape.gradient([np.log(2), 0.5, 1.5, -0.5])[0] == pytest.approx(expected)
 
 
-def test_a_posterior_that_is_flat_for_ever_is_refused():
+@pytest.mark.parametrize("start", [-5.0, 5.0])
+def test_a_posterior_that_is_flat_for_ever_is_refused(start):
     with pm.Model() as model:
         pm.Potential("open", -(pt.maximum(pm.Flat("x"), 0) ** 2))
     with pytest.raises(sm.InputError, match="exactly flat in one direction"):
-        sm.sample(model, seed=1)
+        sm.sample(model, seed=1, start={"x": start})
 
 
 def with_a_bessel_function():

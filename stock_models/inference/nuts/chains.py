@@ -132,6 +132,13 @@ class Runner:
         except OutOfTimeError:
             sampler.cancel()
             raise
+        except BaseException as error:  # a panic in nutpie's Rust is no `Exception`
+            if "Invalid initial point" not in str(error):
+                raise
+            raise InputError(
+                "the posterior density is exactly flat in one direction, where NUTS has no "
+                "gradient to follow. Give every variable a proper prior"
+            ) from None
 
     def block(
         self,
@@ -155,11 +162,6 @@ class Runner:
         # nutpie takes no metric: it starts from variances of 1 / |gradient|. In variables that
         # are stretched by |gradient|, that is exactly the metric wanted.
         stretch = np.abs(times(basis.T, gradient)).clip(1e-9, 1e9)
-        if not times(basis.T, gradient).all():
-            raise InputError(
-                "the posterior density is exactly flat in one direction, where NUTS has no "
-                "gradient to follow. Give every variable a proper prior"
-            )
         lengths: dict[str, Any] = {"tune": count, "draws": 1}
         if step_size:  # nutpie insists on one tuning draw, which then tunes nothing
             lengths = {"tune": 1, "draws": count, "step_size_adapt_method": repr(float(step_size))}

@@ -51,11 +51,11 @@ class Judge:
     def parameters(self, draws: Draws) -> Diagnostics:
         return self.diagnose(self.density.free_variables(draws["point"]), sample_stats(draws))
 
-    def __call__(self, draws: Draws, find_lost: Callable[[], Region | None]) -> Diagnostics:
+    def __call__(self, draws: Draws, find_lost: Callable[[Draws], Region | None]) -> Diagnostics:
         self.draws, self.groups = draws, {}
         found = self.parameters(draws)
         # Chains that have hardly moved would seem to have lost most of the posterior.
-        self.lost = find_lost() if found.min_ess_bulk >= MIN_ESS / 4 else None
+        self.lost = find_lost(draws) if found.min_ess_bulk >= MIN_ESS / 4 else None
         if self.lost:
             found = self._with_lost_region(found, self.lost)
         return self.complete(found) if found.converged else found

@@ -8,7 +8,7 @@ from stock_models.arrays import Array
 from stock_models.inference.mle.optimiser import Gradients, hessian, minimise, whitening
 from stock_models.inference.nuts.fallback import Function
 
-_LEAST_CURVATURE, _MOST_CURVATURE = 0.1, 1e10
+_LEAST_CURVATURE = 0.1
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,12 @@ def laplace(density: Function, start: Array) -> tuple[Metric, bool]:
     objective = _objective(density)
     with np.errstate(all="ignore"):
         mode = minimise(objective, start)
-        curvature = hessian(objective, mode.x)
-    if mode.remaining < 1 and np.abs(curvature).max() < _MOST_CURVATURE:
-        return Metric(mode.x, whitening(curvature, _LEAST_CURVATURE)).aligned(), True
-    return Metric(start, whitening(hessian(objective, start), _LEAST_CURVATURE)).aligned(), False
+        first, last = hessian(objective, start), hessian(objective, mode.x)
+    # A search that runs down a funnel ends where the curvature has exploded, and is not done.
+    growth = np.abs(last).max() / max(np.abs(first).max(), 1)
+    has_mode = bool(growth < (1e10 if mode.remaining < 1 else 1e4))
+    centre, curvature = (mode.x, last) if has_mode else (start, first)
+    return Metric(centre, whitening(curvature, _LEAST_CURVATURE)).aligned(), has_mode
 
 
 def dispersed(density: Function, centre: Array, step: Array) -> Array:

@@ -47,16 +47,20 @@ def log_probability(density: Function, points: Array, power: float, guess: Metri
     return float(values.mean() + points.shape[1] / (2 * power) + volume)
 
 
+def are_apart(points: Array) -> bool:
+    """Whether two of the chains hardly overlap in some parameter."""
+    return bool(separation(np.moveaxis(points, 2, 0)).max() > 0)
+
+
 def trapped(density: Function, run: Run, guess: Metric) -> list[int]:
     """The chains that stay apart from the best one, at a mode of negligible probability."""
-    values = np.moveaxis(run.points, 2, 0)
-    if not separation(values).max() > 0:
+    if not are_apart(run.points):
         return []
     found = np.array([log_probability(density, chain, run.power, guess) for chain in run.points])
     return [
         int(chain)
         for chain in np.flatnonzero(found < found.max() + _NEGLIGIBLE)
-        if separation(values[:, [chain, found.argmax()]]).max() > 0
+        if are_apart(run.points[[chain, found.argmax()]])
     ]
 
 
