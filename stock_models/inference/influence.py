@@ -1,4 +1,4 @@
-"""Which priors a posterior leans on (power-scaling), and which it only repeats."""
+"""Which priors a posterior depends on (power-scaling), and which it only repeats."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -8,12 +8,24 @@ import pandas as pd
 import xarray as xr
 
 from stock_models.inference.tables import spawning_label
-from stock_models.model.parameters.estimated import free_parameters, variable_name
+from stock_models.model.parameters.estimated import FreeParameter, free_parameters, variable_name
+from stock_models.model.size_prior import sampled_size
+from stock_models.spec.parameter import Parameter
+from stock_models.spec.size_prior import size_prior_name
 from stock_models.spec.stock import Stock
 from stock_models.wording import listed, parameter_title, plural
 
 LEANS = 0.05  # the usual threshold of the cumulative Jensen-Shannon sensitivity
 _REPEATS = 0.1  # the largest gap between the posterior's and the prior's distribution functions
+
+
+def stated_parameters(stock: Stock) -> list[FreeParameter]:
+    """The free parameters, and any depletion or harvest rate whose prior stands for `log_r0`'s."""
+    found = free_parameters(stock)
+    if sampled_size(stock) and (stated := stock.recruitment.size_prior):
+        name, prior = str(size_prior_name(stock.recruitment)), Parameter(prior=stated.prior)
+        found.append(FreeParameter(name, "parameter", prior, limits=prior.limits))
+    return found
 
 
 def final_status(idata: xr.DataTree) -> xr.Dataset:
@@ -43,13 +55,19 @@ def power_scaling(
 def prior_sensitivity(stock: Stock, idata: xr.DataTree) -> pd.DataFrame:
     """The sensitivity of final biomass and depletion (columns) to each prior in turn (rows)."""
     labels = {
-        variable_name(free.name): free.name for free in free_parameters(stock) if free.parameter
+        variable_name(free.name): free.name for free in stated_parameters(stock) if free.parameter
     }
     labels |= {
         f"correlated_{i}": " and ".join(group.parameters)
         for i, group in enumerate(stock.correlations, start=1)
     }
-    log_prior, targets = idata["log_prior"], final_status(idata)
+    log_prior, targets = idata["log_prior"].to_dataset(), final_status(idata)
+    if sampled_size(stock) and (stated := stock.recruitment.size_prior):
+        # That prior is a potential, and ends softly, so a few draws may lie beyond its limits.
+        name = str(size_prior_name(stock.recruitment))
+        draws = idata["posterior"][name].clip(*stated.prior.interval(0.9999))
+        log_prior[name] = draws.copy(data=stated.prior.to_scipy().logpdf(draws))
+    idata = xr.DataTree.from_dict({"log_prior": log_prior})
     rows = {
         label: power_scaling(idata, targets, "prior", [name])
         for name, label in labels.items()
@@ -59,8 +77,8 @@ def prior_sensitivity(stock: Stock, idata: xr.DataTree) -> pd.DataFrame:
 
 
 def _repeats(stock: Stock, idata: xr.DataTree) -> Iterator[str]:
-    for free in free_parameters(stock):
-        if free.parameter:
+    for free in stated_parameters(stock):
+        if free.parameter and not (free.name == "log_r0" and sampled_size(stock)):
             cdf = free.parameter.distribution.to_scipy().cdf
             low, high = cdf(free.limits)
             draws = np.sort(idata["posterior"][variable_name(free.name)].to_numpy().ravel())

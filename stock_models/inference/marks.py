@@ -1,10 +1,16 @@
 """What must be said wherever a result's numbers appear, and what each mark means."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stock_models.spec.stock import Stock
+
 NOT_CONVERGED = "NOT CONVERGED"
 UNBOUNDED = "NO UPPER BOUND ON STOCK SIZE"
 SIZE_AT_BOUND = "STOCK SIZE SET BY A BOUND"
 SIMULATED = "SIMULATED DATA"
 FROM_PRIOR = "Status comes from the prior on depletion"
+SIZE_FROM_PRIOR = "Stock size rests on a stated prior"
 NOT_PUBLISHED = "Not the published assessment"
 
 UNTRUSTED = frozenset({NOT_CONVERGED, UNBOUNDED, SIZE_AT_BOUND})
@@ -24,4 +30,21 @@ MEANINGS = {
     FROM_PRIOR: (
         "The data say little of how depleted the stock is, so that is assumed, not estimated."
     ),
+    SIZE_FROM_PRIOR: (
+        "A prior on depletion or on the harvest rate helps to set the size of the stock, so the "
+        "advice is only as sound as that prior."
+    ),
 }
+
+
+def of_stock(stock: "Stock") -> list[str]:
+    """The marks that every fit of a stock has."""
+    spec, data = stock.recruitment, stock.about.data
+    assumed = spec.depletion_prior is not None and spec.log_r0 is None
+    applies = {
+        SIMULATED: data == "simulated",
+        NOT_PUBLISHED: assumed and data in ("printed", "full"),
+        FROM_PRIOR: assumed,
+        SIZE_FROM_PRIOR: spec.size_prior is not None and not assumed,
+    }
+    return [mark for mark, needed in applies.items() if needed]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,11 +13,13 @@ import numpy as np
 import pandas as pd
 
 from stock_models import methods
+from stock_models.arrays import Array
 from stock_models.errors import InputError, unknown
 from stock_models.inference import cautions, tables
 from stock_models.inference.added_terms import AddedTerm, added_table
 from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.evaluation import Calculator, Outputs
+from stock_models.inference.influence import stated_parameters
 from stock_models.inference.marks import (
     FROM_PRIOR,
     NOT_CONVERGED,
@@ -25,11 +28,14 @@ from stock_models.inference.marks import (
     SIZE_AT_BOUND,
     UNBOUNDED,
     UNTRUSTED,
+    of_stock,
 )
 from stock_models.inference.provenance import Provenance, digest
 from stock_models.io.review import likely_slips
 from stock_models.model.parameters.estimated import free_parameters, variable_name
+from stock_models.model.size_prior import sampled_size
 from stock_models.spec.recruitment import BiasRamp
+from stock_models.spec.size_prior import size_prior_name
 from stock_models.spec.stock import Stock
 from stock_models.wording import listed
 
@@ -38,6 +44,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from stock_models.inference.diagnostics import Diagnostics
+
+__all__ = ["FROM_PRIOR", "NOT_PUBLISHED", "SIMULATED", "Fit", "Optimum", "Result"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -67,6 +75,14 @@ class Result(ABC):
     @abstractmethod
     def parameters(self) -> pd.DataFrame:
         """The estimated parameters beside their priors."""
+
+    def _parameter_table(self, columns: Callable[[str], Mapping[str, Array]]) -> pd.DataFrame:
+        found = stated_parameters(self.stock)
+        table = tables.parameter_table(found, {free.name: columns(free.name) for free in found})
+        if sampled_size(self.stock):
+            stated = size_prior_name(self.stock.recruitment)
+            table.loc[table["parameter"] == "log_r0", "prior"] = f"follows from that of {stated}"
+        return table
 
     def values(self) -> dict[str, np.ndarray]:
         """The draws of everything that was estimated."""
@@ -101,16 +117,12 @@ class Result(ABC):
     @property
     def marks(self) -> list[str]:
         """What must be said wherever the numbers appear."""
-        about, from_prior = self.stock.about, self.stock.recruitment.depletion_prior is not None
         applies = {
             NOT_CONVERGED: not self.converged,
             UNBOUNDED: self.unbounded is not None,
             SIZE_AT_BOUND: self.size_at_bound,
-            SIMULATED: about.data == "simulated",
-            NOT_PUBLISHED: from_prior and about.data in ("printed", "full"),
-            FROM_PRIOR: from_prior,
         }
-        return [mark for mark, needed in applies.items() if needed]
+        return [mark for mark, needed in applies.items() if needed] + of_stock(self.stock)
 
     def mark(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table, with any marks in a last column, `note`."""
@@ -225,8 +237,7 @@ class Fit(Result):
             spread = {"sd": draws.std(axis=0, ddof=1), **statistics(chains)}
             return tables.summarise(draws, probability) | spread
 
-        found = free_parameters(self.stock)
-        parts = [tables.parameter_table(found, {free.name: columns(free.name) for free in found})]
+        parts = [self._parameter_table(columns)]
         for term in self.added_terms:
             if term.kind == "parameter":
                 values = {key: np.ravel(x) for key, x in columns(term.name).items()}
@@ -283,4 +294,4 @@ class Optimum(Result):
         return self.mark(tables.series_table(self.stock, self._columns()))
 
     def parameters(self) -> pd.DataFrame:
-        return self.mark(tables.parameter_table(free_parameters(self.stock), self._columns()))
+        return self.mark(self._parameter_table(self._columns().__getitem__))

@@ -64,7 +64,7 @@ def with_bayesian_priors(stock: Stock, max_age: float | None) -> Stock:
 def with_size_from_catches(stock: Stock) -> Stock:
     """Replace a flat range of `log_r0`, or a prior as good as flat, by one from the catches."""
     old = stock.parameters.get("log_r0")
-    if old is None or not old.estimated or old.relative_to:
+    if old is None or not old.estimated or old.relative_to or stock.recruitment.size_prior:
         return stock
     prior = old.distribution
     if not isinstance(prior, Uniform | SymmetricBeta) and not (
@@ -74,8 +74,14 @@ def with_size_from_catches(stock: Stock) -> Stock:
     if (derived := methods.workflow.size_prior(stock)) is None:
         return stock
     stock = _noted(stock, {"log_r0": _with_prior(old, prior=derived, bounds=None)}, {"log_r0": old})
-    note = "The prior on unfished recruitment was derived from the size of the catches."
-    return stock.with_changes({"about.caveats": (*stock.about.caveats, note)})
+    *others, line = stock.about.freed
+    line = line.replace("under ", "under a prior derived from the catches, ", 1)
+    return stock.with_changes({"about.freed": (*others, line)})
+
+
+def _sets_size(name: str) -> bool:
+    """Each of these replaces the others."""
+    return name == "log_r0" or bool(_STATUS.fullmatch(name))
 
 
 def _read_spec(text: str) -> tuple[float | Prior, tuple[float, float] | None]:
@@ -97,6 +103,9 @@ def _read_spec(text: str) -> tuple[float | Prior, tuple[float, float] | None]:
 def _with_stated(stock: Stock, name: str, text: str) -> Stock:
     new, bounds = _read_spec(text)
     old = stock.parameters
+    if _sets_size(name):
+        kept = [line for line in stock.about.freed if not _sets_size(line.partition(":")[0])]
+        stock = stock.with_changes({"about.freed": kept})
     if name not in old and (status := _STATUS.fullmatch(name)):
         if not isinstance(new, Prior) or bounds:
             raise ValueError("needs a prior with no bounds after it, such as beta(0.4,0.15)")
@@ -105,7 +114,7 @@ def _with_stated(stock: Stock, name: str, text: str) -> Stock:
         return stock.with_priors({name: new}).with_changes({"about.freed": freed})
     if name not in (names := dict.fromkeys([*old, "log_r0", "depletion", "harvest_rate"])):
         raise ValueError(unknown("parameter", name, names))
-    if name not in old:  # log_r0, where its prior was left to be derived
+    if name == "log_r0":  # which may have been left out, or replaced
         stock = stock.with_priors({name: new})
     held = stock.parameters[name]
     if isinstance(new, Prior):
@@ -127,8 +136,7 @@ def with_stated_priors(stock: Stock, statements: Iterable[str]) -> Stock:
                     "must be a name, an equals sign, and a number or a prior, such as "
                     '"natural_mortality=lognormal(0.2,0.3)"'
                 )
-            # Each of these three replaces the others.
-            target = "the stock's size" if name == "log_r0" or _STATUS.fullmatch(name) else name
+            target = "the stock's size" if _sets_size(name) else name
             if target in seen:
                 raise ValueError(f"is a second prior for {target}: give one")
             seen.add(target)

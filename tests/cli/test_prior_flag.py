@@ -26,6 +26,20 @@ def test_every_command_that_chooses_priors_takes_the_flag():
     assert {"fit", "mle", "validate", "convert", "retro", "simulate", "catch-only"} <= found
 
 
+def test_a_prior_on_depletion_is_for_the_last_year_unless_one_is_named():
+    for name, year in [("depletion", 2020), ("depletion_2015", 2015)]:
+        stock = sm.load("copper-wa", prior=f"{name}=beta(0.3,0.1)")
+        found = stock.recruitment.depletion_prior
+        assert (found.year, found.prior) == (year, priors.beta(0.3, 0.1))
+
+
+def test_a_later_prior_on_size_replaces_the_earlier_one_and_its_notice(reference):
+    weak = reference / "ss3_weak" / "quillback_wa"
+    stock = sm.load(weak, priors="bayesian", prior="harvest_rate=lognormal(0.05,0.5)")
+    assert stock.recruitment.harvest_rate_prior.year == 2020
+    assert not [notice for notice in stock.about.notices if "from the catches" in notice]
+
+
 @pytest.mark.parametrize(
     ("statements", "cause"),
     [
