@@ -25,6 +25,7 @@ from stock_models.cli.options import (
 )
 from stock_models.cli.saving import open_result, renewing
 from stock_models.errors import InputError
+from stock_models.wording import parameter_title
 
 _SHOWN = {
     "residuals": ("Runs tests", "runs"),
@@ -32,6 +33,12 @@ _SHOWN = {
     "posterior_predictive": ("Posterior predictive check", "data_sets"),
     "loo": ("Leave-one-out cross-validation", "data_sets"),
     "power_scaling": ("Power-scaling sensitivity, where above 0.05 counts as dependence", "main"),
+}
+_HEADERS = {
+    "count": "Samples",
+    "p_value": "p-value",
+    "max_pareto_k": "Largest Pareto k",
+    "share_inside": "Share inside their intervals",
 }
 
 
@@ -63,7 +70,10 @@ def check(
     for one in found:
         title, key = _SHOWN[one.kind]
         if not quiet and len(one.tables[key]):
-            show_table(title, one.mark(one.tables[key].dropna(axis=1, how="all")))
+            table = one.tables[key].rename(columns=_HEADERS)
+            if "scaled" in table:
+                table["scaled"] = table["scaled"].map(parameter_title)
+            show_table(title, one.mark(table))
     if not quiet:
         say(*result.notices, f"Results are in {folder}.")
     if not found[0].summary["data_sets"]:
