@@ -22,9 +22,10 @@ def shortfalls(stock: Stock, taken: Array) -> list[str]:
     year, fleet = np.unravel_index(short.sum(axis=0).argmax(), observed.shape)
     start = "The stock" if len(taken) == 1 else f"In {share:.0%} of the draws the stock"
     return [
-        f"{start} is too small to yield the whole catch, for example that of "
-        f"{fleet_title(stock.fisheries[fleet].name)} in {stock.year_list[year]}, even at the "
-        f"highest allowed F of {stock.max_f:g}. Check the units of the catch, and `max_f`."
+        f"{start} is too small to yield the whole catch, even at the highest allowed F of "
+        f"{stock.max_f:g}: one example is the {stock.year_list[year]} catch of the fleet "
+        f'"{fleet_title(stock.fisheries[fleet].name)}". Taking less than was reported can flatter '
+        "the stock. If this is common, check the units of the catch and the setting `max_f`."
     ]
 
 

@@ -91,18 +91,25 @@ def prior_warnings(stock: Stock, idata: xr.DataTree) -> list[str]:
     """Which priors the final status depends on, and which the posterior only repeats."""
     found, sensitivity = [], prior_sensitivity(stock, idata)
     labels = {"depletion": "depletion", "spawning_biomass": spawning_label(stock).lower()}
-    for quantity, label in labels.items():
-        scores = sensitivity[quantity].sort_values(ascending=False)
-        if len(scores := scores[scores > LEANS]):
-            titles = listed(parameter_title(name) for name in scores.index)
-            figures = listed(f"{x:.2f} for `{name}`" for name, x in scores.items())
-            measure = plural(len(scores), "sensitivity is", "sensitivities are")
-            found.append(
-                f"The estimate of final {label} depends on the {plural(len(scores), 'prior')} for "
-                f"{titles}: other reasonable priors would give another answer. (The power-scaling "
-                f"{measure} {figures}; above {LEANS} counts as dependence.)"
-            )
-    if repeated := [f"{parameter_title(name)} (`{name}`)" for name in _repeats(stock, idata)]:
+    dependent = dict[tuple[str, ...], list[str]]()  # the quantities that depend on each set
+    for quantity in labels:
+        if names := tuple(sensitivity.index[sensitivity[quantity] > LEANS]):
+            dependent.setdefault(names, []).append(quantity)
+    for names, quantities in dependent.items():
+        scores = sensitivity.loc[list(names), quantities].max(axis=1).sort_values(ascending=False)
+        subject = listed(labels[quantity] for quantity in quantities)
+        start, verb = (
+            plural(len(quantities), "estimate"),
+            plural(len(quantities), "depends", "depend"),
+        )
+        measure = plural(len(scores), "sensitivity is", "sensitivities are")
+        found.append(
+            f"The {start} of final {subject} {verb} on the {plural(len(scores), 'prior')} for "
+            f"{listed(map(parameter_title, scores.index))}: other reasonable priors would give "
+            f"another answer. (The power-scaling {measure} {listed(f'{x:.2f}' for x in scores)}; "
+            f"above {LEANS} counts as dependence.)"
+        )
+    if repeated := [parameter_title(name) for name in _repeats(stock, idata)]:
         outcome = plural(
             len(repeated),
             "its posterior only repeats its prior",

@@ -29,5 +29,5 @@ def test_a_data_rich_simulated_stock_is_not_warned_of_its_priors(data_rich):
 def test_a_prior_that_fights_the_data_is_named(data_rich):
     fit = data_rich.with_priors(log_r0=priors.normal(7.5, 0.1)).fit(seed=1, draws=500, chains=2)
     assert any(
-        "depends on the prior" in warning and "log_r0" in warning for warning in fit.warnings
+        "on the prior" in warning and "unfished recruitment" in warning for warning in fit.warnings
     )
