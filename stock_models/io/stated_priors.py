@@ -79,6 +79,12 @@ def with_size_from_catches(stock: Stock) -> Stock:
     return stock.with_changes({"about.freed": (*others, line)})
 
 
+def last_catch_year(stock: Stock) -> int:
+    """The last year in which anything was caught, which a closure can put before the model's."""
+    caught = (row.year for fleet in stock.fleets for row in fleet.catch if row.catch > 0)
+    return max(caught, default=stock.years[1])
+
+
 def _sets_size(name: str) -> bool:
     """Each of these replaces the others."""
     return name == "log_r0" or bool(_STATUS.fullmatch(name))
@@ -109,7 +115,7 @@ def _with_stated(stock: Stock, name: str, text: str) -> Stock:
     if name not in old and (status := _STATUS.fullmatch(name)):
         if not isinstance(new, Prior) or bounds:
             raise ValueError("needs a prior with no bounds after it, such as beta(0.4,0.15)")
-        name = name if status[2] else f"{name}_{stock.years[1]}"
+        name = name if status[2] else f"{name}_{last_catch_year(stock)}"
         freed = (*stock.about.freed, f"{name}: given the prior `{new}`")
         return stock.with_priors({name: new}).with_changes({"about.freed": freed})
     if name not in (names := dict.fromkeys([*old, "log_r0", "depletion", "harvest_rate"])):

@@ -111,7 +111,7 @@ def fit(
     """Sample a stock's posterior, and write its credible intervals, catch advice and report."""
     loaded, folder, doubts = _prepare(stock, loading, out, quiet)
     progress = folder / _PROGRESS
-    settings = sampling.settings() | {"max_time": max_time, "resume": resume}
+    settings: dict[str, Any] = sampling.settings() | {"max_time": max_time, "resume": resume}
     try:
         result = loaded.fit(**settings, checkpoint=progress, progress=not quiet)
     except KeyboardInterrupt:

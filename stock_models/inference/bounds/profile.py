@@ -21,6 +21,7 @@ from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.mle.optimiser import SAME_OPTIMUM, Minimum, minimise
 from stock_models.inference.mle.search import Search, first_values
 from stock_models.inference.results import Result
+from stock_models.io.stated_priors import last_catch_year
 from stock_models.spec.stock import Stock
 
 RISE_95 = stats.chi2.ppf(0.95, 1) / 2  # of the negative log-likelihood, at a 95% interval's ends
@@ -106,7 +107,12 @@ def with_lower_bounds(found: Unbounded, stock: Stock) -> Unbounded:
 def marked_unbounded[R: Result](result: R, explanation: str) -> R:
     """The result, marked as having no upper bound, with what its data do say."""
     stock = result.stock
-    found = Unbounded(explanation=explanation, year=stock.years[1] + 1, unit=stock.spawning_unit)
+    found = Unbounded(
+        explanation=explanation,
+        year=stock.years[1] + 1,
+        unit=stock.spawning_unit,
+        last_catch=last_catch_year(stock),
+    )
     with suppress(InputError, np.linalg.LinAlgError):  # the fit stands, marked, without them
         found = with_lower_bounds(found, stock)
     return replace(result, unbounded=found, warnings=(*found.sentences, *result.warnings))

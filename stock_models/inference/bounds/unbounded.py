@@ -20,6 +20,7 @@ class Unbounded:
         explanation: Which limit it is, and why that matters, in whole sentences.
         year: The year after the last catch, which the figures are for.
         unit: That of spawning biomass.
+        last_catch: The last year that has any catch.
         spawning_biomass: The lower end of its 95% interval.
         depletion: The lower end of its 95% interval.
         optimum_spawning_biomass: The maximum-likelihood estimate, or None where the likelihood
@@ -30,6 +31,7 @@ class Unbounded:
     explanation: str
     year: int
     unit: str
+    last_catch: int | None = None
     spawning_biomass: float | None = None
     depletion: float | None = None
     optimum_spawning_biomass: float | None = None
@@ -62,21 +64,21 @@ class Unbounded:
     def flags(self) -> list[str]:
         """Examples of what can be added to the command line to go on."""
         return [
+            f'--prior "harvest_rate_{self.last_catch or self.year - 1}=lognormal(0.05,0.5)"',
             f'--prior "depletion_{self.year - 1}=beta(0.4,0.15)"',
-            f'--prior "harvest_rate_{self.year - 1}=lognormal(0.05,0.5)"',
             "--priors bayesian",
         ]
 
     @property
     def remedy(self) -> str:
         """How to go on."""
-        depletion, harvest, catches = self.flags
+        harvest, depletion, catches = self.flags
         return (
-            f"To get advice, fit again with what else is known. `{depletion}` states a prior on "
-            f"depletion by its mean and sd, and `{harvest}` states one on the share of the biomass "
-            "that was caught, by its median and log-scale sd. The numbers are examples: put in "
-            f"your own. `{catches}` replaces a flat range of stock sizes with a wide prior that "
-            "is derived from the catches."
+            f"To get advice, fit again with what else is known. `{harvest}` states a prior on the "
+            "share of the biomass that was caught, by its median and log-scale sd, and "
+            f"`{depletion}` states one on depletion, by its mean and sd. The numbers are examples: "
+            f"put in your own. `{catches}` replaces a flat range of stock sizes with a wide prior "
+            "that is derived from the catches."
         )
 
     @property
