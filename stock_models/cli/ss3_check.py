@@ -1,23 +1,56 @@
 """Show how our model compares with the results in an SS3 folder."""
 
+import atexit
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from stock_models.cli.display import say
 from stock_models.wording import words
 
+if TYPE_CHECKING:
+    from stock_models.inference.ss3_comparison import Comparison
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Pause the garbage collector while libraries load and a model is built: all is kept."""
+    collecting = gc.isenabled()
+    gc.disable()
+    atexit.register(gc.freeze)  # nor is there any use in looking through it at exit
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+def _checked(folder: str | Path) -> tuple["Comparison | None", list[str]]:
+    """The comparison, which loads PyTensor and Numba only if SS3 left its parameters."""
+    from stock_models.io.ss3.files import parameter_file
+    from stock_models.io.ss3.files.folder import find
+
+    if find(Path(folder), *parameter_file.NAMES) is None:
+        return None, []
+    with without_collection():
+        from pytensor import config
+
+        from stock_models.inference.ss3_comparison import checked
+
+        with config.change_flags(traceback__limit=0):  # PyTensor's record of who made each node
+            return checked(folder)
+
 
 def mismatch_warnings(folder: str | Path) -> list[str]:
     """Warnings for `fit` and `mle`: none where the models agree, or SS3 left no results."""
-    from stock_models.inference.ss3_comparison import checked
-
-    return checked(folder)[1]
+    return _checked(folder)[1]
 
 
 def print_comparison(folder: str | Path) -> None:
     """Print our likelihoods at SS3's parameter values beside SS3's."""
-    from stock_models.inference.ss3_comparison import checked
-
-    comparison, warnings = checked(folder)
+    comparison, warnings = _checked(folder)
     if comparison is None and not warnings:
         say("Not compared with SS3: that needs its parameter file, and its report or summary.")
     if comparison is not None:

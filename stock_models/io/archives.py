@@ -44,7 +44,7 @@ def fetch(archive: Archive) -> Path:
             with copy.open("rb") as file:
                 if hashlib.file_digest(file, "sha256").hexdigest() == archive.sha256:
                     return copy
-            cause = f"is not the expected file: its checksum differs. Download {archive.url}"
+            cause = f"this is not the expected file: its checksum differs. Download {archive.url}"
             raise InputError(cause, copy)
     import pooch
 

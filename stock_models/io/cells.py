@@ -78,7 +78,9 @@ def decode(raw: bytes, path: Path, encoding: str | None = None) -> str:
         text = raw.decode("utf-8", errors="surrogateescape").translate(_WINDOWS)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if _END in text:
-        raise InputError("this is not a text file. Save it as CSV or .xlsx.", path)
+        raise InputError(
+            "this is not a text file. Save it as plain text, or a table as CSV or .xlsx.", path
+        )
     return text
 
 

@@ -4,7 +4,13 @@ from collections.abc import Iterator
 
 from stock_models.spec.fleet import Fleet
 from stock_models.spec.parameter import Parameter
-from stock_models.spec.selectivity import Curve, DoubleNormal, ExponentialLogistic, Logistic
+from stock_models.spec.selectivity import (
+    Curve,
+    DoubleNormal,
+    ExponentialLogistic,
+    Logistic,
+    LogisticPlateau,
+)
 from stock_models.spec.stock import Stock
 from stock_models.wording import fleet_title
 
@@ -76,7 +82,8 @@ def bound_slips(stock: Stock) -> Iterator[str]:
 
 def _curve_slips(curve: Curve, top: float, unit: str) -> Iterator[str]:
     """`top` is the plus age, or the upper edge of the last length bin."""
-    for name in ("slope", "width", "falling_slope"):
+    logged = isinstance(curve, LogisticPlateau) and unit != "ages"  # its slopes are logs
+    for name in () if logged else ("slope", "width", "falling_slope"):
         if (value := min(_centres(getattr(curve, name, None)), default=1)) < 0:
             way = "rises where it should fall" if "falling" in name else "falls as fish grow"
             yield f"runs backwards: its `{name}` is {value:.3g}, so it {way}. Is the sign wrong?"
@@ -97,7 +104,7 @@ def _curve_slips(curve: Curve, top: float, unit: str) -> Iterator[str]:
             )
     if curve.lower is not None and (curve.lower > top or curve.lower > (curve.upper or top)):
         yield f"is 0 everywhere, as no fish lie between its limits: `lower` is {curve.lower:g}."
-    name = "peak" if isinstance(curve, DoubleNormal) else "inflection"
+    name = "peak" if isinstance(curve, DoubleNormal | LogisticPlateau) else "inflection"
     if (middle := max(_centres(getattr(curve, name, None)), default=0)) > 1.25 * top:
         yield (
             f"has its `{name}` at {middle:.4g}, but the model's {unit} end at {top:g}, so few fish "

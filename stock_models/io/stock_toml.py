@@ -7,6 +7,7 @@ import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -123,15 +124,19 @@ def _copied(value: Any) -> Any:
     return [_copied(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+@cache
+def _adapter(key: str) -> TypeAdapter[Any]:
+    annotation: Any = Stock.model_fields[key].annotation
+    return TypeAdapter(annotation)
+
+
 def _build(settings: dict[str, Any], folder: Path, blame: Blame, notes: list[str]) -> Stock:
     if isinstance(fleets := settings.get("fleets"), list) and len(fleets) > MAX_FLEETS:
         raise blame(f"a stock has a limit of {MAX_FLEETS} fleets.", ("fleets",))
 
     def typed(key: str, value: object, *path: str | int) -> Any:
         """A setting that the tables' readers need before the stock can be validated."""
-        annotation: Any = Stock.model_fields[key].annotation
-        adapter = TypeAdapter(annotation)
-        return value and _checked(adapter.validate_python, value, path or (key,), blame)
+        return value and _checked(_adapter(key).validate_python, value, path or (key,), blame)
 
     shared = {
         "length_bins": typed("length_bins", settings.get("length_bins")),
@@ -188,7 +193,15 @@ def _build(settings: dict[str, Any], folder: Path, blame: Blame, notes: list[str
 
 
 def build_stock(settings: Mapping[str, Any], folder: str | Path = ".") -> Stock:
-    """A stock from stock.toml's settings, in which a DataFrame may stand for any table's file."""
+    """A stock from stock.toml's settings, in which a DataFrame may stand for any table's file.
+
+    Args:
+        settings: What `tomllib` would give for the file.
+        folder: Where the tables' files are looked for.
+
+    Raises:
+        InputError: Naming the setting or the cell at fault.
+    """
     copy = _copied(settings)
     copy.pop("format", None)
     return _build(copy, Path(folder), lambda cause, path: InputError(cause, None, dotted(path)), [])
@@ -203,7 +216,10 @@ def read_stock(
         path: The file or its folder.
         tables: DataFrames or files to read in place of those that it names, under names such as
             `"fishery.catch"` and `"survey.index"`. The reading options in the file do not apply.
-        notes: A list that gains a line for each thing that was passed over or assumed.
+        notes: A list that gains a line for each thing that was passed over or converted.
+
+    Returns:
+        The stock. What the readers doubted is in its `about.input_warnings`.
     """
     path = Path(path)
     file = toml_text.TomlFile(path / FILE_NAME if path.is_dir() else path)
@@ -266,7 +282,8 @@ def write_template(folder: str | Path) -> Path:
 def write_stock(stock: Stock, folder: str | Path, overwrite: bool = True) -> Path:
     """Write stock.toml and a CSV file for each table. `overwrite` lets them replace other files.
 
-    Returns the path of stock.toml, from which `read_stock` gives an equal stock.
+    Returns:
+        The path of stock.toml, from which `read_stock` gives an equal stock.
     """
     settings, taken = stock.to_dict(), set[str]()
     with staged(folder) as scratch:

@@ -30,7 +30,7 @@ class TomlFile:
         raw = read_bytes(path, MAX_TOML_BYTES)
         # A few accents can be taken for Windows-1252, but not whole words of another script.
         if re.search("[\udc80-\udcff]{3}", raw.decode("utf-8", "surrogateescape")) and 0 not in raw:
-            raise InputError("is in a code page that cannot be told: save it as UTF-8", path)
+            raise InputError("the file's encoding cannot be told. Save it as UTF-8.", path)
         text = decode(raw, path)
         self.text = text.replace("\r\n", "\n").replace("\r", "\n")
         try:
@@ -45,7 +45,9 @@ class TomlFile:
                 cause += ". Use straight quotes"
             elif "\xa0" in written:
                 cause += ". Replace the no-break space with a plain one"
-            raise InputError(f"is not valid TOML: {cause}", path, place.rstrip(")")) from None
+            raise InputError(
+                f"the file is not valid TOML: {cause}.", path, place.rstrip(")")
+            ) from None
 
     def error(self, cause: str, path: KeyPath = ()) -> InputError:
         """An error at a key, or at the nearest table above it that is written."""

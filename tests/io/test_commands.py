@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 
 from stock_models.cli import main
@@ -70,3 +73,14 @@ def test_the_new_stock_fits_and_covers_the_simulated_biomass(folder):
     biomass = intervals.query("quantity == 'spawning_biomass'").set_index("year")
     for year, truth in {1995: 9770, 2005: 5592, 2015: 3653, 2025: 6328}.items():
         assert biomass.loc[year, "lower"] < truth < biomass.loc[year, "upper"]
+
+
+@pytest.mark.slow
+def test_validate_compares_with_ss3_without_the_libraries_that_are_slowest_to_load(reference):
+    code = (
+        "import sys; from stock_models.cli import main; main(['validate', sys.argv[1]]);"
+        "print(sorted({'pymc', 'pandas', 'xarray'} & set(sys.modules)))"
+    )
+    command = [sys.executable, "-c", code, str(reference / "ss3" / "Simple")]
+    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert printed.splitlines()[-2:] == ["The two models agree.", "[]"]

@@ -68,6 +68,7 @@ def series(data):
         "Year,2001,2002|Catch,5,7",
         "Landings by year||,2001,2002,Total|Catch (kg),5000,7000,12000|Source: logbooks",
         "2001,2002|5,7",
+        "Country,2001,2002|Norway,2,3|Spain,3,4",
         "Item,2001,2002,Unit,Remarks|Catch,5000,7000,kg,provisional",
         "Date,Catch (kg)|,kg|37000,2000|37100,3000|37400,7000",
         "Gear,2001,2002|Trawl,2,3|Longline,3,4",
@@ -313,6 +314,7 @@ def test_limits_alone_give_the_value_too(read):
         ("Year,CPUE (no/tow),CV|1995,9,0.2", 'measures = "numbers"'),
         ("Year,Biomass,CV (%)|1995,9000,0.2", "every value is below 1"),
         ("Year,Biomass,CV|1995,9000,20", "written 0.2"),
+        ("Year,Biomass,CV|1995,9000,2", "A CV of 2% is written 0.02"),
         ("Year,Biomass,CV,Use|1995,9000,0.2,0", "If it means `used`"),
         ("Year,Survey,Biomass,CV|1995,old,9000,0.2|1996,new,9000,0.2", "'old' and 'new'"),
         ("Biomass in kt|Year,Biomass,CV|1995,9,0.2", "`scale = 1000`"),
@@ -375,6 +377,11 @@ def test_a_length_table_gives_counts_in_cm(read, text):
     assert warnings == ""
 
 
+@pytest.mark.parametrize("header", ["Nsamps", "N samples", "Input sample size", "ESS", "EffN"])
+def test_the_sample_size_has_many_names(read, header):
+    assert read("lengths", f"Year,{header},20,25|2001,50,100,200")[0].samples[0].size == 50
+
+
 @pytest.mark.parametrize(
     "plus", ["+gp", ">=5", "\u22655", "5+", ">4", "5 and over", "plus", "5 plus"]
 )
@@ -395,6 +402,7 @@ def test_single_fish_give_ages(read):
     "text",
     [
         "Year,Females,,Males,|,1,2,1,2|2001,1,2,3,4",
+        "Year,Age,Females,Males,Total|2001,1,1,3,4|2001,2,2,4,6",
         "Year,Sex,Age,Count|2001,F,1,1|,,2,2|,M,1,3|,,2,4",
         "Year,Gender,Age,Count|2001,F,1,1|2001,F,2,2|2001,M,1,3|2001,M,2,4|2001,All,1,4|2001,All,2,6",
         "Sex,Age,2001,2002|Female,1,1,|,2,2,|Male,1,3,|,2,4,",
@@ -428,6 +436,8 @@ def test_length_classes_that_are_left_out_are_empty(read):
         ("ages", "Year,N,1,2|2020,90000,0.4,0.6", "sample sizes of up to 90,000"),
         ("ages", "Year,1,2|2020,40,60|2021,45,55", "seem to be percentages"),
         ("ages", "Year,Age,Numbers (thousands)|2020,1,40|2020,2,70", "seem to be in thousands"),
+        ("ages", "Catch (thousands)|Year,1,2|2020,40,70", "seem to be in thousands"),
+        ("ages", "Year,Age|2020,3|2020,99", "If it means unknown"),
         ("ages", "Year,Trips,1,2|2020,9,40,70", 'columns = { size = "Trips" }'),
         ("ages", "Year,0,1,2|2020,9,40,70", "younger than the recruits"),
         ("ages", "Year,Quarter,1,2|2020,1,4,7|2020,2,5,7", "more than one sample"),
@@ -446,6 +456,8 @@ def test_a_doubtful_composition_is_questioned(read, kind, text, warning):
     [
         ("Year,Length,Raised|2020,10,4|2020,15,7", 'value = "Raised"'),
         ("Length,2020,2021|10,1,1|15,2,2|large,3,3", "'large' is not a bin"),
+        ("Year,Length,NumAtLength|2020,10,4|2020,15,7", 'value = "NumAtLength"'),
+        ("Year,Length|2020,10|2020,-9", "Leave the cell empty"),
         ("Year,Hauls,10,15|2020,9,0.4,0.6", 'size = "Hauls"'),
         ("Year,Gear,Length,Proportion|2020,a,10,0.4|2020,b,10,0.5", "cannot be added up"),
         ("Year,Sex,Length,Count|2020,2,10,4", "number the sexes differently"),

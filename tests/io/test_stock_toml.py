@@ -121,7 +121,7 @@ def test_windows_text_opens_but_an_unknown_script_is_not_guessed(folder):
         path.write_bytes(text.replace("Simulated example", "Pêche").encode(encoding))
         assert read_stock(path).about.title == "Pêche"
     path.write_bytes(text.replace("Simulated example", "Треска").encode("cp1251"))
-    with pytest.raises(InputError, match="save it as UTF-8"):
+    with pytest.raises(InputError, match="Save it as UTF-8"):
         read_stock(path)
 
 

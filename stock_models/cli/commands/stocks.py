@@ -15,6 +15,7 @@ from stock_models.cli.options import (
     StockName,
     output_folder,
 )
+from stock_models.cli.ss3_check import print_comparison, without_collection
 
 
 def new(folder: Annotated[Path, Parameter(help="Where to write it.")], /) -> int:
@@ -49,6 +50,7 @@ def convert(
     return DONE
 
 
+@without_collection()
 def validate(stock: StockName, /, *, loading: Loading = LOADING) -> int:
     """Say what was read from a stock's files, and warn of likely slips.
 
@@ -63,8 +65,6 @@ def validate(stock: StockName, /, *, loading: Loading = LOADING) -> int:
     say("\n".join([*summary(loaded), *(f"Reading: {note}" for note in dict.fromkeys(notes))]))
     say("\n".join(f"Warning: {slip}" for slip in likely_slips(loaded)) or "No likely slips found.")
     if is_ss3(stock):
-        from stock_models.cli.ss3_check import print_comparison
-
         print_comparison(Path(stock).expanduser())
     return DONE
 

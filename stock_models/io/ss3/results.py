@@ -27,6 +27,7 @@ from stock_models.io.ss3.mapping.parameters import (
 from stock_models.io.ss3.mapping.recruitment import deviations_in, years_from_r0
 from stock_models.io.ss3.reader import Translation, translate
 from stock_models.spec.stock import Stock
+from stock_models.wording import listed
 
 REPORTS = ("Report.sso", "Report.sso.gz", "ss_summary.sso")
 # SS3's likelihood components, in lower case, and ours.
@@ -187,7 +188,10 @@ def read_ss3_results(folder: str | PathLike[str]) -> SS3Results | None:
     files = (parameters, report) if report else (parameters,)
     stale, total = None, likelihoods.get("total")
     if changed:
-        stale = f"{parameters.name} has another value for the fixed {', '.join(changed[:3])}"
+        stale = (
+            f"{parameters.name} has another value for the fixed "
+            f"{listed(f'`{name}`' for name in changed[:3])}"
+        )
     elif report and file.objective and not np.isclose(file.objective, total or 0, 1e-4, 0.01):
         stale = f"{parameters.name} and {report.name} come from different runs"
     elif report and (old := _OLD_VERSION.match(next(_lines(report)))):

@@ -23,6 +23,10 @@ def bins_for_fish(table: Table, edges: list[float], by: str, context: Context) -
     """The population's bins, over the range of the fish."""
     if by == "age":
         ages = context.settings.get("population_ages") or (0, MAX_AGE)
+        if edges[-1] in (99, 999) and edges[-1] > 2 * ages[-1]:
+            table.warn(
+                f"age {edges[-1]:g} joined the plus group. If it means unknown, leave it empty."
+            )
         top = min(math.floor(edges[-1]), ages[-1])
         return [float(age) for age in range(max(min(math.floor(edges[0]), top), 0), top + 1)]
     if not (own := context.settings.get("length_bins")):

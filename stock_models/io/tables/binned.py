@@ -159,9 +159,9 @@ def read_long(
     take_unit_column(table, by)
     position, title = table.positions[by], table.title(by)
     labels = table.labels(position)
-    if aside := [i for i, x in enumerate(labels) if is_summary(x) or _UNKNOWN.fullmatch(x)]:
-        table.note(f"rows whose {by} is {labels[aside[0]]!r} or the like were skipped.", aside[0])
-        table.lines = [line for i, line in enumerate(table.lines) if i not in set(aside)]
+    if aside := {x for x in set(labels) if is_summary(x) or _UNKNOWN.fullmatch(x)}:
+        table.note(f"rows whose {by} is {min(aside)!r} or the like were skipped.")
+        table.lines = [line for x, line in zip(labels, table.lines, strict=True) if x not in aside]
         labels = table.labels(position)
     worded = {x: parse_bin(x) for x in set(labels) if not possible_marks(x) and not x.isdigit()}
     for label, (_, cells) in zip(labels, table.lines, strict=True):

@@ -19,7 +19,7 @@ from stock_models.io.tables.fleet_tables import (
     question_unread,
     take_unit_column,
 )
-from stock_models.io.tables.headers import Column, fleet_named, word_set
+from stock_models.io.tables.headers import Column, fleet_named, heading, word_set
 from stock_models.io.tables.parts import PARTS, check_parts, totals_among
 from stock_models.io.tables.table import Table, quoted
 from stock_models.io.tables.units import COUNT_WORDS
@@ -62,7 +62,10 @@ def _parts(table: Table, options: StockTableOptions, context: Context) -> list[i
     own = word_set(" ".join(re.findall(r"[^\W_]+", str(context.fleet).casefold())))
     words = {i: set(table.titles[i].words) - _CATCH_WORDS - own - {"in", "of"} for i in numeric}
     numeric = [i for i in numeric if not (len(words[i]) == 1 and words[i] <= PARTS)]
-    plain = all(words[i] - COUNT_WORDS <= _PART_WORDS for i in numeric)
+    plain = all(
+        words[i] - COUNT_WORDS <= _PART_WORDS or heading(table.titles[i].above) in PARTS
+        for i in numeric
+    )
     if numeric and plain and all(owners[i] in (None, context.fleet) for i in numeric):
         return numeric
     if len(numeric) < 2:
@@ -153,9 +156,9 @@ def read_catch(options: StockTableOptions, context: Context) -> Rows:
         cause = 'If it is the sd of the log of the catch, write `columns = { sd = "{}" }`.'
         question_unread(table, r"^(catch |log )?(cv|se|sd)( log)?$", cause)
     result = _summed(table, factors, totals)
-    first = min(valued.values())
+    first = min(caught := set(valued.values()))
     for i, year in years.items():
-        if year not in valued.values():
+        if year not in caught:
             if first < year <= context.last_year:
                 cause = "the cell has no value. Write 0 if none was caught, or set"
                 raise table.error(f"{cause} `defaults = {{ catch = 0 }}`.", i, "catch")
@@ -168,12 +171,8 @@ def _question_other_catch(table: Table, context: Context) -> None:
     for position in list(table.unread):
         if fleet_named(table.titles[position].text, context.fleets) not in (None, context.fleet):
             table.positions[f"other {position}"] = position
-    kinds = ["bycatch", "unreported", "unallocated", "recreational"]
+    kinds = ["catch", "catches", "bycatch", "unreported", "unallocated", "recreational"]
     kinds += ["discard", "discards", "discarded"] * ("retention" not in context.settings)
-    if table.positions.get("catch") is not None and "catch" not in table.title("catch").words:
-        kinds += ["catch", "catches"]
-    elif "catch" in table.positions:
-        kinds += ["total catch"]
     question_unread(
         table,
         rf"^(?!.*\b(cv|se|sd|rate|per|limit|effort|cpue)\b).*\b({'|'.join(kinds)})\b",

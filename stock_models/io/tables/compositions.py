@@ -3,6 +3,7 @@
 import bisect
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from stock_models.io.tables.bin_choice import bins_for_fish, check_stated, unstated_bins
 from stock_models.io.tables.binned import (
@@ -20,6 +21,7 @@ from stock_models.io.tables.fleet_tables import (
     AGEING_ERROR,
     PARTITION,
     SEX,
+    SEXES,
     WHEN,
     Context,
     Row,
@@ -31,10 +33,10 @@ from stock_models.io.tables.fleet_tables import (
     question_mixture,
     question_unread,
 )
-from stock_models.io.tables.headers import heading, word_set
+from stock_models.io.tables.headers import Title, heading, word_set
 from stock_models.io.tables.parts import PARTS, check_parts, totals_among
 from stock_models.io.tables.table import Table
-from stock_models.io.tables.units import Unit
+from stock_models.io.tables.units import Unit, split_unit
 from stock_models.spec.base import MAX_BINS, MAX_SAMPLES
 
 MAX_VALUES = 5_000_000
@@ -69,6 +71,23 @@ def _identity(row: Row, *without: str) -> tuple[tuple[str, object], ...]:
     return tuple(sorted(item for item in row.items() if item[0] not in (*without, "size")))
 
 
+def _stack_sexes(table: Table) -> None:
+    """Turn a long table's columns of females' and males' counts into a row for each sex."""
+    sexes = {i: SEXES.get(heading(table.titles[i].own)) for i in table.unread}
+    sexes = {i: sex for i, sex in sexes.items() if sex in ("female", "male", "unsexed")}
+    if len(sexes) < 2 or table.positions.keys() & {"value", "sex"}:
+        return
+    width = len(table.titles)
+    table.lines = [
+        (number, [*(table.cell(row, i) for i in range(width)), sex, table.cell(row, position)])
+        for row, (number, _) in enumerate(table.lines)
+        for position, sex in sexes.items()
+    ]
+    table.titles += [Title("sex"), Title("count")]
+    table.header += ["sex", " or ".join(table.header[i] for i in sexes)]
+    table.positions |= {f"sex {i}": i for i in sexes} | {"sex": width, "value": width + 1}
+
+
 def _is_one_row_a_fish(table: Table, by: str, options: StockTableOptions) -> bool:
     """Whether a long table has no counts. A column `n` with no other counts holds them."""
     if "value" in table.positions or "value" in options.defaults:
@@ -77,16 +96,22 @@ def _is_one_row_a_fish(table: Table, by: str, options: StockTableOptions) -> boo
     if guessed and set(table.title("size").words) <= {"n", "fish", "total"}:
         table.positions["value"] = table.positions.pop("size")
         return False
-    keys = list(
-        zip(table.labels(table.positions["year"]), table.labels(table.positions[by]), strict=True)
-    )
+    years, sizes = (table.labels(table.positions[name]) for name in ("year", by))
+    distinct = len(set(zip(years, sizes, strict=True))) == len(years)
+    # A tally lists each class once and in order, which single fish seldom are.
+    ordered = [(len(x), x) for x in sizes]
+    runs = sum(a > b for a, b in pairwise(ordered)) < len(set(years))
     for position, title in table.unread.items():
-        if table.holds_numbers(position) and not _OF_A_FISH & set(table.titles[position].words):
+        words = set(table.titles[position].words)
+        explained = words & _OF_A_FISH and (
+            words & (PARTS | {"id", "age"}) or not (distinct and runs)
+        )
+        if table.holds_numbers(position) and not explained:
             remedy = (
                 f'If {title!r} holds the counts, write `columns = {{ value = "{title}" }}`. If '
                 f'each row is one fish, write `ignore = ["{title}"]`.'
             )
-            if len(set(keys)) == len(keys):
+            if distinct:
                 raise table.error(f"column 'count' or 'proportion' is missing. {remedy}")
             table.warn(f"no column of counts was found, so each row was read as one fish. {remedy}")
     table.note("each row was read as one fish.")
@@ -130,6 +155,9 @@ def _gather(
         edge, amount, size, sex = row.pop(by), row.pop("value", 1.0), row.pop("size", None), ""
         if amount < 0:
             raise table.error(f"the value must be 0 or more, not {amount:g}.", i, "value")
+        if single and (edge < 0 or (by == "length" and edge == 0)):
+            cause = f"the {by} cannot be {edge:g}. Leave the cell empty if it is unknown."
+            raise table.error(cause, i, by)
         if pooled or row.get("sex") == "unsexed":
             row.pop("sex", None)
         elif joint and row.get("sex") in ("female", "male"):
@@ -207,6 +235,8 @@ def _question_sizes(table: Table, found: list[Found], column: str | None) -> Non
         'If it is the sample size, write `columns = { size = "{}" }`.',
     )
     unit = table.unit(column, "thousands of fish") if column else Unit()
+    scaled = (split_unit(text)[1] for text in table.captions)
+    unit = unit if unit.text else next((x for x in scaled if x.multiplier > 1), unit)
     shares = unit.kind == "fraction" or (len(sums) > 1 and all(abs(x - 100) <= 2 for x in sums))
     if shares or unit.multiplier > 1 or unit.kind == "mass":
         what = "percentages" if shares else f"in {unit.text}"
@@ -234,6 +264,8 @@ def read_samples(
             ):
                 places[by] = position
     wide = wide or by not in places
+    if not wide:
+        _stack_sexes(table)
     single = not wide and _is_one_row_a_fish(table, by, options)
     if kind == "ages" and "length" in places:
         if not single:

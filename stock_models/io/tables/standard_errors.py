@@ -39,6 +39,7 @@ ERRORS = (  # a row takes the first that it has
     _error("upper", weak="high hi upr uci ucl ub ul u 97.5 0.975 975 q_97.5 q_975 q_0.975 95 q_95"),
 )
 ERROR_NAMES = tuple(column.name for column in ERRORS)
+_WIDEST_CV = 2.9  # above which the review of the stock warns, of a log-scale sd over 1.5
 _TO_LOG_SD = "If it is on the log scale, call it `log_sd`"
 
 
@@ -236,6 +237,9 @@ def prepare_errors(
         for name in sorted(relative & row.keys()):
             row.setdefault("cv", row.pop(name))
     _from_limits(table, options, logged)
+    cvs = [row["cv"] for row in table.rows if "cv" in row and "log_sd" not in row]
+    if cvs and 1.2 < median(cvs) < (_WIDEST_CV if logged else math.inf):
+        table.warn(f"a typical CV is {median(cvs):.0%}. A CV of 2% is written 0.02.", column="cv")
     if logged:
         _question_scale(table, options, factor)
     if not set(stated) - {"lower"} or not set(stated) - {"upper"}:

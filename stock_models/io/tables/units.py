@@ -43,7 +43,9 @@ _RATE = re.compile(
     rf"|\b(?:{_MASS}|{'|'.join(COUNT_WORDS)}) ?(?:/|per\b).*|\b(?:{_MASS}) (?:{_EFFORT})\b.*"
 )
 _YEARLY = re.compile(r"(?:/|\bper) ?(?:year|yr|y|annum)\b|\b(?:year|yr|y) ?\^?- ?1")
-_POWERS = str.maketrans({"³": "^3", "⁶": "^6", "⁹": "^9", "⁻": "-", "\u00d7": " x", "'": " "})
+_POWERS = str.maketrans(
+    {"²": "^2", "³": "^3", "⁶": "^6", "⁹": "^9", "⁻": "-", "\u00d7": " x", "'": " "}
+)
 _BRACKETS = str.maketrans("[]{}_", "()() ")
 # The units that the model works in.
 TARGETS = {
@@ -90,7 +92,7 @@ NO_UNIT = Unit()
 def plain(text: str) -> str:
     """In lower case with no accents, and with spaces between joined words such as `catchKg2`."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).translate(_POWERS).translate(_BRACKETS)
-    text = re.sub(r"(?<!-)[¹²⁴⁵]", "", text).replace("**", "^")
+    text = re.sub(r"(?<!-)[¹⁴⁵]", "", text).replace("**", "^")
     text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     text = re.sub(r"(?<=\d)(?=[^\W\d])|(?<=[^\W\d])(?=\d)", " ", text.casefold())
     return " ".join(re.sub(r"(?<!\d)\.|\.(?!\d)", " ", text).split())

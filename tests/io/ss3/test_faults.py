@@ -110,7 +110,7 @@ def test_a_slip_that_ss3_accepts_is_warned_of(edited, name, pattern, new, said):
 
 
 @pytest.mark.slow
-def test_files_with_no_comments_and_several_settings_a_line_are_not_questioned(tmp_path):
+def test_no_options_layout_or_curve_is_questioned(tmp_path):
     for name, changes in VARIANTS.items():
-        doubts = read_ss3(write(tmp_path, files(**changes))).about.input_warnings
-        assert [doubt for doubt in doubts if "SS3 expects" in doubt] == [], name
+        doubts = likely_slips(read_ss3(write(tmp_path, files(**changes))))
+        assert [x for x in doubts if "SS3 expects" in x or "selectivity of" in x] == [], name

@@ -38,7 +38,7 @@ def _retention(run: Run, control: SelectivityControl) -> dict[str, Any]:
     return settings
 
 
-def gear_settings(run: Run, fleet: DataFleet) -> dict[str, Any]:
+def selectivity_settings(run: Run, fleet: DataFleet) -> dict[str, Any]:
     length, age = control_of(run, fleet, "length"), control_of(run, fleet, "age")
     settings = {
         "length_selectivity": curve_settings(run, length),

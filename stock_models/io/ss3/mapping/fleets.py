@@ -6,7 +6,7 @@ from stock_models.io.ss3.files.control_file import HYBRID, POPE
 from stock_models.io.ss3.files.data_file import BYCATCH, DataFleet
 from stock_models.io.ss3.files.run import DEPLETION, Run
 from stock_models.io.ss3.files.tokens import Placed
-from stock_models.io.ss3.mapping.fleet_selectivity import gear_settings
+from stock_models.io.ss3.mapping.fleet_selectivity import selectivity_settings
 from stock_models.io.ss3.mapping.observations import Observations
 from stock_models.io.ss3.mapping.parameters import (
     POSITIVE,
@@ -175,7 +175,7 @@ def fleet_settings(run: Run) -> list[Placed]:
     owners: dict[int, str] = {}  # the name of the first parameter made from each line of theta
     for fleet in run.data.fleets:
         settings = Placed(fleet.place, name=fleet.name, **_catch(run, fleet))
-        settings |= _initial_state(run, fleet) | gear_settings(run, fleet)
+        settings |= _initial_state(run, fleet) | selectivity_settings(run, fleet)
         rows = Observations(run, fleet, "retention" in settings)
         fishes = bool(settings["catch"] or settings.get("initial_f"))
         settings["timing"] = rows.timing

@@ -248,7 +248,7 @@ def _by_sex(run: Run, control: SelectivityControl) -> Curve:
                 found.append({"same_as": f"{stem}.{name}.{len(found)}"} if found else 0)
         return found
 
-    curve = {"form": "random_walk" if walks else "logits", key: values(0, key)}
+    curve: Curve = {"form": "random_walk" if walks else "logits", key: values(0, key)}
     if sexes == 2:
         ratio = varying(run, control.shape[3])
         curve["males"] = {"values": values(1, "males.values"), "log_ratio": ratio}
