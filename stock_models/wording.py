@@ -58,7 +58,7 @@ _NORTH_PACIFIC_SCENARIOS = (
     "maximum ABC",
     "recommended ABC",
     "recent average F",
-    "alternative SPR rate",
+    "alternative rate",
     "no fishing",
     "fishing at the OFL",
     "maximum ABC, then the OFL",

@@ -98,12 +98,18 @@ def steps(start: Stock, stock: Stock) -> list[tuple[str, Stock]]:
     return [*found[:-1], (found[-1][0], stock)] if found else []
 
 
-def _accepted_settings(stock: Stock, start: Stock | None) -> Stock:
+def route(stock: Stock, start: Stock | None = None) -> tuple[Stock, list[tuple[str, Stock]]]:
+    """The stock with the accepted settings and parameters, and the steps from there to `stock`.
+
+    The parameters that are fixed only so as to match the accepted ones are freed first.
+    """
     if start is None and accepted.is_built_in(stock):
         start = load(stock.name, data=stock.about.data, priors="published")
     start, published = start or stock, accepted.published(stock)
     held = {x.name: x.value for x in published.parameters} if published else {}
-    return start.with_priors({name: x for name, x in held.items() if name in start.parameters})
+    first = start.with_priors({name: x for name, x in held.items() if name in start.parameters})
+    found = steps(first, start) + steps(start, stock)
+    return (first, [*found[:-1], (found[-1][0], stock)]) if found else (stock, [])
 
 
 def _row(title: str, result: Result, year: int, limit: accepted.Limit) -> tuple[str, float, float]:
@@ -150,13 +156,12 @@ def bridge(
     if not stock.years[0] <= year <= stock.years[1] + 1:
         cause = f"{year} is not among the fitted years, so the two statuses cannot be compared"
         raise InputError(cause, place="about.published.year")
-    first, limit = _accepted_settings(stock, start), accepted.compared_limit(stock, published)
-    later = steps(first, stock)
+    (first, later), limit = route(stock, start), accepted.compared_limit(stock, published)
     same = "accepted settings" if published else "first settings" if later else ""
     same += ", printed data" * (stock.about.data == "printed" and bool(same))
     plan = [
         (", ".join(filter(None, ["Our optimum", same])), first, "mle"),
-        ("Posterior, same settings", first if later else stock, "nuts"),
+        ("Posterior, same settings", first, "nuts"),
         *((title, one, "nuts") for title, one in later),
     ]
     rows: list[tuple[str, float, float | None]] = []

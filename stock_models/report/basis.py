@@ -4,6 +4,7 @@ import numpy as np
 
 from stock_models.errors import InputError
 from stock_models.inference import diagnostics, results
+from stock_models.inference.marks import MEANINGS
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.processes.stock_recruit import CURVES
@@ -14,21 +15,7 @@ from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.stock import Stock
 from stock_models.wording import count, fleet_title, listed, words
 
-_MEANINGS = {
-    results.NOT_CONVERGED: "The numbers here may be wrong. Do not base advice on them.",
-    results.UNBOUNDED: (
-        "The data do not rule out a very large stock, so a limit in the settings decides the "
-        "medians and the upper ends of the intervals. Use only the lower bound and the optimum."
-    ),
-    results.SIZE_AT_BOUND: (
-        "A limit in the settings, and not the data, decides the size of the stock. Do not base "
-        "advice on these numbers."
-    ),
-    results.SIMULATED: "These results describe no real stock.",
-    results.NOT_PUBLISHED: "The published assessment had data that this fit lacks.",
-    results.FROM_PRIOR: (
-        "The data say little of how depleted the stock is, so that is assumed, not estimated."
-    ),
+_MEANINGS = MEANINGS | {
     style.PRINTED: (
         "This fit uses only the tables printed in the published assessment, which hold no length "
         "or age compositions."
@@ -53,7 +40,7 @@ def convergence(result: Result) -> str:
     """Whether the sampler or the search did its work, with the figures that say so."""
     if isinstance(result, Fit):
         found = result.diagnostics
-        allowed = f"up to {diagnostics.MAX_DIVERGENT_SHARE:.1%} may"
+        allowed = f"at most {int(diagnostics.MAX_DIVERGENT_SHARE * found.draws)} may"
         diverged = (
             f"{found.divergences:,} of them diverged ({allowed})"
             if found.divergences

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stock_models.checks import Check
 from stock_models.report import plots
-from stock_models.report.differences import bridge_items
+from stock_models.report.bridge_contents import bridge_items
 from stock_models.report.items import Heading, Item, Note, Plot, Table
 from stock_models.wording import capital, parameter_title, words
 

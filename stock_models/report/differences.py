@@ -1,30 +1,26 @@
 """How a fit differs from the accepted assessment, and what is known of why."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from stock_models.checks import Check, accepted
 from stock_models.inference.cautions import sampling_changes
 from stock_models.inference.results import FROM_PRIOR, Fit, Result
 from stock_models.management import Advice
-from stock_models.report import plots
+from stock_models.report.bridge_contents import bridge_items
 from stock_models.report.estimates import Interval, axis_label, estimate
 from stock_models.report.items import (
     Bullets,
     Heading,
     Item,
     Note,
-    Plot,
     Table,
     number,
     percent,
     with_interval,
 )
-from stock_models.report.plots.bridging import column_labels
 from stock_models.report.status import Card
 from stock_models.spec.management import Management
 from stock_models.spec.settings import ORIGINS, PublishedStatus
@@ -67,7 +63,7 @@ _CONSEQUENCES = {
         "If the index sees fewer of the fish, the stock behind it is larger, and so is the catch.",
     ),
 }
-_ALIKE = 0.1  # the relative difference below which a parameter is said to be about the same
+_ALIKE = 0.1  # the relative difference below which two values count as about the same
 
 
 class Pair(NamedTuple):
@@ -198,6 +194,10 @@ def card(result: Result, published: PublishedStatus, advice: Advice | None) -> C
     return Card(heading, value, lines)
 
 
+def _apart(pair: Pair) -> bool:
+    return bool(abs(pair.ours.centre - pair.accepted) > _ALIKE * abs(pair.accepted))
+
+
 def _magnified(pairs: dict[str, Pair]) -> bool:
     """Whether the catches differ far more than the OFLs, where the rule cuts the catch deeply."""
     if "catch" not in pairs or "ofl" not in pairs:
@@ -229,7 +229,7 @@ def _reasons(result: Result, published: PublishedStatus, advice: Advice | None) 
             ours, title = float(pair.ours.centre), capital(parameter_title(pair.quantity))
             text = f"{title} comes out at {number(ours)} here, against {number(pair.accepted)}."
             meanings = _CONSEQUENCES.get(pair.quantity.rpartition(".")[2])
-            if meanings and abs(ours - pair.accepted) > _ALIKE * abs(pair.accepted):
+            if meanings and _apart(pair):
                 yield f"{text} {meanings[ours < pair.accepted]}"
     if isinstance(result, Fit):
         other = capital(_NAMES[published.origin]).replace(
@@ -242,32 +242,22 @@ def _reasons(result: Result, published: PublishedStatus, advice: Advice | None) 
             "skewed."
         )
         yield from sampling_changes(result.stock)
+    sides = {name: pair.ours.centre > pair.accepted for name, pair in pairs.items()}
+    if (
+        sides.keys() >= {"depletion", "spawning_biomass"}
+        and _apart(pairs["depletion"])
+        and sides["depletion"] != sides["spawning_biomass"]
+    ):
+        size, share = ("smaller", "larger") if sides["depletion"] else ("larger", "smaller")
+        yield (
+            f"This fit has a {size} stock, though a {share} share of its unfished level. The catch "
+            "limits depend on the size of the stock as well as on that share."
+        )
     if _magnified(pairs):
         yield (
             "The stock is at a level where the harvest rule cuts the catch steeply, so a small "
             "difference in status makes a large difference in catch."
         )
-
-
-def bridge_table(check: Check) -> Table:
-    shown = check.table.rename(columns={"step": "Step"} | column_labels(check))
-    caption = "The bridge to this fit. Each step keeps the changes above it."
-    return Table("bridge", caption, check.mark(check.table), shown)
-
-
-def largest_step(check: Check) -> list[str]:
-    """Which step moves the advice most; or the status, where there is no advice."""
-    table = check.table
-    column = "abc" if table["abc"].notna().sum() > 1 else "depletion"
-    if (changes := table[column].diff().abs()).isna().all():
-        return []
-    at = int(np.nanargmax(changes))
-    before, after = (number(table[column].iloc[i]) for i in (at - 1, at))
-    what, unit = ("advice", " t") if column == "abc" else ("depletion", "")
-    return [
-        f'The step "{table["step"].iloc[at]}" moves the {what} most: from {before}{unit} to '
-        f"{after}{unit}."
-    ]
 
 
 def items(
@@ -278,7 +268,7 @@ def items(
     opening = _INTRODUCTIONS.get(published.origin, "")
     if accepted.is_built_in(result.stock):
         authors = result.stock.about.source.partition("),")[0]
-        opening = f"The accepted assessment is the one published by {authors})."
+        opening = f"This fit is compared with the assessment published by {authors})."
     yield Note(" ".join([opening, *sentences(result, published, advice)]).strip())
     if not result.unbounded:
         yield table(result, published, advice)
@@ -292,13 +282,3 @@ def items(
         )
     elif bridge:
         yield from bridge_items(bridge)
-
-
-def bridge_items(bridge: Check) -> Iterator[Item]:
-    yield from (Note(text, warning=True) for text in bridge.warnings)
-    yield Note(" ".join(["The bridge below makes one change at a time.", *largest_step(bridge)]))
-    caption = (
-        "Status and advice at each step of the bridge. The dashes mark the first step's value."
-    )
-    yield Plot("bridge", caption, partial(plots.bridge, bridge))
-    yield bridge_table(bridge)

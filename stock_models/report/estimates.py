@@ -16,8 +16,9 @@ from stock_models.inference import tables
 from stock_models.inference.evaluation import Calculator, Outputs, filled
 from stock_models.inference.predictions import predict
 from stock_models.inference.results import Fit, Optimum, Result
-from stock_models.management import spr_draws
+from stock_models.management import Advice, spr_draws
 from stock_models.model.parameters.defaults import complete
+from stock_models.spec.fleet import Fleet
 from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 
@@ -142,7 +143,7 @@ def fleet_title(data: Any) -> str:
 def fleets_with(stock: Stock, kind: str) -> list[str]:
     """The fleets that have fitted data of one kind."""
 
-    def has(fleet: Any) -> bool:
+    def has(fleet: Fleet) -> bool:
         if kind in ("lengths", "ages"):
             return bool(getattr(getattr(fleet, kind), "fitted", None))
         return any(row.used for row in fleet.rows(kind))
@@ -169,7 +170,7 @@ def thresholds(management: Management | None) -> dict[str, float]:
     return dict(zip(names, (management or Management()).thresholds, strict=True))
 
 
-def advice_of(result: Result) -> Any:
+def advice_of(result: Result) -> Advice:
     """The advice under the stock's own settings."""
     return kept(result, "advice", result.advise)
 
@@ -182,7 +183,7 @@ def past_fishing(result: Result) -> dict[str, np.ndarray]:
     return kept(result, "spr", lambda: spr_draws(result, management=past))
 
 
-def quantity_label(quantity: str, unit: Any = "") -> str:
+def quantity_label(quantity: str, unit: object = "") -> str:
     """A quantity's name in words, with its unit."""
     unit = re.sub(r" \((.*)\)", r", \1", unit) if isinstance(unit, str) else ""
     if unit not in ("t", ""):

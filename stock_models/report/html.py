@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.figure import Figure
 
 from stock_models.checks import Check
 from stock_models.errors import InputError, unknown
@@ -52,7 +53,7 @@ def _address(media: str, content: bytes) -> str:
     return f"data:{media};base64,{base64.b64encode(content).decode()}"
 
 
-def _saved(figure: Any, format: str, dpi: int) -> bytes:
+def _saved(figure: Figure, format: str, dpi: int) -> bytes:
     stream, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     with mpl.rc_context(_SAVING), warnings.catch_warnings():
         if format == "svg":
@@ -66,7 +67,7 @@ class _Writer:
     """Turns items into the template's blocks. `export` is also given each figure."""
 
     result: Result
-    export: Callable[[str, Any], None] | None
+    export: Callable[[str, Figure], None] | None
     problems: list[str]
     _counts: Counter[Any] = field(default_factory=Counter)
 
@@ -130,7 +131,9 @@ def _older_objects_frozen() -> Iterator[None]:
 
 
 @_older_objects_frozen()
-def _render(result: Result, folder: Path | None, export: Any) -> tuple[str, list[str]]:
+def _render(
+    result: Result, folder: Path | None, export: Callable[[str, Figure], None] | None
+) -> tuple[str, list[str]]:
     contents = Contents(result, folder)
     sections, writer = contents.sections(), _Writer(result, export, contents.problems)
     blocks = [(section.title, [writer.block(x) for x in section.items]) for section in sections]
@@ -182,7 +185,7 @@ def write_report(
     else:
         with writing(figures, "figures", result.identity, format) as scratch:
 
-            def export(name: str, figure: Any) -> None:
+            def export(name: str, figure: Figure) -> None:
                 (scratch / f"{name}.{format}").write_bytes(_saved(figure, format, 200))
 
             text, problems = _render(result, held, export)

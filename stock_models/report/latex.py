@@ -35,7 +35,7 @@ _KNOWN = "ßæÆœŒøØłŁ°±µ§£€\N{NBSP}\u00d7\u2013\u2014\u2018\u2019\
 def _character(mark: str) -> str:
     if mark.isascii() or mark in _ESCAPES or mark in _KNOWN:
         return _ESCAPES.get(mark, mark)
-    letter, *accents = unicodedata.normalize("NFD", mark)
+    letter, *accents = list(unicodedata.normalize("NFD", mark))
     if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
     # XeLaTeX and LuaLaTeX can set any script. pdfLaTeX would stop, so it shows the code point.

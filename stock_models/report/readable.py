@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.management import TITLES, Advice
-from stock_models.report.estimates import axis_label, interval, quantity_label
+from stock_models.report.estimates import axis_label, quantity_label
 from stock_models.report.items import Code, Table, chance, number, with_interval
 from stock_models.report.plots.advice import RISKS
 from stock_models.report.plots.inputs import CATCH_UNITS, data_sets
@@ -165,21 +164,18 @@ def stated_parameters(stock: Stock, estimated: bool) -> Table:
 
 
 def added_terms(result: Result) -> Table:
-    """What was added to the model in Python, with the posterior of each single number."""
-    rows = []
-    for term in result.added_terms:
-        single = term.kind in ("parameter", "quantity") and term.size == 1
-        found = interval(result.draws(term.name).ravel()) if single else [np.nan] * 3
-        rows.append((term.name, term.description, *found))
-    table = pd.DataFrame(rows, columns=["term", "description", "median", "lower", "upper"])
+    """What was added to the model in Python, with a row for each number."""
+    caption = "The terms added to the model. For data, the posterior is that of the expected value."
+    if not isinstance(result, Fit) or not result.added_terms:
+        return Table("added_terms", caption, pd.DataFrame())
+    table = result.added_table()
     shown = {
         "Name": pd.Series([Code(name) for name in table["term"]], dtype=object),
-        "What it is": table["description"].map(capital),
-        "Median (95% interval)": _cells(table),
+        "Kind": table["kind"].replace({"potential": "log density"}),
+        "Observed": table["observed"],
+        "Posterior median (95% interval)": _cells(table),
     }
-    return Table(
-        "added_terms", "The terms that were added to the model.", table, pd.DataFrame(shown)
-    )
+    return Table("added_terms", caption, table, pd.DataFrame(shown))
 
 
 def runs_tests(runs: pd.DataFrame) -> Table:

@@ -13,7 +13,7 @@ from stock_models.inference.tables import spawning_label
 from stock_models.management import Advice
 from stock_models.report.estimates import past_fishing, thresholds, yearly
 from stock_models.report.items import amount, chance, number, percent
-from stock_models.spec.management import ADVISED, Management
+from stock_models.spec.management import ADVISED, Management, Ramp
 from stock_models.spec.stock import Stock
 from stock_models.wording import capital, fleet_title, listed, plural
 
@@ -57,7 +57,7 @@ def _range(lower: str, upper: str, probability: float = 0.95) -> str:
 
 def _probabilities(result: Result, advice: Advice | None) -> Iterator[str]:
     """Against the target and the limit; as the rule counts biomass, where there is advice."""
-    risk, levels = advice and advice.risk, thresholds(result.stock.management)
+    risk, levels = advice.risk if advice else None, thresholds(result.stock.management)
     below = {name: result.draws("depletion")[:, -1] < level for name, level in levels.items()}
     names = {name: f"the {name} of {100 * level:.3g}%" for name, level in levels.items()}
     if not isinstance(result, Fit):
@@ -206,7 +206,7 @@ def _rule(advice: Advice) -> str:
                 "OFL by a buffer for scientific uncertainty, and reduces the catch further when "
                 f"the stock is below {target} of unfished."
             )
-        case "ramp":
+        case "ramp" if isinstance(rule, Ramp):
             parts = ["sets the ABC below the OFL by a buffer"] if min(rule.buffers) < 1 else []
             if rule.between:
                 low, high = (f"{100 * x:.3g}%" for x in rule.between)

@@ -139,7 +139,7 @@ def test_input_warnings_and_added_terms_are_shown(short_fit, tmp_path, one_figur
         top.index("Check the input") < top.index("Is <log_sd> meant?") < top.index("Stock status")
     )
     assert "<b>tags" in top
-    assert "A term added to the log density" in read(tmp_path / "report.html").text
+    assert "The terms added to the model" in read(tmp_path / "report.html").text
     for shown in (fit, fit.stock):
         assert "Is <log_sd> meant?" in Page(shown._repr_html_()).text
 

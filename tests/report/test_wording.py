@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -46,3 +47,9 @@ def test_a_name_that_is_no_identifier_is_left_as_it_was_written(name):
 def test_the_glossary_has_each_of_the_reports_terms_in_the_same_words():
     text = (Path(__file__).parents[2] / "docs" / "glossary.md").read_text(encoding="utf-8")
     assert TERMS.items() <= set(re.findall(r"^\| (.+?) \| (.+) \|$", text, re.MULTILINE))
+
+
+def test_a_script_draws_each_of_the_manuals_figures():
+    folder = Path(__file__).parents[2] / "docs" / "figures"
+    drawn = runpy.run_path(str(folder / "draw.py"))["FIGURES"]
+    assert set(drawn) == {path.stem for path in folder.glob("*.png")}

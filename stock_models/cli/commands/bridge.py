@@ -26,7 +26,7 @@ def bridge(
     from stock_models.cli.display import exit_status, say, warn
     from stock_models.cli.saving import checked_stock, renewing
     from stock_models.cli.summaries import show
-    from stock_models.report import differences
+    from stock_models.report.bridge_contents import bridge_table, largest_step
     from stock_models.report.html import save_bridge
 
     loaded, _ = checked_stock(stock, loading)
@@ -36,8 +36,8 @@ def bridge(
     with renewing(folder):
         save_bridge(check, folder)
     if not quiet:
-        show(differences.bridge_table(check), check.marks)
-        say(*differences.largest_step(check))
+        show(bridge_table(check), check.marks)
+        say(*largest_step(check))
         say(f"The table and its plot are in {folder} (seed {check.seed}).")
     warn([*check.marks, *check.warnings])
     return exit_status(check.trusted)

@@ -11,6 +11,7 @@ from stock_models.report.plots.advice import (
     yield_curve,
 )
 from stock_models.report.plots.bridging import bridge
+from stock_models.report.plots.closed_loop import trade_off, trajectories
 from stock_models.report.plots.compositions import (
     composition_fit,
     composition_mean,
@@ -134,6 +135,8 @@ __all__ = [
     "stock_recruit",
     "total_biomass",
     "traces",
+    "trade_off",
+    "trajectories",
     "unavailable_spawning",
     "weight",
     "yield_curve",

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from stock_models import management
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import Fit, Result
+from stock_models.management import Advice
 from stock_models.report.estimates import (
     advice_of,
     axis_label,
@@ -42,7 +43,7 @@ RISKS = {
 }
 
 
-def _settings(result: Result, advice: Any = None) -> Management | None:
+def _settings(result: Result, advice: object = None) -> Management | None:
     return getattr(advice, "management", result.stock.management)
 
 
@@ -111,7 +112,7 @@ def yield_curve(result: Result, against: str = "depletion", *, ax: Axes | None =
     return style.finish(ax, result, label, f"Equilibrium yield ({rows['unit'].iloc[0]})")
 
 
-def _table(result: Result, advice: Any, name: str) -> pd.DataFrame:
+def _table(result: Result, advice: Advice | None, name: str) -> pd.DataFrame:
     tables = (advice or advice_of(result)).tables
     if name not in tables:
         raise InputError(f"its advice has no {words(name)}", place=result.stock.name)
@@ -143,7 +144,7 @@ def _draw_accepted(ax: Axes, result: Result, quantity: str) -> None:
 def projection(
     result: Result,
     quantity: str = "depletion",
-    advice: Any = None,
+    advice: Advice | pd.DataFrame | None = None,
     scenarios: Sequence[str] = ("base",),
     *,
     ax: Axes | None = None,
@@ -186,7 +187,11 @@ def projection(
 
 @style.styled
 def risk(
-    result: Result, scenario: str | None = None, advice: Any = None, *, ax: Axes | None = None
+    result: Result,
+    scenario: str | None = None,
+    advice: Advice | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """The probability of passing each threshold, by year; by default if the advice is taken."""
     rows = _where(_table(result, advice, "risk"), "scenario", scenario or ADVISED)
@@ -200,7 +205,11 @@ def risk(
 
 @style.styled
 def decision_table(
-    result: Result, stream: str | None = None, advice: Any = None, *, ax: Axes | None = None
+    result: Result,
+    stream: str | None = None,
+    advice: Advice | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """Depletion under one stream of catches, in the low, base and high states of nature."""
     rows, ax = _where(_table(result, advice, "decision_table"), "stream", stream), style.axes(ax)
@@ -213,7 +222,9 @@ def decision_table(
 
 
 @style.styled
-def reference_points(result: Result, advice: Any = None, *, ax: Axes | None = None) -> Axes:
+def reference_points(
+    result: Result, advice: Advice | None = None, *, ax: Axes | None = None
+) -> Axes:
     """The latest spawning biomass beside each reference level, with the advice's intervals."""
     table, ax = _table(result, advice, "reference_points"), style.axes(ax)
     rows = table[table["quantity"].isin(_LEVELS)]
@@ -226,7 +237,7 @@ def reference_points(result: Result, advice: Any = None, *, ax: Axes | None = No
 
 
 @style.styled
-def past_limits(result: Result, advice: Any = None, *, ax: Axes | None = None) -> Axes:
+def past_limits(result: Result, advice: Advice | None = None, *, ax: Axes | None = None) -> Axes:
     """Past removals, under the limits of their years."""
     table, ax = _table(result, advice, "past_limits"), style.axes(ax)
     ax.bar(table["year"], table["removals"], color=style.PALE)[0].set_label("Removals")

@@ -19,7 +19,7 @@ def column_labels(check: Check) -> dict[str, str]:
 
 
 @style.styled
-def bridge(check: Check, *, ax: Any = None) -> np.ndarray:
+def bridge(check: Check, *, ax: style.Panels = None) -> np.ndarray:
     """Depletion and advice at each step from the accepted assessment, whose value is the dashes.
 
     Args:

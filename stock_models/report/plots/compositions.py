@@ -17,7 +17,7 @@ from stock_models import checks
 from stock_models.errors import InputError, unknown
 from stock_models.inference.predictions import averaged
 from stock_models.inference.results import Result
-from stock_models.observations.proportions import Means
+from stock_models.observations.proportions import Means, Proportions
 from stock_models.report.estimates import fitted, fleet_title, fleets_with, interval, kept
 from stock_models.report.plots import style
 from stock_models.report.plots.measurements import Z_95, draw_fit
@@ -37,7 +37,7 @@ class _Group(NamedTuple):
     expected: np.ndarray
 
 
-def chosen(result: Result, fleet: str | None, kind: str | None) -> Any:
+def chosen(result: Result, fleet: str | None, kind: str | None) -> Proportions:
     if kind is None:
         held = {name: fleets_with(result.stock, name) for name in AXES}
         kind = max(held, key=lambda name: (fleet in held[name], bool(held[name])))
@@ -46,14 +46,14 @@ def chosen(result: Result, fleet: str | None, kind: str | None) -> Any:
     return fitted(result, kind, fleet)
 
 
-def _edges(data: Any) -> np.ndarray:
+def _edges(data: Proportions) -> np.ndarray:
     """Of the bins as drawn. An age sits in the middle of its bar."""
     lower = np.unique([edge for _, edge in data.columns])
     edges = np.append(lower, lower[-1] + (lower[-1] - lower[-2] if len(lower) > 1 else 1))
     return edges - 0.5 * (data.kind == "ages")
 
 
-def _groups(data: Any, by_year: bool) -> list[_Group]:
+def _groups(data: Proportions, by_year: bool) -> list[_Group]:
     """Weighted by sample size. Only samples of the same sexes and part of the catch are joined."""
     sexed = any(row.sex != "unsexed" for row in data.rows)
     members = defaultdict(list)
@@ -90,13 +90,13 @@ def _proportion(groups: list[_Group]) -> str:
 
 @style.styled
 def pooled_composition(
-    result: Result, fleet: str | None = None, kind: str | None = None, *, ax: Any = None
+    result: Result, fleet: str | None = None, kind: str | None = None, *, ax: style.Panels = None
 ) -> Any:
     """All years' samples together, with a panel for each way in which they were taken."""
     data = chosen(result, fleet, kind)
     groups, edges = _groups(data, by_year=False), _edges(data)
     alone = len(groups) == 1
-    panels = [style.axes(ax)] if alone else style.panels(ax, len(groups), 1, 1.9)
+    panels = [style.axes(None)] if alone and ax is None else style.panels(ax, len(groups), 1, 1.9)
     for panel, group in zip(panels, groups, strict=True):
         for observed, expected in _sides(group):
             panel.stairs(observed, edges, fill=True, color=style.PALE, label="Observed")
@@ -161,7 +161,7 @@ def residuals(result: Result) -> checks.Check:
     return kept(result, "residuals", lambda: checks.residuals(result))
 
 
-def _cells(result: Result, data: Any) -> Any:
+def _cells(result: Result, data: Proportions) -> Any:
     table = residuals(result).tables["compositions"]
     rows = table[(table["fleet"] == data.fleet) & (table["kind"] == data.kind)]
     if rows.empty:

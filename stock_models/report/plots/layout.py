@@ -5,14 +5,16 @@ of the time that a report took. Our figures are plain grids, whose margins follo
 labels. Any other figure is left to matplotlib.
 """
 
+from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.transforms import offset_copy
 
 # All lengths are in points.
@@ -30,8 +32,12 @@ def _width(line: str, size: float) -> float:
     return _renderer().get_text_width_height_descent(line, font, False)[0] / 4
 
 
-def _height(text: Any) -> float:
-    return len(text.get_text().splitlines()) * text.get_fontsize() * _LINE
+def _figure_of(ax: Axes) -> Figure:
+    return cast(Figure, ax.figure)
+
+
+def _height(text: Text) -> float:
+    return len(text.get_text().splitlines()) * float(text.get_fontsize()) * _LINE
 
 
 def _ticks(axis: Any) -> list[tuple[float, str]]:
@@ -52,7 +58,7 @@ def _beside(ax: Axes, side: int = -1) -> float:
     labels, size = _tick_labels(ax.yaxis)
     widest = max((_width(line, size) for lines in labels for line in lines), default=-_TICK)
     reach = _TICK + widest + _GAP
-    at = offset_copy(ax.transAxes, ax.figure, x=side * reach, units="points")
+    at = offset_copy(ax.transAxes, _figure_of(ax), x=side * reach, units="points")
     ax.yaxis.set_label_coords(max(side, 0), 0.5, at)
     return reach + _height(ax.yaxis.label)
 
@@ -61,11 +67,10 @@ def _below(ax: Axes) -> float:
     labels, size = _tick_labels(ax.xaxis)
     lines = max(map(len, labels), default=0) + bool(ax.xaxis.get_major_formatter().get_offset())
     reach = _TICK + lines * size * _LINE + 2
-    at = offset_copy(ax.transAxes, ax.figure, y=-reach, units="points")
+    at = offset_copy(ax.transAxes, _figure_of(ax), y=-reach, units="points")
     ax.xaxis.set_label_coords(0.5, 0, at)
     if legend := ax.get_legend():
-        figure: Any = ax.figure
-        return (ax.bbox.y0 - legend.get_window_extent().y0) * 72 / figure.dpi
+        return (ax.bbox.y0 - legend.get_window_extent().y0) * 72 / ax.figure.dpi
     return reach + _height(ax.xaxis.label)
 
 
@@ -77,9 +82,8 @@ def _above(ax: Axes) -> float:
 
 def _after(ax: Axes) -> float:
     """A colour bar, or else the half of the last x label that may overhang."""
-    figure: Any = ax.figure
     for bar in ax.child_axes:
-        return 0.075 * ax.bbox.width * 72 / figure.dpi + _beside(bar, 1)
+        return 0.075 * ax.bbox.width * 72 / ax.figure.dpi + _beside(cast(Axes, bar), 1)
     labels, size = _tick_labels(ax.xaxis)
     return max((_width(line, size) / 2 for lines in labels[-1:] for line in lines), default=0)
 
@@ -111,7 +115,9 @@ def _arrange(figure: Figure) -> None:
     row = {ax: rows - 1 - place.rowspan.start for ax, place in places.items()}
     column = {ax: place.colspan.start for ax, place in places.items()}
 
-    def margins(measure: Any, among: dict[Axes, int], count: int) -> list[float]:
+    def margins(
+        measure: Callable[[Axes], float], among: dict[Axes, int], count: int
+    ) -> list[float]:
         found = {ax: measure(ax) for ax in among}
         return [
             max((x for ax, x in found.items() if among[ax] == i), default=0) for i in range(count)

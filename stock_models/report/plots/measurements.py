@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from stock_models.errors import InputError
 from stock_models.inference.results import Result
+from stock_models.observations.measurements import Measurements
 from stock_models.report.estimates import fitted, fleet_title, interval
 from stock_models.report.plots import style
 from stock_models.report.plots.inputs import CATCH_UNITS
@@ -19,7 +20,7 @@ Z_95 = NormalDist().inv_cdf(0.975)
 SIZES = {"length": "Mean length (cm)", "weight": "Mean weight (kg)"}
 
 
-def _limits(data: Any) -> tuple[np.ndarray, np.ndarray]:
+def _limits(data: Measurements) -> tuple[np.ndarray, np.ndarray]:
     """The 95% interval around each observation, with any extra sd at its median."""
     freedom = data.degrees_of_freedom
     half = np.median(data.sd, axis=0) * (Z_95 if freedom is None else stdtrit(freedom, 0.975))
@@ -57,7 +58,9 @@ def _kind(row: Any) -> str:
     return " ".join(x for x in words if x not in ("", "all", "both", "unsexed"))
 
 
-def _fit(result: Result, data: Any, label: str, ax: Axes | None, own: Any = slice(None)) -> Axes:
+def _fit(
+    result: Result, data: Measurements, label: str, ax: Axes | None, own: Any = slice(None)
+) -> Axes:
     ax, limits = style.axes(ax), [limit[own] for limit in _limits(data)]
     rows = [data.rows[i] for i in np.arange(len(data.rows))[own]]
     draw_fit(ax, rows, data.observed[own], limits, data.expected[:, own])
@@ -98,7 +101,7 @@ def discard_fit(result: Result, fleet: str | None = None, *, ax: Axes | None = N
     return _fit(result, data, f"Discards ({units[owner.discards.measures]})", ax)
 
 
-def _measuring(data: Any, measures: str | None) -> tuple[np.ndarray, str]:
+def _measuring(data: Measurements, measures: str | None) -> tuple[np.ndarray, str]:
     measures = measures or data.rows[0].measures
     rows = np.array([row.measures == measures for row in data.rows])
     if not rows.any():

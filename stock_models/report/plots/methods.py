@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from stock_models.autodiff.translation import fold
 from stock_models.inference.tables import summarise
+from stock_models.processes.growth import weight_at_length
+from stock_models.processes.reproduction import mature_at_length
 from stock_models.report.plots import style
+from stock_models.report.plots.measurements import Z_95
+from stock_models.wording import fleet_title, words
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from stock_models.data_limited import Biology, Comparison, Estimate, Weighing
 
-_Z = 1.959964
 _MOST_POINTS = 3000
 _SEXES = {"": "Females", "male.": "Males"}
 _STATUS = {"depletion": "depletion", "spr": "SPR"}
@@ -28,7 +33,7 @@ def _band(ax: Axes, x: Any, draws: np.ndarray, label: str, i: int = 0) -> None:
 
 def _observed(ax: Axes, years: Any, values: Any, log_sd: Any, label: str) -> None:
     style.points(
-        ax, years, values, values / np.exp(_Z * log_sd), values * np.exp(_Z * log_sd), label
+        ax, years, values, values / np.exp(Z_95 * log_sd), values * np.exp(Z_95 * log_sd), label
     )
 
 
@@ -43,7 +48,7 @@ def _rows(ax: Axes, names: list[str], table: pd.DataFrame) -> None:
 
 def _finish_panels(every: Any, subject: Any, title: str) -> Any:
     style.legend(every)
-    style.stamp(every, subject.marks, f"{subject.name}: {title}")
+    style.stamp(every, subject.marks, f"{fleet_title(subject.name)}: {title}")
     return every
 
 
@@ -53,18 +58,21 @@ def smoothed_survey(estimate: Estimate, *, ax: Axes | None = None) -> Axes:
     ax, biomass, survey = style.axes(ax), estimate.quantities["biomass"], estimate.tables["survey"]
     _band(ax, biomass.years, biomass.draws, "Smoothed")
     _observed(ax, survey["year"], survey["biomass"], survey["log_sd"], "Survey")
-    title = f"{estimate.name}: random walk"
+    title = f"{fleet_title(estimate.name)}: random walk"
     return style.finish(ax, estimate.marks, "Year", f"Biomass ({biomass.unit})", title)
 
 
 @style.styled
-def length_spr(estimate: Estimate, *, ax: Any = None) -> np.ndarray:
+def length_spr(estimate: Estimate, *, ax: style.Panels = None) -> np.ndarray:
     """Three panels by year: selectivity, F/M and SPR, with 95% intervals."""
     every = style.panels(ax, 3, height=2.4)
     panels: list[tuple[str, dict[str, Any]]] = [
-        ("Selected length (cm)", {"selectivity_50": "50% selected", "selectivity_95": "95%"}),
-        ("F/M", {"f_over_m": None}),
-        ("SPR", {"spr": None}),
+        (
+            "Selected length (cm)",
+            {"selectivity_50": "50% selected", "selectivity_95": "95% selected"},
+        ),
+        ("Fishing over natural mortality", {"f_over_m": None}),
+        ("Spawning potential ratio", {"spr": None}),
     ]
     for panel, (axis, series) in zip(every, panels, strict=True):
         for i, (name, label) in enumerate(series.items()):
@@ -82,7 +90,7 @@ def length_spr(estimate: Estimate, *, ax: Any = None) -> np.ndarray:
 
 
 @style.styled
-def method_comparison(comparison: Comparison, *, ax: Any = None) -> np.ndarray:
+def method_comparison(comparison: Comparison, *, ax: style.Panels = None) -> np.ndarray:
     """A panel of each method's status and one of its OFL: medians and 95% intervals."""
     table = comparison.table
     parts = {
@@ -97,7 +105,7 @@ def method_comparison(comparison: Comparison, *, ax: Any = None) -> np.ndarray:
         names = []
         for row in rows.itertuples():
             year = str(row.year).replace("<NA>", "")
-            name = f"{row.method}: {_STATUS.get(row.quantity, '')} {year}".strip()
+            name = f"{words(row.method)}: {_STATUS.get(row.quantity, '')} {year}".strip()
             assumed = row.quantity == "depletion" and "prior on depletion" in row.note
             failed = "NOT CONVERGED" in row.note
             names.append(
@@ -114,13 +122,13 @@ def abundance(weighing: Weighing, *, ax: Axes | None = None) -> Axes:
     ax, table = style.axes(ax), weighing.tables["expected"]
     data, name = table[table["fit"] == "without"], weighing.estimate.name
     labels = {"without": "Expected, not fitted", "with": "Expected, once fitted"}
-    title = f"{weighing.name}: {name}"
+    title = f"{fleet_title(weighing.name)}: {fleet_title(name)}"
     if len(data) > 1:
         for i, (fit, label) in enumerate(labels.items()):
             _band(ax, data["year"], weighing.expected[fit], label, i)
         _observed(ax, data["year"], data["observed"], data["log_sd"], "Observed")
         return style.finish(ax, weighing.marks, "Year", "Catch rate", title)
-    value, spread = data["observed"], np.exp(_Z * data["log_sd"])
+    value, spread = data["observed"], np.exp(Z_95 * data["log_sd"])
     counted = data.assign(median=value, lower=value / spread, upper=value * spread)
     rows = table.iloc[[0, 0, 1]].reset_index(drop=True)
     rows.iloc[0] = counted.iloc[0]
@@ -142,7 +150,7 @@ def _fish_and_curves(ax: Axes, fit: Any, x: str, y: str, curve: Any) -> None:
 
 
 @style.styled
-def biology_fits(biology: Biology, *, ax: Any = None) -> np.ndarray:
+def biology_fits(biology: Biology, *, ax: style.Panels = None) -> np.ndarray:
     """A panel for each of growth, weight and maturity: the fish, and the curve's 95% interval."""
     every = style.panels(ax, len(biology.fits), height=2.6)
     for panel, (kind, fit) in zip(every, biology.fits.items(), strict=True):
@@ -155,9 +163,10 @@ def biology_fits(biology: Biology, *, ax: Any = None) -> np.ndarray:
             return fit.idata["posterior"]["age"], fit.draws(f"{prefix}growth.mean_length")
 
         def mean_weight(prefix: str, x: np.ndarray = lengths) -> tuple[Any, Any]:
-            return x, column(f"{prefix}weight.coefficient") * x ** column(
-                f"{prefix}weight.exponent"
+            coefficient, exponent = (
+                column(f"{prefix}weight.{x}") for x in ("coefficient", "exponent")
             )
+            return x, weight_at_length(coefficient, exponent, x)
 
         if kind == "growth":
             _fish_and_curves(panel, fit, "age", "length", mean_length)
@@ -173,11 +182,11 @@ def biology_fits(biology: Biology, *, ax: Any = None) -> np.ndarray:
                 for x in (1, fish["length"], fish["mature"])
             )
             panel.plot(length / count, mature / count, "o", color=style.INK)
-            logit = column("maturity.slope") * (lengths - column("maturity.length_50"))
+            ogive = SimpleNamespace(**{x: column(f"maturity.{x}") for x in ("slope", "length_50")})
             _band(
                 panel,
                 lengths,
-                0.5 - np.tanh(logit / 2) / 2,
+                fold([mature_at_length(ogive, lengths)])[0],
                 "Females" if biology.by_sex else "Mean",
             )
             style.label(panel, "Length (cm)", "Mature share")

@@ -85,7 +85,7 @@ def _prior_panel(ax: Axes, subject: Subject, found: Any) -> None:
 
 
 @style.styled
-def priors(subject: Subject, names: Names = None, *, ax: Any = None) -> np.ndarray:
+def priors(subject: Subject, names: Names = None, *, ax: style.Panels = None) -> np.ndarray:
     """The density of each parameter's prior, cut to its bounds, over its posterior or estimate."""
     found = scalars(stock_of(subject))
     names = _checked(list(found) if names is None else names, found)
@@ -119,7 +119,7 @@ def _chains(fit: Result, names: Names, most: int | None) -> dict[str, np.ndarray
 
 
 @style.styled
-def traces(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
+def traces(fit: Result, names: Names = None, *, ax: style.Panels = None) -> np.ndarray:
     """Each chain's draws in order. Chains that have mixed look alike and have no trend."""
     found = _chains(fit, names, _CHAIN_PANELS)
     panels = style.panels(ax, len(found))
@@ -137,7 +137,7 @@ def traces(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
 
 
 @style.styled
-def ranks(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
+def ranks(fit: Result, names: Names = None, *, ax: style.Panels = None) -> np.ndarray:
     """How each chain's draws rank among all. Chains that have mixed are level at the dashes."""
     found = _chains(fit, names, _CHAIN_PANELS)
     panels, edges = style.panels(ax, len(found)), np.linspace(0, 1, _RANK_BINS + 1)
@@ -157,7 +157,7 @@ def ranks(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
 
 
 @style.styled
-def pairs(fit: Result, names: Names = None, *, ax: Any = None) -> np.ndarray:
+def pairs(fit: Result, names: Names = None, *, ax: style.Panels = None) -> np.ndarray:
     """Draws of each pair of `names`, or of the most correlated pairs, and any that diverged."""
     found = {name: chains.ravel() for name, chains in _chains(fit, names, None).items()}
     if len(found) < 2 or not isinstance(fit, Fit):

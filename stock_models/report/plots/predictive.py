@@ -1,7 +1,5 @@
 """Plots of the Bayesian checks: predictions, influence and calibration."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import bdtrik
@@ -17,7 +15,7 @@ _UNITS = {"mean length": "Mean length (cm)", "mean age": "Mean age (years)"}
 
 
 @style.styled
-def predictive_check(check: Check, *, ax: Any = None) -> np.ndarray:
+def predictive_check(check: Check, *, ax: style.Panels = None) -> np.ndarray:
     """Each data set among the values that the prior or the posterior predicts for it."""
     table = table_of(check, ("prior_predictive", "posterior_predictive"))
     groups = list(table.groupby(["fleet", "kind", "statistic"], sort=False))
@@ -65,7 +63,7 @@ def power_scaling(check: Check, quantity: str = "depletion", *, ax: Axes | None 
 
 
 @style.styled
-def calibration(check: Check, *, ax: Any = None) -> np.ndarray:
+def calibration(check: Check, *, ax: style.Panels = None) -> np.ndarray:
     """The rank of the truth among the draws, over simulated data sets. Level bars are honest."""
     groups = list(table_of(check, ("calibration",), "ranks").groupby("quantity", sort=False))
     panels, bins = style.panels(ax, len(groups), 3, 2.2), check.summary["bins"]

@@ -11,14 +11,18 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import offset_copy
+from numpy.typing import ArrayLike
 
 from stock_models.errors import InputError
-from stock_models.spec.settings import ORIGINS
+from stock_models.spec.settings import ORIGINS, PublishedStatus
 from stock_models.spec.stock import Stock
 from stock_models.wording import capital, fleet_title, parameter_title
+
+type Panels = Axes | Sequence[Axes] | np.ndarray | None  # one axes to divide, or one for each panel
 
 # Okabe and Ito's palette, ordered so that neighbours differ in lightness too.
 COLOURS = ("#0072B2", "#E69F00", "#000000", "#56B4E9", "#D55E00", "#009E73", "#CC79A7")
@@ -121,7 +125,13 @@ def line_style(i: int) -> dict[str, Any]:
 
 
 def band(
-    ax: Axes, x: Any, centre: Any, lower: Any, upper: Any, label: str | None = None, i: int = 0
+    ax: Axes,
+    x: ArrayLike,
+    centre: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    label: str | None = None,
+    i: int = 0,
 ) -> None:
     """A line in its interval, as the `i`th series. An empty or unknown interval is left out."""
     look = line_style(i)
@@ -131,7 +141,13 @@ def band(
 
 
 def points(
-    ax: Axes, x: Any, y: Any, lower: Any, upper: Any, label: str | None = None, **look: Any
+    ax: Axes,
+    x: ArrayLike,
+    y: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    label: str | None = None,
+    **look: Any,
 ) -> None:
     """Observations or estimates, each with its interval."""
     look = {"color": INK, "marker": "o"} | look
@@ -139,7 +155,7 @@ def points(
     ax.plot(x, y, linestyle="none", label=label, **look)
 
 
-def accepted(ax: Axes, x: Any, y: Any, published: Any) -> None:
+def accepted(ax: Axes, x: ArrayLike, y: ArrayLike, published: PublishedStatus) -> None:
     """The values of an accepted assessment, marked alike on every plot."""
     look: Any = {"color": INK, "markerfacecolor": ORANGE, "markersize": 6, "zorder": 5}
     ax.plot(x, y, "D", label=capital(ORIGINS[published.origin]), **look)
@@ -207,7 +223,7 @@ def legend(ax: Any) -> None:
     first.legend(named.values(), labels, **place, **look)
 
 
-def marks_of(subject: Any) -> list[str]:
+def marks_of(subject: object) -> list[str]:
     """What a figure of a result or a stock must say; a list of marks is taken as it is."""
     if isinstance(subject, list | tuple):
         return list(subject)
@@ -218,7 +234,7 @@ def marks_of(subject: Any) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def name_of(subject: Any) -> str:
+def name_of(subject: object) -> str:
     """The name of a stock, or of the stock behind a result or a check."""
     stock = getattr(subject, "stock", subject)
     summary = getattr(subject, "summary", {})
@@ -251,7 +267,7 @@ def stamp(ax: Any, marks: Iterable[str], title: str = "") -> None:
         first.annotate(text, (0, 1), above, **place, **look)
 
 
-def finish_panels(every: Any, subject: Any) -> Any:
+def finish_panels(every: Any, subject: object) -> Any:
     """Add one legend, one title and the marks for all of the panels."""
     legend(every)
     stamp(every, marks_of(subject), name_of(subject))
@@ -275,7 +291,7 @@ def colour_bar(ax: Axes, colours: Any, label: str) -> Any:
     return ax.figure.colorbar(colours, cax=inset, label=label)
 
 
-def whole_numbers(axis: Any, most: int = 7) -> None:
+def whole_numbers(axis: Axis, most: int = 7) -> None:
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
 
 
@@ -297,7 +313,7 @@ def label(ax: Axes, x: str, y: str, title: str = "") -> None:
 
 
 def finish(
-    ax: Axes, subject: Any, x: str, y: str, title: str = "", *, from_zero: bool = True
+    ax: Axes, subject: object, x: str, y: str, title: str = "", *, from_zero: bool = True
 ) -> Axes:
     """Add the labels, the legend, and the marks of `subject`: a result, a stock or a list."""
     label(ax, x, y, ": ".join(filter(None, [name_of(subject), title])))
@@ -320,7 +336,12 @@ def name_rows(ax: Axes, names: Sequence[str], inches: float = 2.4) -> None:
 
 
 def ranges(
-    ax: Axes, names: Sequence[str], centre: Any, lower: Any, upper: Any, inches: float = 2.0
+    ax: Axes,
+    names: Sequence[str],
+    centre: ArrayLike,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    inches: float = 2.0,
 ) -> None:
     """A named row for each estimate and its interval, on an axis that takes in zero."""
     ax.hlines(range(len(names)), lower, upper, BLUE)

@@ -1,0 +1,215 @@
+"""The figures and tables of a fit: its data, biology, parameters, history and diagnostics."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from stock_models.inference.results import Fit, Optimum, Result
+from stock_models.inference.tables import spawning_label
+from stock_models.report import basis, plots, readable
+from stock_models.report.estimates import fleets_with, yearly
+from stock_models.report.items import Item, Note, Plot, Table, number
+from stock_models.report.plots import compositions, inputs, life_history, posterior, series
+from stock_models.wording import fleet_title
+
+_PRIORS_A_FIGURE = 20  # a printed page's worth
+
+
+def _of(fleet: str) -> str:
+    return f" ({fleet_title(fleet)})"
+
+
+class Evidence:
+    """Each method but `plot` yields one section's items."""
+
+    def __init__(self, result: Result) -> None:
+        self.result, self.stock = result, result.stock
+
+    def plot(self, plot: Callable[..., Any], caption: str, *arguments: Any, **options: Any) -> Plot:
+        name = "_".join([plot.__name__, *arguments])
+        return Plot(name, caption, partial(plot, self.result, *arguments, **options))
+
+    def _series(self, plot: Callable[..., Any], caption: str) -> Plot:
+        years, (values, _, _) = yearly(self.result, plot.__name__)
+        places = {"starts": 0, "is highest": values.argmax(), "is lowest": values.argmin()}
+        course = [f"{verb} at {number(values[i])} in {years[i]}" for verb, i in places.items()]
+        shows = f"It {', '.join(course)} and ends at {number(values[-1])} in {years[-1]}."
+        return Plot(plot.__name__, caption, partial(plot, self.result), shows)
+
+    def status(self) -> Iterator[Item]:
+        spawning = spawning_label(self.stock)
+        yield self._series(plots.spawning_biomass, f"{spawning} by year.")
+        yield self._series(plots.depletion, f"{spawning} as a fraction of its unfished level.")
+        caption = "Fishing intensity: the share of lifetime spawning that fishing removes."
+        yield self.plot(plots.fishing_intensity, caption)
+        caption = (
+            "Fishing against depletion, with a point for each year. Above 1, fishing is heavier "
+            "than the reference rate."
+        )
+        yield self.plot(plots.phase, caption)
+
+    def data(self) -> Iterator[Item]:
+        if self.stock.about.source:
+            yield Note(f"Source: {self.stock.about.source.rstrip('.')}.")
+        caption = (
+            "The years of each kind of data. A larger circle is a larger catch, a larger sample "
+            "or a more precise index."
+        )
+        yield self.plot(plots.data_coverage, caption)
+        for unit in inputs.catch_units(self.stock):
+            yield self.plot(plots.catch, f"Each fleet's catch, in {unit}.", unit)
+        yield readable.data(self.stock)
+        yield readable.catches(self.stock)
+
+    def biology(self) -> Iterator[Item]:
+        stock = self.stock
+        yield Note(basis.structure(stock))
+        if stock.growth:
+            yield self.plot(plots.growth, "Mean length at age. The band holds 95% of the fish.")
+            yield self.plot(plots.age_length_key, "The lengths of fish of each age.")
+        yield self.plot(plots.weight, "The mean weight of a fish.")
+        if stock.maturity and not stock.yearly_weights:
+            yield self.plot(plots.maturity, "The share of females that are mature.")
+        yield self.plot(
+            plots.fecundity,
+            "What an average female of each age adds to spawning, allowing for maturity.",
+        )
+        if stock.mortality_at_age:
+            yield self.plot(plots.natural_mortality, "Natural mortality at age.")
+        if stock.ageing_errors:
+            yield self.plot(plots.ageing_error, "The spread of the ages read for each true age.")
+        if any(fleet.length_selectivity for fleet in stock.fleets):
+            yield self.plot(plots.selectivity, "Selectivity at length.", "length")
+        caption = "Selectivity at age, with the effect of any selectivity at length."
+        yield self.plot(plots.selectivity, caption, "age")
+        for fleet in life_history.varying_fleets(stock):
+            yield self.plot(plots.selectivity_by_year, f"Selectivity by year{_of(fleet)}.", fleet)
+
+    def parameters(self) -> Iterator[Item]:
+        names = list(posterior.scalars(self.stock))
+        caption = "Each parameter's prior and estimate."
+        if isinstance(self.result, Fit):
+            caption = (
+                "Each parameter's prior and posterior. Where the two are alike, the data have "
+                "said little."
+            )
+        for i in range(0, len(names), _PRIORS_A_FIGURE):
+            yield self.plot(plots.priors, caption, names=names[i : i + _PRIORS_A_FIGURE])
+        tables = [readable.stated_parameters(self.stock, x) for x in (True, False)]
+        tables = [readable.parameters(self.result), readable.added_terms(self.result), *tables]
+        yield from (table for table in tables if len(table.data))
+
+    def fits(self) -> Iterator[Item]:
+        having = partial(fleets_with, self.stock)
+        for fleet in having("index"):
+            yield self.plot(plots.index_fit, f"The fit to the index{_of(fleet)}.", fleet)
+            yield self.plot(plots.index_residuals, f"Residuals of the index{_of(fleet)}.", fleet)
+        for fleet in having("discards"):
+            yield self.plot(plots.discard_fit, f"The fit to the discards{_of(fleet)}.", fleet)
+        for kind, plot, what in [
+            ("mean_sizes", plots.mean_size_fit, ""),
+            ("sizes_at_age", plots.size_at_age_fit, " at age"),
+        ]:
+            for fleet in having(kind):
+                rows: Any = self.stock.fleet(fleet).rows(kind)
+                for size in sorted({row.measures for row in rows if row.used}):
+                    yield self.plot(plot, f"The fit to mean {size}{what}{_of(fleet)}.", fleet, size)
+        for kind in compositions.AXES:
+            for fleet in having(kind):
+                yield from self._compositions(fleet, kind)
+        yield from self._residual_tables()
+
+    def _compositions(self, fleet: str, kind: str) -> Iterator[Item]:
+        of = f"{kind}{_of(fleet)}"
+        weighed = getattr(self.stock.fleet(fleet), kind).emphasis > 0
+        yield self.plot(
+            plots.pooled_composition,
+            f"Observed and expected {of}, all years together.",
+            fleet,
+            kind,
+        )
+        yield self.plot(
+            plots.composition_mean,
+            f"The mean of the observed and expected {of} in each year.",
+            fleet,
+            kind,
+        )
+        if any(row.sex == "both" for row in getattr(self.stock.fleet(fleet), kind).fitted):
+            yield self.plot(plots.sex_ratio, f"The share of females among the {of}.", fleet, kind)
+        caption = f"Observed and expected {of} by year; n is the sample size after weighting."
+        yield self.plot(plots.composition_fit, caption, fleet, kind)
+        if weighed:
+            caption = (
+                f"Residuals of the {of}. A filled circle means that more fish were observed than "
+                "expected."
+            )
+            yield self.plot(plots.composition_residuals, caption, fleet, kind)
+
+    def _residual_tables(self) -> Iterator[Item]:
+        kinds = ("index", "lengths", "ages", "discards", "mean_sizes", "sizes_at_age")
+        if not any(fleets_with(self.stock, kind) for kind in kinds):
+            yield Note("The model was fitted to no data but the catches.")
+        elif len(runs := compositions.residuals(self.result).tables.get("runs", ())):
+            yield readable.runs_tests(runs)
+
+    def population(self) -> Iterator[Item]:
+        yield self._series(plots.total_biomass, "Biomass of all ages.")
+        rates = (
+            "mid-year harvest rates"
+            if self.stock.catch_equation == "pope"
+            else "rates of fishing mortality"
+        )
+        yield self._series(
+            plots.fishing_mortality,
+            f"The sum of the fleets' {rates} on the fish that each selects most.",
+        )
+        yield self._series(plots.recruitment, f"Recruits at age {self.stock.ages[0]}.")
+        if self.stock.recruitment.estimated_years:
+            yield self.plot(
+                plots.recruitment_deviations,
+                "How far each year's recruitment is from what is expected, on the log scale.",
+            )
+            if series.has_ramp(self.result):
+                caption = (
+                    "The share of the lognormal bias correction that is applied in each year, and "
+                    "the share that the standard errors of the deviations imply."
+                )
+                yield self.plot(plots.bias_correction, caption)
+        yield self.plot(plots.stock_recruit, "Recruits against the stock that spawned them.")
+        yield self.plot(plots.numbers_at_age, "Numbers at age. Strong cohorts run as diagonals.")
+        if series.hidden_share(self.result) > 0.1:
+            caption = "The share of the spawning stock that the fisheries do not select."
+            yield self.plot(plots.unavailable_spawning, caption)
+        yield readable.series(self.result)
+
+    def diagnostics(self) -> Iterator[Item]:
+        result = self.result
+        yield Note(basis.convergence(result), warning=not result.converged)
+        if isinstance(result, Optimum):
+            rows = [(*key, value) for key, value in result.by_fleet.items() if value]
+            rows.append(("total", "", result.likelihoods["total"]))
+            table = pd.DataFrame(rows, columns=["component", "fleet", "neg_log_likelihood"])
+            yield self.plot(
+                plots.likelihoods,
+                (
+                    "The parts of the negative log-likelihood, which the search makes as small as "
+                    "it can."
+                ),
+            )
+            yield Table("likelihoods", "Negative log-likelihoods, on SS3's scale.", table)
+            return
+        yield self.plot(
+            plots.traces,
+            (
+                "The draws of each chain in order, with the chains set end to end. They should "
+                "look alike and show no trend."
+            ),
+        )
+        yield self.plot(
+            plots.ranks,
+            "Where each chain's draws rank among all the draws. The bars should be about level.",
+        )
+        if posterior.scalars(self.stock):
+            yield self.plot(plots.pairs, "Draws of the most correlated pairs of parameters.")
