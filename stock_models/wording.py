@@ -45,6 +45,8 @@ _PARTS = {
     "mortality_at_age": "",
     "ageing_errors": "ageing error",
     "extra_sd": "added sd",
+    "process_error": "process error in",
+    "f_walk": "random walk in F",
     "lengths": "length data",
     "ages": "age data",
     "blocks": "in block",
@@ -148,7 +150,7 @@ def parameter_title(name: str) -> str:
     >>> parameter_title("spawning_biomass[2021]")
     'spawning biomass in 2021'
     """
-    if found := re.fullmatch(r"(.+)\[(-?\d+)\]|(depletion)_(\d+)", name):
+    if found := re.fullmatch(r"(.+)\[(-?\d+)\]|(depletion|harvest_rate)_(\d+)", name):
         return f"{parameter_title(found[1] or found[3])} in {found[2] or found[4]}"
     first, *rest = name.split(".")
     head = _WHOLE_NAMES.get(first) or (_PARTS.get(first, words(first)) if rest else words(first))

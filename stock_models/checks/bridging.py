@@ -12,7 +12,7 @@ from stock_models.checks import accepted
 from stock_models.checks.check import Check
 from stock_models.errors import InputError
 from stock_models.inference.provenance import checked_seed, digest
-from stock_models.inference.results import NOT_CONVERGED, UNTRUSTED, Result
+from stock_models.inference.results import NOT_CONVERGED, NOT_PUBLISHED, UNTRUSTED, Result
 from stock_models.io.loading import load
 from stock_models.model.parameters.defaults import complete
 from stock_models.spec import paths
@@ -173,7 +173,7 @@ def bridge(
             print(f"Fitting step {number} of {len(plan)}. {title}.", file=sys.stderr)
         result = one.mle(seed) if method == "mle" else one.fit(seed, progress=False, **settings)
         rows.append(_row(title, result, year, limit))
-        marks = [mark for mark in result.marks if mark not in UNTRUSTED]
+        marks = [mark for mark in result.marks if mark not in {*UNTRUSTED, NOT_PUBLISHED}]
         if not result.trusted:
             why = "did not converge" if NOT_CONVERGED in result.marks else "is ruled by a bound"
             warnings.append(f'The fit of the step "{title}" {why}, so do not rely on that step.')

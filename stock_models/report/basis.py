@@ -97,6 +97,14 @@ def data_used(stock: Stock) -> str:
     return f"The model was given {listed(parts) or 'no data'}."
 
 
+_PROCESSES = {
+    "survival": "survival",
+    "natural_mortality": "natural mortality",
+    "f_walk": "fishing mortality at age",
+    "selectivity_error": "selectivity",
+}
+
+
 def structure(stock: Stock) -> str:
     spec, years = stock.recruitment, stock.recruitment.estimated_years
     curve = CURVES[spec.curve].label
@@ -108,6 +116,10 @@ def structure(stock: Stock) -> str:
     deviations = (
         f"yearly deviations from {years[0]} to {years[-1]}" if years else "no estimated deviations"
     )
+    if stock.recruits_walk:
+        recruits, deviations = "is a random walk", "a step in every year"
+    errors = dict.fromkeys(_PROCESSES[str(path[-1])] for path in stock.processes)
+    deviations += f". There is process error in {listed(errors)}" * bool(errors)
     changes = growth_changes_from(stock)
     return (
         f"The model runs from {stock.years[0]} to {stock.years[1]}, and follows "

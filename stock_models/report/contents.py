@@ -9,7 +9,16 @@ from typing import Any
 from stock_models import checks, management
 from stock_models.inference.results import Fit, Result
 from stock_models.management.results import RECORD
-from stock_models.report import basis, differences, plots, readable, sections, status, summary
+from stock_models.report import (
+    basis,
+    differences,
+    plots,
+    readable,
+    sections,
+    state_space,
+    status,
+    summary,
+)
 from stock_models.report.check_contents import check_items
 from stock_models.report.estimates import advice_of
 from stock_models.report.evidence import Evidence
@@ -109,6 +118,10 @@ class Contents:
         if advice.notes:
             yield Bullets(advice.notes)
         tables = advice.tables
+        if "catch_options" in tables:
+            yield from state_space.projection_items(self.result, advice)
+            yield from readable.advice_tables(self.stock, advice)
+            return
         if "projection" in tables:
             # The advised catch is the rule's median, and scenario 2 is the rule.
             names = [x for x in tables["projection"]["scenario"].unique() if x != ADVISED]

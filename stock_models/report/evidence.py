@@ -8,10 +8,11 @@ import pandas as pd
 
 from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.inference.tables import spawning_label
-from stock_models.report import basis, plots, readable
+from stock_models.report import basis, ices, plots, readable, state_space
 from stock_models.report.estimates import fleets_with, yearly
 from stock_models.report.items import Item, Note, Plot, Table, number
 from stock_models.report.plots import compositions, inputs, life_history, posterior, series
+from stock_models.spec.fleet import DATA_ROWS
 from stock_models.wording import fleet_title
 
 _PRIORS_A_FIGURE = 20  # a printed page's worth
@@ -39,6 +40,9 @@ class Evidence:
         return Plot(plot.__name__, caption, partial(plot, self.result), shows)
 
     def status(self) -> Iterator[Item]:
+        if ices.applies(self.stock):
+            yield from state_space.status_items(self.result)
+            return
         spawning = spawning_label(self.stock)
         yield self._series(plots.spawning_biomass, f"{spawning} by year.")
         yield self._series(plots.depletion, f"{spawning} as a fraction of its unfished level.")
@@ -119,6 +123,7 @@ class Evidence:
         for kind in compositions.AXES:
             for fleet in having(kind):
                 yield from self._compositions(fleet, kind)
+        yield from state_space.fit_items(self.result)
         yield from self._residual_tables()
 
     def _compositions(self, fleet: str, kind: str) -> Iterator[Item]:
@@ -148,8 +153,7 @@ class Evidence:
             yield self.plot(plots.composition_residuals, caption, fleet, kind)
 
     def _residual_tables(self) -> Iterator[Item]:
-        kinds = ("index", "lengths", "ages", "discards", "mean_sizes", "sizes_at_age")
-        if not any(fleets_with(self.stock, kind) for kind in kinds):
+        if not any(fleets_with(self.stock, kind) for kind in DATA_ROWS):
             yield Note("The model was fitted to no data but the catches.")
         elif len(runs := compositions.residuals(self.result).tables.get("runs", ())):
             yield readable.runs_tests(runs)
@@ -166,7 +170,7 @@ class Evidence:
             f"The sum of the fleets' {rates} on the fish that each selects most.",
         )
         yield self._series(plots.recruitment, f"Recruits at age {self.stock.ages[0]}.")
-        if self.stock.recruitment.estimated_years:
+        if self.stock.recruitment.estimated_years and not self.stock.numbers_are_states:
             yield self.plot(
                 plots.recruitment_deviations,
                 "How far each year's recruitment is from what is expected, on the log scale.",
@@ -182,6 +186,7 @@ class Evidence:
         if series.hidden_share(self.result) > 0.1:
             caption = "The share of the spawning stock that the fisheries do not select."
             yield self.plot(plots.unavailable_spawning, caption)
+        yield from state_space.process_items(self.result)
         yield readable.series(self.result)
 
     def diagnostics(self) -> Iterator[Item]:

@@ -5,9 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from stock_models.inference import influence
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.management import TITLES, Advice
+from stock_models.report import ices
 from stock_models.report.estimates import axis_label, quantity_label
 from stock_models.report.items import Code, Table, chance, number, with_interval
 from stock_models.report.plots.advice import RISKS
@@ -82,10 +84,17 @@ def _risks(table: pd.DataFrame) -> pd.DataFrame:
 
 def advice_tables(stock: Stock, advice: Advice) -> Iterator[Table]:
     """Each downloads whole. What is shown is cut to fit a page."""
+    by_ices = "catch_options" in advice.tables
+    own = {table.name: table for table in ices.advice_tables(stock, advice)} if by_ices else {}
     for name, table in advice.tables.items():
+        if name in own:
+            yield own[name]
+            continue
         caption, shown = _CAPTIONS.get(name, f"{TITLES[name]}."), table
         if name == "projection":
-            shown = table[(table["scenario"] == "base") & table["quantity"].isin(_PROJECTED)]
+            wanted = ["catch", "mean_f", "spawning_biomass"] if by_ices else _PROJECTED
+            caption = "The projection." if by_ices else caption
+            shown = table[(table["scenario"] == "base") & table["quantity"].isin(wanted)]
             shown = shown.drop(columns="scenario")
         elif name == "reference_points":
             shown = table.replace({"quantity": {"spr": "the SPR target"}})
@@ -144,13 +153,10 @@ def parameters(result: Result) -> Table:
 
 def stated_parameters(stock: Stock, estimated: bool) -> Table:
     """The priors of the estimated parameters, or the values of the others."""
-    rows = [
-        (name, str(parameter), parameter.prior.source if parameter.prior else "")
-        for name, parameter in stock.parameters.items()
-        if parameter.estimated == estimated
-    ]
-    if estimated and (prior := stock.recruitment.depletion_prior):
-        rows.append((f"depletion_{prior.year}", str(prior.prior), prior.prior.source))
+    found = {name: x for name, x in stock.parameters.items() if not x.estimated}
+    if estimated:
+        found = {x.name: x.parameter for x in influence.stated_parameters(stock) if x.parameter}
+    rows = [(name, str(x), x.prior.source if x.prior else "") for name, x in found.items()]
     table = pd.DataFrame(rows, columns=["parameter", "prior", "source"])
     shown = pd.DataFrame(_named(table["parameter"]))
     if estimated:

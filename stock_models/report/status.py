@@ -11,6 +11,7 @@ from stock_models.inference import results
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.management import Advice
+from stock_models.report import ices
 from stock_models.report.estimates import past_fishing, thresholds, yearly
 from stock_models.report.items import amount, chance, number, percent
 from stock_models.spec.management import ADVISED, Management, Ramp
@@ -49,6 +50,11 @@ def subtitle(result: Result) -> str:
         f"A maximum-likelihood stock assessment, with catches from {first} to {last}. "
         "Its intervals are approximate, and come from standard errors."
     )
+
+
+def _by_ices(result: Result, advice: Advice | None = None) -> bool:
+    own = advice is not None and advice.catch_options is not None
+    return not result.unbounded and (own or ices.applies(result.stock))
 
 
 def _range(lower: str, upper: str, probability: float = 0.95) -> str:
@@ -117,6 +123,8 @@ def _determinations(advice: Advice | None) -> Iterator[str]:
 
 def status_sentences(result: Result, advice: Advice | None = None) -> list[str]:
     """The stock's size in the last year, and how it stands to its target and limit."""
+    if _by_ices(result, advice):
+        return ices.status_sentences(result, advice)
     if result.unbounded:
         return [result.unbounded.explanation, result.unbounded.headline]
     stock, (years, depletion) = result.stock, yearly(result, "depletion")
@@ -139,13 +147,15 @@ def status_sentences(result: Result, advice: Advice | None = None) -> list[str]:
 
 def status_paragraph(result: Result, advice: Advice | None) -> str:
     found = status_sentences(result, advice)
-    if not result.unbounded:
+    if not (result.unbounded or _by_ices(result, advice)):
         years, depletion = yearly(result, "depletion")
         found += [*_trend(years, depletion.centre), *_fishing(result), *_determinations(advice)]
     return " ".join(found)
 
 
 def status_card(result: Result) -> Card:
+    if _by_ices(result):
+        return Card(*ices.status_card(result))
     years, found = yearly(result, "depletion")
     heading = f"Status in {years[-1]}"
     if bound := result.unbounded:
@@ -175,6 +185,8 @@ def _no_advice(result: Result) -> str:
 
 def advice_card(result: Result, advice: Advice | None) -> Card:
     """For the first year whose catch is not already set."""
+    if advice is not None and _by_ices(result, advice):
+        return Card(*ices.advice_card(result, advice))
     if result.unbounded or advice is None or advice.projection is None:
         return Card("Catch advice", "None", [_no_advice(result)], bool(result.unbounded))
     year = advice_year(result.stock, advice.management)
@@ -240,6 +252,8 @@ def _risks(advice: Advice, year: int) -> Iterator[str]:
 
 def advice_sentences(result: Result, advice: Advice | None) -> list[str]:
     """The catch for the first year in which it is not already set, and its limits."""
+    if advice is not None and _by_ices(result, advice):
+        return ices.advice_sentences(result, advice)
     if result.unbounded:
         return [_no_advice(result), result.unbounded.remedy]
     if advice is None or (table := advice.projection) is None:
@@ -272,6 +286,10 @@ def advice_sentences(result: Result, advice: Advice | None) -> list[str]:
 
 def advice_paragraph(result: Result, advice: Advice | None) -> str:
     found = advice_sentences(result, advice)
-    if not result.unbounded and advice is not None and advice.projection is not None:
+    if (
+        not (result.unbounded or _by_ices(result, advice))
+        and advice
+        and "projection" in advice.tables
+    ):
         found += [_rule(advice), *_risks(advice, advice_year(result.stock, advice.management))]
     return " ".join(filter(None, found))

@@ -1,5 +1,6 @@
 """The executive summary: status, advice, the last ten years, and what the answer rests on."""
 
+import math
 from collections.abc import Iterator
 
 import pandas as pd
@@ -9,7 +10,7 @@ from stock_models.errors import InputError
 from stock_models.inference.results import Result
 from stock_models.inference.tables import spawning_label
 from stock_models.management import Advice
-from stock_models.report import basis, differences, status
+from stock_models.report import basis, differences, ices, status
 from stock_models.report.estimates import axis_label, interval, past_fishing, yearly
 from stock_models.report.items import Bullets, Heading, Item, Note, Table, number, with_interval
 from stock_models.report.plots.inputs import CATCH_UNITS, catch_units
@@ -26,10 +27,14 @@ def recent_years(result: Result, probability: float = 0.95) -> Table:
     for unit in catch_units(stock):
         rows = [row for fleet in stock.fisheries if fleet.catch_unit == unit for row in fleet.catch]
         totals = [float(sum(row.catch for row in rows if row.year == year)) for year in years[:-1]]
+        if any(fleet.f_walk for fleet in stock.fisheries):  # a year with no row is missing
+            totals = [total or math.nan for total in totals]
         data[f"catch_{unit}"] = [*totals, None]
         shown[f"Catch ({CATCH_UNITS[unit]})"] = [*map(number, totals), ""]
+    names = [x for x in _SERIES if x != "depletion" or not ices.applies(stock)]
+    names += ["mean_f"] * bool(stock.mean_f_ages)
     columns = {
-        name: (axis_label(stock, name), *yearly(result, name, probability)) for name in _SERIES
+        name: (axis_label(stock, name), *yearly(result, name, probability)) for name in names
     }
     try:
         lost = interval(1 - past_fishing(result)["spr"], probability)
@@ -44,11 +49,11 @@ def recent_years(result: Result, probability: float = 0.95) -> Table:
         part = pd.DataFrame(found._asdict(), own).reindex(years)
         data[[name, f"{name}_lower", f"{name}_upper"]] = part.to_numpy()
         shown[label] = [with_interval(*row) for row in part.itertuples(index=False)]
-    caption = (
-        f"Catch, and the estimates with their {100 * probability:g}% intervals. "
-        f"{spawning_label(stock)} is that of "
-        "females. Fishing intensity is the share of lifetime spawning that fishing removes."
-    )
+    caption = f"Catch, and the estimates with their {100 * probability:g}% intervals."
+    if stock.male or stock.fraction_female.value != 1:
+        caption += f" {spawning_label(stock)} is that of females."
+    if "fishing_intensity" in columns:
+        caption += " Fishing intensity is the share of lifetime spawning that fishing removes."
     if result.unbounded:
         caption += " A limit in the settings decides these estimates, so do not use them."
     return Table("recent_years", caption, data, shown)

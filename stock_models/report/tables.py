@@ -43,12 +43,14 @@ def time_series(result: Result, probability: float = 0.95, **options: Any) -> pd
     else:
         assert isinstance(result, Fit)
         long = result.intervals(probability)
-    long = pd.concat([long.dropna(subset="year"), spr_by_year(result, probability, **options)])
+    spr = [] if result.stock.is_state_space else [spr_by_year(result, probability, **options)]
+    long = pd.concat([long.dropna(subset="year"), *spr])
     stock, columns = result.stock, {}
     for fleet in stock.fisheries:
         unit = "t" if fleet.catch_unit == "weight" else "thousands"
         columns[f"{fleet.name} catch ({unit})"] = pd.Series(
-            dict.fromkeys(stock.year_list, 0.0) | {row.year: row.catch for row in fleet.catch}
+            dict.fromkeys(stock.year_list, np.nan if fleet.f_walk else 0.0)
+            | {row.year: row.catch for row in fleet.catch}
         )
     for (quantity, unit), rows in long.groupby(["quantity", "unit"], sort=False):
         rows = rows.set_index(rows["year"].astype(int))

@@ -90,7 +90,7 @@ def test_printed_rockfish_return_their_prior_on_depletion_and_say_so(name, mean,
     depletion = fit.idata["posterior"]["depletion"].sel(year=2020)
     assert depletion.mean() == pytest.approx(mean, abs=0.02)
     assert depletion.std() == pytest.approx(0.2, abs=0.02)
-    assert any("only repeat" in w and "depletion_2020" in w for w in fit.warnings)
+    assert any("only repeat" in w and "depletion in 2020" in w for w in fit.warnings)
     assert fit.intervals()["note"].str.contains("Not the published assessment").all()
 
 

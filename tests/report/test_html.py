@@ -14,6 +14,7 @@ from stock_models.management import project_draws
 from stock_models.report import plots
 from stock_models.report.html import write_report
 from stock_models.report.items import Plot
+from tests.report import reading
 from tests.report.reading import Page, decoded, read, svg_text
 
 NAMES = ("<script>alert(1)</script>", "$x_1$", "Île d'Yeu")
@@ -148,6 +149,7 @@ def faults(monkeypatch, layout_faults):
 def assert_clean(result, folder, faults):
     assert write_report(result, folder / "report.html", folder) == []
     assert {name: found for name, found in faults.items() if found} == {}
+    assert reading.faults(reading.report_prose(folder / "report.html").replace(NAMES[1], "")) == []
     assert (folder / "report.html").stat().st_size < 10e6
 
 

@@ -74,11 +74,20 @@ from stock_models.report.plots.series import (
     total_biomass,
     unavailable_spawning,
 )
+from stock_models.report.plots.state_space import (
+    at_age_fit,
+    at_age_residuals,
+    mean_f,
+    process_deviations,
+    spawning_biomass_levels,
+)
 
 __all__ = [
     "abundance",
     "age_length_key",
     "ageing_error",
+    "at_age_fit",
+    "at_age_residuals",
     "bias_correction",
     "biology_fits",
     "bridge",
@@ -104,6 +113,7 @@ __all__ = [
     "length_spr",
     "likelihoods",
     "maturity",
+    "mean_f",
     "mean_size_fit",
     "method_comparison",
     "natural_mortality",
@@ -116,6 +126,7 @@ __all__ = [
     "power_scaling",
     "predictive_check",
     "priors",
+    "process_deviations",
     "profile",
     "profile_series",
     "projection",
@@ -132,6 +143,7 @@ __all__ = [
     "size_at_age_fit",
     "smoothed_survey",
     "spawning_biomass",
+    "spawning_biomass_levels",
     "stock_recruit",
     "total_biomass",
     "traces",

@@ -26,7 +26,7 @@ def data_sets(stock: Stock) -> Iterator[tuple[str, str, dict[int, float]]]:
             amounts = Counter[int]()
             for row in fleet.rows(kind):
                 fields = dict(row)
-                size = 1 / fields["sd"] if "sd" in fields else fields.get("size")
+                size = 1 / fields["sd"] if "sd" in fields else fields.get("size", 1)
                 if row.used and (amount := fields.get("count", size)):
                     amounts[row.year] += amount
             if amounts:

@@ -239,6 +239,7 @@ def varying_fleets(stock: Stock) -> list[str]:
     """The fleets whose selectivity changes through time."""
     varying = [name for name, parameter in stock.parameters.items() if parameter.varies]
     curves = {f.name: (f"{f.name}.age_sel", f"{f.name}.length_sel") for f in stock.fleets}
+    varying += [f"{f.name}.age_sel" for f in stock.fleets if f.f_walk or f.selectivity_error]
     return [fleet for fleet, starts in curves.items() if any(x.startswith(starts) for x in varying)]
 
 
