@@ -25,7 +25,7 @@ from stock_models.inference.provenance import checked_seed
 from stock_models.inference.results import Fit
 from stock_models.inference.tables import summarise
 from stock_models.io.loading import stock_folder
-from stock_models.io.row_tables import Context, StockTableOptions, read_rows
+from stock_models.io.tables import Context, StockTableOptions, read_rows
 from stock_models.io.toml_text import TomlFile
 from stock_models.model.population.population import Population
 from stock_models.observations.kinds import observations

@@ -9,9 +9,15 @@ from stock_models.data_limited.biology import Biology
 from stock_models.data_limited.fish import ONE_FLEET, Fish, compositions
 from stock_models.errors import InputError
 from stock_models.inference.results import SIMULATED
-from stock_models.io.row_tables import COLUMNS, Context, StockTableOptions, open_rows, read_rows
 from stock_models.io.stock_toml import build_stock
-from stock_models.io.tables import heading
+from stock_models.io.tables import (
+    COLUMNS,
+    Context,
+    StockTableOptions,
+    heading,
+    open_rows,
+    read_rows,
+)
 from stock_models.spec.stock import Stock
 from stock_models.wording import fleet_title, listed
 

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from stock_models.arrays import Array
 from stock_models.errors import InputError
 from stock_models.io.notation import to_value
-from stock_models.io.stock_tables import optional
-from stock_models.io.tables import Column, Table, TableOptions, read_table
+from stock_models.io.tables import Column, Table, TableOptions, optional, read_table
 from stock_models.spec.base import MAX_AGE
 from stock_models.spec.observations import Compositions, Sample
 from stock_models.wording import count, plural

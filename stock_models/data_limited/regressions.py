@@ -18,6 +18,7 @@ from stock_models.data_limited.traits import (
     sexes_to_fit,
 )
 from stock_models.errors import InputError
+from stock_models.processes.growth import weight_at_length
 
 _EXPONENT, _LOG_SD = priors.normal(3, 0.5), priors.lognormal(0.1, 1)
 _LEAST_OF_EACH = 5
@@ -67,7 +68,7 @@ def fit_weight(
     found = sampled(model, units, stated, seed, settings)
     for stem, rows in groups.items():
         a, b, sd = (np.median(found["quantities"][n].draws) for n in units if n.startswith(stem))
-        residuals = np.log(rows["weight"] / (a * rows["length"] ** b)) / sd
+        residuals = np.log(rows["weight"] / weight_at_length(a, b, rows["length"].to_numpy())) / sd
         found["warnings"] += outliers(residuals.to_numpy(), rows["length"].to_numpy(), "weight")
         if sd < 0.005:
             found["warnings"] += (

@@ -23,8 +23,7 @@ from stock_models.arrays import Tensor
 from stock_models.data_limited.assumptions import choose_fleet, positive, variable
 from stock_models.data_limited.estimate import Estimate, origin, sampled
 from stock_models.errors import InputError
-from stock_models.io.row_tables import Context, StockTableOptions, read_rows
-from stock_models.io.tables import Table
+from stock_models.io.tables import Context, StockTableOptions, Table, read_rows
 from stock_models.model.parameters.estimated import FreeParameter
 from stock_models.spec.base import MAX_YEARS
 from stock_models.spec.fleet import Fleet

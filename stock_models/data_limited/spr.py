@@ -61,7 +61,7 @@ def per_recruit(
     `life` has `m_over_k`, `linf` and `cv`. `f_over_m` and the logistic `curve`'s parameters are
     columns by year, and `output` is the spawning output at each length.
     """
-    mean = life.linf * -pt.expm1(-_MIDDLES / life.m_over_k)
+    mean = growth.von_bertalanffy(_MIDDLES, life.linf, 1 / life.m_over_k, 0.0)
     key = growth.binned_normal(mean, life.cv * mean, bins)
     selected = selectivity.logistic(curve, selectivity.Axis.of_lengths(bins), None)
     fished = _time_alive(1 + f_over_m * (selected @ key.T))

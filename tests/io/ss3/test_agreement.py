@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
-from stock_models.checks.ss3_comparison import compare_with_ss3, measured_from_curve
 from stock_models.cli.ss3_check import mismatch_warnings, print_comparison
+from stock_models.inference.ss3_comparison import compare_with_ss3, measured_from_curve
 from stock_models.io.ss3 import read_ss3, read_ss3_results
 from stock_models.io.ss3.results import independent_steps
 from stock_models.io.stock_toml import read_stock, write_stock
