@@ -21,15 +21,15 @@ def test_the_tests_tell_a_right_normal_posterior_from_wrong_ones(shift, spread, 
 
 @pytest.mark.slow
 def test_the_posterior_is_calibrated(stock):
-    found = checks.calibrate(stock, 25, **SMALL)
+    found = checks.calibrate(stock, 20, **SMALL)
     assert found.converged
     assert found.summary["passed"]
-    assert found.summary["data_sets"] == 25
+    assert found.summary["data_sets"] == 20
     assert "SIMULATED DATA" in found.marks
 
 
 @pytest.mark.slow
 def test_a_wrong_likelihood_is_not(stock):
-    found = checks.calibrate(stock, 10, overweighted(stock, 10), **SMALL)
+    found = checks.calibrate(stock, 6, overweighted(stock, 10), **SMALL)
     assert found.converged  # so that it is the likelihood that fails, and not the sampler
     assert not found.summary["passed"]

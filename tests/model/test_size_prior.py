@@ -9,6 +9,7 @@ import stock_models as sm
 from stock_models import checks
 from stock_models.checks.simulated.prior_draws import draw_priors
 from stock_models.inference.evaluation import Calculator, filled
+from stock_models.io.ss3 import read_ss3_results
 from stock_models.model.objective import objective
 from stock_models.model.size_prior import _log_catch_slope, stated_quantity
 from tests.model.objectives import evaluated_both_ways
@@ -130,10 +131,17 @@ def test_nuts_gives_the_stated_prior_with_deviations_and_f_as_parameters():
     assert depletion.std() == pytest.approx(0.15, abs=0.015)
 
 
-@pytest.mark.slow
 def test_it_bounds_a_stock_whose_lengths_do_not(reference):
-    """The accepted assessment has a depletion of 0.39, and the flat prior gives about 1."""
-    stock = sm.load(reference / "ss3_weak" / "quillback_wa")
-    fit = stock.with_priors(depletion_2021=priors.beta(0.4, 0.2)).fit(1, chains=2, cores=1)
-    assert fit.trusted
-    assert np.quantile(fit.draws("log_r0"), 0.975) < 4
+    """By quadrature, at the accepted assessment's selectivity. Its depletion is 0.386."""
+    accepted = read_ss3_results(reference / "ss3_weak" / "quillback_wa")
+    held = {name: float(x) for name, x in accepted.values.items() if name != "log_r0"}
+    stated = accepted.stock.with_priors(held, depletion_2021=priors.beta(0.4, 0.2))
+
+    def outputs(population):
+        depletion = population.quantities["depletion"][-1]
+        return {"depletion": depletion, "penalty": sum(objective(population).values())}
+
+    found = Calculator(stated, outputs, True)({"log_r0": np.linspace(-10, 30, 2001)})
+    weights = np.exp(np.nanmin(found["penalty"]) - found["penalty"])
+    assert np.nansum(weights[found["depletion"] > 0.95]) < 1e-4 * np.nansum(weights)
+    assert found["depletion"][np.nanargmax(weights)] == pytest.approx(0.386, abs=0.05)
