@@ -9,7 +9,6 @@ import stock_models as sm
 from stock_models import checks
 from stock_models.checks.simulated.prior_draws import draw_priors
 from stock_models.inference.evaluation import Calculator, filled
-from stock_models.io.ss3 import read_ss3_results
 from stock_models.model.objective import objective
 from stock_models.model.size_prior import _log_catch_slope, stated_quantity
 from tests.model.objectives import evaluated_both_ways
@@ -132,10 +131,11 @@ def test_nuts_gives_the_stated_prior_with_deviations_and_f_as_parameters():
 
 
 def test_it_bounds_a_stock_whose_lengths_do_not(reference):
-    """By quadrature, at the accepted assessment's selectivity. Its depletion is 0.386."""
-    accepted = read_ss3_results(reference / "ss3_weak" / "quillback_wa")
-    held = {name: float(x) for name, x in accepted.values.items() if name != "log_r0"}
-    stated = accepted.stock.with_priors(held, depletion_2021=priors.beta(0.4, 0.2))
+    """By quadrature, at the optimum's selectivity. The accepted depletion is 0.386."""
+    flat = sm.load(reference / "ss3_weak" / "quillback_wa")
+    optimum = flat.with_priors(log_r0=2.0).mle(1, starts=1, errors=False)
+    held = {name: float(x) for name, x in optimum.point.items()}
+    stated = flat.with_priors(held, depletion_2021=priors.beta(0.4, 0.2))
 
     def outputs(population):
         depletion = population.quantities["depletion"][-1]
