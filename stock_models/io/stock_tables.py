@@ -1,5 +1,0 @@
-"""Moved to `io.tables`."""
-
-from stock_models.io.tables import optional
-
-__all__ = ["optional"]
