@@ -95,8 +95,8 @@ class Diagnostics:
         if not found and not self.lost_region:
             return []
         if self.timed_out:
-            remedy = "The time limit stopped the chains early. Allow them more time."
-            return [*found, *[self.cause] * self.lost_region, remedy]
+            remedy = "The time limit stopped the chains early. More time may mend this."
+            return [*found, *filter(None, [self.cause]), remedy]
         if self.too_divergent:
             remedy = "Give narrower priors to the parameters that the data barely inform."
             return [*found, self.cause or remedy]

@@ -15,8 +15,7 @@ from stock_models.errors import InputError
 from stock_models.inference.diagnostics import Diagnostics, diagnose
 from stock_models.inference.evaluation import Calculator
 from stock_models.inference.nuts.density import Density
-from stock_models.inference.nuts.schedule import DRAWS
-from stock_models.inference.sampling import check_settings
+from stock_models.inference.sampling import DRAWS, check_settings
 from stock_models.model.bayesian import build_model
 from stock_models.model.parameters.estimated import free_parameters, variable_name
 from stock_models.model.parameters.prior_table import parameter_draws
@@ -81,9 +80,10 @@ def sample_directly(
     points = np.column_stack(list(found.values())).reshape(chains, draws, -1)
 
     density = Density(model, {name: x[0] for name, x in values.items()})
-    posterior = density.posterior(points)
+    groups = density.groups(points, cores)
+    posterior = groups["posterior"]
     diverging = xr.zeros_like(posterior["log_r0"], dtype=bool)
     stats = xr.Dataset({"diverging": diverging}, attrs={"draws": draws, "sampler": "rejection"})
-    groups = {"posterior": posterior, "sample_stats": stats, **density.densities(points)}
+    groups["sample_stats"] = stats
     diagnostics = diagnose(posterior.drop_vars(unchecked), diverging, list(values))
     return xr.DataTree.from_dict(groups), diagnostics

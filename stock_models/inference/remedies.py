@@ -8,7 +8,7 @@ from stock_models.wording import parameter_title
 
 def remedies(stock: Stock, diagnostics: Diagnostics) -> list[str]:
     """The lines that fix the parameter which the diagnostics blame, or give it a prior."""
-    if diagnostics.converged or diagnostics.timed_out or not diagnostics.suspect:
+    if diagnostics.converged or not diagnostics.suspect:
         return []
     label, median, sd = (diagnostics.suspect[key] for key in ("parameter", "median", "sd"))
     free = {variable_name(found.name): found for found in free_parameters(stock)}

@@ -207,7 +207,3 @@ class Density:
     def posterior(self, points: Array) -> xr.Dataset:
         """The free variables on their own scales, and the deterministics."""
         return self.groups(points)["posterior"]
-
-    def densities(self, points: Array) -> dict[str, xr.Dataset]:
-        """The other groups."""
-        return {name: group for name, group in self.groups(points).items() if name != "posterior"}
