@@ -27,7 +27,7 @@ class Prior(ABC):
     """A prior on one number. `repr` gives the call that makes it, and `source` its citation."""
 
     family: ClassVar[str]
-    source: str = field(default="Stated by the analyst", kw_only=True)
+    source: str = field(default="Stated in the settings of the stock", kw_only=True)
     call: str = field(default="", kw_only=True)
 
     def __post_init__(self) -> None:

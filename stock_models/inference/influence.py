@@ -52,6 +52,17 @@ def power_scaling(
     return pd.Series({name: float(score) for name, score in scores.data_vars.items()})
 
 
+def log_priors(stock: Stock, idata: xr.DataTree) -> xr.Dataset:
+    """Each prior's log density at each draw, with any on depletion or the harvest rate."""
+    log_prior = idata["log_prior"].to_dataset()
+    if sampled_size(stock) and (stated := stock.recruitment.size_prior):
+        # That prior is a potential, and ends softly, so a few draws may lie beyond its limits.
+        name = str(size_prior_name(stock.recruitment))
+        draws = idata["posterior"][name].clip(*stated.prior.interval(0.9999))
+        log_prior[name] = draws.copy(data=stated.prior.to_scipy().logpdf(draws))
+    return log_prior
+
+
 def prior_sensitivity(stock: Stock, idata: xr.DataTree) -> pd.DataFrame:
     """The sensitivity of final biomass and depletion (columns) to each prior in turn (rows)."""
     labels = {
@@ -61,12 +72,7 @@ def prior_sensitivity(stock: Stock, idata: xr.DataTree) -> pd.DataFrame:
         f"correlated_{i}": " and ".join(group.parameters)
         for i, group in enumerate(stock.correlations, start=1)
     }
-    log_prior, targets = idata["log_prior"].to_dataset(), final_status(idata)
-    if sampled_size(stock) and (stated := stock.recruitment.size_prior):
-        # That prior is a potential, and ends softly, so a few draws may lie beyond its limits.
-        name = str(size_prior_name(stock.recruitment))
-        draws = idata["posterior"][name].clip(*stated.prior.interval(0.9999))
-        log_prior[name] = draws.copy(data=stated.prior.to_scipy().logpdf(draws))
+    log_prior, targets = log_priors(stock, idata), final_status(idata)
     idata = xr.DataTree.from_dict({"log_prior": log_prior})
     rows = {
         label: power_scaling(idata, targets, "prior", [name])

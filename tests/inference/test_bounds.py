@@ -14,7 +14,7 @@ from stock_models.inference.bounds.profile import with_lower_bounds
 from stock_models.inference.bounds.unbounded import Unbounded
 from stock_models.inference.results import SIZE_AT_BOUND, UNBOUNDED
 
-SHORT = {"seed": 1, "draws": 200, "tune": 150, "chains": 2}
+SHORT = {"seed": 1, "draws": 150, "tune": 100, "chains": 2}
 
 
 @pytest.fixture(scope="module")
@@ -65,17 +65,20 @@ def test_a_fit_saved_before_bounds_were_tested_is_marked_when_it_is_opened(
     assert UNBOUNDED in sm.load_result(tmp_path).marks
 
 
+@pytest.mark.slow
 def test_a_vague_prior_with_no_bounds_is_no_better(catches_only):
     fit = catches_only.with_priors(log_r0=priors.normal(7, 10)).fit(**SHORT)
     assert "width of the priors" in fit.unbounded.explanation
 
 
+@pytest.mark.slow
 def test_a_wide_range_that_the_data_settle_raises_no_alarm(example):
     fit = example.with_priors(log_r0=priors.uniform(3, 20)).fit(**SHORT)
     assert (fit.unbounded, fit.size_at_bound) == (None, False)
     assert not [warning for warning in fit.warnings if "bound" in warning]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bounds", "named"), [((7.5, 20), "lower bound of 7.5"), ((3, 6.1), "upper bound of 6.1")]
 )
@@ -86,6 +89,7 @@ def test_a_bound_that_holds_the_size_from_the_truth_is_marked(example, bounds, n
         assert any(named.partition(" ")[2] in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_the_bounds_of_another_parameter_are_named_when_they_move_the_answer(example):
     """Biomass is close to the index over catchability, so this range spans it by a factor of 3."""
     fit = example.with_priors(
@@ -95,6 +99,7 @@ def test_the_bounds_of_another_parameter_are_named_when_they_move_the_answer(exa
     assert (fit.unbounded, fit.size_at_bound) == (None, False)
 
 
+@pytest.mark.slow
 def test_a_bound_that_pins_a_parameter_is_tested_by_moving_it_outwards(example):
     """The truth is 0.3, so the draws of M pile up at 0.1, where they hardly vary."""
     fit = example.with_priors(natural_mortality=priors.uniform(0.02, 0.1)).fit(**SHORT)

@@ -8,7 +8,8 @@ import priors
 from priors.distributions import Normal
 from stock_models.autodiff.translation import fold
 from stock_models.errors import InputError
-from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.factory import population_of
+from stock_models.model.parameters.estimated import free_parameters
 from stock_models.model.parameters.values import constant
 from stock_models.model.population.population import Population
 from stock_models.spec.stock import Stock
@@ -22,8 +23,11 @@ def size_prior(stock: Stock) -> Normal | None:
     At its median, the largest catches would take a share M / 2 of the unfished stock.
     """
     unit = stock.with_priors(log_r0=0.0)
-    start = {u.name: constant(u.start) for u in unknowns(unit)}
-    population = Population(unit, start, True, reruns=0)
+    start = {free.name: constant(free.start) for free in free_parameters(unit)}
+    if unit.is_state_space:
+        population = population_of(unit, start, True)
+    else:
+        population = Population(unit, start, True, reruns=0)
     inputs = population.inputs
     per_recruit = inputs.retained[0] @ population.initial_per_recruit
     available, m = fold([per_recruit, inputs.natural_mortality[0]])
