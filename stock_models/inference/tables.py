@@ -70,15 +70,15 @@ def series_table(stock: Stock, columns: Mapping[str, Mapping[str, Any]]) -> pd.D
     return pd.concat(parts(), ignore_index=True)
 
 
-def parameter_table(unknowns: Any, columns: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+def parameter_table(parameters: Any, columns: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
     """One row for each estimated parameter, and for each year of a vector."""
 
     def parts() -> Iterator[pd.DataFrame]:
-        for unknown in unknowns:
-            years = pd.array(unknown.years or [None], dtype="Int64")
-            values = {name: np.ravel(x) for name, x in columns[unknown.name].items()}
-            prior = str(unknown.parameter or "")
-            yield pd.DataFrame({"parameter": unknown.name, "year": years, "prior": prior, **values})
+        for free in parameters:
+            years = pd.array(free.years or [None], dtype="Int64")
+            values = {name: np.ravel(x) for name, x in columns[free.name].items()}
+            prior = str(free.parameter or "")
+            yield pd.DataFrame({"parameter": free.name, "year": years, "prior": prior, **values})
 
     found = list(parts())
     return pd.concat(found, ignore_index=True) if found else pd.DataFrame({"parameter": []})

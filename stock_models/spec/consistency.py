@@ -87,10 +87,11 @@ def _one_each(values: tuple[float, ...] | None, count: int, what: str, *path: st
 def _check_biology(stock: "Stock") -> None:
     ages, male = len(stock.age_list), stock.male
     require(
-        (stock.growth is None) == (stock.length_bins is None), "growth and length_bins go together"
+        (stock.growth is None) == (stock.length_bins is None),
+        "`growth` and `length_bins` go together",
     )
     require(stock.length_bins is None or len(stock.length_bins) > 1, "needs two", "length_bins")
-    by_length = "needs growth and length_bins"
+    by_length = "needs `growth` and `length_bins`"
     if not stock.yearly_weights:
         require(stock.weight, "is required but missing", "weight")
         direct = stock.fecundity is not None and stock.fecundity.at_age is not None
@@ -230,7 +231,7 @@ def _check_fleet(stock: "Stock", fleet: Fleet, path: Path) -> None:
         by_length.append("retention")
     for field in by_length:
         possible = stock.growth or not getattr(fleet, field)
-        require(possible, "needs growth and length_bins", *path, field)
+        require(possible, "needs `growth` and `length_bins`", *path, field)
 
 
 def _check_data(stock: "Stock", fleet: Fleet, path: Path) -> None:
@@ -271,7 +272,7 @@ def _check_parameters(stock: "Stock") -> None:
         require(counts[name] == 1, f"two parameters are named {name!r}: rename the fleet", *path)
         nested = VARIATIONS.intersection(path)
         may_vary = _MAY_VARY.intersection(path) and not nested and _CONSTANT.isdisjoint(path)
-        require(may_vary or not parameter.varies, f"{name} cannot vary through time", *path)
+        require(may_vary or not parameter.varies, f"`{name}` cannot vary through time", *path)
         if deviations := parameter.deviations:
             first, last = stock.years
             inside = first <= deviations.years[0] and deviations.years[1] <= last
@@ -283,7 +284,7 @@ def _check_parameters(stock: "Stock") -> None:
             require(other not in followed, "refers to itself", *path)
             followed.append(other)
             parameter = parameters[other]
-            cause = f"{name} cannot vary through time, but {other} does"
+            cause = f"`{name}` cannot vary through time, but `{other}` does"
             require(may_vary or not parameter.varies, cause, *path)
     listed = Counter(name for group in stock.correlations for name in group.parameters)
     for name, count in listed.items():
@@ -292,6 +293,6 @@ def _check_parameters(stock: "Stock") -> None:
         plain = isinstance(parameter.prior, Normal | LogNormal) and not parameter.bounds
         require(
             count == 1 and (plain or not parameter.estimated),
-            f"{name} must be listed once, with a normal or lognormal prior and no bounds",
+            f"`{name}` must be listed once, with a normal or lognormal prior and no bounds",
             "correlations",
         )

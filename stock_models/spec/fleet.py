@@ -105,7 +105,8 @@ class Fleet(Spec):
         ways = [self.catchability, self.log_catchability, self.float_catchability]
         require(
             self.index is None or sum(map(bool, ways)) == 1,
-            "an index needs exactly one of catchability, log_catchability and float_catchability",
+            "an index needs exactly one of `catchability`, `log_catchability` and "
+            "`float_catchability`",
         )
         if self.float_catchability and self.index:
             plain = self.index.distribution != "normal" and self.catchability_power is None
@@ -113,12 +114,12 @@ class Fleet(Spec):
             cause = "needs an index on the log scale, with no power, offset or periods"
             require(plain, cause, "float_catchability")
         floats = self.float_catchability or not self.index
-        require(floats or not self.float_prior, "needs float_catchability", "float_prior")
+        require(floats or not self.float_prior, "needs `float_catchability`", "float_prior")
         require(self.retention or not self.discards, "need a retention curve", "discards")
         require(
             self.retention or not self.discard_mortality, "needs retention", "discard_mortality"
         )
-        require(self.initial_f or not self.initial_catch, "needs initial_f", "initial_catch")
+        require(self.initial_f or not self.initial_catch, "needs `initial_f`", "initial_catch")
         self._check_walk()
         by_age = not isinstance(self.length_selectivity, RandomWalk)
         require(by_age, "a random walk runs over ages", "length_selectivity")

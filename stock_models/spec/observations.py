@@ -92,7 +92,7 @@ class Series(DataSet):
     @model_validator(mode="after")
     def _check(self) -> Self:
         paired = self.distribution.endswith("student_t") == (self.degrees_of_freedom is not None)
-        require(paired, "degrees_of_freedom goes with a Student t distribution")
+        require(paired, "`degrees_of_freedom` goes with a Student t distribution")
         for i, row in enumerate(self.observations):
             positive = row.value > 0 or not row.used or not self.distribution.startswith("log")
             require(positive, f"must be above 0, not {row.value:g}", "observations", i, "value")
@@ -223,7 +223,7 @@ class Compositions(DataSet):
     @model_validator(mode="after")
     def _check(self) -> Self:
         paired = self.likelihood.startswith("dirichlet") == (self.log_theta is not None)
-        require(paired, "log_theta goes with a Dirichlet likelihood")
+        require(paired, "`log_theta` goes with a Dirichlet likelihood")
         paired = (self.likelihood == "logistic_normal") == (self.sd is not None)
         require(paired, "goes with the logistic-normal likelihood", "sd")
         for field in ("pooled_sex_bins", "pooled_last_bins"):

@@ -47,6 +47,8 @@ from stock_models.spec.recruitment import Recruitment
 from stock_models.spec.settings import About, Conventions, Correlation
 
 if TYPE_CHECKING:
+    import pymc as pm
+
     from stock_models.inference.results import Fit, Optimum
 
 Age = Annotated[int, Field(ge=0, le=MAX_AGE)]
@@ -120,7 +122,7 @@ class Stock(Spec):
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any]) -> Stock:
-        """A stock from nested settings, as `to_dict` gives them."""
+        """A stock from nested settings, as `to_dict` gives them. `InputError` names any fault."""
         try:
             return cls.model_validate(dict(settings))
         except ValidationError as error:
@@ -145,7 +147,7 @@ class Stock(Spec):
 
     @property
     def recruit_lag(self) -> int:
-        """1 where recruits reach the youngest age in the year after their parents spawn, else 0."""
+        """The years from spawning to the year in which its recruits reach the youngest age."""
         settlement = self.recruitment.settlement
         late = settlement and settlement.age == 0 and settlement.timing < self.spawning_timing
         return 1 if late else self.ages[0]
@@ -204,6 +206,7 @@ class Stock(Spec):
         return {name: parameter for name, _, parameter in paths.parameter_paths(self)}
 
     def fleet(self, name: str) -> Fleet:
+        """The fleet of this name."""
         fleets = {fleet.name: fleet for fleet in self.fleets}
         if name not in fleets:
             raise InputError(unknown("fleet", name, fleets))
@@ -214,9 +217,17 @@ class Stock(Spec):
     ) -> Stock:
         """A copy in which each named parameter is fixed at a number or estimated under a prior.
 
-        Names with dots go in a dictionary: `with_priors({"survey.catchability": 1.0})`.
         Blocks and deviations are kept. A new prior drops the old bounds. A prior on
         `depletion_YEAR` or `harvest_rate_YEAR` replaces the one on `log_r0`, and the reverse.
+
+        Args:
+            values: By name, for names with dots.
+            named: The same, as keywords.
+
+        >>> from stock_models import load
+        >>> cod = load("ai-cod").with_priors({"survey.catchability": 1.0}, natural_mortality=0.34)
+        >>> str(cod.parameters["natural_mortality"])
+        'fixed at 0.34'
         """
         parameters, changes = self.parameters, dict[str, Any]()
         for name, new in {**(values or {}), **named}.items():
@@ -235,9 +246,14 @@ class Stock(Spec):
         return self.with_changes(changes)
 
     def with_changes(self, changes: Mapping[str, Any]) -> Stock:
-        """A copy with any settings replaced, such as `{"fishery.lengths.weight": 0.5}`.
+        """A copy with any settings replaced. It is validated once, after all the changes.
 
-        `None` removes a setting. The result is validated once, after all the changes.
+        Args:
+            changes: New values by dotted name. `None` removes a setting.
+
+        >>> from stock_models import load
+        >>> load("ai-cod").with_changes({"survey.timing": 0.25}).fleet("survey").timing
+        0.25
         """
         settings: Any = self
         for name, new in changes.items():
@@ -248,16 +264,32 @@ class Stock(Spec):
                 raise InputError(error.cause, place=name) from None
         return self.from_dict(dict(settings))
 
-    def model(self) -> Any:
+    def model(self) -> pm.Model:
         """The stock as a `pymc.Model`."""
         return methods.workflow.model(self)
 
     def fit(self, seed: int | None = None, **settings: Any) -> Fit:
-        """Sample the posterior with NUTS; `settings` are those of `inference.fit`."""
+        """Sample the posterior with NUTS.
+
+        Args:
+            seed: The same seed gives the same draws.
+            settings: Those of `inference.fitting.fit`, such as `draws` and `chains`.
+
+        Returns:
+            The posterior, with its diagnostics and warnings.
+        """
         return methods.workflow.fit(self, seed=seed, **settings)
 
     def mle(self, seed: int | None = None, **settings: Any) -> Optimum:
-        """Find the maximum-likelihood estimate; `settings` are those of `inference.mle`."""
+        """Find the maximum-likelihood estimate.
+
+        Args:
+            seed: Fixes the starts.
+            settings: Those of `inference.maximum_likelihood.mle`, such as `starts` and `integrate`.
+
+        Returns:
+            The estimate, with its likelihood components and standard errors.
+        """
         return methods.workflow.mle(self, seed=seed, **settings)
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import stock_models as sm
 from stock_models.checks import state_space_example
 from stock_models.errors import InputError
 from stock_models.management import load_advice, project_draws, reference_points
@@ -92,3 +93,30 @@ def test_other_kinds_of_advice_are_refused(estimate):
         estimate.advise(spr_target=0.4)
     with pytest.raises(InputError, match="state-space"):
         reference_points(estimate)
+
+
+def test_a_stock_without_process_error_continues_its_fit_under_its_own_curve():
+    stock = sm.load("ai-cod", priors="published").with_changes(
+        {"management": None, "mean_f_ages": (4, 8)}
+    )
+    fit = stock.mle(seed=1, starts=1, errors=False)
+    settings = {"recruitment": "model", "intermediate_catch": 15_000, "simulations": 400}
+    paths = project_draws(fit, ices=settings)
+    np.testing.assert_allclose(paths["catch"][:, 0], 15_000)
+    np.testing.assert_allclose(paths["mean_f"][:, 1], fit.estimates["mean_f"][-1])
+    assert paths["spawning_biomass"][:, 0].mean() == pytest.approx(
+        fit.estimates["spawning_biomass"][-1], rel=0.01
+    )
+    sigma = stock.parameters["sigma_r"].value
+    assert np.log(paths["recruitment"][:, 1]).std() == pytest.approx(sigma, rel=0.15)
+
+
+def test_deviations_in_natural_mortality_fade_as_their_correlation_says(estimate):
+    process = {"sd": 0.1, "year_correlation": 0.5, "groups": [[1, 2, 3, 4, 5, 6]]}
+    stock = estimate.stock.with_changes({"process_error.natural_mortality": process})
+    point = estimate.point | {"natural_mortality_deviation.age_1": np.full(21, 0.8)}
+    draws = {name: x[None].repeat(DRAWS, axis=0) for name, x in point.items()}
+    rates = Forecast(stock, Ices(), draws, True, 2, np.random.default_rng(0)).rates
+    logs = np.log([year.natural_mortality[:, 2] / 0.2 for year in rates])
+    np.testing.assert_allclose(logs.mean(axis=1), [0.8, 0.4, 0.2], atol=0.01)
+    assert logs[1].std() == pytest.approx(0.1, rel=0.05)

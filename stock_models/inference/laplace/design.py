@@ -16,6 +16,7 @@ _LEAST_EFFECT = 0.15  # the change in the log conditional sds, as a norm, that m
 _TIED = 0.8  # a correlation at which two fixed effects act as one
 _DROP = 8.0  # an axis is followed until the log density has fallen so far: 4 sds, if it is normal
 _DISTANCES = (1.5, 3, 4, 5.5, 7.5, 10, 14, 19, 25, 32)  # at which it is tried, in sds
+_SOLVED = 0.01  # the squared distance from the mode, in sds, that is near enough
 _LINEAR = 3.0  # in sds: beyond this the other fixed effects no longer follow an axis
 
 
@@ -64,7 +65,9 @@ class Design:
         ]
 
     def mode_at(self, point: Array) -> Mode | None:
-        return moved(self.marginal, self.found.mode, self.found.sensitivity, self.basis @ point)
+        return moved(
+            self.marginal, self.found.mode, self.found.sensitivity, self.basis @ point, _SOLVED
+        )
 
     def _along(self, axis: int, distance: float) -> Array:
         together = np.clip(distance, -_LINEAR, _LINEAR)

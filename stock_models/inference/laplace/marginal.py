@@ -5,7 +5,7 @@ Hessian in them, the marginal is `f + log det(H) / 2`, less a constant (Skaug an
 The tape gives exact gradients, and higher derivatives are their central differences.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +15,8 @@ from stock_models.inference.laplace.banded import Cholesky, Pattern
 
 Gradients = Callable[[Array], tuple[Array, Array]]  # values and gradients at each row
 
-_STEP, _SECOND_STEP = 1e-5, 3e-4
-_SOLVED = 1e-15  # twice the fall in the joint density that one more Newton step would give
+_STEP, _ROUGH_STEP, _SECOND_STEP = 1e-5, 1e-7, 3e-4
+SOLVED = 1e-15  # twice the fall in the joint density that one more Newton step would give
 _NEWTON_STEPS = 150
 _PROBED = 64  # random effects whose neighbours suggest the width of the band
 
@@ -45,12 +45,15 @@ class Mode:
 class Marginal:
     """`random` lists the places of the random effects in order of time, so that `H` is banded.
 
-    The width of the band is measured near `x`. The other places hold the `fixed` effects.
+    The width of the band is measured near `x`. The other places hold the `fixed` effects, but for
+    any that are `held` at their values in `x`.
     """
 
-    def __init__(self, gradients: Gradients, random: np.ndarray, x: Array) -> None:
-        self.gradients, self.random = gradients, random
-        self.fixed = np.setdiff1d(np.arange(len(x)), random)
+    def __init__(
+        self, gradients: Gradients, random: np.ndarray, x: Array, held: Sequence[int] = ()
+    ) -> None:
+        self.gradients, self.random, self.held = gradients, random, np.array(held, dtype=int)
+        self.fixed = np.setdiff1d(np.arange(len(x)), np.r_[random, self.held])
         self._size = len(x)
         self._find_pattern(x)
 
@@ -67,7 +70,12 @@ class Marginal:
         with np.errstate(invalid="ignore", over="ignore"):
             return (slopes[: len(moves)] - slopes[len(moves) :]) / (2 * _STEP)
 
-    def _hessian(self, x: Array) -> Array:
+    def _hessian(self, x: Array, slope: Array | None = None) -> Array:
+        """Given the `slope` at `x`, by forward differences: half the work, and less exact."""
+        if slope is not None:
+            with np.errstate(invalid="ignore", over="ignore"):
+                changes = self.gradients(x + _ROUGH_STEP * self._probes)[1] - slope
+            return self.pattern.from_products(changes[:, self.random] / _ROUGH_STEP)
         return self.pattern.from_products(self.products(x, self._probes)[:, self.random])
 
     def _find_pattern(self, x: Array) -> None:
@@ -76,9 +84,8 @@ class Marginal:
         x = x + 0.01 * rng.standard_normal(len(x))  # no derivative is then 0 by chance
         probed = np.arange(size)[max(size - _PROBED, 0) // 2 :][:_PROBED]
         units = np.equal.outer(probed, np.arange(size)).astype(float)
-        source, reached = np.nonzero(
-            self.products(x, self.placed(units, self.random))[:, self.random]
-        )
+        rows = np.abs(self.products(x, self.placed(units, self.random))[:, self.random])
+        source, reached = np.nonzero(rows > 1e-7 * rows.max(axis=1, keepdims=True))  # not rounding
         width = int(np.abs(probed[source] - reached).max(initial=1))
         direction = rng.standard_normal(size)
         exact = self.products(x, self.placed(direction[None], self.random))[0, self.random]
@@ -96,9 +103,9 @@ class Marginal:
                 return
             width += width // 4 + 1
 
-    def _damped(self, x: Array) -> Cholesky | None:
+    def _damped(self, x: Array, slope: Array) -> Cholesky | None:
         """The Hessian's factor, with as much added to its diagonal as makes one possible."""
-        band = self._hessian(x)
+        band = self._hessian(x, slope)
         diagonal = band[0].copy()
         for damping in (0, *10.0 ** np.arange(-6, 4)):
             band[0] = diagonal + damping * (np.abs(diagonal) + 1)
@@ -115,7 +122,9 @@ class Marginal:
                 return trial, float(lower), slope
         return None
 
-    def mode(self, x: Array, factor: Cholesky | None = None) -> Mode | None:
+    def mode(
+        self, x: Array, factor: Cholesky | None = None, tolerance: float = SOLVED
+    ) -> Mode | None:
         """Newton's method from `x`; None if it finds no minimum.
 
         A `factor` from nearby serves for as long as it converges quickly.
@@ -126,12 +135,12 @@ class Marginal:
         last, remaining = np.inf, np.inf
         for _ in range(_NEWTON_STEPS):
             fresh = factor is None
-            if (factor := factor or self._damped(x)) is None:
+            if (factor := factor or self._damped(x, slope)) is None:
                 return None
             step = factor.solve(slope[self.random])
             remaining = float(step @ slope[self.random])
             slow = remaining > 0.3 * last
-            if remaining < _SOLVED or (slow and fresh and remaining < 1e-10):
+            if remaining < tolerance or (slow and fresh and remaining < 1e-10):
                 break
             moved = self._downhill(x, value, step / max(1, np.abs(step).max() / 2))
             if moved is None and fresh:
@@ -140,7 +149,9 @@ class Marginal:
             last, factor = remaining, None if moved is None or (slow and not fresh) else factor
             if fresh and remaining > 10:
                 factor = None
-        final = Cholesky.of(self.pattern, self._hessian(x)) if remaining < 1e-8 else None
+        if not remaining < tolerance + 1e-8:
+            return None
+        final = Cholesky.of(self.pattern, self._hessian(x, slope if tolerance > SOLVED else None))
         return final and Mode(x, float(value), slope, final)
 
     def gradient(self, mode: Mode) -> Array:

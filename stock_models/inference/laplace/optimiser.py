@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from stock_models.arrays import Array
-from stock_models.inference.laplace.marginal import Marginal, Mode
+from stock_models.inference.laplace.marginal import SOLVED, Marginal, Mode
 from stock_models.inference.mle.optimiser import whitening
 
 _ROUNDS = 8
@@ -18,10 +18,12 @@ _HESSIAN_STEP = 0.01  # in standard errors, roughly
 
 @dataclass(frozen=True, eq=False)
 class MarginalMinimum:
-    """Attributes:
-    sensitivity: How the mode moves with each fixed effect, as rows.
-    hessian: Of the marginal, in the fixed effects.
-    remaining: How much lower its quadratic approximation still promises.
+    """Where a search ended.
+
+    Attributes:
+        sensitivity: How the mode moves with each fixed effect, as rows.
+        hessian: Of the marginal, in the fixed effects.
+        remaining: How much lower its quadratic approximation still promises.
     """
 
     mode: Mode
@@ -30,14 +32,20 @@ class MarginalMinimum:
     remaining: float
 
 
-def moved(marginal: Marginal, mode: Mode, sensitivity: Array, step: Array) -> Mode | None:
+def moved(
+    marginal: Marginal, mode: Mode, sensitivity: Array, step: Array, tolerance: float = SOLVED
+) -> Mode | None:
     """The mode a `step` away in the fixed effects, from the better of two first guesses."""
     guesses = mode.x + np.vstack([step @ sensitivity, marginal.placed(step[None], marginal.fixed)])
     values, _ = marginal.gradients(guesses)
-    return marginal.mode(guesses[np.argmin(np.nan_to_num(values, nan=np.inf))], mode.factor)
+    return marginal.mode(
+        guesses[np.argmin(np.nan_to_num(values, nan=np.inf))], mode.factor, tolerance
+    )
 
 
-def _descend(marginal: Marginal, mode: Mode, hessian: Array | None, iterations: int) -> Mode:
+def _descend(
+    marginal: Marginal, mode: Mode, hessian: Array | None, iterations: int, slope_left: float
+) -> Mode:
     """Quasi-Newton steps in coordinates that `hessian`, or else the joint's, makes round."""
     sensitivity, curvature = marginal.sensitivity(mode)
     basis = whitening(curvature, 1.0) if hessian is None else whitening(hessian, 10 * _FLAT)
@@ -51,7 +59,7 @@ def _descend(marginal: Marginal, mode: Mode, hessian: Array | None, iterations: 
         best[0] = min(best[0], found, key=lambda candidate: candidate.value)
         return found.value, slope @ basis
 
-    options = {"maxiter": iterations, "maxcor": 60, "ftol": 1e-11, "gtol": 2e-3}
+    options = {"maxiter": iterations, "maxcor": 60, "ftol": 1e-11, "gtol": slope_left}
     optimize.minimize(function, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
     return best[0]
 
@@ -72,18 +80,22 @@ def measured(marginal: Marginal, mode: Mode) -> tuple[MarginalMinimum, Array]:
     return MarginalMinimum(mode, sensitivity, hessian, rounded @ rounded / 2), -basis @ rounded
 
 
-def minimise(marginal: Marginal, x: Array) -> MarginalMinimum | None:
-    """From the fixed and random effects in `x`; None if the random effects have no mode there."""
+def minimise(marginal: Marginal, x: Array, rough: bool = False) -> MarginalMinimum | None:
+    """From the fixed and random effects in `x`; None if the random effects have no mode there.
+
+    A `rough` search stops within a fraction of a standard error.
+    """
     if (mode := marginal.mode(x)) is None:
         return None
     if not len(marginal.fixed):
         return MarginalMinimum(mode, *marginal.sensitivity(mode), 0.0)
     # The curvature at a start is a poor guide, so it is soon measured again.
-    mode, hessian = _descend(marginal, mode, None, 8), None
+    slope_left, near = (0.1, 0.3) if rough else (2e-3, _NEAR)
+    mode, hessian = _descend(marginal, mode, None, 8, slope_left), None
     for _ in range(_ROUNDS):
-        before, mode = mode.value, _descend(marginal, mode, hessian, 100)
+        before, mode = mode.value, _descend(marginal, mode, hessian, 100, slope_left)
         found, step = measured(marginal, mode)
-        if found.remaining < _NEAR or (hessian is not None and before - mode.value < _CLOSE_ENOUGH):
+        if found.remaining < near or (hessian is not None and before - mode.value < _CLOSE_ENOUGH):
             break
         hessian = found.hessian if np.isfinite(found.remaining) else None
     if _CLOSE_ENOUGH < found.remaining < _NEAR:

@@ -15,7 +15,7 @@ from stock_models.inference.laplace.optimiser import minimise
 from stock_models.inference.laplace.transform import StateTransform
 from stock_models.inference.mle.coordinates import inside
 from stock_models.inference.nuts.density import Density
-from stock_models.model.parameters.estimated import free_parameters, variable_name
+from stock_models.model.parameters.estimated import FreeParameter, free_parameters, variable_name
 from stock_models.model.parameters.states import (
     LOG_NUMBERS,
     log_f_name,
@@ -104,7 +104,7 @@ def state_transform(stock: Stock, density: Density) -> _Composed:
     # The errors of missing values would widen the band, and hardly depend on any other state.
     missing = {state.name for *_, state in missing_cells(stock)}
     by_year = [free for free in free_parameters(stock) if free.years and free.name not in missing]
-    random = in_time_order(by_year, [places[variable_name(free.name)] for free in by_year])
+    held = [i for name in sorted(missing) for i in np.r_[places[variable_name(name)]]]
     values = starting_values(stock)
     catches = CatchCoordinates.of(stock, places, values)
     start = catches.inverse(Density(model, first_point(stock, model, values)).start)
@@ -114,7 +114,13 @@ def state_transform(stock: Stock, density: Density) -> _Composed:
         log_densities, slopes = tape.gradients(points)
         return -log_densities, -slopes
 
-    marginal = Marginal(gradients, random, start)
-    if (found := minimise(marginal, start)) is None:
+    def marginal_of(order: list[FreeParameter]) -> Marginal:
+        random = in_time_order(order, [places[variable_name(free.name)] for free in order])
+        return Marginal(gradients, random, start, held)
+
+    # Within a year, F beside the numbers of its age often makes the band narrower.
+    by_age = sorted(by_year, key=lambda free: free.name.rpartition(".age_")[2].zfill(4))
+    marginal = min(map(marginal_of, (by_year, by_age)), key=lambda found: found.pattern.width)
+    if (found := minimise(marginal, start, rough=True)) is None:
         raise InputError(NO_MODE, stock.name)
     return _Composed(StateTransform(marginal, found, np.random.default_rng(0)), catches)

@@ -21,7 +21,8 @@ from stock_models.inference.laplace.optimiser import MarginalMinimum
 from stock_models.processes.elementary import library, tanh
 
 # The most coefficients of the factor and of the mean's interactions, which set the cost of a step.
-_MOST_ENTRIES, _MOST_INTERACTIONS = 600_000, 300_000
+_MOST_ENTRIES, _MOST_INTERACTIONS = 300_000, 130_000
+_RANK = 10  # to which the log sds' coefficients are cut, for the same reason
 _POINTS = 2.5  # for each feature
 _CURVED = 0.2  # a fixed effect with a larger sd acts nonlinearly
 _PINNED = 0.2  # what is left of a random effect's sd at the end of an axis that pins it
@@ -72,6 +73,13 @@ class StateTransform:
         self._curved = np.flatnonzero(design.sds > _CURVED)
         # A variance v acts through v / (v + c), which is a tanh of the log of its sd.
         self._slopes = np.minimum(design.scales, 0.25)
+        units = marginal.placed(np.eye(len(marginal.held)), marginal.held)
+        curvatures = (
+            (marginal.products(found.mode.x, units) * units).sum(axis=1)
+            if len(units)
+            else np.ones(0)
+        )
+        self._held = found.mode.x[marginal.held], curvatures**-0.5  # which are only rescaled
         self._find_pinned()
         self._measure_interactions()
         count = round(_POINTS * len(self._features(np.zeros(len(design.centre)))))
@@ -83,7 +91,9 @@ class StateTransform:
             for point, row, mode in zip(points, features, modes, strict=True)
         )
         self._means = _regression(features, left, fades, self._group)
-        self._log_sds = _regression(features, map(log_sds, modes), fades[:, :1], 0 * self._group)
+        whole = _regression(features, map(log_sds, modes), fades[:, :1], 0 * self._group)
+        leading = np.linalg.svd(features @ whole, full_matrices=False)[2][:_RANK]
+        self._log_sds = whole @ leading.T, leading
         room = _MOST_ENTRIES // (2 * pattern.blocks * pattern.block**2)
         count = min(1 + 2 * len(design.axes) + min(len(design.axes) - 1, 3), room)
         self._factor = _weights(found.mode).reshape(1, -1)
@@ -162,8 +172,11 @@ class StateTransform:
         shape, count = (pattern.blocks, pattern.block), len(self._factor)
         point, log_stretch = design.stretched(y[: len(design.centre)])
         features, fades = self._features(point), pt.as_tensor(self._fades(point))[self._group]
-        log_sd, padding = features @ self._log_sds, np.zeros(len(self._group) - pattern.size)
-        noise = pt.concatenate([y[len(design.centre) :] * pt.exp(log_sd), padding]).reshape(shape)
+        log_sd = features @ self._log_sds[0] @ self._log_sds[1]
+        padding = np.zeros(len(self._group) - pattern.size)
+        split = len(design.centre) + pattern.size
+        noise = y[len(design.centre) : split] * pt.exp(log_sd)
+        noise = pt.concatenate([noise, padding]).reshape(shape)
         weights = features[:count] @ self._factor if count > 1 else pt.as_tensor(self._factor[0])
         weights, by_block = weights.reshape((*shape, 2 * pattern.block)), fades.reshape(shape)
         blocks = [np.zeros(pattern.block)]
@@ -172,5 +185,7 @@ class StateTransform:
             blocks.append(noise[k] + by_block[k] * others)
         mean = self._known_mean(point, features) + fades[: pattern.size] * (features @ self._means)
         random = mean + pt.concatenate(blocks[::-1])[: pattern.size]
-        whole = pt.concatenate([design.centre + design.basis @ point, random])
-        return whole[np.argsort(np.r_[marginal.fixed, marginal.random])], log_sd.sum() + log_stretch
+        held = [self._held[0] + self._held[1] * y[split:]] if len(marginal.held) else []
+        whole = pt.concatenate([design.centre + design.basis @ point, random, *held])
+        order = np.argsort(np.r_[marginal.fixed, marginal.random, marginal.held])
+        return whole[order], log_sd.sum() + log_stretch

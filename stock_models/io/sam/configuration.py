@@ -79,6 +79,10 @@ class Settings:
     def words(self, name: str) -> list[str]:
         return [word.strip('"') for line in self._sections.get(name, ()) for word in line.words]
 
+    def numbers(self, name: str) -> list[float]:
+        lines = self._sections.get(name, ())
+        return [line.value(word, f"`{name}`") for line in lines for word in line.words]
+
     def integers(
         self, name: str, default: object, lengths: Sequence[int] | None = ()
     ) -> np.ndarray:
@@ -199,7 +203,7 @@ def configure(
         observation_correlation=structures,
         biomass_kind=settings.integers("keyBiomassTreat", [0] * len(tables)),
         recruitment=int(settings.integers("stockRecruitmentModelCode", 0)),
-        recruitment_breaks=np.unique(settings.integers("constRecBreaks", [], None)),
+        recruitment_breaks=np.unique(np.floor(settings.numbers("constRecBreaks"))).astype(int),
         scaled_years=scaled_years,
         mean_f_ages=settings.integers("fbarRange", _default_mean_f_ages(catches[0], weights)),
     )

@@ -31,7 +31,7 @@ PROCESSES = {
     "f_walk": "Yearly step in log F",
     "selectivity_error": "Deviation in log selectivity",
 }
-_DATA = {"catch_at_age": "Catch (thousands)", "index_at_age": "Index"}
+_DATA = {"catch_at_age": "Log catch (thousands)", "index_at_age": "Log index"}
 
 
 def processes(stock: Stock) -> list[tuple[str, str]]:
@@ -106,12 +106,10 @@ def at_age_fit(
     panels = style.panels(ax, len(np.unique(ages)), columns=3, height=1.9)
     for panel, age in zip(panels, np.unique(ages), strict=True):
         own = np.flatnonzero(ages == age)[np.argsort(years[ages == age])]
-        style.band(panel, years[own], *interval(data.expected[:, own]), "Expected")
+        style.band(panel, years[own], *interval(np.log(data.expected[:, own])), "Expected")
         look: Any = {"color": style.INK, "markerfacecolor": "white", "markersize": 3}
-        panel.plot(years[own], data.observed[own], "o", label="Observed", **look)
+        panel.plot(years[own], np.log(data.observed[own]), "o", label="Observed", **look)
         style.label(panel, "Year", _DATA[kind], f"{fleet_title(data)}, age {age}")
-        panel.set_yscale("log")
-        panel.tick_params(axis="y", which="minor", labelleft=False)
         style.whole_numbers(panel.xaxis, 4)
     return style.finish_panels(panels, result)
 
