@@ -81,7 +81,7 @@ class Basis:
             first, end = self.stock.years[0], (span or self.stock.years)[1]
             fished = np.flatnonzero(self.fitted["fishing_mortality_by_fleet"][0] @ directed) + first
             year = max(fished[fished <= end], default=min(fished, default=None))
-            f = f + directed if year is None else self.directed_f((year, year))
+            f = f + directed if year is None else self.directed_f((int(year), int(year)))
             self.note(
                 "Nothing was caught in the years that set the fleets' shares of F, so the shares "
                 f"are {'equal' if year is None else f'those of {year}'}."
@@ -150,7 +150,7 @@ class Basis:
     @cached_property
     def f_target(self) -> Array:
         if self.management.reference.target == "f0.1":
-            self.note("The target rate of fishing is F0.1, and not the F for the biomass target.")
+            self.note("The target is to fish at F0.1, and not at the F for the biomass target.")
             return self.equilibrium.f_tenth
         return self.equilibrium.f_at_spawning(self.management.target * self.unfished)
 
@@ -161,7 +161,8 @@ class Basis:
             if equilibrium.curve.form == "mean":
                 raise InputError("MSY needs a stock-recruit curve", place="management.rule")
             return equilibrium.f_msy
-        rate = "the target rate of fishing" if proxy == "target" else spr_rate(self.management.spr)
+        target = "F0.1" if self.management.reference.target == "f0.1" else "the biomass target"
+        rate = target if proxy == "target" else spr_rate(self.management.spr)
         self.note(f"MSY is the yield at {rate}, its proxy, and not the top of the yield curve.")
         return self.f_target if proxy == "target" else equilibrium.f_at_spr(self.management.spr)
 

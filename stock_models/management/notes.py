@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from stock_models.management.basis import Basis
 from stock_models.management.projection.run import Paths
+from stock_models.spec.management import ADVISED
 from stock_models.wording import fleet_title, listed, scenario_title
 
 
@@ -20,20 +21,26 @@ def _timing(basis: Basis) -> str:
     )
 
 
+def _catches(scenario: str) -> str:
+    own = {ADVISED: "the advised catches", "base": "the catches of the projection"}
+    return own.get(scenario) or f"the catches of {scenario_title(scenario)}"
+
+
 def _shortfalls(basis: Basis, scenarios: Mapping[str, Paths]) -> str | None:
     shares = {
-        f'"{scenario_title(name)}"': float(short.any(axis=1).mean())
+        name: float(short.any(axis=1).mean())
         for name, paths in scenarios.items()
         if (short := paths["shortfall"][:, : len(basis.years)] > 0).any()
     }
     if not shares:
         return None
     worst = max(shares, key=shares.__getitem__)
-    others = listed(title for title in shares if title != worst)
+    others = listed(_catches(name) for name in shares if name not in (worst, "base"))
     return (
-        f"{basis.in_draws(shares[worst])} the stock becomes too small to yield the catch under "
-        f"{worst}. The projection then takes what it can, and gives the rest as the shortfall."
-    ) + f" That also happens under {others}." * bool(others)
+        f"{basis.in_draws(shares[worst])} the stock is too small, in at least one year, to yield "
+        f"{_catches(worst)}. The projection then takes what it can, and reports the rest as a "
+        "shortfall."
+    ) + f" It can also be too small for {others}." * bool(others)
 
 
 def explain(basis: Basis, scenarios: Mapping[str, Paths]) -> None:

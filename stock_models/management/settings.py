@@ -42,8 +42,8 @@ def refuse_state_space(stock: Stock) -> None:
     if stock.is_state_space:
         raise InputError(
             "is a state-space model, whose advice is the ICES forecast of `advise`. Equilibrium "
-            "reference points, other harvest rules and closed loops do not carry its process "
-            "error, so they are not available.",
+            "reference points and other harvest rules do not carry its process error, so they "
+            "are not available.",
             stock.name,
         )
 

@@ -1,6 +1,8 @@
 """Closed loops on small simulated stocks, against projections, closed forms and plain fits."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,11 +10,12 @@ import pytest
 from scipy.optimize import brentq
 
 from stock_models import management
+from stock_models.checks import state_space_example
 from stock_models.cli import main
 from stock_models.errors import InputError
-from stock_models.management.closed_loop import assessment
+from stock_models.management.closed_loop import assessment, settings
 from stock_models.management.closed_loop.data import Series
-from stock_models.management.closed_loop.performance import metrics
+from stock_models.management.closed_loop.performance import METRICS, metrics
 from stock_models.management.closed_loop.procedures import smoothed
 from tests.management import made_up
 from tests.management.test_reference import M, equilibrium_yield
@@ -35,9 +38,9 @@ def survey(sd=0.2, years=range(2002, NEXT, 2), **settings):
 
 @pytest.fixture(scope="module")
 def fit():
-    settings = RULE | {"catches": [{"year": NEXT, "catch": 50}]}
+    stated = RULE | {"catches": [{"year": NEXT, "catch": 50}]}
     stock = made_up.stock(
-        fleets=[made_up.fishery(), survey()], recruitment=DEVIATIONS, management=settings
+        fleets=[made_up.fishery(), survey()], recruitment=DEVIATIONS, management=stated
     )
     deviations = np.random.default_rng(1).normal(0, 0.3, (60, 10))
     return made_up.posterior(
@@ -240,7 +243,7 @@ def test_a_refit_is_the_fit_of_the_same_data():
 
 
 def test_a_refit_that_fails_is_counted_and_the_last_advice_stands(fit, monkeypatch):
-    monkeypatch.setattr(assessment, "_SETTLED", -1.0)
+    monkeypatch.setattr(assessment, "_search", lambda gradients, start, basis: (start, False))
     found = fit.evaluate({"form": "assessment", "interval": 5}, replicates=2, years=3, workers=1)
     np.testing.assert_allclose(only(found)["catch"], 50)
     assert found.performance.set_index("metric")["value"]["failed_advice"] == 1
@@ -290,6 +293,50 @@ def test_tuning_just_meets_the_risk(fit):
 def test_bad_designs_are_named(fit, procedures, options, message):
     with pytest.raises(InputError, match=message):
         fit.evaluate(procedures, **{"replicates": 2, "years": 3} | options)
+
+
+def test_the_manual_names_every_key():
+    page = (Path(__file__).parents[2] / "docs" / "closed-loop.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page))))
+    parts = [*settings.PROCEDURES.values(), settings.Design, settings.Trial, settings.Tuning]
+    assert {*METRICS, *(key for part in parts for key in part.model_fields)} <= named
+
+
+@pytest.mark.slow
+def test_a_state_space_stock_keeps_its_process_error_and_its_survey_at_age():
+    ices = {"f_msy": 0.3, "b_trigger": 40_000, "b_lim": 28_000, "simulations": 200}
+    optimum = state_space_example(years=15)[0].mle(1)
+    with pytest.raises(InputError, match="needs `f_msy`, `b_trigger` and `b_lim`"):
+        optimum.evaluate()
+    options, seen = {"management": {"ices": ices}, "replicates": 200, "years": 6}, []
+    with pytest.raises(InputError, match="cannot refit"):
+        optimum.evaluate({"form": "assessment"}, **options)
+    procedures = [
+        {"form": "constant_f", "f": 0.25},
+        {"form": "perfect_information"},
+        {"form": "index"},
+    ]
+    found = optimum.evaluate([*procedures, lambda data: seen.append(data) or 0], **options)
+    steady, ruled, _, unfished = found.paths.values()
+    projected = management.project_draws(
+        optimum, 6, ices=ices, rule={"form": "constant_f", "f": 0.25}
+    )
+    for name in ("catch", "spawning_biomass"):
+        np.testing.assert_allclose(steady[name], projected[name], rtol=1e-12)
+    rule = 0.3 * np.minimum(ruled["status"], 1)
+    np.testing.assert_allclose(ruled["fishing_mortality"][:, 1:], rule[:, 1:])
+
+    # With no fishing the survey's ages, weighed as spawners, count spawning biomass less M / 4.
+    survey = seen[-1].observations["survey.index_at_age"]
+    assert survey.years[-7:].tolist() == [2024, *[2025] * 6]
+    counted = survey.values[:, -6:] @ np.multiply(
+        optimum.stock.weight.at_age, optimum.stock.maturity.at_age
+    )
+    q = np.exp(optimum.estimates["survey.index_at_age.log_catchability"] - 0.2 / 4)
+    errors = np.log(counted / q / unfished["spawning_biomass"][:, -2])
+    sd = optimum.estimates["survey.index_at_age.sd"]
+    assert errors.mean() == pytest.approx(sd**2 / 2, abs=0.04)
+    assert 0.3 * sd < errors.std() < sd
 
 
 @pytest.mark.slow

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
 
 from stock_models import management
+from stock_models.inference.evaluation import Calculator, filled
 from stock_models.io.loading import load
 from stock_models.io.ss3 import read_ss3_results
 from tests.management import made_up
@@ -110,3 +112,32 @@ def test_the_decision_tables_are_the_printed_ones(reference, advised):
     assert any("local optimum" in note for note in quillback.notes)
     copper = advised["copper-wa"].decision_table.iloc[[0, -1]][["low_depletion", "high_depletion"]]
     np.testing.assert_allclose(copper, [[0.324, 0.519], [0.364, 0.575]], atol=0.01)
+
+
+def test_the_cod_reports_abc_is_at_the_reduced_rate_of_tier_3b(reference):
+    """Its summary prints F40% itself. But its own recruits and catches give its ABC at less."""
+    table = printed(reference, "ai_cod", "result_mle_series")
+    stock = load("ai-cod", priors="published").with_changes({"management.catches": ()})
+    stock = stock.with_priors({"weight.coefficient": "lognormal(3e-6, 1)"})
+    recruits = np.log([*table["recruits_thousands"], table["recruits_thousands"].mean()])
+
+    def point(x):  # the weights' scale and the first year's ages are not printed
+        values = filled(stock, {"log_r0": 0.0, "weight.coefficient": 3e-6 * np.exp(x[0])})
+        values["recruitment_deviation"] = np.r_[[x[1]] * 9, recruits]
+        values["fishery.age_selectivity.inflection"] = 5.2223
+        return values | {"fishery.age_selectivity.slope": 1.3362}
+
+    spawning = Calculator(stock, lambda population: {"t": population.history.spawning}, False)
+
+    def misfit(x):
+        return np.log(spawning(point(x))["t"][0, :-1] / table["spawning_biomass_t"])
+
+    best = least_squares(misfit, [0.1, 11])
+    assert np.abs(best.fun[-10:]).max() < 0.03
+    result, reduced = made_up.estimate(stock, point(best.x)), 0.686 * (35939 / 38453 - 0.05) / 0.95
+    at_reduced, at_f40 = (
+        management.project_draws(result, 1, rule={"form": "constant_f", "f": f})["catch"][0, 0]
+        for f in (reduced, 0.686)
+    )
+    assert at_reduced == pytest.approx(22620, rel=0.03)
+    assert at_f40 > 1.05 * 22620

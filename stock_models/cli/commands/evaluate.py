@@ -45,7 +45,7 @@ def evaluate(
         result,
         procedures and procedures.expanduser(),
         seed=seed,
-        management=advice and advice.management,
+        management=advice.management if advice else None,
         folder=folder,
         workers=workers,
         client=scheduler,

@@ -31,6 +31,7 @@ from stock_models.spec.stock import Stock
 _SETTLED = 1e-3  # the fall in the objective that may remain, as in `mle`
 _QUICKLY_SETTLED = 1e-5  # stricter, as it is judged by another replicate's curvature
 _QUICK_STEPS = 200
+_LEAST_CURVATURE = 0.1  # away from an optimum, a flat direction is no reason to leap along it
 Point = dict[str, tuple[tuple[int, ...], Array]]  # each parameter's years, if any, and its values
 
 
@@ -48,6 +49,24 @@ class _Graphs(threading.local):
 
 
 GRAPHS = _Graphs()
+
+
+def _search(gradients: Gradients, start: Array, basis: Array) -> tuple[Array, bool]:
+    """An optimum, and whether it was reached. In `basis` the objective is about round."""
+    settled = []
+
+    def until_settled(x: Array) -> tuple[Array, Array]:
+        values, slopes = gradients(x)
+        if np.sum((slopes @ basis) ** 2) / 2 < _QUICKLY_SETTLED:
+            settled.append(x)
+            slopes = 0 * slopes  # which ends the descent
+        return values, slopes
+
+    x = descend(until_settled, start, basis, _QUICK_STEPS)
+    if settled and np.array_equal(x, settled[-1]):
+        return x, True
+    minimum = minimise(gradients, x)
+    return minimum.x, minimum.remaining < _SETTLED
 
 
 class Refit:
@@ -83,35 +102,29 @@ class Refit:
 
     def start(self, last: Point) -> Array:
         """From an earlier optimum. Years that it lacks take their usual start."""
-        values = {}
-        for parameter in self.parameters:
-            years, own = last.get(parameter.name, (None, None))
+        values = {parameter.name: parameter.start for parameter in self.parameters}
+        for parameter in (x for x in self.parameters if x.name in last):
+            (years, own), name = last[parameter.name], parameter.name
             if years == parameter.years:
-                values[parameter.name] = own
+                values[name] = own
             else:
-                values[parameter.name] = start = parameter.start
-                if years and parameter.years:
-                    start[np.isin(parameter.years, years)] = own[np.isin(years, parameter.years)]  # type: ignore[index]
+                values[name][np.isin(parameter.years, years)] = own[np.isin(years, parameter.years)]
         return self.coordinates.pack(values)
 
-    def optima(self, starts: Array, data: Mapping[str, Array]) -> tuple[dict[str, Array], Array]:
+    def optima(
+        self, starts: Array, data: Mapping[str, Array]
+    ) -> tuple[dict[str, Array], np.ndarray]:
         """Each replicate's estimates, and whether its search converged.
 
-        Their objectives curve much alike, so the first optimum's Hessian guides the other searches.
+        Their objectives curve much alike, so the Hessian at the first start guides every search.
         One that it does not settle gets the full search of `mle`.
         """
         inputs = np.hstack([data[name].reshape(len(starts), -1) for name in self._names])
-        found, converged, basis = starts.copy(), np.ones(len(starts), dtype=bool), None
-        for i, x in enumerate(starts if self.coordinates.size else ()):
-            gradients = self._gradients(inputs[i])
-            if basis is not None:
-                found[i] = x = descend(gradients, x, basis, _QUICK_STEPS)
-                if np.sum((gradients(x)[1] @ basis) ** 2) / 2 < _QUICKLY_SETTLED:
-                    continue
-            minimum = minimise(gradients, x)
-            found[i], converged[i] = minimum.x, minimum.remaining < _SETTLED
-            if basis is None and converged[i]:
-                basis = whitening(hessian(gradients, minimum.x), 1e-2)
+        found, converged = starts.copy(), np.ones(len(starts), dtype=bool)
+        if self.coordinates.size:
+            basis = whitening(hessian(self._gradients(inputs[0]), starts[0]), _LEAST_CURVATURE)
+            for i, x in enumerate(starts):
+                found[i], converged[i] = _search(self._gradients(inputs[i]), x, basis)
         return self._values.evaluate(found), converged
 
 

@@ -23,6 +23,17 @@ class Series(NamedTuple):
     sd: Array | None
 
 
+def index_of(observations: dict[str, Series], fleet: str) -> Series:
+    if f"{fleet}.index" in observations:
+        return observations[f"{fleet}.index"]
+    if (by_age := observations.get(f"{fleet}.index_at_age")) is None:
+        names = [name.rpartition(".")[0] for name in observations if ".index" in name]
+        raise InputError(unknown("index", fleet, names))
+    years, ages = np.unique(by_age.years, return_counts=True)
+    years = years[ages == np.sort(ages[-5:])[len(ages[-5:]) // 2]]
+    return Series(years, by_age.values @ np.equal.outer(by_age.years, years), None)
+
+
 @dataclass(frozen=True)
 class Data:
     """All that is known as a year begins. Arrays are copies, with the replicates first.
@@ -41,11 +52,8 @@ class Data:
     observations: dict[str, Series]
 
     def index(self, fleet: str) -> Series:
-        """A fleet's index."""
-        if f"{fleet}.index" not in self.observations:
-            names = [x.removesuffix(".index") for x in self.observations if x.endswith(".index")]
-            raise InputError(unknown("index", fleet, names))
-        return self.observations[f"{fleet}.index"]
+        """A fleet's index. One by age is summed, in the years that have all its usual ages."""
+        return index_of(self.observations, fleet)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from stock_models.inference.batch import Batch
 from stock_models.inference.provenance import checked_seed
 from stock_models.inference.results import Result
 from stock_models.inference.tables import summarise
+from stock_models.management import ices
+from stock_models.management.closed_loop.ices_model import IcesModel
 from stock_models.management.closed_loop.operating_model import OperatingModel
 from stock_models.management.closed_loop.performance import METRICS, Estimate, metrics
 from stock_models.management.closed_loop.results import Performance
@@ -21,23 +23,16 @@ from stock_models.management.projection.run import Paths
 from stock_models.management.settings import resolve
 from stock_models.spec.base import first_problem
 from stock_models.spec.management import Management
-from stock_models.wording import capital, count, data_title, listed
+from stock_models.wording import capital, count, data_title, listed, plural
 
 _HALVINGS = 10  # of a tuned parameter's range, which leaves a thousandth of it
 _INTERVAL = 0.9
+_PLAIN = [{"form": "constant_f", "f": 0, "name": "no fishing"}, {"form": "constant_catch"}]
 _SHOWN = ("status", "spawning_biomass", "catch", "fishing_mortality")
 
 
-def _usual_procedures(management: Management) -> list[dict[str, Any]]:
-    own = [{"form": "assessment", "name": "own rule"}] if management.rule else []
-    return [{"form": "constant_f", "f": 0, "name": "no fishing"}, {"form": "constant_catch"}, *own]
-
-
 def _metrics(model: OperatingModel, procedure: Procedure, paths: Paths) -> dict[str, Estimate]:
-    management = model.basis.management
-    stated = {row.year for row in management.catches}
-    managed = [year not in stated for year in model.basis.years]
-    return metrics(paths, managed, management.thresholds, getattr(procedure, "interval", 1))
+    return metrics(paths, model.managed, model.thresholds, getattr(procedure, "interval", 1))
 
 
 def _with_value(procedure: Procedure, management: Management, name: str, value: float) -> Procedure:
@@ -71,7 +66,7 @@ def _just_meeting(risk_at: Callable[[float], Estimate], tuning: Tuning) -> tuple
 def _tuned(
     model: OperatingModel, procedure: Procedure, tuning: Tuning, batch: Batch
 ) -> tuple[Procedure, dict[str, Any]]:
-    management = model.basis.management
+    management = model.management
     trials = [trial for trial in model.design.every_trial if trial.name == tuning.trial]
 
     def risk_at(value: float) -> Estimate:
@@ -85,29 +80,32 @@ def _tuned(
         outcome = f"no value in the range holds the {chance} to {risk}, so the safer end is used"
     elif value in tuning.between:
         outcome = f"the {chance} is within {risk} even at {value:,.6g}, an end of the range"
-    model.basis.note(f'In tuning `{tuning.parameter}` of "{procedure.title}", {outcome}.')
-    row = {"procedure": procedure.title, "trial": tuning.trial, "parameter": tuning.parameter}
+    model.notes.append(f'In tuning `{tuning.parameter}` of "{procedure.title}", {outcome}.')
+    row: dict[str, Any] = {"procedure": procedure.title, "trial": tuning.trial}
+    row["parameter"] = tuning.parameter
     row |= {"value": value, "metric": tuning.metric, "risk": tuning.risk, "found": found.value}
     row |= {"mc_error": found.mc_error, "met": found.value <= tuning.risk}
     return _with_value(procedure, management, tuning.parameter, value), row
 
 
 def _notes(model: OperatingModel, paths: Mapping[tuple[str, str], Paths]) -> Iterator[str]:
-    basis, design, (target, limit) = model.basis, model.design, model.basis.management.thresholds
+    design, (target, limit) = model.design, model.thresholds
     truth = "is a draw of the posterior"
-    if not basis.posterior:
+    if not model.posterior:
         truth = "is the maximum-likelihood estimate, so the risks leave out the fit's uncertainty"
-    yield (
-        f"There {'is' if basis.draws == 1 else 'are'} {count(basis.draws, 'replicate')} of "
-        f"{count(design.years, 'year')}. The truth in each {truth}. The target is "
-        f"{100 * target:g}% of unfished spawning biomass and the limit is {100 * limit:g}%."
-    )
+    futures = f"{count(design.replicates, 'replicate')} of {count(design.years, 'year')}"
+    yield f"There {plural(design.replicates, 'is', 'are')} {futures}. The truth in each {truth}."
+    if model.scale == "unfished":
+        yield (
+            f"The target is {100 * target:g}% of unfished spawning biomass, and the limit is "
+            f"{100 * limit:g}%."
+        )
     sampled = [
         f"{data_title(x.name)} every {'year' if x.years.step == 1 else count(x.years.step, 'year')}"
         for x in model.context.programmes
     ]
     yield f"The future data that are simulated are {listed(['the catches', *sampled])}."
-    if not basis.variable:
+    if not model.variable:
         yield (
             "Recruitment takes its expected value in every year, which understates the risks. "
             "`variability = true` makes it vary."
@@ -127,7 +125,7 @@ def _notes(model: OperatingModel, paths: Mapping[tuple[str, str], Paths]) -> Ite
 def _trajectories(model: OperatingModel, paths: Mapping[tuple[str, str], Paths]) -> pd.DataFrame:
     parts = [
         pd.DataFrame(
-            {"procedure": procedure, "trial": trial, "quantity": name, "year": model.basis.years}
+            {"procedure": procedure, "trial": trial, "quantity": name, "year": model.years}
             | summarise(own[name], _INTERVAL)
         )
         for (procedure, trial), own in paths.items()
@@ -187,11 +185,13 @@ def evaluate(
     """
     settings, _ = resolve(result.stock, {"management": management})
     planned: Design = design_of(procedures, design)
-    planned = planned.replace(procedures=planned.procedures or _usual_procedures(settings))
     batch = Batch(folder=folder, workers=workers, client=client, progress=progress)
     seed = result.provenance.seed if seed is None else checked_seed(seed)
-    model = OperatingModel(result, settings, planned, seed)
-    if {row.year for row in settings.catches}.issuperset(model.basis.years):
+    truth = IcesModel if ices.applies(result.stock, {"management": settings}) else OperatingModel
+    model = truth(result, settings, planned, seed)
+    if not planned.procedures:
+        planned = planned.replace(procedures=[*_PLAIN, *model.usual_procedures()])
+    if not any(model.managed):
         raise InputError("must reach past the years whose catch is stated", place="years")
     for procedure in planned.procedures:  # before any of them takes its time
         model.checked(procedure)
@@ -209,11 +209,11 @@ def evaluate(
     tables = {"performance": pd.DataFrame(rows, columns=columns)}
     tables |= {"trajectories": _trajectories(model, paths)}
     tables |= {"tuning": pd.DataFrame(tunings)} if tunings else {}
-    target, limit = settings.thresholds
+    levels = dict(zip(("target", "limit"), model.thresholds, strict=True))
     return Performance(
         tables={name: result.mark(table) for name, table in tables.items()},
-        notes=[*_notes(model, paths), *model.basis.notes],
-        settings=_plain(planned.model_dump()) | {"seed": seed, "target": target, "limit": limit},
+        notes=[*_notes(model, paths), *model.notes],
+        settings=_plain(planned.model_dump()) | {"seed": seed, "scale": model.scale, **levels},
         marks=result.marks,
         stock_name=result.stock.name,
         identity=result.identity,

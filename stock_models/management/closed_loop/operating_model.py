@@ -16,7 +16,8 @@ from stock_models.inference.provenance import digest
 from stock_models.inference.results import Fit, Result
 from stock_models.management.basis import Basis
 from stock_models.management.closed_loop.data import Knowledge, Series
-from stock_models.management.closed_loop.loop import STREAM, Job, adviser_of, rule_of, run_job
+from stock_models.management.closed_loop.loop import Job, adviser_of, rule_of, run_job
+from stock_models.management.closed_loop.manager import STREAM
 from stock_models.management.closed_loop.procedures import Context
 from stock_models.management.closed_loop.sampling import observation_parameters, programmes
 from stock_models.management.closed_loop.settings import (
@@ -36,23 +37,26 @@ from stock_models.management.settings import HOW_TO_STATE_A_RULE, check
 from stock_models.model.population.population import Population
 from stock_models.spec.harvest_rules import Pacific
 from stock_models.spec.management import Management
+from stock_models.spec.stock import Stock
 
 _RECENT_YEARS = 5  # whose mean removals are the default catch
 _CHEAP_RUN = 40 * STREAM  # replicates, of a procedure that fits nothing
 _SUMMARY_DRAWS = 200  # the most that the real assessment's medians are taken over
 
 
-def _spread(count: int, among: int) -> np.ndarray:
+def spread(count: int, among: int) -> np.ndarray:
     """So many rows, evenly spaced; they repeat where there are too few."""
     return np.arange(count) * among // count if count <= among else np.arange(count) % among
 
 
-def _knowledge(result: Result, counted: Array) -> Knowledge:
+def knowledge(result: Result, counted: Array) -> Knowledge:
     stock, posterior, values = result.stock, isinstance(result, Fit), result.values()
     years = tuple(range(len(stock.year_list)))[-_RECENT_YEARS:]
 
     def outputs(population: Population) -> dict[Any, Tensor]:
-        mortality = population.parameters.in_years(population.life.natural_mortality, years[-1:])
+        mortality = population.parameters.in_years(
+            population.life.natural_mortality, list(years[-1:])
+        )
         found = {"removals": removals(population, years) @ counted, "m": mortality[0, 0, -1]}
         floating = observation_parameters(population)
         for name, rates in population.fleets.items():
@@ -61,7 +65,7 @@ def _knowledge(result: Result, counted: Array) -> Knowledge:
                 found["q", name] = q[-1] if q.ndim else q  # type: ignore[index]
         return found
 
-    rows = _spread(min(draws := len(result.draws("depletion")), _SUMMARY_DRAWS), draws)
+    rows = spread(min(draws := len(result.draws("depletion")), _SUMMARY_DRAWS), draws)
     computed = Calculator(stock, outputs, posterior)({n: x[rows] for n, x in values.items()})
     medians = {key: np.median(x, axis=0) for key, x in computed.items()}
     point = {name: np.median(x, axis=0) for name, x in values.items()}
@@ -78,7 +82,13 @@ def _knowledge(result: Result, counted: Array) -> Knowledge:
 
 
 class OperatingModel:
-    """Each replicate is a draw of the fit. Every procedure and trial meets the same ones."""
+    """Each replicate is a draw of the fit. Every procedure and trial meets the same ones.
+
+    Attributes:
+        managed: By year, whether a procedure sets its catch.
+        thresholds: The target and the limit, as shares of the spawning biomass that `scale` names.
+        posterior, variable: Whether the truths hold the fit's uncertainty, and recruitment varies.
+    """
 
     def __init__(self, result: Result, management: Management, design: Design, seed: int) -> None:
         stock, posterior = result.stock, isinstance(result, Fit)
@@ -88,22 +98,33 @@ class OperatingModel:
             variability=next(x for x in choices if x is not None)
         )
         check(management := management.replace(years=design.years, recruitment=future), stock)
-        rows = _spread(design.replicates, len(result.draws("depletion")))
+        rows = spread(design.replicates, len(result.draws("depletion")))
         draws = {name: x[rows] for name, x in result.values().items()}
         fitted = FittedModel(stock, management, posterior)(draws)
         fitted = fitted if draws else fitted.rows(rows)  # with nothing estimated, it has one row
         self.basis = Basis(stock, management, fitted, posterior, seed)
         self.design, self._future = design, future_recruitment(self.basis)
-        if any(fleet.float_catchability or fleet.catch_multiplier for fleet in stock.fleets):
-            anything = {"size": np.float64(0)}
-            draws |= Calculator(stock, lambda p: anything | observation_parameters(p), posterior)(
-                draws
-            )
-        self._draws = draws
+        self.management, self.notes, self.years = management, self.basis.notes, self.basis.years
+        self.posterior, self.variable, self._draws = posterior, self.basis.variable, draws
+        stated = {row.year for row in management.catches}
+        self.managed = [year not in stated for year in self.years]
+        self.thresholds, self.scale = management.thresholds, "unfished"
+        self._add_observation_parameters(stock)
         sampled = programmes(stock, design.sampling, self.basis.years[-1])
-        self.context = Context(stock, _knowledge(result, self.basis.pattern.counted), sampled)
+        self.context = Context(stock, knowledge(result, self.basis.pattern.counted), sampled)
         shared = design.model_dump(exclude={"procedures", "trials"})
         self._key = digest(stock, result.identity, repr(management), shared, seed)
+
+    def _add_observation_parameters(self, stock: Stock) -> None:
+        def outputs(population: Population) -> dict[str, Tensor]:
+            return {"size": population.log_r0} | observation_parameters(population)
+
+        if any(fleet.float_catchability or fleet.catch_multiplier for fleet in stock.fleets):
+            self._draws |= Calculator(stock, outputs, self.posterior)(self._draws)
+
+    def usual_procedures(self) -> list[dict[str, object]]:
+        """The stock's own rule, if it has one."""
+        return [{"form": "assessment", "name": "own rule"}] if self.management.rule else []
 
     def checked(self, procedure: Procedure) -> Procedure:
         """The procedure, once it is known to suit the stock, with its rule's settings complete."""

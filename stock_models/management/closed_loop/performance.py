@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stock_models.arrays import Array
 from stock_models.management.projection.run import Paths
 
 METRICS = {
@@ -18,7 +17,7 @@ METRICS = {
     "years_closed": "years closed",
     "rebuilt": "chance of reaching the target",
     "years_to_rebuild": "years to reach the target",
-    "final_status": "spawning biomass at the end, over unfished",
+    "final_status": "status in the last year",
     "failed_advice": "share of advice that failed",
 }
 PROBABILITIES = METRICS.keys() - {"mean_catch", "years_closed", "years_to_rebuild", "final_status"}
@@ -29,7 +28,7 @@ class Estimate(NamedTuple):
     mc_error: float
 
 
-def _mean(by_replicate: Array) -> Estimate:
+def _mean(by_replicate: np.ndarray) -> Estimate:
     """`sd / sqrt(n)` is its standard error, as replicates are independent."""
     n = len(by_replicate)
     error = by_replicate.std(ddof=1) / np.sqrt(n) if n > 1 else np.nan

@@ -1,13 +1,13 @@
 """The procedures that need no assessment. Each turns `Data` into tonnes for every replicate."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stock_models.arrays import Array
 from stock_models.errors import InputError, unknown
-from stock_models.management.closed_loop.data import Data, Knowledge, Series
+from stock_models.management.closed_loop.data import Data, Knowledge, Series, index_of
 from stock_models.management.closed_loop.sampling import Programme
 from stock_models.management.closed_loop.settings import FixedCatch, Function, IndexRule, Smoother
 from stock_models.spec.stock import Stock
@@ -42,12 +42,12 @@ def constant_catch(procedure: FixedCatch, context: Context) -> Adviser:
 
 def _survey(fleet: str | None, context: Context) -> Programme:
     """The index that a procedure follows."""
-    running = {x.fleet: x for x in context.programmes if x.kind == "index"}
+    running = {x.fleet: x for x in reversed(context.programmes) if x.is_index}
     if not running:
         cause = "needs an index, and the stock has none that is still collected"
         raise InputError(f"{cause}. `sampling` can start an old one again")
     if fleet is None and len(running) > 1:
-        raise InputError(f"needs a `fleet`, as {listed(running)} each have an index")
+        raise InputError(f"needs a `fleet`, as {listed(sorted(running))} each have an index")
     if fleet is not None and fleet not in running:
         raise InputError(unknown("index that is still collected", fleet, running))
     return running[fleet or next(iter(running))]
@@ -59,9 +59,10 @@ def _recent(index: Series, points: int) -> Array:
 
 def index_rule(procedure: IndexRule, context: Context) -> Adviser:
     survey, knowledge = _survey(procedure.fleet, context), context.knowledge
-    if context.stock.fleet(survey.fleet).index.measures == "fishing_mortality":  # type: ignore[union-attr]
+    index = context.stock.fleet(survey.fleet).index
+    if survey.kind == "index" and index and index.measures == "fishing_mortality":
         raise InputError(f"needs an index of abundance, and that of {survey.fleet} is of effort")
-    real = float(_recent(knowledge.observations[survey.name], procedure.points)[0])
+    real = float(_recent(index_of(knowledge.observations, survey.fleet), procedure.points)[0])
     catch = knowledge.removals.mean() if procedure.catch is None else procedure.catch
     if not (reference := procedure.reference or real) > 0:
         raise InputError("needs a `reference`, as the recent index is not above 0")
@@ -98,7 +99,11 @@ def smoothed(index: Series, process_sd: float | None) -> Array:
 def smoother(procedure: Smoother, context: Context) -> Adviser:
     survey, knowledge = _survey(procedure.fleet, context), context.knowledge
     index = context.stock.fleet(survey.fleet).index
-    if index is None or (index.measures, index.distribution) != ("biomass", "lognormal"):
+    if (
+        survey.kind != "index"
+        or not index
+        or (index.measures, index.distribution) != ("biomass", "lognormal")
+    ):
         raise InputError(f"needs a lognormal index of biomass, and that of {survey.fleet} is not")
     fitted, (low, high) = knowledge.catchability[survey.fleet], _NEARLY_ABSOLUTE
     if procedure.catchability is None and not low <= fitted <= high:
@@ -126,3 +131,11 @@ def own_function(procedure: Function, context: Context) -> Adviser:
         return tonnes
 
     return Adviser(advise, context.programmes)
+
+
+ADVISERS: dict[str, Callable[[Any, Context], Adviser]] = {
+    "constant_catch": constant_catch,
+    "index": index_rule,
+    "smoother": smoother,
+    "function": own_function,
+}

@@ -1,13 +1,13 @@
 """Future data like the stock's own: when each kind is sampled, and what the truth then gives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from stock_models.arrays import Array, Tensor
-from stock_models.dynamics.draws import Step
 from stock_models.dynamics.layout import History
 from stock_models.errors import InputError, unknown
 from stock_models.inference.evaluation import Calculator
@@ -43,6 +43,10 @@ class Programme(NamedTuple):
         """Where the stock holds its rows."""
         return f"{self.name}.{DATA_ROWS[self.kind]}"
 
+    @property
+    def is_index(self) -> bool:
+        return self.kind in ("index", "index_at_age")
+
     def rows_in(self, years: Sequence[int]) -> list[Any]:
         return [row.model_copy(update={"year": year}) for year in years for row in self.rows]
 
@@ -62,20 +66,23 @@ def _repeatable(stock: Stock, fleet: Fleet, kind: str) -> list[Any]:
 
 
 def _precision(row: Any) -> float:
-    return getattr(row, "size", None) or getattr(row, "count", None) or 1 / (row.sd or 1) ** 2
+    size = getattr(row, "size", None) or getattr(row, "count", None)
+    return size or 1 / (getattr(row, "sd", 1) or 1) ** 2
 
 
-def programmes(stock: Stock, stated: Mapping[str, int], end: int) -> list[Programme]:
+def programmes(
+    stock: Stock, stated: Mapping[str, int], end: int, at_age: bool = False
+) -> list[Programme]:
     """Each data set that was still being collected goes on at its recent rhythm, until `end`.
 
     It repeats the rows of the recent year whose precision is the median. `stated` gives the years
-    between samples for any of them, or 0 for none.
+    between samples for any of them, or 0 for none. `at_age` adds the indices at age.
     """
     found, last = [], stock.years[1]
     possible = {
         (fleet.name, kind): rows
         for fleet in stock.fleets
-        for kind in _KINDS
+        for kind in (*_KINDS, *["index_at_age"] * at_age)
         if (rows := _repeatable(stock, fleet, kind))
     }
     for name in stated:
@@ -88,7 +95,8 @@ def programmes(stock: Stock, stated: Mapping[str, int], end: int) -> list[Progra
         if gap:
             by_year = [tuple(row for row in rows if row.year == year) for year in years]
             by_year.sort(key=lambda own: sum(map(_precision, own)))
-            first = last + 1 + (years[-1] - last - 1) % gap
+            after = max(last, years[-1]) + 1  # a state-space stock has surveys after its last catch
+            first = after + (years[-1] - after) % gap
             found.append(
                 Programme(fleet, kind, by_year[len(years) // 2], range(first, end + 1, gap))
             )
@@ -109,65 +117,88 @@ def observation_parameters(population: Population) -> dict[str, Tensor]:
     return found
 
 
+def _unfloated(stock: Stock, sampled: Sequence[Programme]) -> dict[str, Any]:
+    """The changes that make each floating catchability an input."""
+    changes = {"float_catchability": False, "float_prior": None, "log_catchability": "normal(0, 1)"}
+    floating = [x for x in sampled if x.kind == "index" and stock.fleet(x.fleet).float_catchability]
+    return {f"{x.fleet}.{key}": value for x in floating for key, value in changes.items()}
+
+
 class Observer:
-    """The stock's own observation equations in one year, with the truth's fish as their input."""
+    """A stock's own observation equations, with the truth's fish of one year as their input.
+
+    Args:
+        years: That of the stock's rows to draw, by data set.
+        constants: What a fit adds to the shares of each composition.
+    """
 
     def __init__(
-        self,
-        stock: Stock,
-        management: Management,
-        sampled: Sequence[Programme],
-        year: int,
-        sampling: bool,
+        self, stock: Stock, years: Mapping[str, int], constants: Mapping[str, float], sampling: bool
     ) -> None:
-        changes: dict[str, Any] = {}
-        self._constants: dict[str, float] = {}
-        for programme in sampled:
-            fleet, name = stock.fleet(programme.fleet), programme.name
-            changes[programme.setting] = programme.rows_in([year])
-            if getattr(data := getattr(fleet, programme.kind), "periods", None):
-                changes[f"{name}.periods"] = ()
-            if constant := getattr(data, "constant", 0):  # fish are drawn before it is added
-                self._constants[name], changes[f"{name}.constant"] = constant, 0
-            if programme.kind == "index" and fleet.float_catchability:
-                changes[f"{fleet.name}.float_catchability"] = False
-                changes[f"{fleet.name}.float_prior"] = None
-                changes[f"{fleet.name}.log_catchability"] = "normal(0, 1)"  # makes it an input
-        self._data: dict[str, Observed] = {}
-        stock = continued(stock, management, year).with_changes(changes)
+        self._constants, self._data = constants, dict[str, Observed]()
         every_year = np.zeros(len(stock.year_list) + 1, dtype=int)
 
         def outputs(population: Population) -> dict[Any, Tensor]:
             given = (population.data[f"truth.{field}"] for field in History._fields)
             population.history = History(*(x[None][every_year] for x in given))
-            found = observations(population, {programme.kind for programme in sampled})
-            self._data = {programme.name: found[programme.name] for programme in sampled}
-            return {
-                (n, x): getattr(data, x) for n, data in self._data.items() for x in data.varying
-            }
+            # A state-space model would take the year after its last from its own states.
+            population.present = partial(Population.present, population)  # type: ignore[method-assign]
+            found = observations(population, {name.rpartition(".")[2] for name in years})
+            wanted: dict[Any, Tensor] = {}
+            for name, year in years.items():
+                data = found[name]
+                own = [i for i, row in enumerate(data.rows) if row.year == year]
+                self._data[name] = replace(data, rows=[data.rows[i] for i in own])
+                wanted |= {(name, field): getattr(data, field)[own] for field in data.varying}
+            return wanted
 
         cells, fleets = (stock.sexes * len(stock.age_list),), (len(stock.fisheries),)
         shapes = History(cells, cells, cells, fleets, fleets, (), ())._asdict()
-        self._expected = Calculator(
-            stock, outputs, sampling, {f"truth.{field}": x for field, x in shapes.items()}
-        )
+        inputs = {f"truth.{field}": shape for field, shape in shapes.items()}
+        self._expected = Calculator(stock, outputs, sampling, inputs)
 
-    def expected(self, draws: Mapping[str, Array], year: Step) -> dict[Any, Array]:
-        """The parameters of each data set's distribution, by its name and their field."""
-        truth = {f"truth.{field}": getattr(year, field) for field in History._fields}
-        return self._expected({**draws, **truth})
+    @classmethod
+    def in_year(
+        cls,
+        stock: Stock,
+        management: Management,
+        sampled: Sequence[Programme],
+        year: int,
+        sampling: bool,
+    ) -> Self:
+        """With the rates that a projection has in that year."""
+        changes, constants = _unfloated(stock, sampled), {}
+        for programme in sampled:
+            data, name = getattr(stock.fleet(programme.fleet), programme.kind), programme.name
+            changes[programme.setting] = programme.rows_in([year])
+            if getattr(data, "periods", None):
+                changes[f"{name}.periods"] = ()
+            if constant := getattr(data, "constant", 0):  # fish are drawn before it is added
+                constants[name], changes[f"{name}.constant"] = constant, 0
+        later = continued(stock, management, year).with_changes(changes)
+        return cls(later, {programme.name: year for programme in sampled}, constants, sampling)
 
-    def draw(
-        self, name: str, expected: Mapping[Any, Array], rows: slice, rng: np.random.Generator
-    ) -> Array:
-        """One data set for some of the replicates, on the scale that a fit takes it."""
-        data = self._data[name]
-        data = replace(data, **{field: expected[name, field][rows] for field in data.varying})
-        if isinstance(data, Proportions):  # a sample of no fish, from a stock that is gone
-            blank = data.expected.sum(axis=-1, keepdims=True) == 0
-            data = replace(
-                data,
-                expected=data.expected + blank * data.mask,
-                constant=self._constants.get(name, 0.0),
-            )
-        return data.as_fitted(data.draw(rng))
+    @classmethod
+    def in_place(cls, stock: Stock, indices: Sequence[Programme], sampling: bool) -> Self:
+        """With the rates of the year whose rows are repeated, as a stock's states end with it."""
+        years = {programme.name: programme.rows[0].year for programme in indices}
+        return cls(stock.with_changes(_unfloated(stock, indices)), years, {}, sampling)
+
+    def sampler(
+        self, draws: Mapping[str, Array], truth: History
+    ) -> Callable[[str, slice, np.random.Generator], Array]:
+        """What draws a data set for some of the replicates, on the scale that a fit takes it."""
+        given = {f"truth.{field}": x for field, x in truth._asdict().items()}
+        expected = self._expected({**draws, **given})
+
+        def draw(name: str, rows: slice, rng: np.random.Generator) -> Array:
+            data = self._data[name]
+            arrays: dict[str, Any] = {field: expected[name, field][rows] for field in data.varying}
+            data = replace(data, **arrays)
+            if isinstance(data, Proportions):
+                gone = data.expected.sum(axis=-1, keepdims=True) == 0  # a stock with no fish left
+                shares, constant = data.expected + gone * data.mask, self._constants.get(name, 0.0)
+                data = replace(data, expected=shares, constant=constant)
+            return data.as_fitted(data.draw(rng))
+
+        return draw

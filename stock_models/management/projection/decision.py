@@ -58,7 +58,7 @@ def decision_table(basis: Basis, outcomes: Mapping[str, Mapping[str, Paths]]) ->
     return pd.concat(parts, ignore_index=True)
 
 
-def _events(basis: Basis, paths: Paths) -> Paths:
+def _events(basis: Basis, paths: Paths) -> dict[str, np.ndarray]:
     target, limit = basis.management.thresholds
     status = paths[AT_SPAWNING] / basis.unfished[:, None]
     events = {

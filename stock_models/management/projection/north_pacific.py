@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from stock_models.arrays import Array
+from stock_models.arrays import Array, Values
 from stock_models.management.basis import Basis
 from stock_models.management.projection.rules import Limits, max_abc_rate
 from stock_models.management.projection.run import AT_SPAWNING, Paths, Scenario, run
@@ -57,7 +57,7 @@ def scenarios(basis: Basis, rule: NorthPacific, base: Paths | None) -> dict[str,
     return found
 
 
-def _overfished(now: Array, later: Array, b35: Array) -> Array:
+def _overfished(now: Values, later: Values, b35: Values) -> Values:
     return (now < b35 / 2) | ((now < b35) & (later < b35))
 
 

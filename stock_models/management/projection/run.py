@@ -30,6 +30,13 @@ def following(rule: HarvestRule | None) -> Scenario:
     return lambda state, limits: rule(state) if rule else limits.harvest
 
 
+def answer(scenario: Scenario, state: State, limits: Limits) -> Harvest:
+    """A scenario's harvest, which may come from a user's function."""
+    if not isinstance(harvest := scenario(state, limits), Harvest):
+        raise InputError(f"must return a Harvest, not {type(harvest).__name__}", place="rule")
+    return harvest
+
+
 def outcome(projection: Projection, year: Step) -> dict[str, Array]:
     """What a year reports. `spawning_biomass` is at the fit's time of year, as `depletion` is."""
     basis, rates = projection.basis, projection.rates
@@ -74,9 +81,7 @@ def run(
     stated, found = basis.management.catches if stated is None else stated, []
     for _ in range(years or len(basis.years)):
         limits = limits_in(state := State(projection))
-        if not isinstance(harvest := scenario(state, limits), Harvest):
-            raise InputError(f"must return a Harvest, not {type(harvest).__name__}", place="rule")
-        year, shortfall = take_harvest(projection, harvest, stated)
+        year, shortfall = take_harvest(projection, answer(scenario, state, limits), stated)
         values = outcome(projection, year)
         abc = np.minimum(values["catch"], limits.ofl) if limits.abc is None else limits.abc
         values = {"ofl": limits.ofl, "abc": abc, **values}

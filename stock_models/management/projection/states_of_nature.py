@@ -9,7 +9,7 @@ from scipy.optimize import root_scalar
 
 from stock_models.errors import InputError
 from stock_models.inference.results import Optimum
-from stock_models.model.parameters.estimated import unknowns
+from stock_models.model.parameters.estimated import free_parameters
 from stock_models.spec.management import States
 
 TAIL = NormalDist().inv_cdf(0.875)
@@ -47,7 +47,7 @@ def _refit(
     """From the optimum, but for any parameters that are `moved`."""
     try:
         stock, point = optimum.stock.with_priors({parameter: float(value)}), optimum.point
-        start = {u.name: point[u.name] for u in unknowns(stock)} | dict(moved or {})
+        start = {x.name: point[x.name] for x in free_parameters(stock)} | dict(moved or {})
         return stock.mle(optimum.provenance.seed, starts=starts, start=start, errors=False)
     except InputError as error:
         raise InputError(f"`{parameter}` at {value:g}: {error}", place=_PLACE) from None

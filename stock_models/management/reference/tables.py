@@ -21,7 +21,7 @@ def _note_cap(basis: Basis, label: str, share: float) -> None:
             f"brings the stock down to {100 * management.spr:g}% of unfished spawning per recruit",
             spr_rate(management.spr),
         ),
-        "target": (target, "the target rate of fishing"),
+        "target": (target, "the F for the biomass target"),
         "f0.1": ("flattens yield per recruit to a tenth of its first slope", "F0.1"),
         "msy": ("reaches the top of the yield curve", "the F for MSY"),
     }["f0.1" if label == "target" and management.reference.target == "f0.1" else label]

@@ -12,7 +12,7 @@ from stock_models.report.plots import style
 from stock_models.wording import capital
 
 _AXES = {
-    "status": "Spawning biomass over unfished",
+    "status": "Spawning biomass over {scale}",
     "spawning_biomass": "Spawning biomass",
     "catch": "Catch (t)",
     "fishing_mortality": "Fishing mortality",
@@ -40,8 +40,8 @@ def trade_off(
         own_x, own_y = (_rows(rows, "procedure", name) for rows in (across, up))
         xs, ys = own_x["value"].to_numpy(), own_y["value"].to_numpy()
         colour, marker = style.line_style(i)["color"], style.MARKERS[i % len(style.MARKERS)]
-        errors = (2 * np.nan_to_num(own["mc_error"]) for own in (own_y, own_x))
-        ax.errorbar(xs, ys, *errors, fmt="none", color=colour, lw=0.8)
+        x_error, y_error = (2 * np.nan_to_num(own["mc_error"]) for own in (own_x, own_y))
+        ax.errorbar(xs, ys, y_error, x_error, fmt="none", color=colour, lw=0.8)
         for k in range(1, len(xs)):
             ax.plot(xs[[0, k]], ys[[0, k]], ":", color=colour, lw=0.8)
             ax.plot(xs[k], ys[k], marker, color=colour, mfc="white", ms=7)
@@ -49,7 +49,9 @@ def trade_off(
         ax.plot(xs[0], ys[0], marker, color=colour, ms=7, label=capital(name), clip_on=False)
     for k, trial in enumerate(across["trial"].unique()[1:], start=1):
         ax.plot([], [], " ", label=f"{k}: {trial}")
-    return style.finish(ax, found.marks, capital(METRICS[x]), capital(METRICS[y]), found.stock_name)
+    title = f"{found.stock_name}: simulated futures"
+    ax.update_datalim([(0, 0)])
+    return style.finish(ax, found.marks, capital(METRICS[x]), capital(METRICS[y]), title)
 
 
 @style.styled
@@ -62,7 +64,7 @@ def trajectories(
     """
     table = _rows(_rows(found.trajectories, "quantity", quantity), "trial", trial)
     names = table["procedure"].unique()
-    panels = style.panels(ax, len(names), columns=3, height=2.1)
+    panels = style.panels(ax, len(names), columns=3, height=2.6)
     for i, (panel, name) in enumerate(zip(panels, names, strict=True)):
         own = _rows(table, "procedure", name)
         style.band(panel, own["year"], own["median"], own["lower"], own["upper"], None, i)
@@ -70,8 +72,11 @@ def trajectories(
             style.level(panel, found.settings[level], capital(level), k)
         panel.set_ylim(0, 1.05 * table["upper"].max() or 1)
         first = panel.get_position().x0 == panels[0].get_position().x0
-        style.label(panel, "Year", _AXES[quantity] if first else "", capital(name))
+        style.label(
+            panel, "Year", _AXES[quantity].format(**found.settings) if first else "", capital(name)
+        )
         style.whole_numbers(panel.xaxis, 4)
     style.legend(panels)
-    style.stamp(panels, found.marks, f"{found.stock_name}: simulated futures in the trial {trial}")
+    title = f"{found.stock_name}: simulated futures" + f' in the trial "{trial}"' * (trial != BASE)
+    style.stamp(panels, found.marks, title)
     return panels

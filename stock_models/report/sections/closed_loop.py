@@ -67,7 +67,8 @@ def items(result: Result, folder: Path | None) -> Iterator[Item]:
         "either side. Any hollow points are the numbered trials.",
         partial(plots.trade_off, found),
     )
-    for quantity, what in (("status", "Spawning biomass over unfished"), ("catch", "Catch")):
+    status = f"Status (spawning biomass over {found.settings['scale']})"
+    for quantity, what in (("status", status), ("catch", "Catch")):
         yield Plot(
             f"trajectories_{quantity}",
             f"{what} under each procedure: the median, and the band that holds 90% of the futures.",
