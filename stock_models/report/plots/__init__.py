@@ -1,4 +1,17 @@
-"""Plots. Each takes `ax`, or makes a figure, and returns the axes that it drew on."""
+"""Plots. Each returns the axes that it drew on, or an array of them if it has several panels.
+
+They share these arguments:
+
+- `result` is a fit or an optimum, and `subject` may also be a stock that is not yet fitted.
+- `check` is what the function of that name in `stock_models.checks` returns.
+- `advice` is what `result.advise()` returns; by default that under the stock's own settings.
+- `probability` is that of the interval, and `fleet` is by default the first with such data.
+- `ax` is the axes to draw on; by default those of a new figure.
+
+>>> import stock_models as sm
+>>> sm.plots.catch(sm.load("ai-cod")).get_ylabel()
+'Catch (t)'
+"""
 
 from stock_models.report.plots.advice import (
     decision_table,
