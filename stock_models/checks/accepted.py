@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from stock_models.errors import InputError
-from stock_models.inference.results import Optimum, Result
+from stock_models.inference.maximum_likelihood import mle
+from stock_models.inference.results import Result
 from stock_models.io.loading import built_in_names, load
 from stock_models.spec.management import Management
 from stock_models.spec.settings import PublishedAdvice, PublishedStatus
@@ -74,7 +75,7 @@ def optimum_beside(result: Result) -> PublishedStatus | None:
     stock = result.stock
     start = {name: np.median(draws, axis=0) for name, draws in result.values().items()}
     try:
-        optimum: Optimum = stock.mle(result.provenance.seed, starts=2, start=start, errors=False)
+        optimum = mle(stock, result.provenance.seed, starts=2, start=start, errors=False)
     except InputError:
         return None
     if not optimum.trusted or not optimum.estimates["depletion"][-1] > 0:
