@@ -21,6 +21,10 @@ _MEANINGS = MEANINGS | {
         "or age compositions."
     ),
 }
+_SOLVED = (
+    " Unfished recruitment is solved for, so that the catches leave the stock at the assumed "
+    "depletion."
+)
 _SAMPLING, _SEARCH = ("seed", "draws", "tune", "chains"), ("seed", "starts")
 _MOST_FLEETS_NAMED = 3
 
@@ -38,6 +42,17 @@ def failure(what: str, error: Exception) -> str:
 
 def convergence(result: Result) -> str:
     """Whether the sampler or the search did its work, with the figures that say so."""
+    if (
+        isinstance(result, Fit)
+        and result.converged
+        and result.provenance.settings.get("sampler") == "rejection"
+    ):
+        return (
+            f"With no data but catches, the {count(result.diagnostics.draws, 'draw')} were taken "
+            "independently from the priors, and any in which the stock could not yield the "
+            "catches was replaced. That is exact, so the checks of convergence only confirm that "
+            "there are enough draws."
+        )
     if isinstance(result, Fit):
         found = result.diagnostics
         allowed = f"at most {int(diagnostics.MAX_DIVERGENT_SHARE * found.draws)} may"
@@ -48,7 +63,8 @@ def convergence(result: Result) -> str:
         )
         return (
             f"The sampler {'converged' if result.converged else 'DID NOT CONVERGE'}. "
-            f"Its largest R-hat, which compares its chains, is {found.max_r_hat:.3f} (at most "
+            "Over the parameters and the yearly estimates, its largest R-hat is "
+            f"{found.max_r_hat:.3f} (at most "
             f"{diagnostics.MAX_R_HAT} is needed). Its {count(found.draws, 'draw')} are worth at "
             f"least {min(found.min_ess_bulk, found.min_ess_tail):,.0f} independent ones "
             f"({diagnostics.MIN_ESS} are needed), and {diverged}."
@@ -122,11 +138,16 @@ def structure(stock: Stock) -> str:
     deviations += f". There is process error in {listed(errors)}" * bool(errors)
     changes = growth_changes_from(stock)
     return (
-        f"The model runs from {stock.years[0]} to {stock.years[1]}, and follows "
-        f"{'females and males' if stock.male else 'both sexes together'} from age {stock.ages[0]} "
-        f"to a last group of age {stock.ages[1]} and older. Recruitment {recruits}, with "
-        f"{deviations}."
-    ) + (f" Growth changes from {changes} on, cohort by cohort." if changes else "")
+        (
+            f"The model runs from {stock.years[0]} to {stock.years[1]}, and follows "
+            f"{'females and males' if stock.male else 'both sexes together'} from age "
+            f"{stock.ages[0]} "
+            f"to a last group of age {stock.ages[1]} and older. Recruitment {recruits}, with "
+            f"{deviations}."
+        )
+        + _SOLVED * (spec.log_r0 is None and spec.depletion_prior is not None)
+        + (f" Growth changes from {changes} on, cohort by cohort." if changes else "")
+    )
 
 
 def command(result: Result) -> str:

@@ -170,7 +170,9 @@ def sentences(result: Result, published: PublishedStatus, advice: Advice | None)
             found.append(f"Its {what} lies outside this fit's interval.")
     both = [pair for pair in (status, limit) if pair]
     if len(both) > 1 and all(x.ours.lower <= x.accepted <= x.ours.upper for x in both):
-        found.append("Both of its values lie inside this fit's intervals.")
+        found.append("Its status and its advice both lie inside this fit's intervals.")
+        if FROM_PRIOR in result.marks:
+            found.append("That does not confirm them, since status is assumed here.")
     return found
 
 
@@ -185,7 +187,8 @@ def card(result: Result, published: PublishedStatus, advice: Advice | None) -> C
         if "depletion" in pairs
         else ""
     )
-    lines = [f"That is for {published.year}{ours}."]
+    whose = "the published figure" if published.origin == "report" else "its figure"
+    lines = [f"That is {whose} for {published.year}{ours}."]
     if limit := _headline_limit(pairs):
         lines.append(
             f"Its {_LIMITS[limit.quantity]} for {limit.year} is {number(limit.accepted)} t, "
@@ -220,7 +223,10 @@ def _reasons(result: Result, published: PublishedStatus, advice: Advice | None) 
                 "so the advice, follows from that prior and the past catches."
             )
         if about.data == "printed":
-            yield "This fit lacks the length or age data that the accepted assessment used."
+            yield (
+                "This fit uses only the printed data, and so none of the compositions that the "
+                "accepted assessment used."
+            )
         yield from about.changes
     elif result.added_terms:
         yield "The maximum-likelihood fit lacks the terms that were added to this model."
@@ -277,8 +283,8 @@ def items(
         yield Bullets(reasons)
     if bridge is None and reasons:
         yield Note(
-            "To measure how much each of these matters, run `stock-models bridge` with the same "
-            "stock and options as this fit."
+            "This report does not measure how much each of these matters. The analyst can add "
+            "that with `stock-models bridge`, which refits the model with one change at a time."
         )
     elif bridge:
         yield from bridge_items(bridge)

@@ -30,7 +30,6 @@ _LABELS = {
     "f_max_abc": "F at the maximum ABC",
     "max_abc": "maximum ABC",
     "spr": "SPR",
-    "the SPR target": "the SPR target",
     "spr_target": "SPR at the biomass target",
     "neg_log_likelihood": "negative log-likelihood",
     "log_r0": "log of unfished recruitment",
@@ -39,9 +38,9 @@ _LABELS = {
     "ess_bulk": "effective draws, centre",
     "ess_tail": "effective draws, tails",
     "r_hat": "R-hat",
-    "share_of_ofl": "removals over the OFL",
-    "share_of_abc": "removals over the ABC",
-    "share_of_limit": "removals over the limit",
+    "share_of_ofl": "removals as a fraction of the OFL",
+    "share_of_abc": "removals as a fraction of the ABC",
+    "share_of_limit": "removals as a fraction of the catch limit",
 }
 _PHRASES: dict[str, Any] = {
     r"^(b|F )(\d+)$": lambda found: f"{found[1][0].upper()}{found[2]}%",

@@ -154,7 +154,9 @@ class Evidence:
 
     def _residual_tables(self) -> Iterator[Item]:
         if not any(fleets_with(self.stock, kind) for kind in DATA_ROWS):
-            yield Note("The model was fitted to no data but the catches.")
+            yield Note(
+                "There are no data to fit. The catches are removed from the stock as reported."
+            )
         elif len(runs := compositions.residuals(self.result).tables.get("runs", ())):
             yield readable.runs_tests(runs)
 
@@ -182,7 +184,10 @@ class Evidence:
                 )
                 yield self.plot(plots.bias_correction, caption)
         yield self.plot(plots.stock_recruit, "Recruits against the stock that spawned them.")
-        yield self.plot(plots.numbers_at_age, "Numbers at age. Strong cohorts run as diagonals.")
+        cohorts = " Strong cohorts run as diagonals." * bool(self.stock.recruitment.estimated_years)
+        yield self.plot(
+            plots.numbers_at_age, f"Numbers at age, relative to that age's mean.{cohorts}"
+        )
         if series.hidden_share(self.result) > 0.1:
             caption = "The share of the spawning stock that the fisheries do not select."
             yield self.plot(plots.unavailable_spawning, caption)

@@ -1,5 +1,6 @@
 """Tables laid out for reading, in the report and in notebooks."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -8,8 +9,8 @@ import pandas as pd
 from stock_models.inference import influence
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
-from stock_models.management import TITLES, Advice
-from stock_models.report import ices
+from stock_models.management import Advice
+from stock_models.report import advice_captions, ices
 from stock_models.report.estimates import axis_label, quantity_label
 from stock_models.report.items import Code, Table, chance, number, with_interval
 from stock_models.report.plots.advice import RISKS
@@ -20,23 +21,16 @@ from stock_models.wording import capital, parameter_title
 
 _PROJECTED = ["ofl", "abc", "catch", "spawning_biomass", "depletion"]
 _STATES = {"low": "Low state", "base": "Middle state", "high": "High state"}
-_CAPTIONS = {
-    "reference_points": (
-        "Reference points: the stock with no fishing, and where it would settle under steady "
-        "fishing that meets each target. Yield is the yearly catch there. The exploitation rate is "
-        "that catch over the summary biomass, which is the weight of all but any youngest ages."
-    ),
-    "summary": "Harvest specifications for the first two projected years.",
-    "status": "Status determinations, and the probability that each answer is yes.",
-    "projection": "Projections under the harvest rule.",
-    "decision_table": (
-        "Decision table: what the catches would do to the stock if it is now in a low, middle or "
-        "high state. A posterior's states are its lowest quarter, middle half and highest quarter."
-    ),
-    "risk": "The probability of each outcome in each year, if the advised catches are taken.",
-    "uncertainty": "Scientific uncertainty. Sigma is the standard deviation of the logarithm.",
-    "past_limits": "Past catch limits, and the removals (the fish killed), in tonnes.",
+_PAST_LIMITS = {
+    "ofl": "OFL (t)",
+    "abc": "ABC (t)",
+    "limit": "Catch limit (t)",
+    "removals": "Removals (t)",
 }
+_TRANSFORMED = (
+    " A double normal's ascending and descending widths are on the log scale. Its plateau width "
+    "and its values at the start and the end are on the logit scale."
+)
 _STATISTICS = ["mean", "median", "lower", "upper", "estimate", "se"]
 
 
@@ -67,11 +61,22 @@ def _decision_table(stock: Stock, table: pd.DataFrame) -> pd.DataFrame:
             f"{state}: {axis_label(stock, 'spawning_biomass').replace('Sp', 'sp', 1)}"
         )
         names[f"{key}_depletion"] = f"{state}: depletion"
-        names[f"{key}_shortfall"] = f"{state}: catch not taken (t)"
+        names[f"{key}_shortfall"] = f"{state}: shortfall (t)"
     shown = table[[x for x in table if not x.endswith("shortfall") or table[x].any()]]
     if shown["stream"].eq(ADVISED).all():
         shown = shown.drop(columns="stream")
     return shown.rename(columns=names | {"stream": "scenario"})
+
+
+def _reference_points(table: pd.DataFrame, advice: Advice) -> pd.DataFrame:
+    """The SPR target goes by its rate's name, and the North Pacific's levels are given once."""
+    repeated = ["spr"]
+    if "b40" in set(table["quantity"]):
+        repeated += ["f_spr", "target_spawning_biomass", "limit_spawning_biomass"]
+    shown, rate = table[~table["quantity"].isin(repeated)], f"F{100 * advice.management.spr:.3g}%"
+    labels = pd.Series(map(quantity_label, shown["quantity"], shown["unit"]), shown.index)
+    labels = labels.str.replace("F at the SPR target", rate).str.replace("the SPR target", rate)
+    return shown.assign(quantity=labels, unit="")
 
 
 def _risks(table: pd.DataFrame) -> pd.DataFrame:
@@ -90,14 +95,16 @@ def advice_tables(stock: Stock, advice: Advice) -> Iterator[Table]:
         if name in own:
             yield own[name]
             continue
-        caption, shown = _CAPTIONS.get(name, f"{TITLES[name]}."), table
+        caption, shown = advice_captions.caption(name, stock, advice), table
         if name == "projection":
             wanted = ["catch", "mean_f", "spawning_biomass"] if by_ices else _PROJECTED
             caption = "The projection." if by_ices else caption
             shown = table[(table["scenario"] == "base") & table["quantity"].isin(wanted)]
             shown = shown.drop(columns="scenario")
         elif name == "reference_points":
-            shown = table.replace({"quantity": {"spr": "the SPR target"}})
+            shown = _reference_points(table, advice)
+        elif name == "past_limits":
+            shown = table.rename(columns=_PAST_LIMITS)
         elif name == "risk":
             shown = _risks(table)
         elif name == "decision_table":
@@ -110,6 +117,9 @@ def advice_tables(stock: Stock, advice: Advice) -> Iterator[Table]:
         if {"quantity", "median"} <= set(table):
             if (table["upper"] > table["lower"]).any():
                 caption += f" Values are medians, with {100 * advice.probability:g}% intervals."
+                caption += " A median of ratios need not be the ratio of two medians." * (
+                    name == "reference_points"
+                )
             shown = _by_year(shown) if name == "summary" else by_quantity(shown)
         yield Table(name, caption, table, shown)
 
@@ -138,6 +148,10 @@ def _named(names: Iterable[str]) -> dict[str, Any]:
     }
 
 
+def _scales(names: Iterable[str]) -> str:
+    return _TRANSFORMED * any(re.search(r"\.((a|de)scending|top)\b", name) for name in names)
+
+
 def parameters(result: Result) -> Table:
     """Deviations are in the download only."""
     table = shown = result.parameters()
@@ -148,7 +162,10 @@ def parameters(result: Result) -> Table:
     if "r_hat" in shown:
         shown = shown.assign(r_hat=shown["r_hat"].map("{:.3f}".format))
     names = {"lower": "Lower 95% limit", "upper": "Upper 95% limit"}
-    return Table("parameters", "The estimated parameters.", table, shown.rename(columns=names))
+    caption = "The estimated parameters. Any yearly deviations are in the download only."
+    return Table(
+        "parameters", caption + _scales(table["parameter"]), table, shown.rename(columns=names)
+    )
 
 
 def stated_parameters(stock: Stock, estimated: bool) -> Table:
@@ -161,12 +178,20 @@ def stated_parameters(stock: Stock, estimated: bool) -> Table:
     shown = pd.DataFrame(_named(table["parameter"]))
     if estimated:
         written = pd.Series([Code(text) for text in table["prior"]], dtype=object)
-        shown = shown.assign(Prior=written, Source=table["source"])
+        shown = shown.assign(
+            Prior=written,
+            Source=table["source"].replace("", "Flat between the bounds in the settings"),
+        )
         return Table("priors", "The priors of the estimated parameters.", table, shown)
     table = table.drop(columns="source").rename(columns={"prior": "value"})
     values = table["value"].str.replace(r"^same as (.*)", r"same as `\1`", regex=True)
-    shown = shown.assign(Value=values.str.removeprefix("fixed at "))
-    return Table("fixed_parameters", "The parameters that are not estimated.", table, shown)
+    values = values.str.removeprefix("fixed at ")
+    if not (stock.recruitment.estimated_years or stock.recruitment.fixed_deviations):
+        values[table["parameter"] == "sigma_r"] += " (no effect on the fit)"
+    shown = shown.assign(Value=values)
+    caption = "The parameters that are not estimated. Lengths are in cm, and weights in kg."
+    caption += _scales(table["parameter"])
+    return Table("fixed_parameters", caption, table, shown)
 
 
 def added_terms(result: Result) -> Table:
@@ -187,8 +212,12 @@ def added_terms(result: Result) -> Table:
 def runs_tests(runs: pd.DataFrame) -> Table:
     caption = (
         "Runs tests. A run is a stretch of years whose residuals have one sign; a data set with "
-        "too few runs fails, because the model misses a pattern in it. The residuals' standard "
-        "deviation should be near 1."
+        "too few runs fails, because the model misses a pattern in it. With few years the test "
+        "cannot fail. "
+        "Separately, a standard deviation above 1 means a worse fit than the data's stated errors "
+        "imply, "
+        "and one below 1 a closer fit. The root mean squared error is in the data's own unit, or "
+        "on the log scale for a lognormal index."
     )
     names = {
         "count": "Years",

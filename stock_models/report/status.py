@@ -14,11 +14,16 @@ from stock_models.management import Advice
 from stock_models.report import ices
 from stock_models.report.estimates import past_fishing, thresholds, yearly
 from stock_models.report.items import amount, chance, number, percent
-from stock_models.spec.management import ADVISED, Management, Ramp
+from stock_models.spec.management import ADVISED, Management, Pacific, Ramp
 from stock_models.spec.stock import Stock
 from stock_models.wording import capital, fleet_title, listed, plural
 
 _TREND_YEARS = 10
+_RATES = {
+    "msy": "the fishing rate that gives MSY",
+    "target": "the fishing rate that holds the stock at its target",
+    "recent": "the recent rate of fishing",
+}
 _DETERMINATIONS = {
     "overfished": "overfished",
     "approaching_overfished": "approaching an overfished condition",
@@ -83,7 +88,7 @@ def _trend(years: list[int], depletion: np.ndarray) -> Iterator[str]:
     back = min(_TREND_YEARS, len(years) - 1)
     then, now = percent(depletion[-1 - back]), percent(depletion[-1])
     if then == now:
-        yield f"The estimate is the same as that for {years[-1 - back]}."
+        yield f"The stock is at about the same level as in {years[-1 - back]}."
     else:
         way = "risen" if depletion[-1] > depletion[-1 - back] else "fallen"
         yield f"The stock has {way} from {then} of unfished in {years[-1 - back]}."
@@ -130,9 +135,10 @@ def status_sentences(result: Result, advice: Advice | None = None) -> list[str]:
     stock, (years, depletion) = result.stock, yearly(result, "depletion")
     size, low, high = (x[-1] for x in yearly(result, "spawning_biomass")[1])
     centre, lower, upper = (percent(x[-1]) for x in depletion)
+    verb = "put" if results.FROM_PRIOR in result.marks else "estimated"
     when = "In" if stock.spawning_timing else "At the start of"
     found = [
-        f"{when} {years[-1]}, {spawning_label(stock).lower()} is estimated at "
+        f"{when} {years[-1]}, {spawning_label(stock).lower()} is {verb} at "
         f"{amount(size, stock.spawning_unit)}{_range(number(low), number(high))}.",
         f"That is {centre} of its unfished level{_range(lower, upper)}, a ratio that this report "
         "calls depletion.",
@@ -140,6 +146,10 @@ def status_sentences(result: Result, advice: Advice | None = None) -> list[str]:
     ]
     if stock.management is None:
         found.append("The stock states no target or limit of its own.")
+    elif stock.management.limit is None and isinstance(stock.management.rule, Ramp):
+        found.append(
+            "The target comes from the stock's settings. They state no limit, so that is a default."
+        )
     if results.FROM_PRIOR in result.marks:
         found.insert(0, "The status here is assumed, through a prior, and not estimated from data.")
     return found
@@ -199,12 +209,18 @@ def advice_card(result: Result, advice: Advice | None) -> Card:
     return Card(f"Catch advice for {year}", f"{catch} t", lines)
 
 
-def _rule(advice: Advice) -> str:
+def _rule(advice: Advice, year: int) -> str:
     """How the catch was set."""
     management = advice.management
     rule, target = management.rule, f"{100 * management.target:.3g}%"
     if advice.given_rule or rule is None:
         return "The catch follows a rule that was given for this advice alone."
+    spr, share = f"F{100 * management.spr:.3g}%", projected(advice.projection, "buffer", year)[0]
+    reduced = "OFL's rate of fishing" if isinstance(rule, Ramp) and rule.buffer_on == "f" else "OFL"
+    buffer = (
+        f"To allow for scientific uncertainty, the ABC for {year} is set at {share:.1%} of the "
+        f"{reduced}."
+    )
     match rule.form:
         case "north_pacific":
             return (
@@ -212,22 +228,29 @@ def _rule(advice: Advice) -> str:
                 "OFL at the fishing rate F35% and the ABC at no more than the lower rate F40%, and "
                 "reduces both when the stock is below 40% of unfished."
             )
-        case "pacific":
+        case "pacific" if isinstance(rule, Pacific):
+            basis = "stated uncertainty" if rule.sigma else f"category {rule.category}"
             return (
-                "The rule is the Pacific Fishery Management Council's. It sets the ABC below the "
-                "OFL by a buffer for scientific uncertainty, and reduces the catch further when "
-                f"the stock is below {target} of unfished."
+                "The rule is the Pacific Fishery Management Council's. It sets the OFL at the "
+                f"fishing rate {spr}. {buffer} That buffer follows from the assessment's {basis} "
+                f"and an accepted probability of overfishing (P*) of {rule.p_star:g}, and widens "
+                "as the assessment ages. The rule reduces the catch further when the stock is "
+                f"below {target} of unfished."
             )
         case "ramp" if isinstance(rule, Ramp):
-            parts = ["sets the ABC below the OFL by a buffer"] if min(rule.buffers) < 1 else []
+            rate = (_RATES | {"spr": f"the fishing rate {spr}"}).get(
+                str(rule.rate), f"an F of {rule.rate}"
+            )
+            parts = [f"The rule, which comes from the stock's settings, sets the OFL at {rate}."]
+            parts += [buffer] if min(rule.buffers) < 1 else []
             if rule.between:
                 low, high = (f"{100 * x:.3g}%" for x in rule.between)
                 level = "the level that gives MSY" if rule.anchor == "msy" else "unfished"
                 parts.append(
-                    f"cuts the catch when the stock is below {high} of {level}, down to no catch "
-                    f"at {low}"
+                    "The rule has thresholds of its own: it cuts the catch when the stock is "
+                    f"below {high} of {level}, down to no catch at {low}."
                 )
-            return f"The rule {', and '.join(parts) or 'takes the whole OFL'}."
+            return " ".join(parts)
         case "constant_catch":
             return "The rule takes the same catch every year."
         case "constant_f":
@@ -244,9 +267,11 @@ def _risks(advice: Advice, year: int) -> Iterator[str]:
             f"{chance(above)}."
         )
     last = rows.iloc[-1]
+    final = number(projected(advice.projection, "catch", last["year"])[0])
     yield (
-        "If the advised catch is taken every year, the probability that the stock is below its "
-        f"limit in {last['year']} is {chance(last['below_limit'])}."
+        f"The rule is applied again in each later year, and its median catch for {last['year']} is "
+        f"{final} t. If each year's median catch is taken with no new assessment, the probability "
+        f"that the stock is then below its limit is {chance(last['below_limit'])}."
     )
 
 
@@ -279,8 +304,15 @@ def advice_sentences(result: Result, advice: Advice | None) -> list[str]:
         )
     if earlier := [x for x in stated if result.stock.years[1] < x < year]:
         catches = listed(f"{number(projected(table, 'catch', x)[0])} t in {x}" for x in earlier)
-        what = plural(len(earlier), "the catch already set is", "the catches already set are")
-        found.append(f"This assumes that {what} taken: {catches}.")
+        found.append(
+            f"This assumes {plural(len(earlier), 'a catch', 'catches')} of {catches}, as the "
+            "stock's settings state."
+        )
+        units = {
+            result.stock.fleet(x.fleet).catch_unit for x in advice.management.catches if x.fleet
+        }
+        if "numbers" in units:
+            found.append("The settings give numbers of fish, so the weights are estimates.")
     return found
 
 
@@ -291,5 +323,6 @@ def advice_paragraph(result: Result, advice: Advice | None) -> str:
         and advice
         and "projection" in advice.tables
     ):
-        found += [_rule(advice), *_risks(advice, advice_year(result.stock, advice.management))]
+        year = advice_year(result.stock, advice.management)
+        found += [_rule(advice, year), *_risks(advice, year)]
     return " ".join(filter(None, found))

@@ -3,6 +3,10 @@
 TERMS = {
     "ABC": "The acceptable biological catch: the OFL, reduced to allow for scientific uncertainty.",
     "B100%, B40%, B35%": "The spawning biomass expected with no fishing, and those shares of it.",
+    "Bias ramp": (
+        "The share of the lognormal correction to recruitment that maximum likelihood applies in "
+        "each year. A posterior applies all of it in every year."
+    ),
     "Catchability": (
         "The ratio of an index to the biomass that it samples. At 1, a survey sees all the fish "
         "that it selects."

@@ -101,7 +101,7 @@ def _uses_lengths(fleet: Placed) -> bool:
 def _settings(run: Run) -> dict[str, Any]:
     data, fleets, recruitment = run.data, fleet_settings(run), recruitment_settings(run)
     name = run.folder.resolve().name[:200] or "ss3"
-    source = f"The SS3 files {data.path.name} and {run.control.path.name}"
+    source = f"The SS3 files `{data.path.name}` and `{run.control.path.name}`"
     empirical = run.control.biology.empirical_weights
     return {
         "name": name,

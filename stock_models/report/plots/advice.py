@@ -231,7 +231,8 @@ def reference_points(
     years, found = yearly(result, "spawning_biomass", (advice or advice_of(result)).probability)
     now = [float(x[-1]) for x in found]
     centre, lower, upper = np.vstack([now, rows[["median", "lower", "upper"]]]).T
-    style.ranges(ax, [f"In {years[-1]}", *rows["quantity"].map(_LEVELS)], centre, lower, upper)
+    names = _LEVELS | {"spawning_biomass_spr": f"At F{100 * _target_spr(result):.3g}%"}
+    style.ranges(ax, [f"In {years[-1]}", *rows["quantity"].map(names)], centre, lower, upper)
     label = axis_label(result.stock, "spawning_biomass")
     return style.finish(ax, result, label, "", from_zero=False)
 
