@@ -16,7 +16,7 @@ from stock_models.errors import InputError
 from stock_models.inference import influence
 from stock_models.inference.predictions import predict
 from stock_models.inference.results import Fit
-from stock_models.model.parameters.estimated import free_parameters, variable_name
+from stock_models.model.parameters.estimated import variable_name
 from stock_models.observations.observed import Observed
 from stock_models.wording import count
 
@@ -132,7 +132,8 @@ def power_scaling(fit: Fit) -> Check:
     """
     require_posterior(fit, "power-scaling")
     idata, status = fit.idata, influence.final_status(fit.idata)
-    names = {variable_name(u.name): u.name for u in free_parameters(fit.stock) if u.parameter}
+    free = influence.stated_parameters(fit.stock)
+    names = {variable_name(p.name): p.name for p in free if p.parameter}
     targets = status.assign(idata["posterior"].to_dataset()[list(names)])
     by_prior = influence.prior_sensitivity(fit.stock, idata)
     scores = {("prior", name): row for name, row in by_prior.iterrows()}
@@ -140,23 +141,16 @@ def power_scaling(fit: Fit) -> Check:
         name: (("chain", "draw"), values.sum(axis=-1))
         for name, values in _log_likelihoods(fit, _data_sets(fit)).items()
     }
-    keys = {name: variable_name(name) for name in totals}
-    likelihoods = xr.Dataset({keys[name]: total for name, total in totals.items()})
-    tree = xr.DataTree.from_dict({"log_likelihood": likelihoods})
-    for name, key in keys.items():
-        scores["likelihood", name] = influence.power_scaling(tree, status, "likelihood", [key])
-    if keys:
-        scores["likelihood", "all"] = influence.power_scaling(
-            tree, targets, "likelihood", keys.values()
-        )
     # The deviations' distribution is part of the model, so it is not scaled with the priors.
-    stated = [
-        n
-        for n in map(str, idata["log_prior"].data_vars)
-        if n in names or n.startswith("correlated_")
-    ]
-    if len(by_prior):
-        scores["prior", "all"] = influence.power_scaling(idata, targets, "prior", stated)
+    priors = influence.log_priors(fit.stock, idata)
+    stated = [n for n in map(str, priors) if n in names or n.startswith("correlated_")]
+    likelihoods = xr.Dataset({variable_name(name): total for name, total in totals.items()})
+    tree = xr.DataTree.from_dict({"log_likelihood": likelihoods, "log_prior": priors})
+    for name, key in zip(totals, keys := list(map(str, likelihoods)), strict=True):
+        scores["likelihood", name] = influence.power_scaling(tree, status, "likelihood", [key])
+    for group, members in [("likelihood", keys), ("prior", stated if len(by_prior) else [])]:
+        if members:
+            scores[group, "all"] = influence.power_scaling(tree, targets, group, members)
     rows = [[*key, names.get(q, q), x] for key, row in scores.items() for q, x in row.items()]
     table = pd.DataFrame(rows, columns=["group", "scaled", "quantity", "sensitivity"])
     high = table[(table["scaled"] == "all") & (table["sensitivity"] > influence.LEANS)]

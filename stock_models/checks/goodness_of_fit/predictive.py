@@ -8,11 +8,11 @@ import pandas as pd
 
 from stock_models.checks.check import Check, of_result
 from stock_models.checks.goodness_of_fit.fit_to_data import labelled, stacked
-from stock_models.checks.refitting.refits import stock_marks
 from stock_models.checks.simulated.prior_draws import draw_priors
 from stock_models.errors import InputError
 from stock_models.inference import tables
 from stock_models.inference.evaluation import Calculator
+from stock_models.inference.marks import of_stock
 from stock_models.inference.predictions import fitted, predict
 from stock_models.inference.provenance import digest
 from stock_models.inference.results import Fit, Result
@@ -118,7 +118,7 @@ def prior_predictive(stock: Stock, draws: int = 500, seed: int = 1) -> Check:
         name="prior_predictive",
         summary={"stock": stock.name, **_summary(found["data_sets"])},
         tables=found | {"series": tables.series_table(stock, columns)},
-        marks=tuple(stock_marks(stock)),
+        marks=tuple(of_stock(stock)),
         warnings=tuple(warnings),
         seed=seed,
         source=digest(stock),

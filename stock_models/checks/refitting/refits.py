@@ -21,12 +21,11 @@ from stock_models.inference.batch import (
 )
 from stock_models.inference.evaluation import components
 from stock_models.inference.laplace.integrated import integrates
+from stock_models.inference.marks import of_stock
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.inference.provenance import checked_seed, digest
 from stock_models.inference.results import (
-    FROM_PRIOR,
     NOT_CONVERGED,
-    SIMULATED,
     UNTRUSTED,
     Optimum,
     Result,
@@ -183,14 +182,6 @@ def better_than_base(what: str, gain: float) -> str:
     )
 
 
-def stock_marks(stock: Stock) -> list[str]:
-    applies = {
-        SIMULATED: stock.about.data == "simulated",
-        FROM_PRIOR: stock.recruitment.depletion_prior is not None,
-    }
-    return [mark for mark, needed in applies.items() if needed]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Refits(Batch):
     """The options of every check that refits a stock, beside those of the `Batch`.
@@ -260,7 +251,7 @@ class Refits(Batch):
             summary={"stock": stock.name, "data": stock.about.data, **summary},
             tables=found,
             converged=not troubled,
-            marks=(*[SOME_UNCONVERGED] * bool(troubled), *doubts, *stock_marks(stock)),
+            marks=(*[SOME_UNCONVERGED] * bool(troubled), *doubts, *of_stock(stock)),
             warnings=(*troubled, *warnings),
             method=self.method,
             seed=self.seed,
