@@ -104,6 +104,3 @@ def free_parameters(stock: Stock) -> list[FreeParameter]:
                 FreeParameter(name, "fishing", years=years, limits=(0, stock.max_f), initial=0.05)
             )
     return found
-
-
-Unknown, unknowns = FreeParameter, free_parameters  # until their users have moved
