@@ -71,7 +71,7 @@ FAULTS = {
     "forecast.ss, line 4: the forecast's years must be": lambda x: x.replace("4 3 1 #", "4 0 1 #"),
     "forecast.ss, line 1: .*benchmarks must be": lambda text: "7" + text[1:],
     "forecast.ss, line .*ends before": lambda text: text[:120],
-    "forecast.ss, line 6: expected": lambda text: text.replace("2015\n0", "2015\nnone"),
+    "forecast.ss, line 6: .*'none'": lambda text: text.replace("2015\n0", "2015\nnone"),
     "forecast.ss: the folder has no such file": lambda text: None,
     "forecast.ss: .*target": lambda text: "1 2 40 0.4" + text[11:],
 }
