@@ -62,7 +62,8 @@ class Diagnostics:
     def from_dict(cls, record: Mapping[str, Any]) -> Self:
         """From JSON, which has null for NaN. Other keys are passed over."""
         found = {f.name: record[f.name] for f in fields(cls) if f.name in record}
-        return cls(**{name: np.nan if x is None else x for name, x in found.items()})
+        found |= {name: np.nan for name, x in found.items() if x is None}
+        return cls(**found)
 
     def to_dict(self) -> dict[str, Any]:
         return {"converged": self.converged, **asdict(self)}
@@ -164,7 +165,7 @@ def _disagreement(labels: list[str], values: Array, logp: Array) -> dict[str, An
     return {"cause": cause, "suspect": suspect(labels[at], values[at, levels.argmax()])}
 
 
-def _divergences(labels: list[str], values: Array, diverging: Array) -> dict[str, Any]:
+def _divergences(labels: list[str], values: Array, diverging: np.ndarray) -> dict[str, Any]:
     """Names the parameter in whose tail the divergent draws gather, if there is one."""
     there = np.median(values[:, diverging], axis=1)
     below = (values < there[:, None, None]).mean(axis=(1, 2))

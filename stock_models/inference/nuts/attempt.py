@@ -21,7 +21,7 @@ from stock_models.inference.nuts.reparameterisation import Reparameterisation
 BLOCK = 125  # draws between saves of progress
 _LEAST_KEPT = 0.5
 
-type Draws = dict[str, Array]
+type Draws = dict[str, np.ndarray]
 """Each draw's unconstrained `point`, its `logp` and the sampler's statistics."""
 
 
@@ -99,7 +99,7 @@ class Attempt:
     def _block(self, half: Half, count: int) -> None:
         """Tune the half if it has no step size yet, and otherwise add draws to it."""
         rng = np.random.default_rng([*self.seed, half.number, half.blocks])
-        found = self.runner.block(
+        found: Draws = self.runner.block(
             self._target.copy(),
             half.position,
             self.reparameterisation.basis * half.scales,

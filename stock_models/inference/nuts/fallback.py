@@ -66,7 +66,7 @@ def _compiled(
     # One that only lent its shape has gone by now.
     if any(hasattr(node.op, "ndim_supp") for node in function.maker.fgraph.apply_nodes):
         raise InputError("the model uses a random number that is not one of its named variables")
-    return function  # type: ignore[no-any-return]
+    return function
 
 
 class PartlyCompiled:

@@ -67,8 +67,9 @@ class Judge:
         stats = sample_stats(self.draws)
         self.groups = self.density.groups(self.draws["point"], self.cores) | {"sample_stats": stats}
         whole = self.diagnose(self.groups["posterior"], stats)
-        kept = {"cause": found.cause, "suspect": found.suspect} if found.cause else {}
-        return replace(whole, lost_region=found.lost_region, timed_out=found.timed_out, **kept)
+        if found.cause:
+            whole = replace(whole, cause=found.cause, suspect=found.suspect)
+        return replace(whole, lost_region=found.lost_region, timed_out=found.timed_out)
 
     def _with_lost_region(self, found: Diagnostics, lost: Region) -> Diagnostics:
         labels, here = elements(self.density.free_variables(self.draws["point"]))

@@ -26,7 +26,7 @@ class Run:
 
     points: Array
     logp: Array
-    moved: Array  # a chain that is stuck says nothing of the probability where it is
+    moved: np.ndarray  # a chain that is stuck says nothing of the probability where it is
     power: float = 1.0
 
     @classmethod
