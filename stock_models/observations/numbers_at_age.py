@@ -50,7 +50,7 @@ class CorrelatedNumbersAtAge(NumbersAtAge):
 
     correlation: Any
 
-    varying = ("expected", "sd", "correlation")
+    varying = ("expected", "sd", "correlation")  # type: ignore[assignment]
 
     @cached_property
     def _previous(self) -> Integers:

@@ -12,25 +12,16 @@ from stock_models.management import Advice
 from stock_models.management.ices import applies as advice_applies
 from stock_models.management.ices.options import ADVICE
 from stock_models.report.estimates import yearly
+from stock_models.report.ices_levels import LEVELS, RATES, stated
 from stock_models.report.items import Table, amount, chance, number, with_interval
-from stock_models.spec.ices import Ices
 from stock_models.spec.stock import Stock
 from stock_models.wording import listed
 
-LEVELS = {"b_trigger": "MSY Btrigger", "b_pa": "Bpa", "b_lim": "Blim"}
-RATES = {"f_msy": "FMSY", "f_pa": "Fpa", "f_lim": "Flim"}
 _NO_RULE = "No reference points are stated, so there are catch options but no advised catch."
 
 
 def applies(stock: Stock) -> bool:
     return advice_applies(stock, {})
-
-
-def stated(stock: Stock, names: dict[str, str], advice: Advice | None = None) -> dict[str, float]:
-    """Those of `LEVELS` or `RATES` that have values, by their titles."""
-    management = advice.management if advice else stock.management
-    settings = (management and management.ices) or Ices()
-    return {title: x for key, title in names.items() if (x := getattr(settings, key))}
 
 
 def _latest(result: Result, quantity: str, year: int) -> tuple[float, str]:
@@ -72,7 +63,7 @@ def status_card(result: Result) -> tuple[str, str, list[str]]:
 
 
 def _advised(advice: Advice | None) -> pd.Series | None:
-    options = advice and advice.catch_options
+    options = advice.catch_options if advice else None
     return options.iloc[0] if options is not None and options["basis"].iloc[0] == ADVICE else None
 
 

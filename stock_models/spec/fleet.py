@@ -1,6 +1,6 @@
 """A fishery or a survey."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
@@ -146,7 +146,7 @@ class Fleet(Spec):
             for field in ("selectivity_error", "initial_f"):
                 require(not getattr(self, field), "cannot go with a random walk in F", field)
 
-    def rows(self, kind: str) -> tuple[Row, ...]:
+    def rows(self, kind: str) -> tuple[Any, ...]:
         """The rows of one kind of data, or none."""
         return getattr(getattr(self, kind), DATA_ROWS[kind], ())
 

@@ -55,7 +55,7 @@ def _check_data_at_age(stock: "Stock") -> None:
         for kind in ("catch_at_age", "index_at_age"):
             for j, row in enumerate(fleet.rows(kind)):
                 cause = "age {} is outside the model's ages, {}-{}".format(row.age, *stock.ages)
-                place = ("fleets", i, kind, "observations", j, "age")
+                place: Path = ("fleets", i, kind, "observations", j, "age")
                 require(stock.ages[0] <= row.age <= stock.ages[1], cause, *place)
         if not (data := fleet.catch_at_age):
             continue

@@ -69,7 +69,7 @@ def _uninformed(stock: Stock, fleet: Fleet, last: int) -> tuple[str, ...]:
     empty = [kind for kind in DATA_ROWS if not any(row.used for row in fleet.rows(kind))]
     curves = [c for f in stock.fleets for c in (f.length_selectivity, f.age_selectivity)]
     mirrored = any(isinstance(curve, Mirror) and curve.fleet == fleet.name for curve in curves)
-    fished = fleet.initial_f or fleet.f_walk
+    fished = bool(fleet.initial_f or fleet.f_walk)
     fished = fished or any(row.catch > 0 and row.year <= last for row in fleet.catch)
     if len(empty) == len(DATA_ROWS) and not fished and not mirrored:
         return (f"{fleet.name}.",)

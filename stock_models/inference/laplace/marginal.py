@@ -152,7 +152,7 @@ class Marginal:
         if not remaining < tolerance + 1e-8:
             return None
         final = Cholesky.of(self.pattern, self._hessian(x, slope if tolerance > SOLVED else None))
-        return final and Mode(x, float(value), slope, final)
+        return None if final is None else Mode(x, float(value), slope, final)
 
     def gradient(self, mode: Mode) -> Array:
         """Of the marginal in the fixed effects.

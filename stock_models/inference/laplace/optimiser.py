@@ -77,7 +77,9 @@ def measured(marginal: Marginal, mode: Mode) -> tuple[MarginalMinimum, Array]:
     hessian = back.T @ (inner + inner.T) @ back / 2
     basis = whitening(hessian, _FLAT)
     rounded = slope @ basis
-    return MarginalMinimum(mode, sensitivity, hessian, rounded @ rounded / 2), -basis @ rounded
+    return MarginalMinimum(
+        mode, sensitivity, hessian, float(rounded @ rounded) / 2
+    ), -basis @ rounded
 
 
 def minimise(marginal: Marginal, x: Array, rough: bool = False) -> MarginalMinimum | None:
@@ -102,5 +104,7 @@ def minimise(marginal: Marginal, x: Array, rough: bool = False) -> MarginalMinim
         last = moved(marginal, mode, found.sensitivity, step)
         if last and last.value < mode.value:
             rounded = marginal.gradient(last) @ whitening(found.hessian, _FLAT)
-            return MarginalMinimum(last, found.sensitivity, found.hessian, rounded @ rounded / 2)
+            return MarginalMinimum(
+                last, found.sensitivity, found.hessian, float(rounded @ rounded) / 2
+            )
     return found

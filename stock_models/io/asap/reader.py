@@ -40,12 +40,11 @@ def _curve_parameters(curve: Selectivity, ages: tuple[int, int]) -> dict[str, Ta
     """By their names within the curve. A parameter is estimated if its phase is above 0."""
     count, rows = len(curve.rows) - 6, [(float(value), phase > 0) for value, phase in curve.rows]
     if curve.form == data_file.BY_AGE:
-        return {
-            f"values.{age}": _parameter(
-                *(rows[age - 1] if ages[0] <= age <= ages[1] else (0.0, False)), 0.0, 1.0
-            )
-            for age in range(1, count + 1)
-        }
+        inside = [
+            x if ages[0] <= age <= ages[1] else (0.0, False)
+            for age, x in enumerate(rows[:count], 1)
+        ]
+        return {f"values.{age}": _parameter(*x, 0.0, 1.0) for age, x in enumerate(inside, 1)}
     found, first = {}, count + 2 * (curve.form == data_file.DOUBLE_LOGISTIC)
     for key, (value, estimated) in zip(_KEYS[curve.form], rows[first:], strict=False):
         if key.endswith("slope"):  # ASAP divides by its own
@@ -179,7 +178,8 @@ def read_asap(path: str | Path) -> Stock:
     if unsupported := _unsupported(data):
         lines = "".join(f"\n  {line}" for line in unsupported)
         raise InputError(f"uses options of ASAP that are not supported:{lines}", path)
-    first, last, parts = data.years[0], data.years[-1], [*data.fisheries, *data.surveys]
+    first, last = data.years[0], data.years[-1]
+    parts: list[Fishery | Survey] = [*data.fisheries, *data.surveys]
     names = distinct_names([part.name for part in parts])
     weights = yearly_rows(data.january_weights, first, use="population")
     weights += yearly_rows(data.spawning_weights * data.maturity, first, use="spawning")

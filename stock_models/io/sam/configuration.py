@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stock_models.errors import InputError
 from stock_models.io.numbered_lines import Line, read_lines
@@ -84,7 +85,7 @@ class Settings:
         return [line.value(word, f"`{name}`") for line in lines for word in line.words]
 
     def integers(
-        self, name: str, default: object, lengths: Sequence[int] | None = ()
+        self, name: str, default: ArrayLike, lengths: Sequence[int] | None = ()
     ) -> np.ndarray:
         """The values in the shape of `default`, or as many as one of `lengths` (None for any)."""
         if name not in self._sections:

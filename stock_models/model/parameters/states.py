@@ -88,8 +88,8 @@ def states(stock: Stock) -> list[State]:
                 State(state_name(LOG_NUMBERS, age), years if every_year else years[:1], guess)
             )
     mortality = stock.processes.get(("process_error", "natural_mortality"))
-    named = [mortality and (MORTALITY_DEVIATION, mortality), *map(fleet_process, stock.fleets)]
-    for prefix, process in filter(None, named):
+    named = [(MORTALITY_DEVIATION, mortality)] if mortality else []
+    for prefix, process in [*named, *filter(None, map(fleet_process, stock.fleets))]:
         start = np.log(_FIRST_F) if prefix.endswith(".log_f") else 0.0
         groups = process.age_groups(stock.age_list)
         found += [State(state_name(prefix, group[0]), years, start) for group in groups]

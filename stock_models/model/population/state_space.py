@@ -151,7 +151,8 @@ class StateSpacePopulation(Population):
         given, count = self.inputs, len(self.stock.year_list) + (catch is None)
         rates = (given.natural_mortality, given.selectivity, given.retained)
         known = np.zeros((count, len(self.stock.fisheries))) if catch is None else catch
-        fishing = Fishing(*(self._every_year(rate)[:count] for rate in rates), known)
+        m, selectivity, retained = (self._every_year(rate)[:count] for rate in rates)
+        fishing = Fishing(m, selectivity, retained, known)
         iterations = 0 if catch is None else _ITERATIONS
         return twin.baranov(numbers[:count], fishing, f, 1.0, self.stock.max_f, iterations)
 
@@ -192,14 +193,15 @@ class StateSpacePopulation(Population):
         spawners = spawning(numbers, fecundity, fished.z, m, before_spawning(stock))
 
         survivors = ageing(*self.shape).apply(numbers[:-1] * survival(fished.z[:-1]))
-        law = distribution(
-            stock.process_error.survival, self.parameters.stock.process_error.survival, ages[1:]
-        )  # type: ignore[arg-type]
+        stated = stock.processes["process_error", "survival"]
+        law = distribution(stated, self.parameters.stock.process_error.survival, ages[1:])
         self.deviations["survival", ""] = law, logs[1:, 1:] - pt.log(survivors[:, 1:])
         if not stock.recruits_walk:
             self.deviation = self.deviation + self._departures(logs, spawners)
-        by_year = (numbers * fished.alive, fished.z, fished.f, fished.caught)
-        return History(numbers, *(x[:-1] for x in by_year), spawners, numbers[:, 0])
+        average, z, f, caught = (
+            x[:-1] for x in (numbers * fished.alive, fished.z, fished.f, fished.caught)
+        )
+        return History(numbers, average, z, f, caught, spawners, numbers[:, 0])
 
     def _departures(self, logs: Tensor, spawners: Tensor) -> Tensor:
         """The log of each of `cohorts` over its expected size: at first, or as it is recruited."""

@@ -9,7 +9,6 @@ from matplotlib.colors import CenteredNorm
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import Result
 from stock_models.model.population.state_space import membership
-from stock_models.report import ices
 from stock_models.report.estimates import (
     axis_label,
     computed,
@@ -19,6 +18,7 @@ from stock_models.report.estimates import (
     kept,
     yearly,
 )
+from stock_models.report.ices_levels import LEVELS, RATES, stated
 from stock_models.report.plots import style
 from stock_models.report.plots.compositions import residuals
 from stock_models.report.plots.series import centre_label
@@ -55,7 +55,7 @@ def _with_levels(
 @style.styled
 def mean_f(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """Mean F over the stock's `mean_f_ages`, with any of FMSY, Fpa and Flim that it states."""
-    return _with_levels(result, "mean_f", ices.stated(result.stock, ices.RATES), probability, ax)
+    return _with_levels(result, "mean_f", stated(result.stock, RATES), probability, ax)
 
 
 @style.styled
@@ -63,7 +63,7 @@ def spawning_biomass_levels(
     result: Result, probability: float = 0.95, *, ax: Axes | None = None
 ) -> Axes:
     """Spawning biomass, with any of MSY Btrigger, Bpa and Blim that the stock states."""
-    levels = ices.stated(result.stock, ices.LEVELS)
+    levels = stated(result.stock, LEVELS)
     return _with_levels(result, "spawning_biomass", levels, probability, ax)
 
 
