@@ -22,7 +22,7 @@ _INNER: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": InnerCom
 
 
 # These build tapes and hold nothing that is compiled, so the cache does not depend on them.
-_NOT_COMPILED = {"arithmetic", "external", "memory", "recorder", "tape", "translation"}
+_NOT_COMPILED = {"arithmetic", "external", "memory", "recorder", "schedule", "tape", "translation"}
 
 
 def source_hash(*files: str) -> str:

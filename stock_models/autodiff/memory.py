@@ -134,14 +134,19 @@ class Memory:
             block.reads = [flat]
         return np.arange(block.start, block.start + flat.size)
 
-    def finish(self, outputs: Integers) -> tuple[Integers, Integers, Array]:
-        """The instructions that the outputs depend on, the table, and memory with its constants."""
-        needed, program = np.zeros(self.size, dtype=bool), [np.empty((0, WIDTH), np.int64)]
-        needed[outputs] = True
+    def needed(self, outputs: Integers) -> list[Block]:
+        """The blocks with instructions that the outputs depend on, in the order of their making."""
+        is_read, found = np.zeros(self.size, dtype=bool), []
+        is_read[outputs] = True
         for block in reversed(self._blocks.values()):
-            if block.steps is not None and needed[block.start : block.start + block.size].any():
-                program.append(block.steps)
+            if block.steps is not None and is_read[block.start : block.start + block.size].any():
+                found.append(block)
                 for addresses in block.reads:
-                    needed[addresses] = True
+                    is_read[addresses] = True
+        return found[::-1]
+
+    def finish(self, blocks: Sequence[Block]) -> tuple[Integers, Integers, Array]:
+        """The program that fills these blocks, the table, and memory with its constants."""
+        steps = [np.empty((0, WIDTH), np.int64), *(x.steps for x in blocks if x.steps is not None)]
         table = np.frombuffer(b"".join([*self._tables, bytes(8)]), np.int64).copy()
-        return np.concatenate(program[::-1]), table, np.resize(self._values, aligned(self.size))
+        return np.concatenate(steps), table, np.resize(self._values, aligned(self.size))

@@ -6,7 +6,7 @@ run by run, in place of being copied or broadcast first.
 """
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -64,12 +64,29 @@ def _is_level(value: Value) -> bool:
     return long_rows and bool(np.all(values == values[..., :1]))
 
 
+class Product(NamedTuple):
+    """What a product of two matrices was made from. A place is as `Recorder._matrix` gives it."""
+
+    rows: int
+    shared: int
+    columns: int
+    left: tuple[int, int, bool]
+    right: tuple[int, int, bool]
+    wanted: int
+
+
 class Recorder(Memory):
-    """`routines` has those that are called, by where in the table their addresses belong."""
+    """A memory, with the operations that fill it.
+
+    Attributes:
+        routines: Those that are called, by where in the table their addresses belong.
+        products: Those of two matrices, by the address of their result.
+    """
 
     def __init__(self, inputs: int) -> None:
         super().__init__(inputs)
         self.routines: dict[int, Routine] = {}
+        self.products: dict[int, Product] = {}
 
     def _emit(
         self,
@@ -192,10 +209,21 @@ class Recorder(Memory):
             return _map(self.matmul(_map(left, lambda x: x[firsts]), right), lambda x: x[places])
         (rows, shared), columns = left.shape, right.shape[1]
         (left_reads, a), (right_reads, b) = self._matrix(left), self._matrix(right)
+        product = Product(rows, shared, columns, a, b, _wanted(op.MATMUL, [left, right]))
+        block = self.block(product, rows * columns)
+        block.steps, block.reads = (
+            self.product_step(product, block.start),
+            [left_reads, right_reads],
+        )
+        self.products[block.start] = product
+        return Live.at(block.start, (rows, columns))
+
+    def product_step(self, product: Product, start: int) -> Integers:
+        """The instruction that puts a product at an address."""
+        rows, shared, columns, (a, *left), (b, *right), wanted = product
         zero_and_one = self.addresses(np.array([0.0, 1.0]))[0]
-        table = self.table([rows, shared, columns, *a[1:], *b[1:], zero_and_one])
-        wanted, reads = _wanted(op.MATMUL, [left, right]), [left_reads, right_reads]
-        return self._emit(op.MATMUL, (rows, columns), a[0], b[0], table, reads=reads, wanted=wanted)
+        table = self.table([rows, shared, columns, *left, *right, zero_and_one])
+        return instructions(op.MATMUL, start, rows * columns, a, b, table, wanted)
 
     def normal_bins(self, mean: Value, sd: Value, edges: np.ndarray) -> Live:
         """For each mean and sd, the probability of each bin that the rising `edges` part."""

@@ -11,6 +11,7 @@ from stock_models.arrays import Array, Integers
 from stock_models.autodiff import machine
 from stock_models.autodiff.memory import LINE, Live
 from stock_models.autodiff.recorder import Recorder
+from stock_models.autodiff.schedule import with_joint_products
 from stock_models.autodiff.translation import Translator
 
 _NUMBERS = ctypes.POINTER(ctypes.c_double)
@@ -41,7 +42,8 @@ class Tape:
         self.shapes = {name: value.shape for name, value in zip(outputs, values, strict=True)}
         addresses = [recorder.addresses(value).ravel() for value in values]
         self._outputs = np.concatenate([np.empty(0, np.int64), *addresses])
-        self._program, self._table, self._constants = recorder.finish(self._outputs)
+        blocks = with_joint_products(recorder, recorder.needed(self._outputs))
+        self._program, self._table, self._constants = recorder.finish(blocks)
         self._routines = recorder.routines
         self._state = self.state()
 

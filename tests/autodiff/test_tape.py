@@ -17,6 +17,15 @@ from stock_models.inference.nuts.density import Density
 from stock_models.processes.growth import binned_normal
 
 MATRIX = np.random.default_rng(0).normal(size=(14, 5))
+
+
+def shared_right(x):
+    """Some of the products are independent, and some wait for others."""
+    right = (x.T @ x[::-1]) / 100
+    first = [x @ right, x[:2] ** 2 @ right, np.ones((2, 28)) @ right, x[:1] @ right]
+    return pt.concatenate([*first, first[0] @ right, pt.sqrt(first[1]) @ right, x @ right.T])
+
+
 GRAPHS = {
     "arithmetic": lambda x: (x + 1) * x / (2 + x**2) - x[0] ** 3 + abs(x - 1) ** x[1],
     "exponentials": lambda x: pt.exp(x) + pt.log(x) + pt.log1p(x) + pt.expm1(-x) + pt.sqrt(x),
@@ -37,6 +46,7 @@ GRAPHS = {
         (x.T @ x) @ x.T @ x[:, 3:] + (x @ x.T).sum() + MATRIX[:, :3] @ x[:, 3:]
     ),
     "repeats in a product": lambda x: x[[0, 1, 0, 0, 1, 0]] @ (x.T @ x).T,
+    "products with one matrix": lambda x: shared_right(pt.concatenate([x, x**2], axis=1)),
     "constant parts": lambda x: pt.exp(pt.stack([x[0], np.ones(14)])[1]) * x,
     "normal bins": lambda x: binned_normal(20 * x[[0, 0, 0, 1]], x[2], np.arange(0.0, 50, 1.5)),
     "joining": lambda x: pt.concatenate([x, pt.ones((1, 14)), pt.stack([x[0] * x[1]])]),

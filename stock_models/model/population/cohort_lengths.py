@@ -132,7 +132,9 @@ class CohortLengths:
 
     def _binned(self, length: Tensor, spread: Tensor) -> Tensor:
         sd = growth.sd_from_spread(self.curve, spread, length)
-        return growth.binned_lengths(self.curve, length, sd, self.bins)
+        # Each sex on its own, so that spawning, which needs no males, does not pay for them.
+        sexes = [(length[:, sex], sd[:, sex]) for sex in range(len(self.first))]
+        return pt.stack([growth.binned_lengths(self.curve, *x, self.bins) for x in sexes], axis=1)
 
     def keys(self, timing: float, plus_group: Tensor) -> list[Tensor]:
         """Each age's share in each length bin: below the plus group, and then in it.
