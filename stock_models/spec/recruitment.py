@@ -111,9 +111,9 @@ class Recruitment(Spec):
                     Domain(*limits)(given)
                 except ValueError as error:
                     require(False, str(error), name)
-        require(self.curve == "mean" or not self.mean_years, "goes with curve 'mean'", "mean_years")
+        require(self.curve == "mean" or not self.mean_years, "is used only with the curve `mean`", "mean_years")
         if self.log_r0 and self.log_r0.varies:
-            cause = "cannot both vary through time and be relative_to another"
+            cause = "cannot both vary through time and be `relative_to` another parameter"
             require(self.log_r0.relative_to is None, cause, "log_r0")
         both = self.depletion_prior and self.harvest_rate_prior
         require(not both, "cannot be combined with `depletion_prior`", "harvest_rate_prior")
