@@ -131,7 +131,7 @@ class CohortLengths:
         return pt.concatenate([self._below_plus(timing), self._plus(timing, plus_group)], axis=2)
 
     def _binned(self, length: Tensor, spread: Tensor) -> Tensor:
-        sd = growth.sd_from_spread(self.curve, spread, length)
+        sd = growth.sd_from_spread(self.curve, spread, length) * pt.ones_like(length)
         # Each sex on its own, so that spawning, which needs no males, does not pay for them.
         sexes = [(length[:, sex], sd[:, sex]) for sex in range(len(self.first))]
         return pt.stack([growth.binned_lengths(self.curve, *x, self.bins) for x in sexes], axis=1)
