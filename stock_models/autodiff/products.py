@@ -20,7 +20,8 @@ _GEMM = types.ExternalFunction(
     "numba_xxgemm", types.intc(*_SIZES, _NUMBERS, *_STRIDED, *_STRIDED, _NUMBERS, *_STRIDED)
 )
 _DOUBLE, _PLAIN, _TRANSPOSED = b"dnt"
-type _Matrix = tuple[Pointer, int, int]  # its first element, its stride, and 1 if it is turned
+type _Whole = int | np.int64
+type _Matrix = tuple[Pointer, _Whole, _Whole]  # its first element, its stride, and 1 if turned
 
 
 @inner
@@ -30,7 +31,7 @@ def _by_blas(
     right: _Matrix,
     out: _Matrix,
     zero: Pointer,
-    add: int,
+    add: _Whole,
 ) -> None:
     """`out = left @ right`, or `+=`. BLAS takes each matrix as its transpose."""
     (m, shared, n), (c, c_stride, turned) = sizes, out

@@ -143,7 +143,7 @@ class Recorder(Memory):
                 value = Live(np.broadcast_to(self.addresses(stored), shape))
             flat[i] = self.addresses(value).ravel()
             joined = starts | np.r_[True, flat[i][1:] - flat[i][:-1] != (i != level)]
-            most = max(size / shortest, np.count_nonzero(starts))
+            most = max(size / shortest, int(np.count_nonzero(starts)))
             if i == level or np.count_nonzero(joined) <= most:
                 starts = joined
             else:

@@ -4,7 +4,7 @@ Try a change to the step here first: its gradient needs no writing.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -113,10 +113,10 @@ def fishing(now: Inputs, when: Structure, iterations: int) -> Callable[[Values],
     )
 
 
-def rows[R: (Inputs, Structure)](record: R, t: Values, period: Values) -> R:
-    """What holds in step `t`. The start after the last step has that step's."""
+def rows(record: Any, t: Values, period: Values) -> Any:
+    """What holds of `Inputs` or a `Structure` in step `t`, or in the last if `t` is past it."""
     found = []
-    for value, own in zip(record, axes(type(record)).values(), strict=True):
+    for value, own in zip(record, axes(record.__class__).values(), strict=True):
         index = {PERIOD: period, "step": t, "start": t}.get(own[0]) if own else None
         last = None if index is None else library(value, index).minimum(index, value.shape[0] - 1)
         found.append(value if index is None else value[last])
