@@ -111,7 +111,11 @@ class Recruitment(Spec):
                     Domain(*limits)(given)
                 except ValueError as error:
                     require(False, str(error), name)
-        require(self.curve == "mean" or not self.mean_years, "is used only with the curve `mean`", "mean_years")
+        require(
+            self.curve == "mean" or not self.mean_years,
+            "is used only with the curve `mean`",
+            "mean_years",
+        )
         if self.log_r0 and self.log_r0.varies:
             cause = "cannot both vary through time and be `relative_to` another parameter"
             require(self.log_r0.relative_to is None, cause, "log_r0")

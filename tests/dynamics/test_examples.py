@@ -9,4 +9,5 @@ from stock_models.processes import growth, stock_recruit
 @pytest.mark.parametrize("module", [equilibrium, transition, growth, stock_recruit])
 def test_the_docstrings_examples_run(module):
     failed, tried = doctest.testmod(module)
-    assert tried and not failed
+    assert tried
+    assert not failed
