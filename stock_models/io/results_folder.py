@@ -58,7 +58,7 @@ def _digest(path: Path) -> str:
 def read_record(path: Path) -> dict[str, Any]:
     """A JSON file's keys, or none if it is missing or is some other file."""
     with suppress(OSError, ValueError, TypeError, RecursionError):
-        return dict(json.loads(path.read_text(encoding="utf-8")))
+        return dict(json.loads(path.read_bytes()))
     return {}
 
 

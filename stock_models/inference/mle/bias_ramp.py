@@ -15,7 +15,7 @@ def suggest_ramp(years: Sequence[int], errors: Array, sigma: float) -> BiasRamp:
     x, explained = np.array(years, dtype=float), np.clip(1 - (errors / sigma) ** 2, 0, 1)
 
     def misfit(p: Array) -> Array:
-        return ramp(x, np.sort(p[:4]), p[4]) - explained
+        return ramp(x, sorted(p[:4]), p[4]) - explained
 
     span = x[-1] - x[0] + 1
     limits = [x[0] - span] * 4 + [0], [x[-1] + span] * 4 + [1]
