@@ -111,6 +111,7 @@ def test_a_report_under_another_name_is_the_users(fit, optimum, tmp_path):
     assert (tmp_path / "for the panel.html").exists()
 
 
+@pytest.mark.slow
 def test_a_folder_with_no_listing_is_renewed_from_what_its_files_say(cod, fit, tmp_path):
     cod.save(tmp_path)
     cod.advise().save(tmp_path)
