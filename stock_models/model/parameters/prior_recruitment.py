@@ -113,7 +113,7 @@ class RecruitmentDeviations(JointPrior):
             return
         # SS3 counts log(sigma_r) as often as it corrects for bias.
         later = spec.bias_ramp.later_years if spec.bias_ramp else 0
-        counted = (population.bias_share.sum() + later) * conventions.log_sd_terms
+        counted = float(population.bias_share.sum() + later) * conventions.log_sd_terms
         if estimated and not spec.bias_correction:
             counted = len(spec.estimated_years)  # or nothing would hold it down
         deviation = population.deviation[self._years - population.cohorts[0]] / sigma
