@@ -23,9 +23,10 @@ plugins:
             heading_level: 3
 nav:
   - index.md
-  - fitting.md
+  - Fitting: [fitting.md, sampling.md, methods/objective.md]
   - Describing a stock: [stock-toml.md, tables.md, priors.md, ss3.md]
-  - Using a fit: [advice.md, checks.md, plots.md, report.md]
+  - State-space models: [state-space.md, sam-wham.md]
+  - Using a fit: [advice.md, closed-loop.md, checks.md, bridge.md, plots.md, report.md]
   - Other methods:
       - methods/index.md
       - methods/catch-only.md
@@ -38,5 +39,6 @@ nav:
   - equations.md
   - Validation: [validation.md, advice-validation.md, checks-validation.md, speed.md]
   - limits.md
+  - glossary.md
   - api.md
   - contributing.md
