@@ -44,7 +44,9 @@ def _curve_parameters(curve: Selectivity, ages: tuple[int, int]) -> dict[str, Ta
             x if ages[0] <= age <= ages[1] else (0.0, False)
             for age, x in enumerate(rows[:count], 1)
         ]
-        return {f"values.{age}": _parameter(*x, 0.0, 1.0) for age, x in enumerate(inside, 1)}
+        return {
+            f"values.{age}": _parameter(x[0], x[1], 0.0, 1.0) for age, x in enumerate(inside, 1)
+        }
     found, first = {}, count + 2 * (curve.form == data_file.DOUBLE_LOGISTIC)
     for key, (value, estimated) in zip(_KEYS[curve.form], rows[first:], strict=False):
         if key.endswith("slope"):  # ASAP divides by its own

@@ -110,7 +110,7 @@ class _Advice:
                 f, catch = getattr(rule, "f", 0.0), getattr(rule, "catch", 0.0)
             elif self.advised and position == 1:
                 f, catch = 0.0, self.advised[0]
-            elif settings.f_msy:
+            elif settings.f_msy and settings.b_trigger:
                 f = settings.f_msy
                 for _ in range(5):  # as fishing may come before spawning
                     f = settings.f_msy * np.minimum(

@@ -1,7 +1,7 @@
 """The stock after its last catch, in every draw, with the process error that was fitted."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -42,7 +42,7 @@ class Start(NamedTuple):
     spawning: Array
 
 
-def _fitted(population: Population, count: int) -> dict[object, Tensor]:
+def _fitted(population: Population, count: int) -> dict[Any, Tensor]:
     """What a forecast needs, with rates in the last `count` years of catch and the year after."""
     stock, history, life = population.stock, population.history, population.life
     years = np.arange(len(stock.year_list) - count, len(stock.year_list) + 1)
@@ -54,7 +54,7 @@ def _fitted(population: Population, count: int) -> dict[object, Tensor]:
         return rows * np.ones((len(years), 1))
 
     fleets = [population.fleets[fleet.name] for fleet in stock.fisheries]
-    found: dict[object, Tensor] = {
+    found: dict[Any, Tensor] = {
         **population.quantities,
         "numbers": history.numbers[-1],
         "natural_mortality": recent(life.natural_mortality),
@@ -124,8 +124,8 @@ class Forecast:
         kind, fleet = key
         stated = getattr(self.stock.fleet(fleet) if fleet else self.stock.process_error, kind)
         found = [self.fitted[*key, "states"][:, -1]]
-        values = [self.fitted[*key, field].reshape(self.draws, -1) for field in _OF_A_PROCESS]
-        law = Deviations(found[0].shape[1], *values, equal=stated.age_structure == "equal")
+        sd, across, along = (self.fitted[*key, x].reshape(self.draws, -1) for x in _OF_A_PROCESS)
+        law = Deviations(found[0].shape[1], sd, across, along, stated.age_structure == "equal")
         for _ in range(years):
             found.append(law.following(found[-1], self._rng.standard_normal(found[0].shape)))
         return np.stack(found, axis=1)
