@@ -24,8 +24,10 @@ def shortfalls(stock: Stock, taken: Array) -> list[str]:
     return [
         f"{start} is too small to yield the whole catch, even at the highest allowed F of "
         f"{stock.max_f:g}: one example is the {stock.year_list[year]} catch of the fleet "
-        f'"{fleet_title(stock.fisheries[fleet].name)}". Taking less than was reported can flatter '
-        "the stock. If this is common, check the units of the catch and the setting `max_f`."
+        f'"{fleet_title(stock.fisheries[fleet].name)}". The model then removes fewer fish than '
+        "were caught, which can make the stock look healthier than it is. A few per cent of the "
+        "draws do little harm. If there are more, or this is a single estimate, check the units "
+        "of the catch and the setting `max_f`."
     ]
 
 

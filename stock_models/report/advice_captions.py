@@ -2,6 +2,7 @@
 
 from stock_models.management import TITLES, Advice
 from stock_models.spec.stock import Stock
+from stock_models.wording import plural
 
 _CAPTIONS = {
     "summary": (
@@ -22,8 +23,9 @@ _CAPTIONS = {
         "allowed F."
     ),
     "uncertainty": (
-        "The uncertainty of this fit, as the standard deviation of the logarithm (sigma). It is "
-        "given for comparison, and does not set the harvest rule's buffer."
+        "The uncertainty of this fit, as the standard deviation of the logarithm (sigma). Some "
+        "councils use such a figure to set the gap between the OFL and the ABC. This one is for "
+        "information, and does not change the advice."
     ),
     "past_limits": (
         "Past catch limits, and the removals (the fish killed). The catch limit is the one that "
@@ -44,13 +46,25 @@ def _reference_points(stock: Stock, advice: Advice) -> str:
     )
     if management.spawning_timing not in (None, stock.spawning_timing):
         text += (
-            " The harvest rule counts spawning biomass at spawning time, as do B100%, B40% and "
-            "B35% where they are shown. The other rows count it when the fit does, so their "
-            "depletion differs a little from the percentage in their names."
+            f" The harvest rule counts spawning biomass {_in_year(management.spawning_timing)}, "
+            "when the fish spawn, as do B100%, B40% and B35% where they are shown. The other rows, "
+            f"and the stock's status, count it {_in_year(stock.spawning_timing)}. So the depletion "
+            "in a row differs a little from the percentage in its name."
         )
     if stock.recruitment.curve == "mean":
-        text += " Unfished recruitment is a mean over years, so it lies above the median."
+        text += (
+            " With no stock-recruit curve, unfished recruitment here is the mean of past year "
+            "classes. The parameter of that name, in the table of estimates, is the level about "
+            "which they vary on the log scale, and so can differ from it."
+        )
     return text
+
+
+def _in_year(timing: float | None) -> str:
+    if not timing:
+        return "at the start of the year"
+    months = round(12 * timing, 1)
+    return f"{months:g} {plural(months, 'month')} into the year"
 
 
 def _decision_table(advice: Advice) -> str:

@@ -154,7 +154,10 @@ class Contents:
             )
         if "projection" in tables and names[1:]:
             for quantity in ("catch", "depletion"):
-                caption = f"Projected {quantity} in each scenario."
+                caption = (
+                    f"Projected {quantity} under other ways of fishing the stock, for comparison "
+                    "with the advice. The legend says what each scenario takes."
+                )
                 plot = partial(plots.projection, self.result, quantity, advice, names)
                 yield Plot(f"scenarios_{quantity}", caption, plot)
         yield from readable.advice_tables(self.stock, advice)

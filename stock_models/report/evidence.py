@@ -49,8 +49,8 @@ class Evidence:
         caption = "Fishing intensity: the share of lifetime spawning that fishing removes."
         yield self.plot(plots.fishing_intensity, caption)
         caption = (
-            "Fishing against depletion, with a point for each year. Above 1, fishing is heavier "
-            "than the reference rate."
+            "Each year's fishing intensity, divided by that of the reference rate, against its "
+            "depletion. Above 1, fishing is heavier than the reference rate."
         )
         yield self.plot(plots.phase, caption)
 

@@ -212,12 +212,11 @@ def added_terms(result: Result) -> Table:
 def runs_tests(runs: pd.DataFrame) -> Table:
     caption = (
         "Runs tests. A run is a stretch of years whose residuals have one sign; a data set with "
-        "too few runs fails, because the model misses a pattern in it. With few years the test "
-        "cannot fail. "
-        "Separately, a standard deviation above 1 means a worse fit than the data's stated errors "
-        "imply, "
-        "and one below 1 a closer fit. The root mean squared error is in the data's own unit, or "
-        "on the log scale for a lognormal index."
+        "too few runs fails, because the model misses a pattern in it. With fewer than about ten "
+        "years the test seldom fails, so a pass says little. Separately, a standard deviation "
+        "above 1 means a worse fit than the data's stated errors imply, and one below 1 a closer "
+        "fit. The root mean squared error is in the data's own unit, or on the log scale for a "
+        "lognormal index."
     )
     names = {
         "count": "Years",
