@@ -21,7 +21,6 @@ from stock_models.model.parameters.estimated import free_parameters, variable_na
 from stock_models.model.parameters.prior_table import parameter_draws
 from stock_models.model.penalties import penalties
 from stock_models.model.population.population import Population
-from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
 
 _LEAST_KEPT = 0.02  # of the draws from the priors
@@ -31,7 +30,7 @@ def applies(stock: Stock) -> bool:
     return (
         stock.recruitment.depletion_prior is not None
         and stock.recruitment.log_r0 is None
-        and not any(fleet.rows(kind) for fleet in stock.fleets for kind in DATA_ROWS)
+        and not any(fleet.has_observations for fleet in stock.fleets)
         and all(free.parameter for free in free_parameters(stock))
         and not stock.correlations
         and stock.conventions.prior_emphasis == 1

@@ -38,10 +38,11 @@ MEANINGS = {
 def of_stock(stock: "Stock") -> list[str]:
     """The marks that every fit of a stock has."""
     spec, data = stock.recruitment, stock.about.data
-    assumed = spec.depletion_prior is not None and spec.log_r0 is None
+    only_catch = not any(fleet.has_observations for fleet in stock.fleets)
+    assumed = spec.depletion_prior is not None and (spec.log_r0 is None or only_catch)
     applies = {
         SIMULATED: data == "simulated",
-        NOT_PUBLISHED: assumed and data in ("printed", "full"),
+        NOT_PUBLISHED: (assumed or only_catch) and data in ("printed", "full"),
         FROM_PRIOR: assumed,
         SIZE_FROM_PRIOR: spec.size_prior is not None and not assumed,
     }

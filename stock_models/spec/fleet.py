@@ -146,6 +146,11 @@ class Fleet(Spec):
             for field in ("selectivity_error", "initial_f"):
                 require(not getattr(self, field), "cannot go with a random walk in F", field)
 
+    @property
+    def has_observations(self) -> bool:
+        """Whether it has any data besides its catch."""
+        return any(self.rows(kind) for kind in DATA_ROWS)
+
     def rows(self, kind: str) -> tuple[Any, ...]:
         """The rows of one kind of data, or none."""
         return getattr(getattr(self, kind), DATA_ROWS[kind], ())

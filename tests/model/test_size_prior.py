@@ -8,8 +8,10 @@ import priors
 import stock_models as sm
 from stock_models import checks
 from stock_models.checks.simulated.prior_draws import draw_priors
+from stock_models.inference import marks
 from stock_models.inference.evaluation import Calculator, filled
 from stock_models.model.objective import objective
+from stock_models.model.parameters.defaults import complete
 from stock_models.model.size_prior import _log_catch_slope, stated_quantity
 from tests.model.objectives import evaluated_both_ways
 
@@ -145,3 +147,11 @@ def test_it_bounds_a_stock_whose_lengths_do_not(reference):
     weights = np.exp(np.nanmin(found["penalty"]) - found["penalty"])
     assert np.nansum(weights[found["depletion"] > 0.95]) < 1e-4 * np.nansum(weights)
     assert found["depletion"][np.nanargmax(weights)] == pytest.approx(0.386, abs=0.05)
+
+
+def test_a_stock_with_only_catches_keeps_its_marks_however_its_size_is_set():
+    copper = sm.load("copper-wa")
+    varying = complete(copper.with_changes({"recruitment.deviation_years": [2000, 2010]}))
+    assert marks.of_stock(varying) == [marks.NOT_PUBLISHED, marks.FROM_PRIOR]
+    harvested = complete(copper.with_priors(harvest_rate_2020=priors.lognormal(0.05, 0.5)))
+    assert marks.of_stock(harvested) == [marks.NOT_PUBLISHED, marks.SIZE_FROM_PRIOR]
