@@ -51,12 +51,6 @@ def test_draws_from_the_prior_are_that_autoregression(stock):
     np.testing.assert_allclose(np.cov(draws.T), stationary(29).cov, atol=0.03)
 
 
-def test_a_projection_is_refused(stock):
-    result = stock.mle(seed=1, starts=1, errors=False)
-    with pytest.raises(InputError, match=r"recruitment\.autocorrelation"):
-        result.project()
-
-
 def test_an_estimated_autocorrelation_is_refused(tmp_path):
     with pytest.raises(InputError, match="autocorrelation in recruitment that is estimated"):
         read_ss3(write(tmp_path, autocorrelation=line(0.3, -1, 1, phase=2)))

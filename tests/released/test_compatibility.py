@@ -26,6 +26,8 @@ def breaks(path, old):
         return None if name in fields else "it is gone"
     if not old:
         return None
+    if hasattr(found, "model_rebuild"):
+        found.model_rebuild()  # until then, pydantic's signature is `**data`
     now = {k: p for k, p in inspect.signature(found).parameters.items() if k != "self"}
     if missing := [name for name in old if name not in now]:
         return f"it has lost {missing}"

@@ -138,7 +138,7 @@ def test_a_changed_input_is_a_mismatch(simple):
 def test_a_changed_fixed_value_shows_that_results_are_stale(simple):
     edit(simple / "control.ss", "0.05 0.15 0.1 ", "0.05 0.15 0.12 ")
     (warning,) = mismatch_warnings(simple)
-    assert "stale: ss3.par has another value for the fixed natural_mortality" in warning
+    assert "stale: ss3.par has another value for the fixed `natural_mortality`" in warning
 
 
 @pytest.mark.parametrize(("name", "text"), [("ss3.par", "# MGparm[1]:\n1"), ("Report.sso.gz", "x")])
