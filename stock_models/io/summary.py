@@ -10,6 +10,10 @@ from stock_models.spec.stock import Stock
 from stock_models.wording import capital, count, data_title, fleet_title, parameter_title, words
 
 
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1e6 else f"{value:,.7g}"
+
+
 def year_spans(years: Iterable[int], most: int = 8) -> str:
     """Years as ranges.
 
@@ -29,8 +33,8 @@ def _describe_fleet(fleet: Fleet) -> Iterator[str]:
         peak = max(fleet.catch, key=lambda row: row.catch)
         total = sum(row.catch for row in fleet.catch)
         yield (
-            f"  Catch: {year_spans(row.year for row in fleet.catch)}; {total:,.7g} {unit} in all, "
-            f"most in {peak.year} ({peak.catch:,.7g})"
+            f"  Catch: {year_spans(row.year for row in fleet.catch)}; "
+            f"{_amount(total)} {unit} in all, most in {peak.year} ({_amount(peak.catch)})"
         )
     for kind in DATA_ROWS:
         if rows := fleet.rows(kind):

@@ -284,11 +284,13 @@ CURVES = {
     "Shepherd": shaped(8, free(0.6, 0.21, 1), free(1.4, 0.2, 5)),
     "Ricker-power": shaped(9, free(0.8, 0.21, 3), free(0.7, 0.2, 5)),
 }
+# From a fished start the other hockey stick collapses, and at the cap on F we part from SS3.
+STURDIER = {"hockey stick": shaped(5, free(0.9, 0.05, 1), free(0.6, 0, 0.9))}
 RECRUITMENT = {
     **CURVES,
     **{
         f"initial F on the curve, {name}": INITIAL | changes | {"curve": f"{changes['curve'][0]} 1"}
-        for name, changes in CURVES.items()
+        for name, changes in (CURVES | STURDIER).items()
     },
     "survivorship near its limit": CURVES["survivorship"] | {"female_fecundity": lines(1.5, 0)},
     "deviations sum to zero": {"deviations": "1 1998 2017 2"},
