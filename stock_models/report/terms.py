@@ -65,8 +65,8 @@ TERMS = {
         "How vulnerable fish of each age or length are to a fleet, relative to the most vulnerable."
     ),
     "Spawning biomass": (
-        "The weight of the mature females. It is called spawning output where it is counted in "
-        "eggs."
+        "The weight of the mature females, or of both sexes in a model from SAM or ASAP. It is "
+        "called spawning output where it is counted in eggs."
     ),
     "SPR": (
         "The spawning potential ratio: a recruit's lifetime spawning under fishing, as a share of "

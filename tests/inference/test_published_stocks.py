@@ -51,7 +51,8 @@ CASES = list(
 @pytest.mark.parametrize(("name", "data", "priors"), CASES)
 def test_default_settings_converge(reference, name, data, priors):
     """benchmarks/convergence.py runs every case, on seeds 1, 2 and 3."""
-    found = fitted(name, data, priors).diagnostics
+    found = (fit := fitted(name, data, priors)).diagnostics
+    assert fit.trusted
     assert found.max_r_hat <= 1.01
     assert min(found.min_ess_bulk, found.min_ess_tail) >= 400
     assert found.divergences <= 0.001 * found.draws
@@ -80,7 +81,8 @@ def test_quillback_agrees_with_ss3s_nuts(reference):
 
 def test_bayesian_copper_is_warned_that_it_leans_on_the_size_prior(reference):
     warnings = fitted("copper-wa", "full", "bayesian").warnings
-    assert any(w.startswith("Final depletion leans") and "log_r0" in w for w in warnings)
+    start = "The estimate of final depletion depends on the prior"
+    assert any(w.startswith(start) and "`log_r0`" in w for w in warnings)
 
 
 @pytest.mark.parametrize("priors", ["bayesian", "published"])
@@ -98,6 +100,8 @@ def test_printed_rockfish_return_their_prior_on_depletion_and_say_so(name, mean,
 def test_an_ss3_folder_converges(reference, name):
     fit = fit_once(sm.load(reference / "ss3" / name), 1)
     assert fit.converged
+    # Vermilion's posterior fills log R0's range, up to a limit that was meant for the optimiser.
+    assert fit.trusted == (name != "vermilion_wa")
     assert any("bias ramp" in notice for notice in fit.notices)
 
 
