@@ -82,7 +82,7 @@ def test_quillback_agrees_with_ss3s_nuts(reference):
 def test_bayesian_copper_is_warned_that_it_leans_on_the_size_prior(reference):
     warnings = fitted("copper-wa", "full", "bayesian").warnings
     start = "The estimate of final depletion depends on the prior"
-    assert any(w.startswith(start) and "`log_r0`" in w for w in warnings)
+    assert any(w.startswith(start) and "unfished recruitment" in w for w in warnings)
 
 
 @pytest.mark.parametrize("priors", ["bayesian", "published"])
