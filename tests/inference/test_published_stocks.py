@@ -102,6 +102,7 @@ def test_an_ss3_folder_converges(reference, name):
     assert fit.converged
     # Vermilion's posterior fills log R0's range, up to a limit that was meant for the optimiser.
     assert fit.trusted == (name != "vermilion_wa")
+    assert not any(warning.startswith("The answer depends on") for warning in fit.warnings)
     assert any("bias ramp" in notice for notice in fit.notices)
 
 

@@ -28,6 +28,8 @@ _MOVE = 0.1  # how far a bound is moved in, as a share of the range of the param
 _FEWEST = 3  # draws that it must pass
 # A change in the mean of the log of a quantity counts when it is above all of these.
 _LEAST_CHANGE, _LEAST_SDS, _LEAST_ERRORS = 0.02, 0.1, 4.0
+# Moving a bound into a tail cuts off more draws than moving it out would add, so it must do more.
+_LEAST_CHANGE_IN_TAIL = 0.05
 _PILED = 0.25  # the share of the draws near a bound when the data favour a value beyond it
 _CUTS_SIZE = 0.05  # that share when a bound lies within the stock size's own 95% interval
 _SETS_SIZE = math.log(1.5)  # a change in spawning biomass by which any bound sets the stock's size
@@ -61,7 +63,8 @@ class Bound:
         sd = np.log(np.maximum(draws, 1e-300)).std()
         share = self.near.mean()
         error = sd * math.sqrt(share / (1 - share) / effective_draws)
-        return abs(self.change(draws)) > max(_LEAST_CHANGE, _LEAST_SDS * sd, _LEAST_ERRORS * error)
+        least = _LEAST_CHANGE if share > _PILED else _LEAST_CHANGE_IN_TAIL
+        return abs(self.change(draws)) > max(least, _LEAST_SDS * sd, _LEAST_ERRORS * error)
 
     def __str__(self) -> str:
         return f"the {self.side} bound of {self.limit:g} on the {parameter_title(self.name)}"
