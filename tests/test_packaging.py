@@ -40,7 +40,7 @@ def test_a_wheel_fits_cod_and_writes_its_report(tmp_path):
     command = install(next(tmp_path.glob("*.whl")), tmp_path / "environment")
     done = run(command, "fit", "ai-cod", "--seed", "2", **in_empty_folder(tmp_path))
     assert done.returncode == 0, done.stderr
-    assert "Compiling the population kernel" in done.stdout
+    assert "Compiling the population model" in done.stdout
     results = tmp_path / "empty" / "results" / "ai-cod"
     assert json.loads((results / "diagnostics.json").read_text())["converged"]
     columns = ["quantity", "year", "unit", "mean", "median", "lower", "upper"]

@@ -54,7 +54,7 @@ def test_compare_shows_each_method_that_applies(tmp_path, monkeypatch):
         "catch-only": ["depletion", "ofl"],
     }
     assert table["note"].str.contains("NOT CONVERGED; SIMULATED DATA").all()
-    assert "smooth is left out" in (tmp_path / "results/small-compare/diagnostics.json").read_text()
+    assert "Smooth is left out" in (tmp_path / "results/small-compare/diagnostics.json").read_text()
     assert main(["length-spr", "small", *BRIEF, "--linf", "61", "0"]) == 3
     table = pd.read_csv("results/small-length-spr/intervals.csv").set_index("quantity")
     assert table.loc["linf", "lower"] == 61
