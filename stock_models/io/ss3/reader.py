@@ -98,6 +98,33 @@ def _uses_lengths(fleet: Placed) -> bool:
     return conditional or retained or any(fleet[kind] for kind in kinds)
 
 
+def _refuse_structure(run: Run) -> None:
+    data, structure = run.data, run.control.biology.structure
+    for count, what, place in (
+        (data.seasons, "seasons", data.places["seasons"]),
+        (data.areas, "areas", data.places["areas"]),
+        (structure.patterns, "growth patterns", structure.places["growth_patterns"]),
+        (len(structure.platoon_shares), "platoons", structure.places["platoons"]),
+        (len(structure.settlements), "settlement events", structure.settlements[0].place),
+    ):
+        if count > 1:
+            run.refuse(f"{count} {what}", place)
+    if data.months < 12:
+        run.refuse("seasons as years (a season shorter than 12 months)", data.places["seasons"])
+    if structure.moves:
+        run.refuse("movement between areas", structure.moves[0].place)
+    if structure.sex_change:
+        run.refuse("hermaphroditism", structure.places["sex_change"])
+    if run.control.biology.seasonal:
+        run.refuse("seasonal effects on biology", run.control.biology.places["seasonal"])
+    if data.size_methods:
+        run.refuse("generalised size compositions", data.size_methods[0].place)
+    if data.tags:
+        run.refuse("tag-recapture data", data.tags.place)
+    if data.morphs:
+        run.refuse("morph compositions", data.morphs.place)
+
+
 def _settings(run: Run) -> dict[str, Any]:
     data, fleets, recruitment = run.data, fleet_settings(run), recruitment_settings(run)
     name = run.folder.resolve().name[:200] or "ss3"
@@ -171,6 +198,7 @@ def translate(folder: str | PathLike[str]) -> Translation:
     folder, refusals = Path(folder), Refusals()
     try:
         run = Run(folder, refusals)
+        _refuse_structure(run)
         settings = _settings(run)
         settings["conventions"]["unused_parameters"] = _unused_parameters(run, settings)
         settings["about"]["input_warnings"] = run.warnings

@@ -1,5 +1,6 @@
 """The layout of the control file's first part: structure, time blocks and biology."""
 
+from stock_models.io.ss3.files.control_structure import StructureControl
 from stock_models.io.ss3.files.data_file import PREDATOR, DataFile
 from stock_models.io.ss3.files.parameter_lines import Line, Section, Span
 from stock_models.io.ss3.files.tokens import Place, Reader, Record
@@ -15,16 +16,25 @@ AGEING_PARAMETERS = (
     "sd_curvature",
 )
 _AGE_SPECIFIC_K = (3, 4, 5)
+_WEIGHT = ("weight_coefficient", "weight_exponent")
+_SPAWNING = ("maturity_inflection", "maturity_slope", "fecundity_a", "fecundity_b")
+# The parameters that can differ by season, each with its sex. Those of growth hold for both.
+_SEASONAL = (
+    *((name, 0) for name in _WEIGHT + _SPAWNING),
+    *((name, 1) for name in _WEIGHT),
+    ("length_young", 0),
+    ("k", 0),
+)
 
 
 class BiologyControl:
-    """Biological options, and `by_sex`: for each sex, its parameter lines by name."""
+    """Biological options, and `lines`: by growth pattern and sex, the parameter lines by name."""
 
     def __init__(self, reader: Reader, data: DataFile, last_forecast_year: int) -> None:
         self._reader, self._data = reader, data
         self.places: dict[str, Place] = {}
         self.empirical_weights = reader.integer("whether to read wtatage.ss", 0, 1) == 1
-        self._structure()
+        self.structure = StructureControl(reader, data)
         self._block_patterns(last_forecast_year)
         reader.integer("the method for time-varying parameters", 1, 3)
         self.generate = [reader.integer("an auto-generation switch", 0, 2) for _ in range(5)]
@@ -33,31 +43,10 @@ class BiologyControl:
         self._reproduction()
         self._parameters()
 
-    def _structure(self) -> None:
-        reader = self._reader
-        self._patterns = reader.integer("the number of growth patterns", 1, 100)
-        if self._patterns > 1:
-            reader.refuse(f"{self._patterns} growth patterns")
-        self._other_parameters = 0
-        if (platoons := reader.integer("the number of platoons", 1, 5)) > 1:
-            reader.refuse(f"{platoons} platoons")
-            self._other_parameters += reader.numbers(1 + platoons, "the platoons")[0] < 0
-        method = reader.integer("the method for distributing recruits", 2, 4)
-        reader.integer("the switch for recruitment by area")
-        count = reader.integer("the number of settlement events", 1, 1000)
-        if count > 1:
-            reader.refuse(f"{count} settlement events")
-        reader.integer("the unused switch after the settlement events")
-        events = [reader.record(4, "a settlement event") for _ in range(count)]
-        self.settlement = events[0]
-        timings = len({(event[1], event[3]) for event in events})
-        self._distribution = {2: self._patterns + self._data.areas + timings, 3: count}.get(
-            method, 0
-        )
-        if self._data.areas > 1 and (moves := reader.integer("the number of moves", 0, 10_000)):
-            reader.refuse("movement between areas")
-            reader.numbers(1 + 6 * moves, "the movement definitions")
-            self._other_parameters += 2 * moves
+    @property
+    def by_sex(self) -> list[dict[str, Line]]:
+        """The lines of the first growth pattern."""
+        return self.lines[0]
 
     def _block_patterns(self, horizon: int) -> None:
         reader, first, last = self._reader, self._data.first, self._data.last
@@ -88,7 +77,7 @@ class BiologyControl:
             self.mortality_ages = reader.numbers(1 if kind == 2 else 2, "Lorenzen's reference age")
         elif kind in (3, 4):
             self.mortality_count = 0
-            for _ in range(self._patterns * data.sexes):
+            for _ in range(self.structure.patterns * data.sexes):
                 self.mortality_by_age.append(reader.record(data.plus_age + 1, "M at age"))
         elif kind == 5:
             self.mortality_count = 6 if reader.integer("the variant of M option 5") == 3 else 4
@@ -123,15 +112,13 @@ class BiologyControl:
         size = {3: data.plus_age + 1, 4: data.plus_age + 1, 6: len(data.edges)}.get(
             self.maturity, 0
         )
-        self.maturity_values = reader.numbers(size * self._patterns, "maturity")[:size]
+        patterns = range(self.structure.patterns)
+        self.maturity_values = [reader.numbers(size, "maturity") for _ in patterns]
         self.first_mature_age = reader.integer("the first mature age", 0, MAX_AGE)
         self.fecundity = reader.integer("the fecundity option", 0, 5)
         if self.fecundity == 0 and self.maturity not in (4, 5) and not self.empirical_weights:
             reader.place.fail("the fecundity option must be from 1 to 5, not 0")
-        refused = dict.fromkeys((-1, 1), "hermaphroditism")
-        if reader.option("the hermaphroditism option", (0,), refused):
-            reader.numbers(2, "the settings of hermaphroditism")
-            self._distribution += 3
+        self.structure.read_sex_change()
         self.offsets = reader.integer("the parameter offset approach", 1, 3)
 
     def _parameters(self) -> None:
@@ -139,21 +126,20 @@ class BiologyControl:
         section = self.section = Section(reader, self.block_patterns, self.generate[0])
         shared = [f"natural_mortality_{i + 1}" for i in range(self.mortality_count)]
         shared += ["length_young", "length_old", "k", *self._shape, "cv_young", "cv_old"]
-        shared += ["weight_coefficient", "weight_exponent"]
-        female = [*shared, "maturity_inflection", "maturity_slope"]
-        female += ["fecundity_a", "fecundity_b"] * (self.fecundity > 0)
-        self.by_sex: list[dict[str, Line]] = []
-        for names, of in [(female, ""), (shared, " (males)")][: data.sexes]:
-            by_pattern = [section.read_all(names, of) for _ in range(self._patterns)]
-            self.by_sex.append(by_pattern[0])
-        for _ in range(self._distribution):
-            section.read("the distribution of recruits")
+        shared += _WEIGHT
+        female = [*shared, *_SPAWNING[: 4 if self.fecundity else 2]]
+        structure = self.structure
+        self.lines: list[list[dict[str, Line]]] = [[] for _ in range(structure.patterns)]
+        for names, sex in [(female, ""), (shared, " (males)")][: data.sexes]:
+            for number, by_sex in enumerate(self.lines, start=1):
+                pattern = f" of growth pattern {number}" * (structure.patterns > 1)
+                by_sex.append(section.read_all(names, pattern + sex))
+        structure.read_recruit_lines(section)
         cohort = self.cohort_factor = section.read("the cohort growth deviation")
         if cohort.value == 0 or cohort.low == cohort.high:
             cohort.low, cohort.high, cohort.value = 0.1, 10, 1
             cohort.prior_type, cohort.phase = 0, -1
-        for _ in range(self._other_parameters):
-            section.read("movement or platoons")
+        structure.read_movement_lines(section)
         self.ageing: dict[str, Line] = {}
         if any(sd[0] < 0 for _, sd in data.ageing_errors):
             self.ageing = section.read_all(AGEING_PARAMETERS, " of ageing error")
@@ -162,13 +148,18 @@ class BiologyControl:
             for fleet in data.fleets
             if fleet.fishes and fleet.has_multiplier
         }
-        for _ in range(self._patterns):
-            self.fraction_female = section.read("the fraction female")
+        self.fractions_female = [section.read("the fraction female") for _ in self.lines]
         predators = sum(fleet.kind == PREDATOR for fleet in data.fleets)
         for _ in range(predators * (1 + data.seasons * (data.seasons > 1))):
             section.read("predation")
         section.read_variation(section.lines)
-        if effects := sum(code > 0 for code in reader.integers(10, "the seasonal effects")):
-            reader.refuse("seasonal effects on biology")
-            for _ in range(effects * data.seasons):
-                section.read("a seasonal effect", 7)
+        switches = reader.integers(len(_SEASONAL), "the seasonal effects")
+        self.places["seasonal"] = reader.place
+        self.seasonal = {
+            key: [
+                section.read(f"the effect of season {season + 1} on {key[0].replace('_', ' ')}", 7)
+                for season in range(data.seasons)
+            ]
+            for key, switch in zip(_SEASONAL, switches, strict=True)
+            if switch > 0
+        }

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from stock_models.io.ss3.files.control_biology import BiologyControl
 from stock_models.io.ss3.files.control_selectivity import read_selectivity
+from stock_models.io.ss3.files.control_tags import read_tag_lines
 from stock_models.io.ss3.files.data_file import DataFile
 from stock_models.io.ss3.files.parameter_lines import Line, Section
 from stock_models.io.ss3.files.tokens import MAX_ROWS, Place, Reader, Record
@@ -66,9 +67,7 @@ class ControlFile:
         section = self._section("selparm", 4)
         self.selectivity, self.dispersions = read_selectivity(reader, section, data)
         self.surfaces = [control.surface for control in self.selectivity if control.surface]
-        if reader.integer("the switch for tag parameters") and data.tag_groups:
-            fisheries = sum(fleet.fishes for fleet in data.fleets)
-            reader.numbers(14 * (3 * data.tag_groups + 2 * fisheries), "the tag parameters")
+        self.tags = read_tag_lines(reader, self._section("TG_parm", 3), data)
         self._weighting()
 
     @property
@@ -154,8 +153,10 @@ class ControlFile:
             reader.integer("the number of iterations for F")
         section = self._section("init_F", 0)
         self.initial_f = {
-            number: section.read(f"the initial F of {data.fleets[number - 1].name}", 7)
-            for _, number in sorted(data.initial_seasons)
+            (fleet.number, season): section.read(f"the initial F of {fleet.name}", 7)
+            for season in range(1, data.seasons + 1)
+            for fleet in data.fleets
+            if season in fleet.initial_catch and fleet.initial_catch[season][0]
         }
 
     def _catchability(self) -> None:

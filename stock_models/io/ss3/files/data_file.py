@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
-from stock_models.io.ss3.files.tokens import MAX_ROWS, Place, Reader, Record
+from stock_models.io.ss3.files.other_data import read_morphs, read_size_methods, read_tags
+from stock_models.io.ss3.files.tokens import Place, Reader, Record
 from stock_models.spec.base import MAX_AGE, MAX_BINS, MAX_CELLS, MAX_FLEETS, MAX_YEARS
 
 _FAR = 30  # years outside the model's, beyond which a row was hardly left out on purpose
+_CATCH_ERROR = 0.01
 CATCH, BYCATCH, SURVEY, PREDATOR = 1, 2, 3, 4
 
 
@@ -22,7 +25,8 @@ class DataFleet:
 
     `length_controls` (one for each partition) and `age_controls` hold the tail compression, the
     added constant, the bins of pooled sexes, the compressed bins, the likelihood, the number of
-    its parameter and the least sample size.
+    its parameter and the least sample size. Catches are by year and season, counted from 1, and
+    hold the amount and its error.
     """
 
     number: int
@@ -30,10 +34,11 @@ class DataFleet:
     place: Place
     kind: int
     whole_season: bool
+    area: int
     catch_in_numbers: bool
     has_multiplier: bool
-    catch: dict[int, Record] = field(default_factory=dict)
-    initial_catch: Record | None = None
+    catch: dict[tuple[int, int], Record] = field(default_factory=dict)
+    initial_catch: dict[int, Record] = field(default_factory=dict)
     bycatch_setup: Record | None = None
     index_setup: Record | None = None
     discard_setup: Record | None = None
@@ -65,21 +70,20 @@ class DataFile:
         self._other_data()
         reader.finish()
 
-    def _count(self, what: str, limit: int) -> int:
-        count = self._reader.integer(f"the number of {what}", 1, limit)
-        if count > 1:
-            self._reader.refuse(f"{count} {what}")
-        return count
-
     def _dimensions(self) -> None:
         reader = self._reader
         self.first = reader.integer("the first year", -9000, 9000)
         latest = min(self.first + MAX_YEARS - 1, 9000)
         self.last = reader.integer("the last year", self.first, latest)
         self.places["years"] = reader.place
-        self.seasons = self._count("seasons", 100)
-        if sum(reader.numbers(self.seasons, "the months of a season")) < 11.9:
-            reader.refuse("seasons as years (a season shorter than 12 months)")
+        self.seasons = reader.integer("the number of seasons", 1, 52)
+        months = reader.numbers(self.seasons, "the months of a season")
+        self.places["seasons"] = reader.place
+        if min(months) <= 0 or (sum(months) < 11.9 and self.seasons > 1):
+            reader.place.fail("the months of the seasons must be above 0, and add up to 12")
+        # One season of under a year makes each of SS3's years that short.
+        self.months = sum(months) if sum(months) < 11.9 else 12.0
+        self.season_shares = [value / sum(months) for value in months]
         self.subseasons = reader.integer("the number of sub-seasons", 1, 48)
         if self.subseasons % 2:
             reader.refuse("an odd number of sub-seasons")
@@ -89,7 +93,8 @@ class DataFile:
         self.sexes = abs(self.sex_code)
         self.plus_age = reader.integer("the plus age", 2, MAX_AGE)
         self.places["ages"] = reader.place
-        self.areas = self._count("areas", 100)
+        self.areas = reader.integer("the number of areas", 1, 100)
+        self.places["areas"] = reader.place
 
     def _fleets(self) -> None:
         reader = self._reader
@@ -110,8 +115,9 @@ class DataFile:
             if kind == PREDATOR:
                 reader.refuse(f"a predator fleet ({name})")
             in_numbers = kind <= BYCATCH and row.code(3, "the unit of catch", 1, 2) == 2
-            fleet = DataFleet(number, name, row.place, kind, row[1] < 0, in_numbers, row[4] == 1)
-            self.fleets.append(fleet)
+            area = row.code(2, "the area of a fleet", 1, self.areas) if self.areas > 1 else 1
+            settings = (kind, row[1] < 0, area, in_numbers, row[4] == 1)
+            self.fleets.append(DataFleet(number, name, row.place, *settings))
         for _ in range(sum(fleet.kind == BYCATCH for fleet in self.fleets)):
             row = reader.record(6, "the settings of a bycatch fleet")
             self.fleet_of(row, 0).bycatch_setup = row
@@ -120,7 +126,6 @@ class DataFile:
         return self.fleets[row.code(column, "the fleet", 1, len(self.fleets), signed=True) - 1]
 
     def _catch(self) -> None:
-        self.initial_seasons: set[tuple[int, int]] = set()
         seen: dict[tuple[float, ...], Record] = {}
         for row in self._reader.records(5, "the catch"):
             year = int(row[0])
@@ -132,26 +137,27 @@ class DataFile:
                 note = f"As in SS3, the catch of the survey {fleet.name} is not removed."
                 self.notes += [note] * (row[3] > 0 and note not in self.notes)
                 continue
-            first = seen.setdefault((year, min(row[1], self.seasons), fleet.number), row)
+            season = min(int(row[1]), self.seasons)
+            when = f"season {season} of {year}" if self.seasons > 1 else year
+            first = seen.setdefault((year, season, fleet.number), row)
             if first is not row and first[3] and row[3]:
                 self._warn(
-                    f"{fleet.name} already has a catch for {year}, on line {first.place.line}. As "
+                    f"{fleet.name} already has a catch for {when}, on line {first.place.line}. As "
                     "in SS3, such rows are added up. Delete one if it is a repeat.",
                     row.place,
                     f"repeated catch {fleet.number}",
                 )
             if row[3] < 0:
-                doubt = f"the catch of {fleet.name} in {year} is negative, and counts as none."
+                doubt = f"the catch of {fleet.name} in {when} is negative, and counts as none."
                 self._warn(doubt, row.place, f"negative catch {fleet.number}")
-            # Repeated rows add up, and the last one's error holds.
-            earlier = fleet.initial_catch if year == -999 else fleet.catch.get(year)
-            total = Record(row.place, [row[3] + (earlier[0] if earlier else 0), row[4]])
-            if year != -999:
-                fleet.catch[year] = total
-            elif total[0]:
-                fleet.initial_catch = total
-                seasons = [min(int(row[1]), self.seasons)] if row[1] > 0 else range(self.seasons)
-                self.initial_seasons |= {(s, fleet.number) for s in seasons if row[3]}
+            # Season 0 spreads a catch over the seasons, and leaves their errors as they were.
+            seasons = [season] if season > 0 else range(1, self.seasons + 1)
+            for each in seasons:
+                table: dict[Any, Record] = fleet.initial_catch if year == -999 else fleet.catch
+                key = each if year == -999 else (year, each)
+                amount, error = table[key].values if key in table else (0, _CATCH_ERROR)
+                total = [amount + row[3] / len(seasons), row[4] if season > 0 else error]
+                table[key] = Record(row.place, total)
 
     def _question_year(self, row: Record, what: str, counts: bool) -> None:
         if counts and row[0] > 0 and not self.first - _FAR <= row[0] <= self.last + _FAR:
@@ -159,7 +165,10 @@ class DataFile:
             self._warn(f"{doubt} not used. Is the year mistyped?", row.place, what)
 
     def _observations(self, kind: str, width: int, what: str) -> None:
-        for row in self._reader.records(width, what):
+        self._assign(kind, self._reader.records(width, what), what)
+
+    def _assign(self, kind: str, rows: list[Record], what: str) -> None:
+        for row in rows:
             self._question_year(row, what, row[2] > 0)
             if row[0] >= self.first:
                 self.fleet_of(row, 2).rows.setdefault(kind, []).append(row)
@@ -259,35 +268,11 @@ class DataFile:
         self.environment: list[Record] = []
         if reader.integer("the number of environmental variables") > 0:
             self.environment = reader.records(3, "the environmental data")
-        self._size_frequencies()
-        self.tag_groups = 0
-        if layout := reader.integer("whether there are tags", 0, 2):
-            reader.refuse("tag-recapture data")
-            self.tag_groups = reader.integer("the number of tag groups", 0, MAX_ROWS)
-            recaptures = reader.integer("the number of recaptures", 0, MAX_ROWS)
-            reader.numbers(1 + layout + 8 * self.tag_groups + 5 * recaptures, "the tag data")
-        if reader.integer("whether there are morph compositions"):
-            reader.refuse("morph compositions")
-            rows = reader.integer("the number of morph compositions", 0, MAX_ROWS)
-            reader.numbers(
-                1 + rows * (5 + reader.integer("the number of morphs", 0, 100)), "morphs"
-            )
+        self.size_methods = read_size_methods(reader, self.sexes)
+        for method in self.size_methods:
+            self._dispersion(method.likelihood, method.dispersion, method.place)
+            self._assign(method.kind, method.rows, "the generalised size compositions")
+        self.tags = read_tags(reader)
+        self.morphs = read_morphs(reader)
+        self._assign("morphs", self.morphs.rows if self.morphs else [], "the morph compositions")
         reader.integer("the switch for selectivity data")
-
-    def _size_frequencies(self) -> None:
-        reader, what = self._reader, "the generalised size compositions"
-        if not (code := reader.integer("the number of size frequency methods", -1, 100)):
-            return
-        count = code if code > 0 else reader.integer("the number of size frequency methods", 0, 100)
-        if count:
-            reader.refuse("generalised size compositions")
-        bins = [reader.integer("the number of size bins", 1, MAX_BINS) for _ in range(count)]
-        reader.numbers(3 * count, what)
-        rows = [reader.integer("the number of size samples", 0, MAX_ROWS) for _ in range(count)]
-        if code < 0:
-            for likelihood in reader.integers(count, what):
-                self._dispersion(likelihood, reader.integer(what), reader.place)
-        reader.numbers(sum(bins), what)
-        for size, samples in zip(bins, rows, strict=True):
-            for _ in range(samples):
-                reader.numbers(7 + self.sexes * size, what)

@@ -112,12 +112,16 @@ class Run:
         last = max([1, *filter(self.estimates, phases)]) + self._phase_shift
         return last + bool(deviations.method and deviations.late and deviations.phases[2] == 0)
 
-    def emphasis(self, component: int, fleet: int | None = None) -> float:
-        """The lambda of a likelihood component in the last phase."""
+    def emphasis(self, component: int, fleet: int | None = None, method: int = 0) -> float:
+        """The lambda of a likelihood component in the last phase.
+
+        For tags, `fleet` is the tag group. `method` is that of generalised size compositions.
+        """
         phase = min(self._last_phase, max(self.control.last_lambda_phase, 1 + self._phase_shift))
         value = 1.0
         for row in self.control.lambdas:
-            if row[0] == component and fleet in (None, row[1]) and row[2] <= phase:
+            own = row[0] == component and fleet in (None, row[1]) and method in (0, row[4])
+            if own and row[2] <= phase:
                 if row[3] < 0:
                     row.place.fail(f"a lambda cannot be negative, as {row[3]:g} is")
                 value = row[3]

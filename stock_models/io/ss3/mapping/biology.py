@@ -36,7 +36,7 @@ def _rates(run: Run, sex: int) -> list[Any]:
     if biology.mortality_by_age:
         row = biology.mortality_by_age[sex]
         # Option 4 reads each age's rate at the time since settlement.
-        lag = (biology.settlement[1] - 1) / 12 * (biology.mortality == 4)
+        lag = (biology.structure.settlements[0][1] - 1) / 12 * (biology.mortality == 4)
         values = [a - lag * (b - a) for a, b in pairwise(row.values)] + row.values[-1:]
         return [Placed(row.place, value=value) for value in values]
     count = biology.mortality_count
@@ -65,7 +65,7 @@ def _mortality(run: Run) -> dict[str, Any]:
             run.refuse("Lorenzen M averaged over ages beyond the plus group", place)
         shape = Placed(place, form="lorenzen", ages=sorted({int(age) for age in ages}))
     elif later:
-        lag = (biology.settlement[1] - 1) / 12 * (biology.mortality == 1)
+        lag = (biology.structure.settlements[0][1] - 1) / 12 * (biology.mortality == 1)
         shape = Placed(place, form="breakpoints", ages=[a + lag for a in ages], later_rates=later)
     return {"natural_mortality": first, "mortality_at_age": shape}
 
@@ -183,14 +183,14 @@ def _spawning(run: Run) -> dict[str, Any]:
     biology = run.control.biology
     lines, place = biology.by_sex[0], biology.places["maturity"]
     if biology.maturity == 4:
-        return {"fecundity": Placed(place, at_age=biology.maturity_values)}
+        return {"fecundity": Placed(place, at_age=biology.maturity_values[0])}
     maturity = Placed(place, first_age=biology.first_mature_age)
     if biology.maturity <= 2:
         name = "length_50" if biology.maturity == 1 else "age_50"
         maturity[name] = varying(run, lines["maturity_inflection"])
         maturity["slope"] = varying(run, lines["maturity_slope"])
     else:
-        maturity["at_age" if biology.maturity == 3 else "at_length"] = biology.maturity_values
+        maturity["at_age" if biology.maturity == 3 else "at_length"] = biology.maturity_values[0]
     a, b = lines["fecundity_a"], lines["fecundity_b"]
     # The values of a and b that make each form equal to weight.
     as_weight = {1: (1, 0), 3: (1, 1), 5: (0, 1)}.get(biology.fecundity)
@@ -210,7 +210,7 @@ def _spawning(run: Run) -> dict[str, Any]:
 
 
 def settlement(run: Run) -> Placed | None:
-    event, spawning = run.control.biology.settlement, run.data.spawning_month
+    event, spawning = run.control.biology.structure.settlements[0], run.data.spawning_month
     month, age = event[1], event.code(3, "the age at settlement", 0, run.data.plus_age)
     if age > 1:
         run.refuse(f"settlement at age {age}", event.place)
@@ -229,7 +229,7 @@ def biology_settings(run: Run, uses_lengths: bool) -> dict[str, Any]:
     """With empirical weights, growth is kept only if `uses_lengths`, M or settlement needs it."""
     biology, data = run.control.biology, run.data
     settings = _mortality(run) | {"spawning_timing": (data.spawning_month - 1) / 12}
-    needed = uses_lengths or biology.mortality in (2, 6) or biology.settlement[1] != 1
+    needed = uses_lengths or biology.mortality in (2, 6) or biology.structure.settlements[0][1] != 1
     needed = needed or any(line.deviation_sd for line in _growth_lines(run))  # for their penalty
     grows = needed or not biology.empirical_weights
     if grows and not data.edges:
@@ -240,7 +240,7 @@ def biology_settings(run: Run, uses_lengths: bool) -> dict[str, Any]:
     if not biology.empirical_weights:
         settings |= _spawning(run)
     # With one sex and the code 1, SS3 counts every fish as a spawner.
-    fraction = 1.0 if data.sex_code == 1 else parameter(run, biology.fraction_female, (0, 1))
+    fraction = 1.0 if data.sex_code == 1 else parameter(run, biology.fractions_female[0], (0, 1))
     settings["fraction_female"] = fraction
     if data.sexes == 2:
         first, *later = _rates(run, 1)

@@ -24,7 +24,7 @@ _SHORTFALL_SD = 0.01
 
 
 def fished_years(fleet: DataFleet) -> list[int]:
-    return sorted(year for year, row in fleet.catch.items() if row[0] > 0)
+    return sorted(year for (year, _), row in fleet.catch.items() if row[0] > 0)
 
 
 def _multiplier(run: Run, fleet: DataFleet, year: int) -> float:
@@ -61,7 +61,9 @@ def _free_multiplier(run: Run, fleet: DataFleet) -> Setting | None:
 def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
     control, years = run.control, fished_years(fleet)
     pope = control.f_method == POPE  # which has no catch likelihood, so no use for its settings
-    sds = {year: _SHORTFALL_SD if pope else fleet.catch[year][1] for year in years}
+    sds = {
+        y: _SHORTFALL_SD if pope else row[1] for (y, _), row in fleet.catch.items() if row[0] > 0
+    }
     emphasis = 1 if pope else run.emphasis(_CATCH, fleet.number)
     bycatch = fleet.kind == BYCATCH  # whose catch only marks the years in which it has an F
     if bycatch and control.f_method not in (2, 4):
@@ -81,7 +83,7 @@ def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
         run.refuse(feature, control.places["f_method"])
     usual = max(set(sds.values()), key=list(sds.values()).count, default=0)
     rows = []
-    for year, row in sorted(fleet.catch.items()):
+    for (year, _), row in sorted(fleet.catch.items()):
         if (sd := sds.get(year, usual)) <= 0 < row[0]:
             row.place.fail(f"the error of {fleet.name}'s catch must be above 0, not {sd:g}")
         rows.append(
@@ -103,7 +105,7 @@ def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
 
 
 def _initial_state(run: Run, fleet: DataFleet) -> dict[str, Any]:
-    row, line = fleet.initial_catch, run.control.initial_f.get(fleet.number)
+    row, line = fleet.initial_catch.get(1), run.control.initial_f.get((fleet.number, 1))
     if row is None or line is None or row[0] <= 0:
         return {}
     emphasis = run.emphasis(_INITIAL_CATCH, fleet.number) * (fleet.kind != BYCATCH)

@@ -43,7 +43,7 @@ class Observations:
         self._run, self._fleet, self._retains = run, fleet, retains
         # SS3 times all of a fleet's rows in a sub-season by the first that it reads.
         self._times: dict[tuple[int, int], tuple[float, bool]] = {}
-        times = Counter(self._time(row) for kind in _COMPONENTS for row in self._rows(kind))
+        times = Counter(self._time(row) for kind in fleet.rows for row in self._rows(kind))
         self.timing, self.averaged = max(times, key=times.__getitem__, default=(0.5, fleet.fishes))
 
     def _rows(self, kind: str) -> list[Record]:

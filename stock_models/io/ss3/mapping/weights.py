@@ -43,7 +43,7 @@ def yearly_weights(run: Run) -> list[Any]:
         needed = range(data.first, data.last + 1) if number in (-2, 0) else range(0)
         for sex in (1, 2)[: 1 if number == -2 else data.sexes]:
             by_year, previous = table.get((number, sex), {}), None
-            years = [*needed, *(fleet.catch if fleet else ())]
+            years = [*needed, *(year for year, _ in (fleet.catch if fleet else ()))]
             if fleet and fleet.index_setup and fleet.index_setup[1] == 1:
                 years += [int(row[0]) for row in fleet.rows.get("index", ()) if row[2] > 0]
             if missing := [y for y in years if y not in by_year and y <= data.last]:
