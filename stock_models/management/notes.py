@@ -10,14 +10,9 @@ from stock_models.wording import fleet_title, listed, scenario_title
 
 def _timing(basis: Basis) -> str:
     when = "the same time of year" if basis.stock.spawning_timing else "the start of the year"
-    users = [
-        "The harvest rule",
-        "the probabilities",
-        *["B100%", "B40%", "B35%"] * basis.north_pacific,
-    ]
     return (
-        f"Spawning biomass and depletion are for {when}, as in the fit. {listed(users)} use "
-        "spawning biomass at spawning time."
+        "The harvest rule, the target and the limit count spawning biomass at spawning time. "
+        f"Elsewhere it is counted at {when}."
     )
 
 
@@ -38,8 +33,7 @@ def _shortfalls(basis: Basis, scenarios: Mapping[str, Paths]) -> str | None:
     others = listed(_catches(name) for name in shares if name not in (worst, "base"))
     return (
         f"{basis.in_draws(shares[worst])} the stock is too small, in at least one year, to yield "
-        f"{_catches(worst)}. The projection then takes what it can, and reports the rest as a "
-        "shortfall."
+        f"{_catches(worst)} even at the highest allowed F. The projection then takes what it can."
     ) + f" It can also be too small for {others}." * bool(others)
 
 
@@ -47,9 +41,9 @@ def explain(basis: Basis, scenarios: Mapping[str, Paths]) -> None:
     """Add the notes that apply to these scenarios."""
     if basis.posterior:
         basis.note(
-            "Under the harvest rule, each draw of the posterior gets its own catch. Only one catch "
-            "can be adopted, so the risks of the advised catch are those of taking the median "
-            "catch whichever draw is true."
+            "The rule gives each draw its own catch, and the projection shows their median and "
+            "interval. That median is the advised catch. The decision table and the risks suppose "
+            "that it is taken whichever draw is true."
         )
     elif basis.variable:
         basis.note(
