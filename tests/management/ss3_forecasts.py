@@ -5,15 +5,12 @@ To record the answers again, without fitting:
 python -m tests.management.ss3_forecasts PATH_TO_SS3 SCRATCH_FOLDER [VARIANT ...]
 """
 
-import csv
-import re
-import shutil
-import sys
+from functools import partial
 from pathlib import Path
 
 from tests.io.ss3 import generated
-from tests.io.ss3.generated import YEARS, free, line, lines, short, wobble
-from tests.io.ss3.record_answers import F_RATE, _run
+from tests.io.ss3.generated import free, line, lines, short
+from tests.io.ss3.record_answers import numbers_in, record, report_of
 from tests.io.ss3.variants import ENVIRONMENT, MULTIPLIED, POPE, discards
 from tests.io.ss3.variants import VARIANTS as OPTIONS
 
@@ -36,6 +33,7 @@ LABELS = [
     "annF_MSY",
     *POINTS.values(),
     *(f"{label}_{year}" for label in SERIES.values() for year in AHEAD),
+    "top_of_profile",  # the highest yield in the report's `SPR/YPR_Profile`
 ]
 FORECAST = """{benchmarks} {msy} 0.45 0.4
 0 0 0 0 0 0 -999 0 -999 0
@@ -126,50 +124,14 @@ def write(folder, changes, **more):
     return generated.write(folder, generated.files(**changes) | {"forecast.ss": forecast})
 
 
-def _with_deviations(parameters, report):
-    """`wobble` in each estimated block of deviations, and their optimum in the forecast."""
-    active = set(re.findall(r"^\d+ (Early|Main|Late|ForeRecr)_\w+ \S+ \d+ ", report, re.MULTILINE))
-    rho = float(re.search(r"^\d+ SR_autocorr (\S+)", report, re.MULTILINE)[1])
-    last = [0.0]
-
-    def replace(match):
-        values, block = match[3].split(), match[2]
-        period = {"recdev_e": "Early", "Fcast_re": "ForeRecr"}.get(block[:8], "Main")
-        annual = block.startswith("parm_dev")
-        if annual or period in active:
-            ahead = 2025 - YEARS[-1] if annual else len(AHEAD) * (period == "ForeRecr")
-            last.extend(past := wobble(len(values) - ahead))
-            kept = 0.7 if annual else rho
-            values = [*past, *(last[-1] * kept ** (k + 1) for k in range(ahead))]
-        return match[1] + " ".join(map(str, values))
-
-    parameters = re.sub(r"(# F_rate\[\d+\]:\n).*", rf"\g<1>{F_RATE}", parameters)
-    blocks = r"(# (recdev_early|recdev\d|Fcast_recruitments|parm_dev\[\d+\]):\n)(.*)"
-    return re.sub(blocks, replace, parameters)
-
-
 def answer(executable, folder, changes):
-    shutil.rmtree(folder, ignore_errors=True)
-    report, parameters = _run(executable, write(folder, changes)), folder / "ss3.par"
-    parameters.write_text(_with_deviations(parameters.read_text(), report))
-    report = _run(executable, write(folder, changes, from_parameter_file=1))
+    fading = (5, 0.7) if changes is VARIANTS["fading deviations of M"] else None
+    report = report_of(executable, folder, partial(write, changes=changes), fading)
     report = report.replace("_F01 ", "_Btgt ")
-    return [re.search(rf"^{label} (\S+)", report, re.MULTILINE)[1] for label in LABELS]
-
-
-def recorded():
-    with ANSWERS.open(newline="") as file:
-        return {name: numbers for name, *numbers in list(csv.reader(file))[1:]}
+    profile = report[report.index("\nSPRloop") :].split("\nFinish")[0].splitlines()[2:]
+    top = max(float(row.split()[8]) for row in profile if row[:1].isdigit())
+    return [*numbers_in(report, LABELS[:-1]), top]
 
 
 if __name__ == "__main__":
-    executable, scratch, *names = sys.argv[1:]
-    answers = recorded() if names else {}
-    for name in names or VARIANTS:
-        try:
-            answers[name] = answer(executable, Path(scratch, name), VARIANTS[name])
-        except (OSError, TypeError):
-            print(f"SS3 did not run {name!r}")
-    with ANSWERS.open("w", newline="") as file:
-        rows = [(name, *answers[name]) for name in VARIANTS if name in answers]
-        csv.writer(file, lineterminator="\n").writerows([("variant", *LABELS), *rows])
+    record(ANSWERS, VARIANTS, LABELS, answer)

@@ -8,27 +8,30 @@ from stock_models.io.ss3 import read_ss3
 from stock_models.management.projection.run import run_rule
 from stock_models.management.reference.tables import reference_draws
 from stock_models.management.settings import prepare
+from tests.io.ss3.record_answers import recorded
 from tests.io.ss3.test_agreement import recorded_values
 from tests.management import made_up
-from tests.management.ss3_forecasts import AHEAD, LABELS, POINTS, SERIES, VARIANTS, recorded, write
+from tests.management.ss3_forecasts import AHEAD, ANSWERS, LABELS, POINTS, SERIES, VARIANTS, write
 
 QUICK = {"Pope", "autocorrelation", "bycatch at a given F", "fixed deviations, bias code -1"}
 QUICK |= {"R0 in blocks", "F0.1", "Shepherd"}
 
 
-# Where the yield curve is flat or has a corner, SS3's search for MSY stops short of its top.
+# SS3's search for MSY stops at three times the target's F, and does not settle at a corner.
+# Its own yield profile then goes higher than its MSY.
 SHORT_OF_MSY = {name for name in VARIANTS if name.startswith(("R0", "hockey stick"))}
 
 
 def differences(folder, name):
     """Ours over SS3's, less 1, by SS3's label."""
-    ss3 = dict(zip(LABELS, map(float, recorded()[name]), strict=True))
+    ss3 = dict(zip(LABELS, map(float, recorded(ANSWERS)[name]), strict=True))
     stock = read_ss3(write(folder, VARIANTS[name]))
     basis, _ = prepare(made_up.estimate(stock, filled(stock, recorded_values(stock, 2001))), 1, {})
     points, ahead = reference_draws(basis), run_rule(basis, None)
     if name in SHORT_OF_MSY:
         at_ss3s_f = basis.equilibrium.catch(np.array([ss3["annF_MSY"]]))
-        assert points.get("msy", np.inf) > at_ss3s_f
+        if "msy" in points:
+            assert points["msy"] == pytest.approx(ss3["top_of_profile"], rel=1e-3)
         points["msy"] = at_ss3s_f
     if stock.management.reference.target == "f0.1":  # SS3 then reports a share of unfished
         points["spawning_biomass_target"] = points["depletion_target"]

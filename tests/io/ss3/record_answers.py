@@ -24,57 +24,77 @@ def _run(executable, folder):
     return (folder / "Report.sso").read_text()
 
 
-def _with_deviations(parameters, report):
-    """SS3's parameter file, with `wobble` in each estimated block of deviations."""
-    active = set(re.findall(r"^\d+ (Early|Main|Late)_\w+ \S+ \d+ ", report, re.MULTILINE))
+def _with_deviations(parameters, report, fading):
+    """SS3's parameter file, with `wobble` in each estimated block of deviations.
+
+    Those of the forecast are at their optimum, which costs nothing: each keeps a share of the last.
+    """
+    active = set(re.findall(r"^\d+ (Early|Main|Late|ForeRecr)_\w+ \S+ \d+ ", report, re.MULTILINE))
     annual = re.search(r"^\d+ \S+_(AR)?DEV\S+ \S+ \d+ ", report, re.MULTILINE)
     rho = float(re.search(r"^\d+ SR_autocorr (\S+)", report, re.MULTILINE)[1])
+    forecast, last = len(re.findall(r"^\d+ ForeRecr_", report, re.MULTILINE)), [0.0]
 
     def replace(match):
         values, block = match[3].split(), match[2]
-        period = {"recdev_e": "Early", "Fcast_re": "Late"}.get(block[:8], "Main")
+        period = {"recdev_e": "Early", "Fcast_re": "ForeRecr"}.get(block[:8], "Main")
+        if block.startswith("parm_dev"):
+            ahead, kept = fading or (forecast * (len(values) == len(YEARS) + forecast), 0)
+        else:
+            ahead, kept = forecast * (period == "ForeRecr"), rho
         if annual if block.startswith("parm_dev") else period in active:
-            count = len(values) - 3 * (period == "Late")
-            count = min(count, len(YEARS)) if count == len(YEARS) + 3 else count  # not forecast
-            values[:count] = wobble(count)
-            if rho and period == "Late":  # the forecast's optimum, which costs nothing
-                values[count:] = [values[count - 1] * rho**k for k in (1, 2, 3)]
+            last.extend(past := wobble(len(values) - ahead))
+            values = [*past, *(last[-1] * kept ** (k + 1) for k in range(ahead))]
         return match[1] + " ".join(map(str, values))
 
     parameters = re.sub(r"(# F_rate\[\d+\]:\n).*", rf"\g<1>{F_RATE}", parameters)
     return _DEVIATIONS.sub(replace, parameters)
 
 
-def answer(executable, folder, changes):
-    """SS3's objective, and its spawning biomass in the last year."""
+def report_of(executable, folder, write_files, fading=None):
+    """SS3's report at the deviations above.
+
+    `write_files(folder, **changes)` writes the variant. `fading` is how many of a parameter's
+    deviations lie in the forecast, and their correlation.
+    """
     shutil.rmtree(folder, ignore_errors=True)
-    report = _run(executable, write(folder, **changes))
-    parameters = folder / "ss3.par"
-    parameters.write_text(_with_deviations(parameters.read_text(), report))
-    report = _run(executable, write(folder, **changes, from_parameter_file=1))
-    write(folder, **changes)
-    return _numbers(report)
+    report, parameters = _run(executable, write_files(folder)), folder / "ss3.par"
+    parameters.write_text(_with_deviations(parameters.read_text(), report, fading))
+    report = _run(executable, write_files(folder, from_parameter_file=1))
+    write_files(folder)
+    return report
 
 
-def _numbers(report):
-    """Not the parameter file's objective: that is from a first pass, before mirrors are set."""
-    labels = ("TOTAL", f"SSB_{YEARS[-1]}")
+def numbers_in(report, labels):
     return [re.search(rf"^{label} (\S+)", report, re.MULTILINE)[1] for label in labels]
 
 
-def recorded():
-    with ANSWERS.open(newline="") as file:
+def answer(executable, folder, changes):
+    """SS3's objective, and its spawning biomass in the last year.
+
+    Not the parameter file's objective: that is from a first pass, before mirrors are set.
+    """
+    report = report_of(executable, folder, lambda to, **more: write(to, **changes | more))
+    return numbers_in(report, ("TOTAL", f"SSB_{YEARS[-1]}"))
+
+
+def recorded(path=ANSWERS):
+    with path.open(newline="") as file:
         return {name: numbers for name, *numbers in list(csv.reader(file))[1:]}
 
 
-if __name__ == "__main__":
+def record(path, variants, columns, answer_to):
+    """Write the answers to the variants that the command line names, or else to all."""
     executable, scratch, *names = sys.argv[1:]
-    answers = recorded() if names else {}
-    for name in names or VARIANTS:
+    answers = recorded(path) if names else {}
+    for name in names or variants:
         try:
-            answers[name] = answer(executable, Path(scratch, name), VARIANTS[name])
+            answers[name] = answer_to(executable, Path(scratch, name), variants[name])
         except (OSError, TypeError):
             print(f"SS3 did not run {name!r}")
-    with ANSWERS.open("w", newline="") as file:
-        rows = [(name, *answers[name]) for name in VARIANTS if name in answers]
-        csv.writer(file, lineterminator="\n").writerows([("variant", "total", "biomass"), *rows])
+    with path.open("w", newline="") as file:
+        rows = [(name, *answers[name]) for name in variants if name in answers]
+        csv.writer(file, lineterminator="\n").writerows([("variant", *columns), *rows])
+
+
+if __name__ == "__main__":
+    record(ANSWERS, VARIANTS, ("total", "biomass"), answer)
