@@ -10,8 +10,9 @@ MAX_YEARS = 1500
 MAX_AGE = 1000
 MAX_BINS = 1000
 MAX_FLEETS = 100
+MAX_SEASONS = 52
 MAX_SAMPLES = 50_000
-MAX_CELLS = 20_000_000  # years x sexes x ages x fleets, which bounds the largest array
+MAX_CELLS = 20_000_000  # seasons of all years x cells x fleets, which bounds the largest array
 
 Path = tuple[str | int, ...]
 
@@ -89,6 +90,7 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Year = Annotated[int, Field(ge=-9000, le=9000)]
+SeasonNumber = Annotated[int, Field(ge=1, le=MAX_SEASONS)]
 Years = Annotated[tuple[Year, Year], AfterValidator(_ordered)]
 Range = Annotated[tuple[float, float], AfterValidator(_ordered)]
 Rising = Annotated[

@@ -11,6 +11,7 @@ from stock_models.spec.base import (
     Positive,
     Range,
     Rising,
+    SeasonNumber,
     Spec,
     Year,
     require,
@@ -61,7 +62,7 @@ class Growth(GrowthCurve):
         spread: What `cv_young` and `cv_old` are, and what they are interpolated along.
         extra_sd: Added to the sd of length at every age.
         steps_per_year: Fish take their length from the start of each of this many parts of the
-            year: 1 for whole ages, SS3's number of sub-seasons, or continuous if left out.
+            year, or of each season: 1 for whole ages, SS3's sub-seasons, or continuous if left out.
         plus_group: The plus group's mean length: the curve's at that age (`none`), SS3's average
             towards `linf` (`linear`), or the average over ages that decay at this rate. Where
             growth changes, the last two then follow the fish in the group, `none` is the length of
@@ -177,9 +178,15 @@ class MortalityAtAge(Spec):
     `breakpoints` joins `natural_mortality` at the first of `ages` to `later_rates` at the others
     with straight lines. `lorenzen` falls with length, and averages `natural_mortality` from the
     first of `ages` to the last.
+
+    `within_year` says what seasons change. With `level`, breakpoints go by whole ages, and
+    Lorenzen's curve has that average in every season. With `exact`, breakpoints go by the age at
+    the start of each season, less the time of year of settlement, and Lorenzen's curve keeps the
+    scale of the first season. `interpolated` is SS3's line from each whole age to the next.
     """
 
     form: Literal["breakpoints", "lorenzen"]
+    within_year: Literal["level", "exact", "interpolated"] = "level"
     ages: Rising
     later_rates: tuple[PositiveValue, ...] = ()
 
@@ -187,6 +194,8 @@ class MortalityAtAge(Spec):
     def _check(self) -> Self:
         wanted = len(self.ages) - 1 if self.form == "breakpoints" else 0
         require(len(self.later_rates) == wanted, f"needs {wanted} values", "later_rates")
+        possible = self.form == "breakpoints" or self.within_year != "interpolated"
+        require(possible, "can be `interpolated` only between breakpoints", "within_year")
         return self
 
 
@@ -203,13 +212,18 @@ class YearlyWeights(Spec):
     """Measured weights at age, which hold from `year` until the next row of the same kind.
 
     `use` is `population` (start of the year), `mid_year`, `spawning` (output per female, maturity
-    included) or `fleet`, with that fleet's name.
+    included) or `fleet`, with that fleet's name. A row is for every season, growth pattern and time
+    of settlement, but for those that it names. `settlement` is that of a settlement's `timing`
+    plus its `age`.
     """
 
     year: Year
     use: Literal["population", "mid_year", "spawning", "fleet"]
     fleet: Name | None = None
     sex: Literal["female", "male"] = "female"
+    season: SeasonNumber | None = None
+    growth_pattern: Name | None = None
+    settlement: NonNegative | None = None
     values: tuple[NonNegative, ...]
 
     @model_validator(mode="after")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from priors.distributions import LogNormal, Normal
 from stock_models.errors import unknown
 from stock_models.spec import size_prior, state_space_checks
-from stock_models.spec.base import MAX_CELLS, MAX_YEARS, Path, require
+from stock_models.spec.base import MAX_CELLS, MAX_YEARS, Path, PlacedError, require
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.parameter import VARIATIONS
@@ -20,6 +20,7 @@ from stock_models.spec.selectivity import (
     Mirror,
     RandomWalk,
 )
+from stock_models.spec.structure import GrowthPattern, with_own
 
 if TYPE_CHECKING:
     from stock_models.spec.stock import Stock
@@ -40,6 +41,9 @@ _MAY_VARY = {
     "growth",
     "catchability",
     "log_catchability",
+    "log_share",
+    "movement",
+    "sex_change",
 }
 _CONSTANT = {"cv_young", "cv_old", "k_factors", "process_error", "index_at_age"}  # within those
 _MAX_KEY_CELLS = MAX_CELLS // 10  # a fit holds many arrays of this size
@@ -49,6 +53,8 @@ def check(stock: "Stock") -> None:
     _check_size(stock)
     state_space_checks.check(stock)
     _check_biology(stock)
+    for i, pattern in enumerate(stock.growth_patterns):
+        _check_pattern(stock, pattern, ("growth_patterns", i))
     _check_yearly_weights(stock)
     _check_recruitment(stock)
     _check_pope(stock)
@@ -69,9 +75,9 @@ def _check_size(stock: "Stock") -> None:
         any_age or stock.ages[0] in (0, 1), f"must start at 0 or 1, not {stock.ages[0]}", "ages"
     )
     require(ages >= 2, "needs at least two ages", "ages")
-    cells = years * ages * stock.sexes * len(stock.fleets)
-    cause = f"years x sexes x ages x fleets is {cells:,}, above the limit of {MAX_CELLS:,}"
-    require(cells <= MAX_CELLS, cause)
+    cells = years * stock.calendar.count * stock.cells.count * len(stock.fleets)
+    cause = f"years x seasons x areas x groups of fish x ages x fleets is {cells:,}"
+    require(cells <= MAX_CELLS, f"{cause}, above the limit of {MAX_CELLS:,}")
     for field in ("fleets", "ageing_errors"):
         names = [part.name for part in getattr(stock, field)]
         for i, name in enumerate(names):
@@ -129,15 +135,31 @@ def _check_biology(stock: "Stock") -> None:
         _one_each(error.bias, ages, "ages", "ageing_errors", i, "bias")
 
 
+def _check_pattern(stock: "Stock", pattern: GrowthPattern, path: Path) -> None:
+    """It must be a whole biology, stated in the same terms as the stock's."""
+    require(stock.male or not pattern.male, "needs the stock to have two sexes", *path, "male")
+    try:
+        _check_biology(stock.model_copy(update={"male": pattern}))
+    except PlacedError as error:
+        raise PlacedError((*path, *error.path[1:]), str(error)) from None
+    try:
+        _check_biology(with_own(stock, pattern))
+    except PlacedError as error:
+        raise PlacedError((*path, *error.path), str(error)) from None
+
+
 def _check_changing_growth(stock: "Stock") -> None:
     if stock.growth and (year := growth_changes_from(stock)):
         require(not stock.is_state_space, "cannot change through time with process error", "growth")
+        cause = "cannot go with growth that changes through time"
+        require(stock.months_per_year == 12, cause, "months_per_year")
+        for i, season in enumerate(stock.seasons):
+            require(not season.k_effect, cause, "seasons", i, "k_effect")
         for form in ("cessation", "k_factors"):
-            cause = "cannot go with growth that changes through time"
             require(getattr(stock.growth, form) is None, cause, "growth", form)
-        cells = (stock.years[1] + 3 - year) * stock.sexes * len(stock.age_list)
+        cells = (stock.years[1] + 3 - year) * len(stock.cells.of_groups) * len(stock.age_list)
         cells *= len(stock.length_bins or ())
-        cause = f"years of change x sexes x ages x length bins is {cells:,}, above the limit of"
+        cause = f"years of change x groups x ages x length bins is {cells:,}, above the limit of"
         require(cells <= _MAX_KEY_CELLS, f"{cause} {_MAX_KEY_CELLS:,}", "growth")
 
 
@@ -149,7 +171,7 @@ def _check_yearly_weights(stock: "Stock") -> None:
         _one_each(row.values, len(stock.age_list), "ages", "yearly_weights", i)
         known = row.fleet is None or row.fleet in fleets
         require(known, unknown("fleet", str(row.fleet), fleets), "yearly_weights", i, "fleet")
-        key = (row.year, row.use, row.fleet, row.sex)
+        key = tuple(value for field, value in row if field != "values")
         require(key not in seen, f"year {row.year} is repeated", "yearly_weights", i, "year")
         seen.add(key)
     for use in ("population", "spawning"):
@@ -176,11 +198,6 @@ def _check_recruitment(stock: "Stock") -> None:
     inside = all(first <= year <= last + 1 for year in recruitment.mean_years or ())
     require(inside, f"must lie in {first}-{last + 1}", "recruitment", "mean_years")
     size_prior.check(stock)
-    if settlement := recruitment.settlement:
-        require(stock.ages[0] == 0, "needs ages that start at 0", "recruitment", "settlement")
-        possible = settlement.age == 1 or stock.spawning_timing == 0 or stock.recruit_lag
-        cause = "at age 0 cannot follow spawning in the same year, unless that is at its start"
-        require(possible, cause, "recruitment", "settlement")
     if ballpark := stock.conventions.ballpark_f:
         inside = first <= ballpark.year <= last
         inside = inside and stock.ages[0] <= ballpark.ages[0] <= ballpark.ages[1] < stock.ages[1]
@@ -244,7 +261,8 @@ def _check_data(stock: "Stock", fleet: Fleet, path: Path) -> None:
     for i, catch in enumerate(fleet.catch):
         cause = f"year {catch.year} is outside the model's years, {first}-{last}"
         require(first <= catch.year <= last, cause, *path, "catch", i, "year")
-    caught = {row.year for row in fleet.catch if row.catch > 0}
+    calendar = stock.calendar
+    caught = {(row.year, (row.season or 1) - 1) for row in fleet.catch if row.catch > 0}
     for kind, field in DATA_ROWS.items():
         default = getattr(getattr(fleet, kind), "ageing_error", None)
         for i, row in enumerate(fleet.rows(kind)):
@@ -261,7 +279,11 @@ def _check_data(stock: "Stock", fleet: Fleet, path: Path) -> None:
             if getattr(row, "lengths", None):
                 require(kind == "ages" and stock.growth, "only ages are given by length", *place)
             if kind == "discards" and row.used:
-                require(row.year in caught, f"there is no catch in {row.year}", *place, "year")
+                season = calendar.season(fleet.when(row)[0])
+                when = f"season {season + 1} of " * (calendar.count > 1) + str(row.year)
+                require(
+                    (row.year, season) in caught, f"there is no catch in {when}", *place, "year"
+                )
 
 
 def _check_parameters(stock: "Stock") -> None:

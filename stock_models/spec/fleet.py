@@ -4,7 +4,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
-from stock_models.spec.base import Fraction, Name, NonNegative, Positive, Spec, require
+from stock_models.spec.base import (
+    Fraction,
+    Name,
+    NonNegative,
+    Positive,
+    SeasonNumber,
+    Spec,
+    require,
+)
 from stock_models.spec.biology import PositiveValue
 from stock_models.spec.numbers_at_age import CatchAtAge, IndexAtAge
 from stock_models.spec.observations import (
@@ -43,18 +51,31 @@ class InitialCatch(Spec):
     emphasis: NonNegative = 1.0
 
 
+InitialF = Annotated[Value, AfterValidator(Domain(0, closed=True))]
+
+
+class InitialSeason(Spec):
+    """F in one season of the years before the first, and the catch in it that informs that."""
+
+    season: SeasonNumber
+    f: InitialF
+    catch: InitialCatch | None = None
+
+
 class Fleet(Spec):
     """Selectivity is the product of the curves in length and in age; either is 1 if left out.
 
     Attributes:
+        area: It fishes or samples every area if left out.
         catch: Years that are left out have none.
         catch_sd: The sd of log catch. It prices a shortfall, and weighs an estimated F.
         catch_multiplier: The reported catch over the true one, but for `initial_catch`.
         fishing_mortality: `solved` from each year's catch, `estimated` as parameters, or a
             `random_walk` in the log of F at each age, which `f_walk` describes.
         selectivity_error: Multiplies selectivity at age by `exp(deviation)`.
+        initial_seasons: In place of `initial_f` and `initial_catch`, where seasons differ.
         timing: When in the year the fleet's samples are taken.
-        averaged: Whether they see the numbers averaged over the year rather than those at
+        averaged: Whether they see the numbers averaged over the season rather than those at
             `timing`. By default a fleet with catch does.
         catchability: The index is `catchability * abundance ** (1 + catchability_power)`.
         log_catchability: Its log, for a prior or deviations on that scale.
@@ -66,6 +87,7 @@ class Fleet(Spec):
     """
 
     name: Name
+    area: Name | None = None
     catch: Rows[Catch] = ()
     catch_unit: Literal["weight", "numbers"] = "weight"
     catch_sd: Positive = 0.05
@@ -74,8 +96,9 @@ class Fleet(Spec):
     fishing_mortality: Literal["solved", "estimated", "random_walk"] = "solved"
     f_walk: Process | None = None
     selectivity_error: Process | None = None
-    initial_f: Annotated[Value, AfterValidator(Domain(0, closed=True))] | None = None
+    initial_f: InitialF | None = None
     initial_catch: InitialCatch | None = None
+    initial_seasons: tuple[InitialSeason, ...] = ()
     timing: Fraction = 0.5
     averaged: bool | None = None
     length_selectivity: Selectivity | None = None
@@ -101,7 +124,7 @@ class Fleet(Spec):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        require_distinct(((row.year, None) for row in self.catch), "catch")
+        require_distinct(((row.year, row.season or 1) for row in self.catch), "catch")
         ways = [self.catchability, self.log_catchability, self.float_catchability]
         require(
             self.index is None or sum(map(bool, ways)) == 1,
@@ -120,6 +143,9 @@ class Fleet(Spec):
             self.retention or not self.discard_mortality, "needs retention", "discard_mortality"
         )
         require(self.initial_f or not self.initial_catch, "needs `initial_f`", "initial_catch")
+        seasons = {row.season for row in self.initial_seasons}
+        require(len(seasons) == len(self.initial_seasons), "repeat a season", "initial_seasons")
+        require(not (seasons and self.initial_f), "cannot go with `initial_f`", "initial_seasons")
         self._check_walk()
         by_age = not isinstance(self.length_selectivity, RandomWalk)
         require(by_age, "a random walk runs over ages", "length_selectivity")
@@ -157,10 +183,10 @@ class Fleet(Spec):
 
     @property
     def fishes(self) -> bool:
-        return bool(self.catch) or self.initial_f is not None or self.f_walk is not None
+        return bool(self.catch or self.initial_seasons or self.initial_f or self.f_walk)
 
     def when(self, row: Row) -> tuple[float, bool]:
-        """A row's time of year, and whether it sees the year's average numbers."""
+        """A row's time of year, and whether it sees the season's average numbers."""
         averaged = self.fishes if self.averaged is None else self.averaged
         return (
             self.timing if row.timing is None else row.timing,

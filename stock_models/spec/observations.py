@@ -14,6 +14,7 @@ from stock_models.spec.base import (
     Positive,
     Range,
     Rising,
+    SeasonNumber,
     Spec,
     Year,
     require,
@@ -36,6 +37,7 @@ class Catch(Spec):
     """Retained catch in tonnes or thousands of fish. `sd`, of its log, overrides the fleet's."""
 
     year: Year
+    season: SeasonNumber | None = None
     catch: NonNegative
     sd: Positive | None = None
 
@@ -43,6 +45,7 @@ class Catch(Spec):
 class Row(Spec):
     """When a sample was taken. `timing` and `averaged` override the fleet's.
 
+    The timing, as a share of the year, also says which season it is in.
     A row that is not `used` is kept, but counts for nothing.
     """
 
@@ -69,18 +72,31 @@ class DataSet(Spec):
 
 
 class Period(Spec):
-    """The rows of `year` stand for a weighted mean over `years`: SS3's super-period."""
+    """The rows of `year` stand for a weighted mean over `years`: SS3's super-period.
+
+    Within a year, it is for the rows at `timing`, and `timings` has one for each of `years`.
+    """
 
     year: Year
     years: Annotated[tuple[Year, ...], Field(min_length=1, max_length=MAX_YEARS)]
     weights: tuple[NonNegative, ...]
+    timing: Fraction | None = None
+    timings: tuple[Fraction, ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require(len(self.weights) == len(self.years), "needs one for each year", "weights")
-        own = dict(zip(self.years, self.weights, strict=True)).get(self.year, 0)
+        wanted = len(self.years) * (self.timing is not None)
+        require(len(self.timings) == wanted, "goes with `timing`, one for each year", "timings")
+        own = self.members.get((self.year, self.timing), 0)
         require(own > 0, "must be among the years, with a weight above 0", "year")
         return self
+
+    @property
+    def members(self) -> dict[tuple[int, float | None], float]:
+        """The weight of each year and timing."""
+        times = zip(self.years, self.timings or [None] * len(self.years), strict=True)
+        return dict(zip(times, self.weights, strict=True))
 
 
 class Series(DataSet):

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from stock_models.spec.stock import Stock
 
 _TABLES = {"catch", "observations", "samples", "yearly_weights", "yearly_rates", "fixed_deviations"}
+_TABLES |= {"releases", "recaptures"}
 
 
 def _walk(value: Any, path: Path) -> Iterator[tuple[Path, Parameter]]:
@@ -43,8 +44,8 @@ def name_of(stock: "Stock", path: Path) -> str:
     match path:
         case ("fleets", int(i), *rest):
             path = (stock.fleets[i].name, *rest)
-        case ("ageing_errors", int(i), *rest):
-            path = ("ageing_errors", stock.ageing_errors[i].name, *rest)
+        case ("ageing_errors" | "areas" | "growth_patterns" as field, int(i), *rest):
+            path = (field, getattr(stock, field)[i].name, *rest)
         case ("recruitment", *rest):
             path = tuple(rest)
     return dotted(path[:-1] if path[-1] == "value" else path)

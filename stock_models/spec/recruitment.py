@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from stock_models.errors import unknown
 from stock_models.processes.stock_recruit import CURVES
-from stock_models.spec.base import NonNegative, Spec, Year, Years, require
+from stock_models.spec.base import Name, NonNegative, Spec, Year, Years, require
 from stock_models.spec.parameter import Domain, PriorField, Value
 
 
@@ -32,10 +32,17 @@ class Settlement(Spec):
         timing: When in the year.
         age: At 1, they settle in the year after spawning. So they do at 0 if `timing` comes
             before spawning in the year, and a year's deviation then makes the next year's recruits.
+        area: Every area if left out.
+        growth_pattern: Every pattern if left out.
+        log_share: Recruits are shared out in proportion to `exp(log_share)`, to which those of the
+            area and the growth pattern are added. Any that is left out is 0.
     """
 
     timing: Annotated[float, Field(ge=0, lt=1)] = 0.0
     age: Literal[0, 1] = 0
+    area: Name | None = None
+    growth_pattern: Name | None = None
+    log_share: Value | None = None
 
 
 class FixedDeviation(Spec):
@@ -74,6 +81,7 @@ class Recruitment(Spec):
         initial_offset: Added to log recruitment in the initial equilibrium.
         initial_on_curve: Whether initial fishing lowers equilibrium recruitment along the curve.
         mean_years: With no curve, unfished biomass is at these years' mean recruitment.
+        settlements: In place of `settlement`, where there are several.
     """
 
     curve: str = "beverton_holt"
@@ -97,6 +105,7 @@ class Recruitment(Spec):
     initial_on_curve: bool = False
     mean_years: Years | None = None
     settlement: Settlement | None = None
+    settlements: Annotated[tuple[Settlement, ...], Field(max_length=200)] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -119,6 +128,8 @@ class Recruitment(Spec):
         if self.log_r0 and self.log_r0.varies:
             cause = "cannot both vary through time and be `relative_to` another parameter"
             require(self.log_r0.relative_to is None, cause, "log_r0")
+        both: object = self.settlement and self.settlements
+        require(not both, "cannot be combined with `settlement`", "settlements")
         both = self.depletion_prior and self.harvest_rate_prior
         require(not both, "cannot be combined with `depletion_prior`", "harvest_rate_prior")
         if self.size_prior and self.log_r0:
@@ -133,6 +144,11 @@ class Recruitment(Spec):
             cause = "must lie within the years whose deviations are estimated"
             require(inside <= set(self.estimated_years), cause, "sum_to_zero")
         return self
+
+    @property
+    def stated_settlements(self) -> tuple[Settlement, ...]:
+        """`settlements`, or the one `settlement`, or none."""
+        return (self.settlement,) if self.settlement else self.settlements
 
     @property
     def size_prior(self) -> DepletionPrior | None:

@@ -10,7 +10,7 @@ from stock_models.spec.parameter import Value
 from stock_models.wording import capital, parameter_title
 
 ORIGINS = {
-    "report": "accepted assessment",
+    "report": "published assessment",
     "ss3": "SS3's own run",
     "mle": "maximum-likelihood fit",
 }
@@ -130,6 +130,8 @@ class Conventions(Spec):
         soft_bounds: Whether `mle` adds SS3's slight penalty near selectivity's bounds.
         log_sd_terms: Whether `mle` counts `log(sd)` in normal likelihoods.
         deviation_constant: Added by `mle` to the likelihood of parameters' deviations.
+        ss3_structure: Whether seasons, areas, growth patterns and sex change have the departures
+            of SS3 that the manual lists with the equations.
         prior_emphasis: Multiplies the log priors, as the others do their terms: SS3's lambdas.
     """
 
@@ -137,6 +139,7 @@ class Conventions(Spec):
     count_fixed_priors: bool = False
     soft_bounds: bool = False
     log_sd_terms: bool = True
+    ss3_structure: bool = False
     prior_emphasis: NonNegative = 1.0
     recruitment_emphasis: Positive = 1.0
     late_recruitment_emphasis: Positive = 1.0

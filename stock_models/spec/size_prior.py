@@ -57,7 +57,8 @@ def with_size_parameter(stock: "Stock") -> Recruitment:
         spec.depletion_prior is not None
         and 0 <= low < high <= 1
         and spec.curve != "mean"
-        and not (spec.deviation_years or (spec.settlement and stock.recruit_lag))
+        and not (spec.deviation_years or (spec.stated_settlements and stock.recruit_lag))
+        and stock.calendar.count == 1
         and all(fleet.fishing_mortality == "solved" for fleet in stock.fleets)
     )
     return spec if solvable else spec.replace(log_r0=Parameter(**_ANY_SIZE))

@@ -6,17 +6,18 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from priors import Prior
 from stock_models import methods
 from stock_models.arrays import Array
 from stock_models.errors import InputError, unknown
-from stock_models.spec import consistency, paths, size_prior
+from stock_models.spec import consistency, paths, size_prior, structure_checks
 from stock_models.spec.base import (
     MAX_AGE,
     MAX_BINS,
     MAX_FLEETS,
+    MAX_SEASONS,
     Name,
     Path,
     Positive,
@@ -38,13 +39,24 @@ from stock_models.spec.biology import (
     Weight,
     YearlyWeights,
 )
+from stock_models.spec.cells import Cells
 from stock_models.spec.fleet import Fleet
 from stock_models.spec.management import Management
 from stock_models.spec.observations import Rows
-from stock_models.spec.parameter import Domain, Parameter, Value, fixed
+from stock_models.spec.parameter import Parameter, fixed
 from stock_models.spec.process_error import Process, ProcessError, YearlyRates
 from stock_models.spec.recruitment import Recruitment
+from stock_models.spec.seasons import Calendar
 from stock_models.spec.settings import About, Conventions, Correlation
+from stock_models.spec.structure import (
+    AreaOrName,
+    GrowthPattern,
+    Movement,
+    Platoons,
+    SeasonOrMonths,
+    SexChange,
+    Share,
+)
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -72,6 +84,8 @@ class Stock(Spec):
         years: The first and last years of catch.
         ages: The age of recruits and that of the plus group. The first is 0 or 1, unless there is
             process error on survival or a random walk in recruitment.
+        months_per_year: 3 where `years` and `ages` count quarters. Rates stay per calendar year.
+        seasons: The year is one season if left out.
         length_bins: Lower edges of the population's length bins, in cm.
         male: Present in a two-sex model.
         fraction_female: Of recruits; with one sex, of all fish.
@@ -90,6 +104,9 @@ class Stock(Spec):
     about: About = About()
     years: Years
     ages: tuple[Age, Age]
+    months_per_year: Annotated[Positive, Field(le=12)] = 12.0
+    seasons: Annotated[tuple[SeasonOrMonths, ...], Field(max_length=MAX_SEASONS)] = ()
+    areas: Annotated[tuple[AreaOrName, ...], Field(max_length=30)] = ()
     length_bins: Annotated[Rising, BeforeValidator(_expand_bins)] | None = None
     natural_mortality: PositiveValue | None = None
     mortality_at_age: MortalityAtAge | None = None
@@ -98,7 +115,11 @@ class Stock(Spec):
     maturity: Maturity | None = None
     fecundity: Fecundity | None = None
     male: Male | None = None
-    fraction_female: Annotated[Value, AfterValidator(Domain(0, 1))] = fixed(0.5)
+    fraction_female: Share = fixed(0.5)
+    growth_patterns: Annotated[tuple[GrowthPattern, ...], Field(max_length=30)] = ()
+    platoons: Platoons | None = None
+    sex_change: SexChange | None = None
+    movement: Rows[Movement] = ()
     yearly_weights: Rows[YearlyWeights] = ()
     yearly_rates: Rows[YearlyRates] = ()
     spawning_timing: Annotated[float, Field(ge=0, lt=1)] = 0.0
@@ -117,6 +138,7 @@ class Stock(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.__dict__["recruitment"] = size_prior.with_size_parameter(self)
+        structure_checks.check(self)
         consistency.check(self)
         return self
 
@@ -148,9 +170,18 @@ class Stock(Spec):
     @property
     def recruit_lag(self) -> int:
         """The years from spawning to the year in which its recruits reach the youngest age."""
-        settlement = self.recruitment.settlement
-        late = settlement and settlement.age == 0 and settlement.timing < self.spawning_timing
-        return 1 if late else self.ages[0]
+        return 1 if all(own.late for own in self.cells.settlers) else self.ages[0]
+
+    @property
+    def calendar(self) -> Calendar:
+        """The seasons as numbers."""
+        months = tuple(season.months for season in self.seasons)
+        return Calendar(self.years[0], months or (self.months_per_year,))
+
+    @property
+    def cells(self) -> Cells:
+        """The areas, morphs, sexes and ages that its fish are counted in."""
+        return Cells(self)
 
     @property
     def fisheries(self) -> tuple[Fleet, ...]:
