@@ -10,7 +10,7 @@ from stock_models.arrays import Array, Integers, Values
 from stock_models.autodiff.external import External
 from stock_models.autodiff.jit import inner
 from stock_models.autodiff.routine import Pointer, Routine, reader
-from stock_models.autodiff.vector_math import add_scaled, copy, fill
+from stock_models.autodiff.vector_math import add_scaled, copy, exp, fill
 from stock_models.dynamics.transition import LENGTH, SOURCE, TARGET
 from stock_models.processes.elementary import is_symbolic
 
@@ -19,12 +19,13 @@ _ENTRY = 2  # the column of `links` after the source and the target
 
 
 class _Year(NamedTuple):
-    survival: Annotated[Values, "season", "cell"]
-    joining: Annotated[Values, "season", "cell"]
+    z: Annotated[Values, "season", "cell"]
+    recruits: Annotated[Values, "cell"]
     shares: Annotated[Values, "season", "entry"]
     links: Annotated[Values, "entry", "link column"]  # the entries, by the age of their source
     firsts: Annotated[Values, "age boundary"]  # where each age's links begin, and the last's end
     numbers: Annotated[Values, "season", "cell"]  # the result
+    survival: Annotated[Values, "season", "cell"]
     oldest: Annotated[Values, "copy", "group", "group"]  # the plus group's year, as a matrix
     staying: Annotated[Values, "group"]
     worth: Annotated[Values, "season", "cell"]  # the gradient with respect to a fish that joins
@@ -96,7 +97,8 @@ def _accumulate(matrix: Array, x: Array) -> None:
 def _solve(year: _Year, ages: int) -> None:
     numbers, staying, seasons = year.numbers, year.staying, len(year.numbers)
     for s in range(seasons):
-        copy(numbers[s], year.joining[s])
+        fill(numbers[s], 0.0)
+    copy(numbers[0], year.recruits)
     for age in range(ages - 1):
         _carry(year, age, seasons)
     for g in range(len(staying)):
@@ -133,17 +135,22 @@ def _pull_back(year: _Year, d_year: _Year, ages: int) -> None:
         worth[0, (g + 1) * ages - 1] = staying[g]
     for age in range(ages - 1, -1, -1):
         _carry_back(year, age, int(age == ages - 1))
+    add_scaled(d_year.recruits, 1.0, worth[0])
     for s in range(seasons):
-        add_scaled(d_year.joining[s], 1.0, worth[s])
         for k in range(len(links)):
             source, entry = int(links[k, SOURCE]), int(links[k, _ENTRY])
-            gain = year.numbers[s, source] * worth[(s + 1) % seasons, int(links[k, TARGET])]
-            d_year.survival[s, source] += gain * year.shares[s, entry]
-            d_year.shares[s, entry] += gain * year.survival[s, source]
+            survivors = year.numbers[s, source] * year.survival[s, source]
+            gain = survivors * worth[s + 1 if s + 1 < seasons else 0, int(links[k, TARGET])]
+            d_year.z[s, source] -= gain * year.shares[s, entry]
+            d_year.shares[s, entry] += gain
 
 
 def _steady_state(task: int, memory: Pointer, d_memory: Pointer, layout: Pointer) -> None:
     year = _read(memory, layout)
+    for s in range(len(year.z)):
+        z, survival = year.z[s], year.survival[s]
+        for i in range(len(z)):
+            survival[i] = exp(-z[i])
     if task == _SOLVE:
         _solve(year, len(year.firsts) - 1)
     else:
@@ -168,37 +175,37 @@ def _by_age(bands: tuple[tuple[int, ...], ...], ages: int, cells: int) -> tuple[
 
 
 def steady_numbers(
-    survival: Values, joining: Values, shares: Values, bands: Integers, ages: int
+    z: Values, recruits: Values, shares: Values, bands: Integers, ages: int
 ) -> Values:
-    """The `N` for which `N[s + 1] = T[s] (survival[s] N[s]) + joining[s + 1]`, year after year.
+    """The `N` for which `N[s + 1] = T[s] (exp(-z[s]) N[s])`, with recruits added each year.
 
-    The arrays are PyTensor variables of known shape, or NumPy arrays of which any may have the
+    The arrays are PyTensor variables, with the shape of `z` known, or NumPy arrays of which any may have the
     draws as an extra first axis. Fish must grow older in the last season, and in no other.
 
     Args:
-        survival: By season and cell, the share that lives through the season.
-        joining: The same shape: the recruits that join at its start, all below the oldest age.
+        z: Total mortality over each season, by season and cell.
+        recruits: By cell, those that join at the start of the year.
         shares: By season and entry, those of the transition `T`.
         bands: Those of the transition.
         ages: How many each group of cells has. The last is a plus group.
 
     Returns:
-        The numbers at the start of each season, with its recruits, in the unit of `joining`.
+        The numbers at the start of each season, in the unit of `recruits`.
 
     >>> from stock_models.dynamics.transition import ageing
     >>> bands, shares = ageing(groups=1, ages=3)
-    >>> steady_numbers(np.full((1, 3), 0.5), np.eye(3)[:1], shares[None], bands, ages=3)
+    >>> steady_numbers(np.log([[2, 2, 2]]), np.eye(3)[0], shares[None], bands, ages=3)
     array([[1. , 0.5, 0.5]])
     """
-    given = survival, joining, shares
+    given = z, recruits, shares
     symbolic = is_symbolic(*given)
-    seasons, cells = pt.as_tensor(joining).type.shape if symbolic else joining.shape[-2:]
+    seasons, cells = pt.as_tensor(z).type.shape if symbolic else z.shape[-2:]
     links = _by_age(tuple(map(tuple, bands.tolist())), ages, cells)
     result, groups = (seasons, cells), cells // ages
-    work = [(2, groups, groups), (groups,), result]
+    work = [result, (2, groups, groups), (groups,), result]
     if symbolic:
         return External(_ROUTINE, _SOLVE, _PULL_BACK, [result], work).apply(*given, *links)[0]
-    draws = np.broadcast_shapes(*(x.shape[:-2] for x in given))
+    draws = np.broadcast_shapes(z.shape[:-2], recruits.shape[:-1], shares.shape[:-2])
     numbers = np.empty((*draws, *result))
     _ROUTINE.for_each(_SOLVE, [*given, *links, numbers, *map(np.empty, work)], int(np.prod(draws)))
     return numbers

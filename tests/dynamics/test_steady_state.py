@@ -20,26 +20,28 @@ def year(seasons):
     matrices /= matrices.sum(axis=1, keepdims=True)
     targets, sources = np.nonzero(matrices.any(axis=0))
     transition = Transition.of(sources, targets, matrices[:, targets, sources])
-    survival, joining = rng.uniform(0.5, 0.95, (2, seasons, CELLS))
-    return survival, joining * (age < 2), transition, matrices
+    z = rng.uniform(0.05, 0.6, (seasons, CELLS))
+    return z, rng.random(CELLS) * (age < 2), transition, matrices
 
 
 @pytest.mark.parametrize("seasons", [1, 2, 3])
 def test_it_solves_the_years_equations(seasons):
-    survival, joining, (bands, shares), matrices = year(seasons)
+    z, recruits, (bands, shares), matrices = year(seasons)
     whole = np.zeros((seasons, CELLS, seasons, CELLS))
     for s in range(seasons):
-        whole[(s + 1) % seasons, :, s] = matrices[s] * survival[s]
+        whole[(s + 1) % seasons, :, s] = matrices[s] * np.exp(-z[s])
     size = seasons * CELLS
-    expected = np.linalg.solve(np.eye(size) - whole.reshape(size, size), joining.ravel())
-    found = steady_numbers(survival, np.stack([joining, 2 * joining]), shares, bands, AGES)
+    expected = np.linalg.solve(
+        np.eye(size) - whole.reshape(size, size), np.pad(recruits, (0, size - CELLS))
+    )
+    found = steady_numbers(z, np.stack([recruits, 2 * recruits]), shares, bands, AGES)
     np.testing.assert_allclose(found.reshape(2, -1), [expected, 2 * expected])
 
 
 @pytest.mark.parametrize("seasons", [1, 2, 3])
 def test_its_gradient_is_that_of_its_values(seasons):
-    survival, joining, (bands, shares), _ = year(seasons)
-    given, weights = [survival, joining, shares], np.cos(np.arange(joining.size))
+    z, recruits, (bands, shares), _ = year(seasons)
+    given, weights = [z, recruits, shares], np.cos(np.arange(z.size))
     inputs = {pt.tensor(shape=x.shape): x.shape for x in given}
     total = steady_numbers(*inputs, bands, AGES).ravel() @ weights
     x, tape = np.concatenate(given, None), Tape(inputs, {"total": total})
