@@ -74,6 +74,7 @@ def parts(sexes):
         "subseasons": 2,
         "spawning_month": 1,
         "sexes": sexes,
+        "areas": 1,
         "fleets": "1 -1 1 1 0 trawl\n1 -1 1 2 0 hook\n3 1 1 1 0 survey",
         "initial_catch": "",
         "catch": "".join(map(joined, catch)),
@@ -97,7 +98,9 @@ def parts(sexes):
         "other_data": "0 0 0 0",
         "empirical_weights": 0,
         "structure": "1 1",
+        "distribution": "4 1 1 0",
         "settlement": "1 1 1 0",
+        "movement": "",
         "generate": "1 1 1 1 1",
         "mortality": "0",
         "growth": "1\n1 12 -999 0",
@@ -111,10 +114,14 @@ def parts(sexes):
         "female_weight": lines(1e-5, 3),
         "female_maturity": lines(38, -0.3),
         "female_fecundity": lines(1, 0),
+        "more_females": "",
+        "more_males": "",
+        "sex_change_and_shares": "",
         "cohort_growth": "1 1 1 1 1 0 -1 0 0 0 0 0 0 0\n",
         "other_biology": "",
         "fraction_female": line(0.5),
         "biology_variation": "",
+        "seasonal": "0 0 0 0 0 0 0 0 0 0",
         "curve": "3 0",
         "log_r0": line(8, 4, 14, phase=1),
         "steepness": free(0.7, 0.2, 1, prior=(2, 0.72, 0.16)),
@@ -174,7 +181,7 @@ FORECAST = """0 2 0.4 0.4 # no benchmarks
 """
 DATA = """2001 2020
 {seasons}
-{subseasons} {spawning_month} {sexes} 15 1 3
+{subseasons} {spawning_month} {sexes} 15 {areas} 3
 {fleets}
 {initial_catch}{catch}-9999 0 0 0 0
 {index_units}
@@ -191,8 +198,8 @@ DATA = """2001 2020
 999
 """
 CONTROL = """{empirical_weights} {structure}
-4 1 1 0
-{settlement}
+{distribution}
+{settlement}{movement}
 3 # block patterns
 2 1 1
 2006 2010 2014 2020
@@ -206,8 +213,8 @@ CONTROL = """{empirical_weights} {structure}
 {fecundity}
 {offsets}
 {female_m}{female_growth}{female_cv}{female_weight}{female_maturity}{female_fecundity}\
-{male_m}{male_growth}{male_cv}{male_weight}{cohort_growth}\
-{other_biology}{fraction_female}{biology_variation}0 0 0 0 0 0 0 0 0 0
+{more_females}{male_m}{male_growth}{male_cv}{male_weight}{more_males}{sex_change_and_shares}\
+{cohort_growth}{other_biology}{fraction_female}{biology_variation}{seasonal}
 {curve} 0
 {log_r0}{steepness}{sigma_r}{regime}{autocorrelation}{recruitment_variation}{deviations}
 1 {early} {late} {ramp} 0 -5 5 {given_deviations}
