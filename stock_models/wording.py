@@ -1,11 +1,14 @@
-"""The words in which messages, tables and plots name things, so that no identifier stands in prose.
+"""How messages, tables and plots write names and numbers, so that no identifier stands in prose.
 
 Titles are in lower case, as they stand inside a sentence; `capital` starts one.
 """
 
+import math
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 
+EGG_UNITS = "egg units"
 _INITIALS = {
     **{word: word.upper() for word in ("ofl", "abc", "acl", "msy", "spr", "f", "cv", "ess")},
     **{word: word.upper() for word in ("rmse", "sdnr", "mase", "loo", "elpd", "r0")},
@@ -74,6 +77,56 @@ _KINDS = {
     "mean_sizes": "mean sizes",
     "sizes_at_age": "mean sizes at age",
 }
+
+
+def number(value: object, *, as_given: bool = False) -> str:
+    """For reading: three significant figures, or all the whole digits. A missing value is empty.
+
+    Args:
+        as_given: Keeps seven figures, for a number that the user typed.
+
+    >>> number(0.0000582), number(1234.5), number(1234.5, as_given=True), number(2021), number(True)
+    ('0.0000582', '1,234', '1,234.5', '2021', 'yes')
+    """
+    if not isinstance(value, float):
+        return {"True": "yes", "False": "no", "<NA>": "", "None": ""}.get(str(value), str(value))
+    if not math.isfinite(value):
+        return "" if math.isnan(value) else "-infinity" if value < 0 else "infinity"
+    if not value or abs(value) >= (1e6 if as_given else 99.95):
+        return f"{value:z,.0f}"
+    text = f"{value:,.7g}" if as_given else f"{value:#.3g}"
+    return f"{Decimal(text):f}" if 1e-6 <= abs(value) < 1e-3 else text
+
+
+def percent(share: float) -> str:
+    """To a whole number, or to two figures below 10%. A missing value is empty."""
+    return "" if math.isnan(share) else f"{share:.0%}" if share >= 0.0995 else f"{100 * share:.2g}%"
+
+
+def stated_percent(share: float) -> str:
+    """A share that was set, such as a target of 17.5%, and so is not rounded to a whole number."""
+    return f"{100 * share:.3g}%"
+
+
+def chance(share: float) -> str:
+    """A probability. Draws cannot show that anything is certain."""
+    if math.isnan(share):
+        return ""
+    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+
+
+def unit_title(unit: str) -> str:
+    """A unit with no brackets, since it may stand inside some.
+
+    >>> unit_title("eggs (SS3's unit)"), unit_title("eggs (billions)")
+    ('egg units', 'eggs, billions')
+    """
+    return EGG_UNITS if unit == "eggs (SS3's unit)" else re.sub(r" \((.*)\)", r", \1", unit)
+
+
+def amount(value: float, unit: str) -> str:
+    """A number with its unit."""
+    return f"{number(value)} {unit_title(unit)}"
 
 
 def plural(number: float, noun: str, many: str | None = None) -> str:

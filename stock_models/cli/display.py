@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 import shlex
@@ -16,11 +15,13 @@ from rich.table import Table
 
 from stock_models.cli.options import DONE, UNTRUSTED
 from stock_models.inference.marks import MEANINGS
+from stock_models.wording import number
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from stock_models.inference.results import Result
+    from stock_models.report import items
 
 warned: set[str] = set()
 
@@ -57,15 +58,6 @@ def command_line(*words: str, **flags: Any) -> str:
     return " ".join(x if re.fullmatch(r"[\w.:/\\-]+", x) else f'"{x}"' for x in parts)
 
 
-def number(value: Any) -> str:
-    """Three significant figures, or every whole digit."""
-    if not isinstance(value, float):
-        return "" if str(value) in ("<NA>", "None") else str(value)
-    if not math.isfinite(value):
-        return ""
-    return f"{value:,.0f}" if abs(value) >= 99.95 else f"{value:#.3g}"
-
-
 def show_rows(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for i, name in enumerate(header):
@@ -76,13 +68,16 @@ def show_rows(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
     console().print(table)
 
 
+def show(table: items.Table, marks: Sequence[str] = ()) -> None:
+    """One of the report's tables. A `note` column moves into the title."""
+    (header, rows, _), note = table.cells, table.marks(list(marks))
+    show_rows(table.caption + f" [{note}]" * bool(note), header, rows)
+
+
 def show_table(title: str, table: pd.DataFrame) -> None:
-    """In the report's words. A `note` column moves into the title."""
     from stock_models.report import items
 
-    shown = items.Table("", title, table.rename(columns=str))
-    (header, rows, _), note = shown.cells, shown.marks([])
-    show_rows(f"{title} [{note}]" if note else title, header, rows)
+    show(items.Table("", title, table.rename(columns=str)))
 
 
 def marked(title: str, result: Result) -> str:

@@ -2,29 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from stock_models.checks.accepted import published
-from stock_models.cli.display import marked, say, show_rows
+from stock_models.cli.display import marked, say, show_rows, warned
 from stock_models.inference.results import Fit, Optimum, Result
-from stock_models.report import basis, differences, status
+from stock_models.report import advice_text, basis, differences, status
 from stock_models.report.estimates import axis_label, quantity_label
-from stock_models.report.items import Table, number
+from stock_models.wording import number
 
 if TYPE_CHECKING:
     from stock_models.management import Advice
 
 _SERIES = ("spawning_biomass", "total_biomass", "recruitment", "depletion")
 _EVERY_YEAR = 40  # the latest years, which are all shown; before them, every tenth
-
-
-def show(table: Table, marks: Sequence[str] = ()) -> None:
-    """One of the report's tables."""
-    (header, rows, _), note = table.cells, table.marks(list(marks))
-    show_rows(table.caption + (f" [{note}]" if note else ""), header, rows)
 
 
 def _show_series(result: Result, title: str, table: pd.DataFrame, cells: list[str]) -> None:
@@ -47,8 +40,9 @@ def _show_parameters(result: Result, columns: dict[str, str]) -> None:
 def _conclude(result: Result, advice: Advice | None) -> None:
     """The sentences with which the report opens."""
     paragraphs = [status.status_sentences(result, advice)]
+    warned.update(paragraphs[0])  # an unbounded fit's are among its warnings too
     if advice is not None and not result.unbounded:
-        paragraphs.append(status.advice_sentences(result, advice))
+        paragraphs.append(advice_text.advice_sentences(result, advice))
     if known := published(result.stock):
         paragraphs.append(differences.sentences(result, known, advice))
     for sentences in paragraphs:

@@ -9,6 +9,7 @@ from stock_models.wording import fleet_title
 
 _SHORT = 0.99  # of the observed catch
 _COMMON = 0.01  # of the draws
+_HARMLESS = 0.05  # of the draws
 
 
 def shortfalls(stock: Stock, taken: Array) -> list[str]:
@@ -20,23 +21,33 @@ def shortfalls(stock: Stock, taken: Array) -> list[str]:
     if share < _COMMON:
         return []
     year, fleet = np.unravel_index(short.sum(axis=0).argmax(), observed.shape)
+    where = f"in {stock.year_list[year]}"
+    if len(stock.fisheries) > 1:
+        where += f' by the fleet "{fleet_title(stock.fisheries[fleet].name)}"'
     start = "The stock" if len(taken) == 1 else f"In {share:.0%} of the draws the stock"
+    action = (
+        "Check the units of the catch, and that limit, which is the setting `max_f`."
+        if share > _HARMLESS
+        else "This happens in too few draws to move the medians much."
+    )
     return [
-        f"{start} is too small to yield the whole catch, even at the highest allowed F of "
-        f"{stock.max_f:g}: one example is the {stock.year_list[year]} catch of the fleet "
-        f'"{fleet_title(stock.fisheries[fleet].name)}". The model then removes fewer fish than '
-        "were caught, which can make the stock look healthier than it is. A few per cent of the "
-        "draws do little harm. If there are more, or this is a single estimate, check the units "
-        "of the catch and the setting `max_f`."
+        f"{start} is too small to yield the whole catch of at least one past year, even at the "
+        f"highest allowed F of {stock.max_f:g}. One example is the catch {where}. The model then "
+        "removes fewer fish than were caught, which can make the stock look healthier than it is. "
+        f"{action}"
     ]
 
 
 def sampling_changes(stock: Stock) -> list[str]:
     """What NUTS does differently from the maximum-likelihood fit of the same stock."""
-    if stock.recruitment.bias_ramp or stock.recruitment.sum_to_zero:
-        return [
-            "The bias ramp and the rule that recruitment deviations sum to zero are devices for "
-            "maximum likelihood. A posterior does not need them, so they are not used here, and "
-            "that can move it from the maximum-likelihood estimate."
-        ]
-    return []
+    spec = stock.recruitment
+    ramp = (
+        "Maximum likelihood understates how much recruitment varies in years with few data, and "
+        "this model has an adjustment for that (the bias ramp). A Bayesian fit does not need the "
+        "adjustment and leaves it out, which can move the estimates."
+    )
+    total = (
+        "Under maximum likelihood, this model makes its recruitment deviations add up to zero. A "
+        "Bayesian fit does not need that rule and leaves it out, which can move the estimates."
+    )
+    return [ramp] * bool(spec.bias_ramp) + [total] * bool(spec.sum_to_zero)

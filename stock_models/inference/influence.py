@@ -108,12 +108,11 @@ def prior_warnings(stock: Stock, idata: xr.DataTree) -> list[str]:
             plural(len(quantities), "estimate"),
             plural(len(quantities), "depends", "depend"),
         )
-        measure = plural(len(scores), "sensitivity is", "sensitivities are")
         found.append(
             f"The {start} of final {subject} {verb} on the {plural(len(scores), 'prior')} for "
             f"{listed(map(parameter_title, scores.index))}: other reasonable priors would give "
-            f"another answer. (The power-scaling {measure} {listed(f'{x:.2f}' for x in scores)}; "
-            f"above {LEANS} counts as dependence.)"
+            f"another answer. (A test of this, power-scaling, scores "
+            f"{listed(f'{x:.2f}' for x in scores)}; above {LEANS} counts as dependence.)"
         )
     if repeated := [parameter_title(name) for name in _repeats(stock, idata)]:
         outcome = plural(
@@ -121,5 +120,6 @@ def prior_warnings(stock: Stock, idata: xr.DataTree) -> list[str]:
             "its posterior only repeats its prior",
             "their posteriors only repeat their priors",
         )
-        found.append(f"The data say almost nothing about {listed(repeated)}, so {outcome}.")
+        data = "data" if any(x.has_observations for x in stock.fleets) else "catches"
+        found.append(f"The {data} say almost nothing about {listed(repeated)}, so {outcome}.")
     return found

@@ -26,8 +26,8 @@ MEANINGS = {
         "advice on these numbers."
     ),
     SIMULATED: "These results describe no real stock.",
-    NOT_PUBLISHED: "The accepted assessment was fitted to data that this fit leaves out.",
-    FROM_PRIOR: "How depleted the stock is has been assumed, and not estimated from data.",
+    NOT_PUBLISHED: "The published assessment was fitted to data that this fit leaves out.",
+    FROM_PRIOR: "The size of the stock as a share of its unfished size was assumed, not estimated.",
     SIZE_FROM_PRIOR: (
         "A prior on depletion or on the harvest rate helps to set the size of the stock, so the "
         "advice is only as sound as that prior."

@@ -7,11 +7,15 @@ from statistics import median
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.observations import Compositions
 from stock_models.spec.stock import Stock
-from stock_models.wording import capital, count, data_title, fleet_title, parameter_title, words
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1e6 else f"{value:,.7g}"
+from stock_models.wording import (
+    capital,
+    count,
+    data_title,
+    fleet_title,
+    number,
+    parameter_title,
+    words,
+)
 
 
 def year_spans(years: Iterable[int], most: int = 8) -> str:
@@ -34,7 +38,8 @@ def _describe_fleet(fleet: Fleet) -> Iterator[str]:
         total = sum(row.catch for row in fleet.catch)
         yield (
             f"  Catch: {year_spans(row.year for row in fleet.catch)}; "
-            f"{_amount(total)} {unit} in all, most in {peak.year} ({_amount(peak.catch)})"
+            f"{number(total, as_given=True)} {unit} in all, most in {peak.year} "
+            f"({number(peak.catch, as_given=True)})"
         )
     for kind in DATA_ROWS:
         if rows := fleet.rows(kind):

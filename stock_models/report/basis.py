@@ -8,12 +8,12 @@ from stock_models.inference.marks import MEANINGS
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.processes.stock_recruit import CURVES
+from stock_models.report.items import Card
 from stock_models.report.plots import style
 from stock_models.report.plots.inputs import data_sets
-from stock_models.report.status import Card
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.stock import Stock
-from stock_models.wording import count, fleet_title, listed, words
+from stock_models.wording import capital, count, fleet_title, listed, parameter_title, plural, words
 
 _MEANINGS = MEANINGS | {
     style.PRINTED: (
@@ -22,8 +22,8 @@ _MEANINGS = MEANINGS | {
     ),
 }
 _SOLVED = (
-    " Unfished recruitment is solved for, so that the catches leave the stock at the assumed "
-    "depletion."
+    "Unfished recruitment, which sets the size of the stock, is worked out as the value at which "
+    "the past catches leave the stock at the assumed depletion."
 )
 _SAMPLING, _SEARCH = ("seed", "draws", "tune", "chains"), ("seed", "starts")
 _MOST_FLEETS_NAMED = 3
@@ -40,43 +40,54 @@ def failure(what: str, error: Exception) -> str:
     return f"Left out of this report: {words(what)} ({cause.rstrip('.')})."
 
 
+def drawn_independently(result: Result) -> bool:
+    return result.converged and result.provenance.settings.get("sampler") == "rejection"
+
+
+def sampler_notes(result: Result) -> list[str]:
+    return list(result.diagnostics.notes) if isinstance(result, Fit) else []
+
+
+def verdict(result: Result) -> str:
+    """`convergence`, without a sampler's figures where they raise no doubt."""
+    if drawn_independently(result):
+        return "The computation uses an exact method: see Diagnostics."
+    if isinstance(result, Fit) and result.converged:
+        return "The sampler converged: see Diagnostics."
+    return convergence(result)
+
+
 def convergence(result: Result) -> str:
     """Whether the sampler or the search did its work, with the figures that say so."""
-    if (
-        isinstance(result, Fit)
-        and result.converged
-        and result.provenance.settings.get("sampler") == "rejection"
-    ):
-        return (
-            f"With no data but catches, the {count(result.diagnostics.draws, 'draw')} were taken "
-            "independently from the priors, and any in which the stock could not yield the "
-            "catches was replaced. That is exact, so the checks of convergence only confirm that "
-            "there are enough draws."
-        )
     if isinstance(result, Fit):
         found = result.diagnostics
-        allowed = f"at most {int(diagnostics.MAX_DIVERGENT_SHARE * found.draws)} may"
+        if drawn_independently(result):
+            return (
+                f"With no data but catches, the {count(found.draws, 'draw')} were taken at random "
+                "from the priors. Any draw in which the stock was too small to yield the past "
+                "catches was replaced. This method is exact, so convergence is not in doubt."
+            )
+        allowed = int(diagnostics.MAX_DIVERGENT_SHARE * found.draws)
         diverged = (
-            f"{found.divergences:,} of them diverged ({allowed})"
+            f"{capital(count(found.divergences, 'draw'))} had a divergence (at most {allowed} may)."
             if found.divergences
-            else "none diverged"
+            else "There were no divergences."
         )
         return (
             f"The sampler {'converged' if result.converged else 'DID NOT CONVERGE'}. "
-            "Over the parameters and the yearly estimates, its largest R-hat is "
-            f"{found.max_r_hat:.3f} (at most "
-            f"{diagnostics.MAX_R_HAT} is needed). Its {count(found.draws, 'draw')} are worth at "
-            f"least {min(found.min_ess_bulk, found.min_ess_tail):,.0f} independent ones "
-            f"({diagnostics.MIN_ESS} are needed), and {diverged}."
+            f"The largest R-hat of any estimate is {found.max_r_hat:.3f} (it should be at most "
+            f"{diagnostics.MAX_R_HAT}). The {count(found.draws, 'draw')} are worth at least "
+            f"{min(found.min_ess_bulk, found.min_ess_tail):,.0f} independent ones "
+            f"({diagnostics.MIN_ESS} are needed). {diverged}"
         )
     starts = np.array(result.starts if isinstance(result, Optimum) else [])
     reached = int(np.sum(starts < starts.min() + SAME_OPTIMUM))
-    verdict = (
+    outcome = (
         f"The search for the optimum {'converged' if result.converged else 'DID NOT CONVERGE'}."
     )
     if len(starts) == 1:
-        return f"{verdict} It had only one starting point, so a better optimum may exist."
-    return f"{verdict} It ended here from {reached} of its {len(starts)} starting points."
+        return f"{outcome} It had only one starting point, so a better optimum may exist."
+    return f"{outcome} It ended here from {reached} of its {len(starts)} starting points."
 
 
 def trust_card(result: Result) -> Card:
@@ -89,12 +100,10 @@ def trust_card(result: Result) -> Card:
             heading, "No", ["A limit in the settings decides the stock's size.", *lines], True
         )
     if results.FROM_PRIOR in result.marks:
-        lines.insert(
-            0, "The fit converged, but its status is assumed, and the advice follows from it."
-        )
-        return Card(heading, "Only as far as its prior", lines)
-    lines.insert(0, "The computation is sound. That does not show that the model is right.")
-    return Card(heading, "Converged", lines)
+        lines.insert(0, "The stock's status is assumed, and the advice follows from that.")
+        return Card(heading, "Only if its assumption holds", lines)
+    lines.insert(0, "So the computation is sound. That does not show that the model is right.")
+    return Card(heading, "It converged", lines)
 
 
 def data_used(stock: Stock) -> str:
@@ -105,12 +114,29 @@ def data_used(stock: Stock) -> str:
     parts = []
     for kind, fleets in kinds.items():
         years = sorted({year for own in fleets.values() for year in own})
-        span = f"{years[0]} to {years[-1]}" if years[1:] else str(years[0])
+        span = f"{years[0]} to {years[-1]}" if years[2:] else listed(years)
         who = listed(fleets) if len(fleets) <= _MOST_FLEETS_NAMED else count(len(fleets), "fleet")
         if kind == "index":
             kind = "indices of abundance" if len(fleets) > 1 else "an index of abundance"
         parts.append(f"{kind} ({who}, {span})")
     return f"The model was given {listed(parts) or 'no data'}."
+
+
+def fixed(stock: Stock) -> list[str]:
+    """Which of the parameters that matter most are assumed."""
+    names = ["natural_mortality", "steepness"] + ["sigma_r"] * bool(
+        stock.recruitment.estimated_years
+    )
+    held = [
+        f"{parameter_title(name)} ({x.value:.3g})"
+        for name, x in stock.parameters.items()
+        if name in names and x.value is not None and not (x.varies or stock.is_state_space)
+    ]
+    text = (
+        f"{capital(listed(held))} {plural(len(held), 'is', 'are')} fixed, so the intervals leave "
+        f"out any doubt about {plural(len(held), 'it', 'them')}."
+    )
+    return [text] * bool(held)
 
 
 _PROCESSES = {
@@ -123,31 +149,36 @@ _PROCESSES = {
 
 def structure(stock: Stock) -> str:
     spec, years = stock.recruitment, stock.recruitment.estimated_years
-    curve = CURVES[spec.curve].label
-    recruits = (
-        f"follows a stock-recruit curve ({curve})"
-        if spec.curve != "mean"
-        else "has a constant mean"
-    )
-    deviations = (
-        f"yearly deviations from {years[0]} to {years[-1]}" if years else "no estimated deviations"
+    sexes = "females and males" if stock.male else "both sexes together"
+    found = [
+        "The model runs from {} to {}, and follows {} from age {} to a last group of age {} and "
+        "older.".format(*stock.years, sexes, *stock.ages)
+    ]
+    mean = (
+        "does not depend on the size of the stock"
+        if spec.curve == "mean"
+        else f"follows a stock-recruit curve ({CURVES[spec.curve].label})"
     )
     if stock.recruits_walk:
-        recruits, deviations = "is a random walk", "a step in every year"
-    errors = dict.fromkeys(_PROCESSES[str(path[-1])] for path in stock.processes)
-    deviations += f". There is process error in {listed(errors)}" * bool(errors)
-    changes = growth_changes_from(stock)
-    return (
-        (
-            f"The model runs from {stock.years[0]} to {stock.years[1]}, and follows "
-            f"{'females and males' if stock.male else 'both sexes together'} from age "
-            f"{stock.ages[0]} "
-            f"to a last group of age {stock.ages[1]} and older. Recruitment {recruits}, with "
-            f"{deviations}."
+        found.append("Recruitment is a random walk, with a step in every year.")
+    elif years:
+        found.append(
+            f"Average recruitment {mean}, and a deviation from it is estimated for each year from "
+            f"{years[0]} to {years[-1]}."
         )
-        + _SOLVED * (spec.log_r0 is None and spec.depletion_prior is not None)
-        + (f" Growth changes from {changes} on, cohort by cohort." if changes else "")
-    )
+        if years[0] < stock.years[0]:
+            found.append(
+                f"Those before {stock.years[0]} set the numbers of older fish in that year."
+            )
+    else:
+        found.append(f"Recruitment {mean}, with no estimated deviations.")
+    if errors := dict.fromkeys(_PROCESSES[str(path[-1])] for path in stock.processes):
+        found.append(f"There is process error in {listed(errors)}.")
+    if spec.log_r0 is None and spec.depletion_prior is not None:
+        found.append(_SOLVED)
+    if changes := growth_changes_from(stock):
+        found.append(f"Growth changes from {changes} on, cohort by cohort.")
+    return " ".join(found)
 
 
 def command(result: Result) -> str:
@@ -164,8 +195,7 @@ def provenance(result: Result) -> dict[str, str]:
     settings = {name: value for name, value in record.settings.items() if value is not None}
     return {
         "Seed": str(record.seed),
-        "Settings": ", ".join(f"`{name}={value}`" for name, value in settings.items())
-        or "defaults",
+        "Options": ", ".join(f"`{name}={value}`" for name, value in settings.items()) or "defaults",
         "Identifier of this fit": result.identity,
         "Versions": ", ".join(f"{name} {version}" for name, version in record.versions.items()),
     }

@@ -7,14 +7,9 @@ import numpy as np
 
 from stock_models.checks import Check
 from stock_models.report import plots
-from stock_models.report.items import (
-    Item,
-    Note,
-    Plot,
-    Table,
-    number,
-)
+from stock_models.report.items import Item, Note, Plot, Table
 from stock_models.report.plots.bridging import column_labels
+from stock_models.wording import number
 
 
 def bridge_table(check: Check) -> Table:

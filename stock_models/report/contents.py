@@ -10,11 +10,12 @@ from stock_models import checks, management
 from stock_models.inference.results import Fit, Result
 from stock_models.management.results import RECORD
 from stock_models.report import (
+    advice_text,
     basis,
+    closed_loop,
     differences,
     plots,
     readable,
-    sections,
     state_space,
     status,
     summary,
@@ -43,7 +44,7 @@ class Contents:
         self.checks = self._tried("the checks", self._saved_checks) or []
         self.cards = [
             status.status_card(self.result),
-            status.advice_card(self.result, self.advice),
+            advice_text.advice_card(self.result, self.advice),
             *([differences.card(self.result, published, self.advice)] if published else []),
             basis.trust_card(result),
         ]
@@ -93,19 +94,16 @@ class Contents:
             "Population": evidence.population,
             "Diagnostics": evidence.diagnostics,
             "Checks": self._checks,
+            "Management procedures": partial(closed_loop.items, self._saved, self.folder),
         }
-        found = {title: Section(title) for title in parts}
-        added: list[tuple[str, Callable[[], Iterator[Item]]]] = [
-            (x.TITLE, partial(x.items, self._saved, self.folder)) for x in sections.modules()
-        ]
-        for title, items in [*parts.items(), *added]:
-            section = found.setdefault(title, Section(title))
+        found = [Section(title) for title in parts]
+        for section, items in zip(found, parts.values(), strict=True):
             try:
                 section.items.extend(items())
             except Exception as error:  # what came before it is kept
                 self.problems.append(basis.failure(f"the rest of '{section.title}'", error))
                 section.items.append(Note(self.problems[-1], warning=True))
-        return [section for section in found.values() if section.items]
+        return [section for section in found if section.items]
 
     def _summary(self) -> Iterator[Item]:
         bridge = next((check for check in self.checks if check.kind == "bridge"), None)
@@ -114,7 +112,7 @@ class Contents:
     def _catch_advice(self) -> Iterator[Item]:
         if (advice := self.advice) is None:
             return
-        figure = Evidence(self.result).plot
+        figure = partial(Plot.of, self.result)
         if advice.notes:
             yield Bullets(advice.notes)
         tables = advice.tables
@@ -130,11 +128,8 @@ class Contents:
                 caption = f"Projected {quantity} under the harvest rule."
                 yield figure(plots.projection, caption, quantity, advice=advice)
         if "risk" in tables and isinstance(self.result, Fit):
-            yield figure(
-                plots.risk,
-                "The risks in each year, if the advised catches are taken.",
-                advice=advice,
-            )
+            caption = "The risks in each year, if the advised catches are taken."
+            yield figure(plots.risk, caption, advice=advice)
         if "decision_table" in tables:
             caption = (
                 "Depletion under the same catches, if the stock is in a low, middle or high state."
@@ -147,16 +142,13 @@ class Contents:
         caption = "The latest size of the stock, beside its reference levels."
         yield figure(plots.reference_points, caption, advice=advice)
         if "past_limits" in tables:
-            yield figure(
-                plots.past_limits,
-                "Past catch limits, and the fish that were killed in those years.",
-                advice=advice,
-            )
+            caption = "Past catch limits, and the fish that were killed in those years."
+            yield figure(plots.past_limits, caption, advice=advice)
         if "projection" in tables and names[1:]:
             for quantity in ("catch", "depletion"):
                 caption = (
                     f"Projected {quantity} under other ways of fishing the stock, for comparison "
-                    "with the advice. The legend says what each scenario takes."
+                    "with the advice. The legend says how each scenario fishes."
                 )
                 plot = partial(plots.projection, self.result, quantity, advice, names)
                 yield Plot(f"scenarios_{quantity}", caption, plot)

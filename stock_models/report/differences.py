@@ -11,30 +11,20 @@ from stock_models.inference.results import FROM_PRIOR, Fit, Result
 from stock_models.management import Advice
 from stock_models.report.bridge_contents import bridge_items
 from stock_models.report.estimates import Interval, axis_label, estimate
-from stock_models.report.items import (
-    Bullets,
-    Heading,
-    Item,
-    Note,
-    Table,
-    number,
-    percent,
-    with_interval,
-)
-from stock_models.report.status import Card
+from stock_models.report.items import Bullets, Card, Heading, Item, Note, Table, with_interval
 from stock_models.spec.management import Management
 from stock_models.spec.settings import ORIGINS, PublishedStatus
-from stock_models.wording import capital, parameter_title
+from stock_models.wording import capital, number, parameter_title, percent
 
 _NAMES = {
-    "report": "the accepted assessment",
+    "report": "the published assessment",
     "ss3": "SS3's own run",
     "mle": "the maximum-likelihood fit",
 }
 _INTRODUCTIONS = {
     "ss3": (
-        "The accepted assessment is taken to be the run of Stock Synthesis (SS3) whose results "
-        "were in the model's folder."
+        "This model was read from the files of Stock Synthesis (SS3). Here the accepted "
+        "assessment means SS3's own run of it, whose results were with those files."
     ),
     "mle": (
         "No accepted assessment is known for this stock. Most assessments report the "
@@ -59,8 +49,8 @@ _CONSEQUENCES = {
         "Lower steepness means that recruitment suffers more as the stock falls.",
     ),
     "catchability": (
-        "If the index sees more of the fish, the stock behind it is smaller, and so is the catch.",
-        "If the index sees fewer of the fish, the stock behind it is larger, and so is the catch.",
+        "With higher catchability, the same index implies a smaller stock, and so a smaller catch.",
+        "With lower catchability, the same index implies a larger stock, and so a larger catch.",
     ),
 }
 _ALIKE = 0.1  # the relative difference below which two values count as about the same
@@ -170,31 +160,25 @@ def sentences(result: Result, published: PublishedStatus, advice: Advice | None)
             found.append(f"Its {what} lies outside this fit's interval.")
     both = [pair for pair in (status, limit) if pair]
     if len(both) > 1 and all(x.ours.lower <= x.accepted <= x.ours.upper for x in both):
-        found.append("Its status and its advice both lie inside this fit's intervals.")
+        found.append(f"The status and the advice of {name} both lie inside this fit's intervals.")
         if FROM_PRIOR in result.marks:
-            found.append("That does not confirm them, since status is assumed here.")
+            found.append("That does not confirm them, since this fit only assumes a status.")
     return found
 
 
 def card(result: Result, published: PublishedStatus, advice: Advice | None) -> Card:
-    heading, value = (
-        capital(ORIGINS[published.origin]),
-        f"{percent(published.depletion)} of unfished",
-    )
     pairs = {} if result.unbounded else _pairs(result, published, advice)
-    ours = (
-        f", when this fit has {percent(pairs['depletion'].ours.centre)}"
-        if "depletion" in pairs
-        else ""
-    )
-    whose = "the published figure" if published.origin == "report" else "its figure"
-    lines = [f"That is {whose} for {published.year}{ours}."]
+    whose = "the result of Stock Synthesis (SS3)" if published.origin == "ss3" else "its figure"
+    lines = [f"That is {whose} for {published.year}."]
+    if status := pairs.get("depletion"):
+        lines[0] += f" This fit gives {percent(status.ours.centre)} for that year."
     if limit := _headline_limit(pairs):
         lines.append(
             f"Its {_LIMITS[limit.quantity]} for {limit.year} is {number(limit.accepted)} t, "
             f"against {number(limit.ours.centre)} t here."
         )
-    return Card(heading, value, lines)
+    value = f"{percent(published.depletion)} of unfished"
+    return Card(capital(ORIGINS[published.origin]), value, lines)
 
 
 def _apart(pair: Pair) -> bool:
@@ -219,13 +203,13 @@ def _reasons(result: Result, published: PublishedStatus, advice: Advice | None) 
     if published.origin != "mle":
         if FROM_PRIOR in result.marks:
             yield (
-                "Status is assumed here, through a prior on depletion. The size of the stock, and "
-                "so the advice, follows from that prior and the past catches."
+                "This fit assumes a status, as a prior on depletion. The size of the stock, and so "
+                "the advice, follows from that prior and the past catches."
             )
         if about.data == "printed":
             yield (
-                "This fit uses only the printed data, and so none of the compositions that the "
-                "accepted assessment used."
+                "The published assessment used samples of the fish's lengths or ages "
+                "(compositions), which it does not print. This fit has none."
             )
         yield from about.changes
     elif result.added_terms:
@@ -238,14 +222,12 @@ def _reasons(result: Result, published: PublishedStatus, advice: Advice | None) 
             if meanings and _apart(pair):
                 yield f"{text} {meanings[ours < pair.accepted]}"
     if isinstance(result, Fit):
-        other = capital(_NAMES[published.origin]).replace(
-            "The accepted assessment", "An accepted assessment usually"
-        )
+        other = capital(_NAMES[published.origin])
+        other = "A published assessment usually" if published.origin == "report" else other
         yield (
             "This fit gives posterior medians, which weigh every set of parameters that the data "
-            f"allow. {other} gives "
-            "the single set that fits best. The two differ most where uncertainty is wide or "
-            "skewed."
+            f"allow. {other} gives the single set that fits best. The two differ most where "
+            "uncertainty is wide or skewed."
         )
         yield from sampling_changes(result.stock)
     sides = {name: pair.ours.centre > pair.accepted for name, pair in pairs.items()}
@@ -256,8 +238,8 @@ def _reasons(result: Result, published: PublishedStatus, advice: Advice | None) 
     ):
         size, share = ("smaller", "larger") if sides["depletion"] else ("larger", "smaller")
         yield (
-            f"This fit has a {size} stock, though a {share} share of its unfished level. The catch "
-            "limits depend on the size of the stock as well as on that share."
+            f"This fit's stock is {size}, yet it is a {share} share of its unfished level, because "
+            f"that level is {size} still. Catch limits depend on both the size and the share."
         )
     if _magnified(pairs):
         yield (
@@ -274,7 +256,7 @@ def items(
     opening = _INTRODUCTIONS.get(published.origin, "")
     if accepted.is_built_in(result.stock):
         authors = result.stock.about.source.partition("),")[0]
-        opening = f"This fit is compared with the assessment published by {authors})."
+        opening = f"Here the accepted assessment means the one published by {authors})."
     yield Note(" ".join([opening, *sentences(result, published, advice)]).strip())
     if not result.unbounded:
         yield table(result, published, advice)
@@ -283,8 +265,8 @@ def items(
         yield Bullets(reasons)
     if bridge is None and reasons:
         yield Note(
-            "This report does not measure how much each of these matters. The analyst can add "
-            "that with `stock-models bridge`, which refits the model with one change at a time."
+            "This report does not measure how much each of these matters. That takes refitting "
+            "with one change at a time, which the analyst can do with `stock-models bridge`."
         )
     elif bridge:
         yield from bridge_items(bridge)

@@ -6,7 +6,7 @@ from typing import Any
 from stock_models.checks.accepted import published
 from stock_models.inference.results import Result
 from stock_models.io.review import likely_slips
-from stock_models.report import basis, differences, readable, status, summary
+from stock_models.report import basis, differences, parameters, readable, status, summary
 from stock_models.report.estimates import stock_of
 from stock_models.report.items import Table, templates
 from stock_models.report.plots.style import marks_of
@@ -36,7 +36,7 @@ def _html(subject: Stock | Result, lines: list[str], tables: list[Table], notes:
 
 def stock_html(stock: Stock) -> str:
     """Its structure, data and priors."""
-    tables = [readable.stated_parameters(stock, estimated) for estimated in (True, False)]
+    tables = [parameters.priors(stock, as_typed=True), parameters.fixed(stock)]
     notes = [*stock.about.caveats, *filter(None, [stock.about.source])]
     return _html(stock, [basis.structure(stock)], [readable.data(stock), *tables], notes)
 
@@ -50,6 +50,6 @@ def result_html(result: Result) -> str:
         lines.append(" ".join(differences.sentences(result, known, None)))
     series: Any = readable.series(result)
     recent = replace(series, shown=series.shown.tail(_RECENT_YEARS))
-    tables = [recent, readable.parameters(result), readable.added_terms(result)]
+    tables = [recent, parameters.estimates(result), readable.added_terms(result)]
     notes = [*summary.cautions(result), *result.notices]
     return _html(result, [*lines, basis.convergence(result)], tables, notes)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from stock_models import wording
 from stock_models.errors import InputError, unknown
@@ -24,6 +25,8 @@ from stock_models.spec.stock import Stock
 
 type Subject = Result | Stock
 PLOTTED_DRAWS = 400  # of curves and expected values; the series use every draw
+LEVELS = {"b_trigger": "MSY Btrigger", "b_pa": "Bpa", "b_lim": "Blim"}
+RATES = {"f_msy": "FMSY", "f_pa": "Fpa", "f_lim": "Flim"}
 _LABELS = {
     "f_ofl": "F at the OFL",
     "f_abc": "F at the ABC",
@@ -163,10 +166,25 @@ def fitted(result: Result, kind: str, fleet: str | None = None) -> Any:
     return kept(result, "fitted", lambda: _fitted(result))[f"{fleet or names[0]}.{kind}"]
 
 
+def rows_where(table: pd.DataFrame, column: str, value: str | None) -> pd.DataFrame:
+    """The rows with a value that the user chose; by default the first row's."""
+    rows = table[table[column] == (value or table[column].iloc[0])]
+    if rows.empty:
+        raise InputError(unknown(column, str(value), table[column].unique()))
+    return rows
+
+
 def thresholds(management: Management | None) -> dict[str, float]:
     """As depletion. Those of a stock that states no management are named as defaults."""
     names = ["target", "limit"] if management else ["default target", "default limit"]
     return dict(zip(names, (management or Management()).thresholds, strict=True))
+
+
+def stated(stock: Stock, names: dict[str, str], advice: Advice | None = None) -> dict[str, float]:
+    """Those of ICES's `LEVELS` or `RATES` that have values, by their titles."""
+    management = advice.management if advice else stock.management
+    settings = management and management.ices
+    return {title: x for key, title in names.items() if (x := getattr(settings, key, None))}
 
 
 def advice_of(result: Result) -> Advice:
@@ -184,7 +202,7 @@ def past_fishing(result: Result) -> dict[str, np.ndarray]:
 
 def quantity_label(quantity: str, unit: object = "") -> str:
     """A quantity's name in words, with its unit."""
-    unit = re.sub(r" \((.*)\)", r", \1", unit) if isinstance(unit, str) else ""
+    unit = wording.unit_title(unit) if isinstance(unit, str) else ""
     if unit not in ("t", ""):
         quantity = quantity.replace("spawning_biomass", "spawning_output")
     if "." in quantity:  # it starts with a fleet's name
@@ -193,9 +211,7 @@ def quantity_label(quantity: str, unit: object = "") -> str:
         name = wording.words(quantity)
         for pattern, phrase in _PHRASES.items():
             name = re.sub(pattern, phrase, name)
-        name = wording.capital(name)
-    else:
-        name = wording.capital(name)
+    name = name if "." in quantity else wording.capital(name)
     return f"{name} ({unit})" if unit else name
 
 

@@ -8,12 +8,12 @@ import pandas as pd
 
 from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.inference.tables import spawning_label
-from stock_models.report import basis, ices, plots, readable, state_space
+from stock_models.report import basis, ices, parameters, plots, readable, state_space
 from stock_models.report.estimates import fleets_with, yearly
-from stock_models.report.items import Item, Note, Plot, Table, number
+from stock_models.report.items import Item, Note, Plot, Table
 from stock_models.report.plots import compositions, inputs, life_history, posterior, series
 from stock_models.spec.fleet import DATA_ROWS
-from stock_models.wording import fleet_title
+from stock_models.wording import fleet_title, number
 
 _PRIORS_A_FIGURE = 20  # a printed page's worth
 
@@ -23,14 +23,10 @@ def _of(fleet: str) -> str:
 
 
 class Evidence:
-    """Each method but `plot` yields one section's items."""
+    """Each public method yields one section's items."""
 
     def __init__(self, result: Result) -> None:
-        self.result, self.stock = result, result.stock
-
-    def plot(self, plot: Callable[..., Any], caption: str, *arguments: Any, **options: Any) -> Plot:
-        name = "_".join([plot.__name__, *arguments])
-        return Plot(name, caption, partial(plot, self.result, *arguments, **options))
+        self.result, self.stock, self.plot = result, result.stock, partial(Plot.of, result)
 
     def _series(self, plot: Callable[..., Any], caption: str) -> Plot:
         years, (values, _, _) = yearly(self.result, plot.__name__)
@@ -46,11 +42,11 @@ class Evidence:
         spawning = spawning_label(self.stock)
         yield self._series(plots.spawning_biomass, f"{spawning} by year.")
         yield self._series(plots.depletion, f"{spawning} as a fraction of its unfished level.")
-        caption = "Fishing intensity: the share of lifetime spawning that fishing removes."
+        caption = "Fishing intensity: the share of a fish's lifetime spawning that fishing removes."
         yield self.plot(plots.fishing_intensity, caption)
         caption = (
-            "Each year's fishing intensity, divided by that of the reference rate, against its "
-            "depletion. Above 1, fishing is heavier than the reference rate."
+            "The stock's path, with a point for each year. Further left, the stock is smaller. "
+            "Above 1, fishing is heavier than the reference rate."
         )
         yield self.plot(plots.phase, caption)
 
@@ -63,7 +59,8 @@ class Evidence:
         )
         yield self.plot(plots.data_coverage, caption)
         for unit in inputs.catch_units(self.stock):
-            yield self.plot(plots.catch, f"Each fleet's catch, in {unit}.", unit)
+            how = "by weight" if unit == "weight" else "in numbers of fish"
+            yield self.plot(plots.catch, f"Each fleet's catch, {how}.", unit)
         yield readable.data(self.stock)
         yield readable.catches(self.stock)
 
@@ -78,15 +75,20 @@ class Evidence:
             yield self.plot(plots.maturity, "The share of females that are mature.")
         yield self.plot(
             plots.fecundity,
-            "What an average female of each age adds to spawning, allowing for maturity.",
+            "What an average female of each age adds to spawning. Immature ones add nothing.",
         )
         if stock.mortality_at_age:
             yield self.plot(plots.natural_mortality, "Natural mortality at age.")
         if stock.ageing_errors:
-            yield self.plot(plots.ageing_error, "The spread of the ages read for each true age.")
+            yield self.plot(
+                plots.ageing_error,
+                "Ageing error: how far the age read from a fish is from its true age.",
+            )
         if any(fleet.length_selectivity for fleet in stock.fleets):
             yield self.plot(plots.selectivity, "Selectivity at length.", "length")
-        caption = "Selectivity at age, with the effect of any selectivity at length."
+        caption = "Selectivity at age."
+        if any(fleet.length_selectivity for fleet in stock.fleets):
+            caption = "Selectivity at age, which allows for the lengths of the fish of each age."
         yield self.plot(plots.selectivity, caption, "age")
         for fleet in life_history.varying_fleets(stock):
             yield self.plot(plots.selectivity_by_year, f"Selectivity by year{_of(fleet)}.", fleet)
@@ -101,8 +103,8 @@ class Evidence:
             )
         for i in range(0, len(names), _PRIORS_A_FIGURE):
             yield self.plot(plots.priors, caption, names=names[i : i + _PRIORS_A_FIGURE])
-        tables = [readable.stated_parameters(self.stock, x) for x in (True, False)]
-        tables = [readable.parameters(self.result), readable.added_terms(self.result), *tables]
+        tables = [parameters.estimates(self.result), readable.added_terms(self.result)]
+        tables += [parameters.priors(self.stock), parameters.fixed(self.stock)]
         yield from (table for table in tables if len(table.data))
 
     def fits(self) -> Iterator[Item]:
@@ -142,8 +144,10 @@ class Evidence:
             kind,
         )
         if any(row.sex == "both" for row in getattr(self.stock.fleet(fleet), kind).fitted):
-            yield self.plot(plots.sex_ratio, f"The share of females among the {of}.", fleet, kind)
-        caption = f"Observed and expected {of} by year; n is the sample size after weighting."
+            yield self.plot(
+                plots.sex_ratio, f"The share of females in the samples of {of}.", fleet, kind
+            )
+        caption = f"Observed and expected {of} by year. In the fit, a sample counts as n fish."
         yield self.plot(plots.composition_fit, caption, fleet, kind)
         if weighed:
             caption = (
@@ -155,22 +159,17 @@ class Evidence:
     def _residual_tables(self) -> Iterator[Item]:
         if not any(fleets_with(self.stock, kind) for kind in DATA_ROWS):
             yield Note(
-                "There are no data to fit. The catches are removed from the stock as reported."
+                "The only data are the catches, which are taken as exact. There is no fit to show."
             )
         elif len(runs := compositions.residuals(self.result).tables.get("runs", ())):
             yield readable.runs_tests(runs)
 
     def population(self) -> Iterator[Item]:
         yield self._series(plots.total_biomass, "Biomass of all ages.")
-        rates = (
-            "mid-year harvest rates"
-            if self.stock.catch_equation == "pope"
-            else "rates of fishing mortality"
-        )
-        yield self._series(
-            plots.fishing_mortality,
-            f"The sum of the fleets' {rates} on the fish that each selects most.",
-        )
+        pope = self.stock.catch_equation == "pope"
+        rate = "The mid-year harvest rate" if pope else "The rate of fishing mortality (F)"
+        added = ", added over the fleets" * (len(self.stock.fisheries) > 1)
+        yield self._series(plots.fishing_mortality, f"{rate} on the most selected fish{added}.")
         yield self._series(plots.recruitment, f"Recruits at age {self.stock.ages[0]}.")
         if self.stock.recruitment.estimated_years and not self.stock.numbers_are_states:
             yield self.plot(
@@ -184,42 +183,40 @@ class Evidence:
                 )
                 yield self.plot(plots.bias_correction, caption)
         yield self.plot(plots.stock_recruit, "Recruits against the stock that spawned them.")
-        cohorts = " Strong cohorts run as diagonals." * bool(self.stock.recruitment.estimated_years)
+        cohorts = " A strong year class shows as a dark diagonal." * bool(
+            self.stock.recruitment.estimated_years
+        )
         yield self.plot(
             plots.numbers_at_age, f"Numbers at age, relative to that age's mean.{cohorts}"
         )
         if series.hidden_share(self.result) > 0.1:
-            caption = "The share of the spawning stock that the fisheries do not select."
+            caption = (
+                "The share of the spawning stock that is sheltered from fishing, because the "
+                "fleets do not fully select its ages."
+            )
             yield self.plot(plots.unavailable_spawning, caption)
         yield from state_space.process_items(self.result)
         yield readable.series(self.result)
 
     def diagnostics(self) -> Iterator[Item]:
         result = self.result
-        yield Note(basis.convergence(result), warning=not result.converged)
+        text = " ".join([*basis.sampler_notes(result), basis.convergence(result)])
+        yield Note(text, warning=not result.converged)
         if isinstance(result, Optimum):
             rows = [(*key, value) for key, value in result.by_fleet.items() if value]
             rows.append(("total", "", result.likelihoods["total"]))
             table = pd.DataFrame(rows, columns=["component", "fleet", "neg_log_likelihood"])
-            yield self.plot(
-                plots.likelihoods,
-                (
-                    "The parts of the negative log-likelihood, which the search makes as small as "
-                    "it can."
-                ),
-            )
+            caption = "The parts of the negative log-likelihood, which the search minimises."
+            yield self.plot(plots.likelihoods, caption)
             yield Table("likelihoods", "Negative log-likelihoods, on SS3's scale.", table)
             return
-        yield self.plot(
-            plots.traces,
-            (
-                "The draws of each chain in order, with the chains set end to end. They should "
-                "look alike and show no trend."
-            ),
-        )
-        yield self.plot(
-            plots.ranks,
-            "Where each chain's draws rank among all the draws. The bars should be about level.",
-        )
+        if not basis.drawn_independently(result):
+            caption = "Each chain's draws in order. The chains should look alike, with no trend."
+            yield self.plot(plots.traces, caption)
+            caption = (
+                "All the draws are ranked from lowest to highest, and the bars count each chain's "
+                "draws by rank. If the chains agree, the bars are about level."
+            )
+            yield self.plot(plots.ranks, caption)
         if posterior.scalars(self.stock):
             yield self.plot(plots.pairs, "Draws of the most correlated pairs of parameters.")

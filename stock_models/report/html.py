@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ from stock_models.report.items import (
     templates,
 )
 from stock_models.report.plots import style
-from stock_models.report.terms import TERMS
+from stock_models.report.terms import terms_in
 
 FORMATS = ("png", "pdf", "svg")
 _LARGEST_SVG = 250_000  # bytes; a busier figure goes in as a PNG
@@ -138,20 +139,20 @@ def _render(
     sections, writer = contents.sections(), _Writer(result, export, contents.problems)
     blocks = [(section.title, [writer.block(x) for x in section.items]) for section in sections]
     page = templates().get_template("report.html")
-    text = page.render(
+    fill = partial(
+        page.render,
         title=status.title(result.stock),
         subtitle=status.subtitle(result),
         marks=style.marks_of(result),
         banners=basis.banners(result),
         cards=contents.cards,
         doubts=result.input_warnings,
-        terms=TERMS,
         problems=contents.problems,
         sections=blocks,
         command=basis.command(result),
         provenance=basis.provenance(result),
     )
-    return text, contents.problems
+    return fill(terms=terms_in(fill(terms={}))), contents.problems
 
 
 def write_report(

@@ -11,11 +11,10 @@ from stock_models.inference.results import Result
 from stock_models.management import Advice
 from stock_models.management.ices import applies as advice_applies
 from stock_models.management.ices.options import ADVICE
-from stock_models.report.estimates import yearly
-from stock_models.report.ices_levels import LEVELS, RATES, stated
-from stock_models.report.items import Table, amount, chance, number, with_interval
+from stock_models.report.estimates import LEVELS, RATES, stated, yearly
+from stock_models.report.items import Card, Table, interval_words, with_interval
 from stock_models.spec.stock import Stock
-from stock_models.wording import listed
+from stock_models.wording import amount, chance, listed, number
 
 _NO_RULE = "No reference points are stated, so there are catch options but no advised catch."
 
@@ -27,7 +26,7 @@ def applies(stock: Stock) -> bool:
 def _latest(result: Result, quantity: str, year: int) -> tuple[float, str]:
     years, found = yearly(result, quantity)
     centre, lower, upper = (float(x[years.index(year)]) for x in found)
-    return centre, f" (95% interval {number(lower)} to {number(upper)})" * (lower < upper)
+    return centre, interval_words(number(lower), number(upper))
 
 
 def _against(value: float, levels: dict[str, float]) -> str:
@@ -53,13 +52,12 @@ def status_sentences(result: Result, advice: Advice | None) -> list[str]:
     return list(filter(None, found))
 
 
-def status_card(result: Result) -> tuple[str, str, list[str]]:
-    """Its title, its figure and its lines."""
+def status_card(result: Result) -> Card:
     stock, year = result.stock, result.stock.years[1] + 1
     size, spread = _latest(result, "spawning_biomass", year)
     lines = [f"The {spread[2:-1].replace('interval', 'interval is')}."] * bool(spread)
     lines.append(_against(size, stated(stock, LEVELS)) or "No reference points are stated.")
-    return f"Spawning biomass in {year}", amount(size, stock.spawning_unit), lines
+    return Card(f"Spawning biomass in {year}", amount(size, stock.spawning_unit), lines)
 
 
 def _advised(advice: Advice | None) -> pd.Series | None:
@@ -75,11 +73,11 @@ def _outcome(row: pd.Series, unit: str) -> list[str]:
     return found
 
 
-def advice_card(result: Result, advice: Advice | None) -> tuple[str, str, list[str]]:
+def advice_card(result: Result, advice: Advice | None) -> Card:
     if (row := _advised(advice)) is None:
-        return "Catch advice", "None", [_NO_RULE]
+        return Card("Catch advice", "None", [_NO_RULE])
     lines = _outcome(row, result.stock.spawning_unit)
-    return f"Catch advice for {row['year']}", f"{number(row['catch'])} t", lines
+    return Card(f"Catch advice for {row['year']}", f"{number(row['catch'])} t", lines)
 
 
 def advice_sentences(result: Result, advice: Advice | None) -> list[str]:

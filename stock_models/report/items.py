@@ -1,12 +1,11 @@
 """What a report is made of: figures, tables and notes, in sections."""
 
-import math
 import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple, Self
 
 import jinja2
 import numpy as np
@@ -18,6 +17,7 @@ from stock_models import wording
 from stock_models.report.estimates import quantity_label
 from stock_models.report.plots import style
 from stock_models.report.plots.layout import lay_out
+from stock_models.wording import number
 
 MISSING_GLYPH = "Glyph .* missing from font"
 # The columns whose cells are identifiers, and how each is put into words.
@@ -41,6 +41,14 @@ class Plot:
     plot: Callable[[], Any]
     shows: str = ""
 
+    @classmethod
+    def of(
+        cls, subject: object, plot: Callable[..., Any], caption: str, *names: str, **options: Any
+    ) -> Self:
+        """`plot(subject, *names, **options)`, named after the function and `names`."""
+        name = "_".join(filter(None, [plot.__name__, *names]))
+        return cls(name, caption, partial(plot, subject, *names, **options))
+
     def draw(self, marks: list[str]) -> Figure:
         with style.offscreen():
             drawn = self.plot()
@@ -50,6 +58,15 @@ class Plot:
             warnings.filterwarnings("ignore", MISSING_GLYPH)
             lay_out(figure)
         return figure
+
+
+class Card(NamedTuple):
+    """One of the headline figures at the top of a report."""
+
+    title: str
+    value: str
+    lines: list[str]
+    warning: bool = False
 
 
 class Code(str):
@@ -114,15 +131,6 @@ class Section:
     items: list[Item] = field(default_factory=list)
 
 
-def number(value: Any) -> str:
-    """For reading: three significant figures, or all the whole digits. A missing value is empty."""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, float) and math.isfinite(value):
-        return format(value, ",.0f" if abs(value) >= 99.95 else "#.3g" if value else ".0f")
-    return "" if pd.isna(value) else str(value)
-
-
 def _cell(column: str, value: Any) -> str:
     if isinstance(value, str):
         return _TITLES[column](value) if column in _TITLES and value else value
@@ -134,21 +142,9 @@ def _is_words(cell: str) -> bool:
     return cell[:1].isalpha() and not re.fullmatch(r"under 1%|over 99%", cell)
 
 
-def percent(share: float) -> str:
-    """To a whole number, or to two figures below 10%. A missing value is empty."""
-    return "" if math.isnan(share) else f"{share:.0%}" if share >= 0.0995 else f"{100 * share:.2g}%"
-
-
-def chance(share: float) -> str:
-    """A probability. Draws cannot show that anything is certain."""
-    if math.isnan(share):
-        return ""
-    return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
-
-
-def amount(value: float, unit: str) -> str:
-    """A number with its unit, free of brackets since an interval may follow."""
-    return f"{number(value)} {re.sub(r' [(](.*)[)]', r', in \1', unit)}"
+def interval_words(lower: str, upper: str, probability: float = 0.95) -> str:
+    """What follows an estimate in a sentence."""
+    return f" ({100 * probability:g}% interval {lower} to {upper})" if lower != upper else ""
 
 
 def with_interval(centre: float, lower: float, upper: float) -> str:

@@ -1,36 +1,32 @@
 """Tables laid out for reading, in the report and in notebooks."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from stock_models.inference import influence
+from stock_models.checks.accepted import projected
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.management import Advice
 from stock_models.report import advice_captions, ices
 from stock_models.report.estimates import axis_label, quantity_label
-from stock_models.report.items import Code, Table, chance, number, with_interval
-from stock_models.report.plots.advice import RISKS
+from stock_models.report.items import Code, Table, with_interval
+from stock_models.report.plots.advice import RISKS, STATES
 from stock_models.report.plots.inputs import CATCH_UNITS, data_sets
 from stock_models.spec.management import ADVISED
 from stock_models.spec.stock import Stock
-from stock_models.wording import capital, parameter_title
+from stock_models.wording import chance, number, stated_percent
 
 _PROJECTED = ["ofl", "abc", "catch", "spawning_biomass", "depletion"]
-_STATES = {"low": "Low state", "base": "Middle state", "high": "High state"}
 _PAST_LIMITS = {
     "ofl": "OFL (t)",
     "abc": "ABC (t)",
     "limit": "Catch limit (t)",
     "removals": "Removals (t)",
 }
-_TRANSFORMED = (
-    " A double normal's ascending and descending widths are on the log scale. Its plateau width "
-    "and its values at the start and the end are on the logit scale."
-)
+_FEWEST_TESTED = 8  # with fewer years, no order of signs is rare enough to fail
 _STATISTICS = ["mean", "median", "lower", "upper", "estimate", "se"]
 
 
@@ -54,29 +50,40 @@ def by_quantity(table: pd.DataFrame) -> pd.DataFrame:
     return wide.reset_index()
 
 
-def _decision_table(stock: Stock, table: pd.DataFrame) -> pd.DataFrame:
-    names = {"catch": "Catch (t)"}
-    for key, state in _STATES.items():
-        names[f"{key}_spawning_biomass"] = (
-            f"{state}: {axis_label(stock, 'spawning_biomass').replace('Sp', 'sp', 1)}"
-        )
+def _decision_table(stock: Stock, table: pd.DataFrame, advice: Advice) -> pd.DataFrame:
+    """The shortfalls are left to the table of risks, and the catch is that of the projection."""
+    names = {"catch": "Catch (t)", "stream": "scenario"}
+    spawning = axis_label(stock, "spawning_biomass").replace("Sp", "sp", 1)
+    for key, state in STATES.items():
+        names[f"{key}_spawning_biomass"] = f"{state}: {spawning}"
         names[f"{key}_depletion"] = f"{state}: depletion"
-        names[f"{key}_shortfall"] = f"{state}: shortfall (t)"
-    shown = table[[x for x in table if not x.endswith("shortfall") or table[x].any()]]
+        names[f"{key}_shortfall"] = f"{state}: catch not taken (t)"
+    short = [x for x in table if x.endswith("shortfall")]
+    shown = table.drop(columns=[x for x in short if advice.risk is not None or not table[x].any()])
     if shown["stream"].eq(ADVISED).all():
         shown = shown.drop(columns="stream")
-    return shown.rename(columns=names | {"stream": "scenario"})
+        if advice.risk is not None:
+            shown["catch"] = [projected(advice.projection, "catch", x)[0] for x in shown["year"]]
+    return shown.rename(columns=names)
 
 
 def _reference_points(table: pd.DataFrame, advice: Advice) -> pd.DataFrame:
-    """The SPR target goes by its rate's name, and the North Pacific's levels are given once."""
+    """The SPR target goes by its rate's name, and each level is given once."""
     repeated = ["spr"]
-    if "b40" in set(table["quantity"]):
-        repeated += ["f_spr", "target_spawning_biomass", "limit_spawning_biomass"]
-    shown, rate = table[~table["quantity"].isin(repeated)], f"F{100 * advice.management.spr:.3g}%"
+    if "b40" in set(table["quantity"]):  # the North Pacific has its own names for these
+        repeated += ["f_spr", "unfished_recruitment"]
+        repeated += [
+            x for x in table["quantity"] if re.search("spr_target|spawning_biomass|depletion", x)
+        ]
+    elif advice.management.spawning_timing is None and advice.management.reference.target != "f0.1":
+        repeated += ["spawning_biomass_target", "depletion_target"]
+    shown, rate = (
+        table[~table["quantity"].isin(repeated)],
+        f"F{stated_percent(advice.management.spr)}",
+    )
     labels = pd.Series(map(quantity_label, shown["quantity"], shown["unit"]), shown.index)
     labels = labels.str.replace("F at the SPR target", rate).str.replace("the SPR target", rate)
-    return shown.assign(quantity=labels, unit="")
+    return shown.assign(quantity=labels.str.replace("the biomass target", "the target"), unit="")
 
 
 def _risks(table: pd.DataFrame) -> pd.DataFrame:
@@ -108,7 +115,7 @@ def advice_tables(stock: Stock, advice: Advice) -> Iterator[Table]:
         elif name == "risk":
             shown = _risks(table)
         elif name == "decision_table":
-            shown = _decision_table(stock, table)
+            shown = _decision_table(stock, table, advice)
         elif name == "status":
             shown = table.assign(probability=table["probability"].map(chance))
         elif name == "uncertainty":
@@ -117,15 +124,18 @@ def advice_tables(stock: Stock, advice: Advice) -> Iterator[Table]:
         if {"quantity", "median"} <= set(table):
             if (table["upper"] > table["lower"]).any():
                 caption += f" Values are medians, with {100 * advice.probability:g}% intervals."
-                caption += " A median of ratios need not be the ratio of two medians." * (
-                    name == "reference_points"
-                )
             shown = _by_year(shown) if name == "summary" else by_quantity(shown)
         yield Table(name, caption, table, shown)
 
 
 def _by_year(summary: pd.DataFrame) -> pd.DataFrame:
     wide = by_quantity(summary).rename(columns={"tier": "Tier"}).set_index("year").T
+    for most, own in (
+        ("Maximum ABC (t)", "ABC (t)"),
+        ("F at the maximum ABC (per year)", "F at the ABC (per year)"),
+    ):
+        if {most, own} <= set(wide.index) and wide.loc[most].equals(wide.loc[own]):
+            wide = wide.drop(most)
     return wide.rename(columns=str).reset_index(names="Quantity")
 
 
@@ -137,61 +147,6 @@ def series(result: Any) -> Table:
         else "estimates, with standard errors in brackets"
     )
     return Table("time_series", f"The stock by year: {how}.", table, by_quantity(table))
-
-
-def _named(names: Iterable[str]) -> dict[str, Any]:
-    """Each parameter's title, and the name by which it is typed."""
-    names = list(names)
-    return {
-        "Parameter": [capital(parameter_title(name)) for name in names],
-        "Name": pd.Series([Code(name) for name in names], dtype=object),
-    }
-
-
-def _scales(names: Iterable[str]) -> str:
-    return _TRANSFORMED * any(re.search(r"\.((a|de)scending|top)\b", name) for name in names)
-
-
-def parameters(result: Result) -> Table:
-    """Deviations are in the download only."""
-    table = shown = result.parameters()
-    if len(table):
-        rows = table[table["year"].isna()].reset_index(drop=True)
-        rest = rows.drop(columns=["parameter", "mean", "sd", "prior"], errors="ignore")
-        shown = pd.DataFrame(_named(rows["parameter"])).join(rest)
-    if "r_hat" in shown:
-        shown = shown.assign(r_hat=shown["r_hat"].map("{:.3f}".format))
-    names = {"lower": "Lower 95% limit", "upper": "Upper 95% limit"}
-    caption = "The estimated parameters. Any yearly deviations are in the download only."
-    return Table(
-        "parameters", caption + _scales(table["parameter"]), table, shown.rename(columns=names)
-    )
-
-
-def stated_parameters(stock: Stock, estimated: bool) -> Table:
-    """The priors of the estimated parameters, or the values of the others."""
-    found = {name: x for name, x in stock.parameters.items() if not x.estimated}
-    if estimated:
-        found = {x.name: x.parameter for x in influence.stated_parameters(stock) if x.parameter}
-    rows = [(name, str(x), x.prior.source if x.prior else "") for name, x in found.items()]
-    table = pd.DataFrame(rows, columns=["parameter", "prior", "source"])
-    shown = pd.DataFrame(_named(table["parameter"]))
-    if estimated:
-        written = pd.Series([Code(text) for text in table["prior"]], dtype=object)
-        shown = shown.assign(
-            Prior=written,
-            Source=table["source"].replace("", "Flat between the bounds in the settings"),
-        )
-        return Table("priors", "The priors of the estimated parameters.", table, shown)
-    table = table.drop(columns="source").rename(columns={"prior": "value"})
-    values = table["value"].str.replace(r"^same as (.*)", r"same as `\1`", regex=True)
-    values = values.str.removeprefix("fixed at ")
-    if not (stock.recruitment.estimated_years or stock.recruitment.fixed_deviations):
-        values[table["parameter"] == "sigma_r"] += " (no effect on the fit)"
-    shown = shown.assign(Value=values)
-    caption = "The parameters that are not estimated. Lengths are in cm, and weights in kg."
-    caption += _scales(table["parameter"])
-    return Table("fixed_parameters", caption, table, shown)
 
 
 def added_terms(result: Result) -> Table:
@@ -211,20 +166,21 @@ def added_terms(result: Result) -> Table:
 
 def runs_tests(runs: pd.DataFrame) -> Table:
     caption = (
-        "Runs tests. A run is a stretch of years whose residuals have one sign; a data set with "
-        "too few runs fails, because the model misses a pattern in it. With fewer than about ten "
-        "years the test seldom fails, so a pass says little. Separately, a standard deviation "
-        "above 1 means a worse fit than the data's stated errors imply, and one below 1 a closer "
-        "fit. The root mean squared error is in the data's own unit, or on the log scale for a "
-        "lognormal index."
+        "Tests of the residuals. A data set fails the runs test if its residuals stay on one side "
+        "of zero for longer than chance would explain (a p-value below 0.05), which means that the "
+        "model misses a pattern. A standard deviation above 1 means a worse fit than the data's "
+        "stated errors imply, and one below 1 a closer fit."
     )
-    names = {
-        "count": "Years",
-        "p_value": "p-value",
-        "rmse": "Root mean squared error",
-        "sdnr": "Standard deviation of residuals",
-    }
-    return Table("runs_tests", caption, runs, runs.rename(columns=names))
+    testable = (runs["count"] >= _FEWEST_TESTED) | ~runs["passed"].astype(bool)
+    shown = runs[["fleet", "kind"]].assign(
+        Years=runs["count"],
+        **{
+            "Runs test passed": runs["passed"].map(number).where(testable, "too few years to tell"),
+            "p-value": runs["p_value"].where(testable),
+            "Standard deviation of residuals": runs["sdnr"],
+        },
+    )
+    return Table("runs_tests", caption, runs, shown)
 
 
 def data(stock: Stock) -> Table:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,11 +22,6 @@ _CAPTIONS = {
 }
 
 
-def _plot(result: Result, plot: Any, caption: str, *arguments: str, **options: Any) -> Plot:
-    name = "_".join(filter(None, [plot.__name__, *arguments]))
-    return Plot(name, caption, partial(plot, result, *arguments, **options))
-
-
 def status_items(result: Result) -> Iterator[Item]:
     """For a stock whose advice is ICES's."""
     yield Plot(
@@ -36,31 +30,33 @@ def status_items(result: Result) -> Iterator[Item]:
         partial(plots.spawning_biomass_levels, result),
     )
     if ages := result.stock.mean_f_ages:
-        yield _plot(result, plots.mean_f, "Mean fishing mortality at ages {} to {}.".format(*ages))
+        yield Plot.of(
+            result, plots.mean_f, "Mean fishing mortality at ages {} to {}.".format(*ages)
+        )
 
 
 def projection_items(result: Result, advice: Advice) -> Iterator[Item]:
     for quantity, name in [("catch", "catch"), ("spawning_biomass", "spawning biomass")]:
-        yield _plot(result, plots.projection, f"Projected {name}.", quantity, advice=advice)
+        yield Plot.of(result, plots.projection, f"Projected {name}.", quantity, advice=advice)
 
 
 def fit_items(result: Result) -> Iterator[Item]:
     for kind in ("catch_at_age", "index_at_age"):
         for fleet in fleets_with(result.stock, kind):
             of = f"{kind_title(kind)} ({fleet_title(fleet)})"
-            yield _plot(
+            yield Plot.of(
                 result, plots.at_age_fit, f"The fit to the {of}, on a log scale.", fleet, kind
             )
             if getattr(result.stock.fleet(fleet), kind).emphasis:
                 caption = f"Residuals of the {of}. A filled circle is more fish than predicted."
-                yield _plot(result, plots.at_age_residuals, caption, fleet, kind)
+                yield Plot.of(result, plots.at_age_residuals, caption, fleet, kind)
 
 
 def process_items(result: Result) -> Iterator[Item]:
     stock = result.stock
     for kind, fleet in processes(stock):
         caption = _CAPTIONS[kind] + f" ({fleet_title(fleet)})" * bool(fleet) + "."
-        yield _plot(result, plots.process_deviations, caption, kind, fleet)
+        yield Plot.of(result, plots.process_deviations, caption, kind, fleet)
     if stock.is_state_space:
         found = computed(result, lambda p: {"numbers": p.history.numbers, "f": p.f_at_age})
         index = pd.MultiIndex.from_product(

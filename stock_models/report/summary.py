@@ -10,10 +10,11 @@ from stock_models.errors import InputError
 from stock_models.inference.results import Result
 from stock_models.inference.tables import spawning_label
 from stock_models.management import Advice
-from stock_models.report import basis, differences, ices, status
+from stock_models.report import advice_text, basis, differences, ices, status
 from stock_models.report.estimates import axis_label, interval, past_fishing, yearly
-from stock_models.report.items import Bullets, Heading, Item, Note, Table, number, with_interval
+from stock_models.report.items import Bullets, Heading, Item, Note, Table, with_interval
 from stock_models.report.plots.inputs import CATCH_UNITS, catch_units
+from stock_models.wording import number
 
 _RECENT_YEARS = 10
 _SERIES = ("spawning_biomass", "depletion", "total_biomass", "recruitment")
@@ -38,11 +39,8 @@ def recent_years(result: Result, probability: float = 0.95) -> Table:
     }
     try:
         lost = interval(1 - past_fishing(result)["spr"], probability)
-        columns["fishing_intensity"] = (
-            "Fishing intensity (1\N{NBSP}-\N{NBSP}SPR)",
-            stock.year_list,
-            lost,
-        )
+        label = "Fishing intensity (1\N{NBSP}-\N{NBSP}SPR)"
+        columns["fishing_intensity"] = label, stock.year_list, lost
     except InputError:  # the figure of fishing intensity says why
         pass
     for name, (label, own, found) in columns.items():
@@ -53,7 +51,9 @@ def recent_years(result: Result, probability: float = 0.95) -> Table:
     if stock.male or stock.fraction_female.value != 1:
         caption += f" {spawning_label(stock)} is that of females."
     if "fishing_intensity" in columns:
-        caption += " Fishing intensity is the share of lifetime spawning that fishing removes."
+        caption += (
+            " Fishing intensity is the share of a fish's lifetime spawning that fishing removes."
+        )
     if result.unbounded:
         caption += " A limit in the settings decides these estimates, so do not use them."
     return Table("recent_years", caption, data, shown)
@@ -70,7 +70,7 @@ def items(result: Result, advice: Advice | None, bridge: Check | None) -> Iterat
     yield Heading("Stock status")
     yield Note(status.status_paragraph(result, advice))
     yield Heading("Catch advice")
-    yield Note(status.advice_paragraph(result, advice))
+    yield from map(Note, advice_text.advice_paragraphs(result, advice))
     yield Heading("The last ten years" if len(result.stock.year_list) >= 10 else "Recent years")
     yield recent_years(result)
     said = about.notices[: about.data == "printed"]  # a banner says that the data are printed
@@ -79,7 +79,10 @@ def items(result: Result, advice: Advice | None, bridge: Check | None) -> Iterat
             said += item.lines if isinstance(item, Bullets) else []
             yield item
     yield Heading("What the answer rests on")
+    said += basis.sampler_notes(result)
     notices = [text for text in result.notices if text not in said]
-    yield Bullets([basis.data_used(result.stock), *notices, basis.convergence(result)])
+    yield Bullets(
+        [basis.data_used(result.stock), *notices, *basis.fixed(result.stock), basis.verdict(result)]
+    )
     if found := cautions(result):
         yield Bullets(found, "Cautions" if found[1:] else "Caution")

@@ -14,6 +14,7 @@ from stock_models.inference.tables import summarise
 from stock_models.management import Advice, advise, spr_by_year
 from stock_models.model.objective import objective
 from stock_models.report import differences, readable, summary
+from stock_models.report.estimates import normal_interval
 from stock_models.report.export import WORD, Format, export
 from stock_models.report.items import Table
 from stock_models.report.plots.style import marks_of
@@ -25,11 +26,8 @@ def _unmarked(table: pd.DataFrame) -> pd.DataFrame:
 
 def _with_interval(table: pd.DataFrame, probability: float) -> pd.DataFrame:
     """Estimates with the normal interval of their standard errors."""
-    from scipy.special import ndtri
-
-    summarise([0], probability)  # refuses an impossible probability
-    half = ndtri((1 + probability) / 2) * table["se"]
-    return _unmarked(table).assign(lower=table["estimate"] - half, upper=table["estimate"] + half)
+    _, lower, upper = normal_interval(table["estimate"], table["se"], probability, logged=False)
+    return _unmarked(table).assign(lower=lower, upper=upper)
 
 
 def time_series(result: Result, probability: float = 0.95, **options: Any) -> pd.DataFrame:

@@ -1,12 +1,10 @@
 """The terms that a report explains. The manual's glossary holds these and more."""
 
+import re
+
 TERMS = {
     "ABC": "The acceptable biological catch: the OFL, reduced to allow for scientific uncertainty.",
     "B100%, B40%, B35%": "The spawning biomass expected with no fishing, and those shares of it.",
-    "Bias ramp": (
-        "The share of the lognormal correction to recruitment that maximum likelihood applies in "
-        "each year. A posterior applies all of it in every year."
-    ),
     "Catchability": (
         "The ratio of an index to the biomass that it samples. At 1, a survey sees all the fish "
         "that it selects."
@@ -17,7 +15,7 @@ TERMS = {
         "Spawning biomass as a share of its unfished level. A higher value is a healthier stock."
     ),
     "Divergence": (
-        "A step at which the sampler lost accuracy. More than a few mean that it may have missed "
+        "A draw at which the sampler lost accuracy. More than a few mean that it may have missed "
         "part of the posterior."
     ),
     "Draw": (
@@ -33,7 +31,17 @@ TERMS = {
         "The F that gives an SPR of that percentage. A higher percentage is lighter fishing."
     ),
     "Fishing intensity": "One minus the SPR: the share of lifetime spawning that fishing removes.",
+    "Fleet": "A fishery or a survey, with its own selectivity and data.",
+    "Harvest rule": "The formula that turns the size of the stock into a catch.",
+    "Highest allowed F": (
+        "A cap on F inside the model, beyond which a catch counts as more than the stock can "
+        "yield. It is not a management limit."
+    ),
     "Index": "A survey's estimate or a catch rate, which is taken to rise and fall with the stock.",
+    "Logit scale": (
+        "A scale for shares, on which 0 is a half, -5 or less is almost none, and 5 or more is "
+        "almost all."
+    ),
     "MSY": (
         "The maximum sustainable yield: the largest catch that can be taken year after year, on "
         "average."
@@ -47,26 +55,23 @@ TERMS = {
     "Posterior": (
         "The probabilities of the parameters' values once the prior and the data are combined."
     ),
-    "Power-scaling sensitivity": (
-        "How far a result moves when a prior is given slightly more or less weight. Above 0.05, "
-        "the result depends on that prior."
+    "Power-scaling": (
+        "A test of how far a result moves when a prior is given slightly more or less weight."
     ),
     "Prior": "The probabilities given to a parameter's values before this stock's data are seen.",
-    "R-hat": (
-        "The spread of all the chains together over the spread within each. It is near 1 when "
-        "they agree."
-    ),
+    "R-hat": ("A measure of whether the chains agree. It is near 1 when they do."),
     "Recruitment": (
         "The number of young fish that enter the model in a year. Its deviations are the yearly "
         "departures from what is expected, on the log scale."
     ),
     "Residual": "An observation minus what the model expects, in standard deviations.",
+    "Sampler": "What makes the draws. It has converged when more of them would change little.",
     "Selectivity": (
         "How vulnerable fish of each age or length are to a fleet, relative to the most vulnerable."
     ),
     "Spawning biomass": (
-        "The weight of the mature females, or of both sexes in a model from SAM or ASAP. It is "
-        "called spawning output where it is counted in eggs."
+        "The weight of the mature fish, usually of females alone. It is called spawning output "
+        "where it is counted in eggs."
     ),
     "SPR": (
         "The spawning potential ratio: a recruit's lifetime spawning under fishing, as a share of "
@@ -80,7 +85,30 @@ TERMS = {
         "The share of unfished recruitment that is expected when the stock is at 20% of unfished."
     ),
     "Target and limit": (
-        "The depletion that management aims for, and the depletion that it must avoid falling "
-        "below."
+        "The share of the unfished level that management aims for, and the share that the stock "
+        "should not fall below."
     ),
+    "Unfished": "The average level of the stock if there were no fishing.",
 }
+# How a term is found in a page, where that is not as it stands.
+_FORMS = {
+    "B100%, B40%, B35%": r"B\d+%",
+    "F35%, F40%, F50%": r"F\d+%",
+    "F": r"F\b",
+    "Index": "ind(ex|ices)",
+    "Spawning biomass": "spawning (biomass|output)",
+    "Target and limit": "target",
+}
+
+
+def terms_in(page: str) -> dict[str, str]:
+    """The terms that a page uses, and those that their meanings use in turn."""
+    text, found = re.sub(r"(?s)<(style|code).*?</\1>|<[^>]*>", " ", page), {}
+    for _ in range(2):
+        text = " ".join([text, *found.values()])
+        found = {
+            term: meaning
+            for term, meaning in TERMS.items()
+            if re.search(rf"\b{_FORMS.get(term, term)}", text, re.IGNORECASE)
+        }
+    return found

@@ -179,7 +179,7 @@ def test_a_rerun_that_did_not_converge_is_labelled():
         ("b40", "t", "B40% (t)"),
         ("f_35", "", "F35%"),
         ("below_target", "", "Below target"),
-        ("spawning_biomass", "eggs (SS3's unit)", "Spawning output (eggs, SS3's unit)"),
+        ("spawning_biomass", "eggs (SS3's unit)", "Spawning output (egg units)"),
     ],
 )
 def test_quantities_are_named_in_words(quantity, unit, label):

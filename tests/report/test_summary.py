@@ -44,7 +44,7 @@ def test_the_accepted_values_stand_beside_ours_after_saving(short_fit, tmp_path,
     assert f"{abc / 10:.1f} times as much" in top
     assert "Its status lies outside this fit's interval." in top
     assert "Higher mortality means" in top
-    assert "Accepted assessment" in svg_text(
+    assert "Published assessment" in svg_text(
         decoded(read(tmp_path / "report.html").tags["img"][0]["src"])
     )
 
@@ -57,7 +57,7 @@ def test_projections_show_the_accepted_values(short_fit, quantity, point):
     ax = plots.projection(
         changed(short_fit, {"about.published": ACCEPTED}), quantity, short_fit.project()
     )
-    (line,) = (x for x in ax.lines if x.get_label() == "Accepted assessment")
+    (line,) = (x for x in ax.lines if x.get_label() == "Published assessment")
     assert line.get_xydata().tolist() == [point]
 
 

@@ -40,17 +40,16 @@ def _read_management(path: Path) -> Management:
 
 
 def _show(result: Result, advice: Advice) -> None:
-    from stock_models.cli.display import say
-    from stock_models.cli.summaries import show
+    from stock_models.cli.display import say, show
+    from stock_models.report.advice_text import advice_paragraphs
     from stock_models.report.readable import advice_tables
-    from stock_models.report.status import advice_paragraph
 
     say(result.stock.about.title or result.stock.name, *result.notices)
     if not result.unbounded:  # or its catches would follow from a bound, and not from the data
         for table in advice_tables(result.stock, advice):
             show(table, result.marks)
         say("", *advice.notes)
-    say("", advice_paragraph(result, advice))
+    say("", *advice_paragraphs(result, advice))
 
 
 def _status(result: Result, advice: Advice) -> int:

@@ -23,9 +23,8 @@ def bridge(
 ) -> int:
     """Explain, one change at a time, why a fit differs from the accepted assessment."""
     from stock_models.checks import bridging
-    from stock_models.cli.display import exit_status, say, warn
+    from stock_models.cli.display import exit_status, say, show, warn
     from stock_models.cli.saving import checked_stock, renewing
-    from stock_models.cli.summaries import show
     from stock_models.report.bridge_contents import bridge_table, largest_step
     from stock_models.report.html import save_bridge
 

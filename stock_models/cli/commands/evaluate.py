@@ -34,10 +34,9 @@ def evaluate(
         The address of a Dask scheduler, in place of local processes.
     """
     from stock_models import management
-    from stock_models.cli.display import exit_status, say, warn
+    from stock_models.cli.display import exit_status, say, show, warn
     from stock_models.cli.saving import open_result, renewing
-    from stock_models.cli.summaries import show
-    from stock_models.report.sections.closed_loop import performance_tables
+    from stock_models.report.closed_loop import performance_tables
 
     result, folder = open_result(folder)
     advice = management.load_advice(folder, result)

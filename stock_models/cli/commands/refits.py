@@ -6,10 +6,9 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from stock_models.cli.check_options import finish, prepare
-from stock_models.cli.display import number
 from stock_models.cli.options import LOADING, METHOD, RUNNING, Loading, Method, Running, StockName
 from stock_models.errors import InputError
-from stock_models.wording import count, fleet_title, listed, parameter_title
+from stock_models.wording import count, fleet_title, listed, number, parameter_title
 
 _STATUS = ["status", "neg_log_likelihood", "log_r0", "spawning_biomass", "depletion"]
 Scheme = Literal["francis", "mcallister_ianelli", "dirichlet"]

@@ -17,12 +17,11 @@ from stock_models import methods
 from stock_models.arrays import Array
 from stock_models.errors import InputError
 from stock_models.inference.bounds.profile import marked_unbounded
-from stock_models.inference.bounds.unbounded import figure
 from stock_models.inference.maximum_likelihood import mle
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.model.parameters.estimated import free_parameters
-from stock_models.wording import listed, parameter_title
+from stock_models.wording import listed, number, parameter_title
 
 _MOVE = 0.1  # how far a bound is moved in, as a share of the range of the parameter's draws
 _FEWEST = 3  # draws that it must pass
@@ -167,7 +166,7 @@ def with_bounds_checked(fit: Fit) -> Fit:
     if not explanation and _is_endless(fit.draws("spawning_biomass")[:, 0]):
         explanation = (
             f"The data do not rule out a very large stock: the interval of {label} runs from "
-            f"{figure(lower)} to {figure(upper)}. The width of the priors, and not the data, sets "
+            f"{number(lower)} to {number(upper)}. The width of the priors, and not the data, sets "
             "the biomass and every catch limit that follows from it."
         )
     if explanation:  # the other bounds cannot be judged until the size is settled

@@ -2,11 +2,7 @@
 
 from dataclasses import dataclass
 
-from stock_models.wording import listed
-
-
-def figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 99.95 else f"{value:#.3g}"
+from stock_models.wording import amount, listed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +35,7 @@ class Unbounded:
 
     def _status(self, link: str, biomass: float | None, depletion: float | None) -> str:
         label = "spawning biomass" if self.unit == "t" else "spawning output"
-        parts = [f"{label} is {link}{figure(biomass)} {self.unit}"] if biomass else []
+        parts = [f"{label} is {link}{amount(biomass, self.unit)}"] if biomass else []
         parts += [f"depletion is {link}{depletion:.2f}"] if depletion else []
         return listed(parts)
 

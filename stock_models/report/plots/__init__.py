@@ -6,6 +6,8 @@ They share these arguments:
 - `check` is what the function of that name in `stock_models.checks` returns.
 - `advice` is what `result.advise()` returns; by default that under the stock's own settings.
 - `probability` is that of the interval, and `fleet` is by default the first with such data.
+- `kind` is `lengths` or `ages`; ages that are conditional on length are summed over the lengths.
+- `names` are parameters, or a year's value such as `recruitment_deviation[2010]`.
 - `ax` is the axes to draw on; by default those of a new figure.
 
 >>> import stock_models as sm

@@ -17,6 +17,7 @@ from stock_models.report.estimates import (
     interval,
     past_fishing,
     quantity_label,
+    rows_where,
     thinned,
     with_fewer_draws,
     yearly,
@@ -24,7 +25,7 @@ from stock_models.report.estimates import (
 from stock_models.report.plots import style
 from stock_models.report.plots.series import centre_label, draw_thresholds
 from stock_models.spec.management import ADVISED, Management
-from stock_models.wording import capital, scenario_title, words
+from stock_models.wording import capital, scenario_title, stated_percent, words
 
 _INTENSITY = "relative_fishing_intensity"
 _LEVELS = {
@@ -34,7 +35,7 @@ _LEVELS = {
     "spawning_biomass_msy": "At MSY",
     "limit_spawning_biomass": "Limit",
 }
-_STATES = {"base": "Middle state", "low": "Low state", "high": "High state"}
+STATES = {"base": "Middle state", "low": "Low state", "high": "High state"}
 RISKS = {
     "below_target": "Below the target",
     "below_limit": "Below the limit",
@@ -58,7 +59,7 @@ def fishing_intensity(result: Result, probability: float = 0.95, *, ax: Axes | N
     label = centre_label(result, probability) if isinstance(result, Fit) else "Estimate"
     style.band(ax, result.stock.year_list, *found, label)
     target = _target_spr(result)
-    style.level(ax, 1 - target, f"Reference rate, F{100 * target:.3g}%")
+    style.level(ax, 1 - target, f"Reference rate, F{stated_percent(target)}")
     return style.finish(ax, result, "Year", "Fishing intensity (1 - SPR)")
 
 
@@ -79,7 +80,7 @@ def phase(result: Result, *, ax: Axes | None = None) -> Axes:
     draw_thresholds(ax, _settings(result), upright=True)
     ax.axhline(1, color=style.GREY, lw=0.8)
     ax.set_xlim(left=0)
-    label = f"Fishing intensity relative to F{100 * _target_spr(result):.3g}%"
+    label = f"Fishing intensity relative to F{stated_percent(_target_spr(result))}"
     return style.finish(ax, result, axis_label(result.stock, "depletion"), label)
 
 
@@ -119,13 +120,6 @@ def _table(result: Result, advice: Advice | None, name: str) -> pd.DataFrame:
     return tables[name]
 
 
-def _where(table: pd.DataFrame, column: str, value: str | None) -> pd.DataFrame:
-    rows = table[table[column] == (value or table[column].iloc[0])]
-    if rows.empty:
-        raise InputError(unknown(column, str(value), table[column].unique()))
-    return rows
-
-
 def _draw_accepted(ax: Axes, result: Result, quantity: str) -> None:
     if (published := result.stock.about.published) is None:
         return
@@ -154,9 +148,9 @@ def projection(
     `advice` may also be the table that `project` returns. One scenario's catch is shown by its OFL.
     """
     table = advice if isinstance(advice, pd.DataFrame) else _table(result, advice, "projection")
-    rows = _where(table, "quantity", quantity)
+    rows = rows_where(table, "quantity", quantity)
     names = [scenarios] if isinstance(scenarios, str) else scenarios
-    lines = {name: _where(rows, "scenario", name) for name in names}
+    lines = {name: rows_where(rows, "scenario", name) for name in names}
     crowded = len(lines) > 4
     ax = style.axes(ax, (style.WIDE, 4.8) if crowded else style.SIZE)
     if quantity in ("spawning_biomass", "total_biomass", "depletion"):
@@ -194,7 +188,7 @@ def risk(
     ax: Axes | None = None,
 ) -> Axes:
     """The probability of passing each threshold, by year; by default if the advice is taken."""
-    rows = _where(_table(result, advice, "risk"), "scenario", scenario or ADVISED)
+    rows = rows_where(_table(result, advice, "risk"), "scenario", scenario or ADVISED)
     ax = style.axes(ax)
     for i, (column, label) in enumerate(RISKS.items()):
         if rows[column].notna().any():
@@ -212,10 +206,13 @@ def decision_table(
     ax: Axes | None = None,
 ) -> Axes:
     """Depletion under one stream of catches, in the low, base and high states of nature."""
-    rows, ax = _where(_table(result, advice, "decision_table"), "stream", stream), style.axes(ax)
-    for i, state in enumerate(_STATES):
+    rows, ax = (
+        rows_where(_table(result, advice, "decision_table"), "stream", stream),
+        style.axes(ax),
+    )
+    for i, state in enumerate(STATES):
         look: Any = style.line_style(i) | {"marker": style.MARKERS[i]}
-        ax.plot(rows["year"], rows[f"{state}_depletion"], label=_STATES[state], **look)
+        ax.plot(rows["year"], rows[f"{state}_depletion"], label=STATES[state], **look)
     draw_thresholds(ax, _settings(result, advice))
     label = axis_label(result.stock, "depletion")
     return style.finish(ax, result, "Year", label, scenario_title(rows["stream"].iloc[0]))
@@ -231,7 +228,7 @@ def reference_points(
     years, found = yearly(result, "spawning_biomass", (advice or advice_of(result)).probability)
     now = [float(x[-1]) for x in found]
     centre, lower, upper = np.vstack([now, rows[["median", "lower", "upper"]]]).T
-    names = _LEVELS | {"spawning_biomass_spr": f"At F{100 * _target_spr(result):.3g}%"}
+    names = _LEVELS | {"spawning_biomass_spr": f"At F{stated_percent(_target_spr(result))}"}
     style.ranges(ax, [f"In {years[-1]}", *rows["quantity"].map(names)], centre, lower, upper)
     label = axis_label(result.stock, "spawning_biomass")
     return style.finish(ax, result, label, "", from_zero=False)

@@ -7,6 +7,7 @@ import numpy as np
 from stock_models.checks import Check
 from stock_models.report.plots import style
 from stock_models.report.plots.reruns import table_of
+from stock_models.wording import number
 
 
 def column_labels(check: Check) -> dict[str, str]:
@@ -35,10 +36,9 @@ def bridge(check: Check, *, ax: style.Panels = None) -> np.ndarray:
         if np.isfinite(values[0]):
             style.level(panel, values[0], upright=True)
         for value, step in zip(values, steps, strict=True):
-            text = f"{value:,.0f}" if value >= 99.95 else f"{value:#.3g}"
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             place: Any = {"textcoords": "offset points", "va": "center", "bbox": box}
-            panel.annotate(text, (value, step), (7, 0), fontsize=8.5, **place)
+            panel.annotate(number(value), (value, step), (7, 0), fontsize=8.5, **place)
         style.name_rows(panel, [""] * len(table) if i else list(table["step"]), 2.8)
         panel.set_xlim(0, 1.3 * np.nanmax(values) or 1)
         style.label(panel, label, "")

@@ -1,13 +1,12 @@
 """Management procedures in closed loop. `found` is what `evaluate` returns."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
-from stock_models.errors import InputError, unknown
 from stock_models.management.closed_loop.performance import METRICS
 from stock_models.management.closed_loop.results import Performance
 from stock_models.management.closed_loop.settings import BASE
+from stock_models.report.estimates import rows_where
 from stock_models.report.plots import style
 from stock_models.wording import capital
 
@@ -19,12 +18,6 @@ _AXES = {
 }
 
 
-def _rows(table: pd.DataFrame, column: str, value: str) -> pd.DataFrame:
-    if value not in (names := list(table[column].unique())):
-        raise InputError(unknown(column, value, names))
-    return table[table[column] == value]
-
-
 @style.styled
 def trade_off(
     found: Performance, x: str = "below_limit", y: str = "mean_catch", *, ax: Axes | None = None
@@ -34,10 +27,10 @@ def trade_off(
     Each procedure has a colour and a marker. The base trial's is filled, and each other trial's is
     hollow, joined to it and numbered in the trials' order.
     """
-    across, up = (_rows(found.performance, "metric", name) for name in (x, y))
+    across, up = (rows_where(found.performance, "metric", name) for name in (x, y))
     ax = style.axes(ax, (style.SIZE[0], 4.2))
     for i, name in enumerate(across["procedure"].unique()):
-        own_x, own_y = (_rows(rows, "procedure", name) for rows in (across, up))
+        own_x, own_y = (rows_where(rows, "procedure", name) for rows in (across, up))
         xs, ys = own_x["value"].to_numpy(), own_y["value"].to_numpy()
         colour, marker = style.line_style(i)["color"], style.MARKERS[i % len(style.MARKERS)]
         x_error, y_error = (2 * np.nan_to_num(own["mc_error"]) for own in (own_x, own_y))
@@ -62,11 +55,11 @@ def trajectories(
 
     `quantity` is `status`, `spawning_biomass`, `catch` or `fishing_mortality`.
     """
-    table = _rows(_rows(found.trajectories, "quantity", quantity), "trial", trial)
+    table = rows_where(rows_where(found.trajectories, "quantity", quantity), "trial", trial)
     names = table["procedure"].unique()
     panels = style.panels(ax, len(names), columns=3, height=2.6)
     for i, (panel, name) in enumerate(zip(panels, names, strict=True)):
-        own = _rows(table, "procedure", name)
+        own = rows_where(table, "procedure", name)
         style.band(panel, own["year"], own["median"], own["lower"], own["upper"], None, i)
         for k, level in enumerate(("target", "limit") if quantity == "status" else ()):
             style.level(panel, found.settings[level], capital(level), k)

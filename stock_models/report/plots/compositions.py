@@ -92,7 +92,7 @@ def _proportion(groups: list[_Group]) -> str:
 def pooled_composition(
     result: Result, fleet: str | None = None, kind: str | None = None, *, ax: style.Panels = None
 ) -> Any:
-    """All years' samples together, with a panel for each way in which they were taken."""
+    """All years, weighted by sample size, with a panel for each way in which they were sampled."""
     data = chosen(result, fleet, kind)
     groups, edges = _groups(data, by_year=False), _edges(data)
     alone = len(groups) == 1
@@ -192,13 +192,7 @@ def composition_residuals(
     keys = (1, 3) if values.abs().max() > 2 else (0.3, 1)
     cell = min(540 / (np.ptp(x) + 1), 200 / rows["bin"].nunique())
     area = np.clip(cell, 8, 14) ** 2 / keys[1]
-    for sign, face, edge in [(1, style.BLUE, style.BLUE), (-1, "none", style.INK)]:
-        own = sign * values > 0
-        look: Any = {"facecolors": face, "edgecolors": edge, "linewidths": 0.5, "alpha": 0.75}
-        sizes = area * np.minimum(values[own].abs(), _LARGEST_BUBBLE)
-        ax.scatter(x[own], rows["bin"][own], sizes, rasterized=True, **look)
-        for size in keys:
-            ax.scatter([], [], area * size, label=f"{sign * size:+g}", **look)
+    style.bubbles(ax, x, rows["bin"], values.clip(-_LARGEST_BUBBLE, _LARGEST_BUBBLE), area, keys)
     title = (
         f"{fleet_title(data)}, {_RESIDUALS[residual]} residuals (largest {values.abs().max():.1f})"
     )

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from scipy.special import bdtrik
 
 from stock_models.checks import Check
-from stock_models.errors import InputError, unknown
 from stock_models.inference.influence import LEANS
+from stock_models.report.estimates import rows_where
 from stock_models.report.plots import style
 from stock_models.report.plots.reruns import table_of
 from stock_models.wording import capital, data_title, fleet_title, kind_title, parameter_title
@@ -46,10 +46,7 @@ def pareto_k(check: Check, *, ax: Axes | None = None) -> Axes:
 @style.styled
 def power_scaling(check: Check, quantity: str = "depletion", *, ax: Axes | None = None) -> Axes:
     """How far a quantity moves when each prior, or each data set, is given more weight."""
-    table = table_of(check, ("power_scaling",))
-    if quantity not in set(table["quantity"]):
-        raise InputError(unknown("quantity", quantity, table["quantity"].unique()))
-    rows = table[table["quantity"] == quantity]
+    rows = rows_where(table_of(check, ("power_scaling",)), "quantity", quantity)
     ax = style.axes(ax, (style.WIDE, 1.6 + 0.22 * len(rows)))
     ax.barh(np.arange(len(rows)), rows["sensitivity"], color=style.BLUE)
     ax.axvline(LEANS, color=style.RED, linestyle=style.DASHES[1], label="Usual threshold")

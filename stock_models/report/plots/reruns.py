@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from stock_models.checks import Check
 from stock_models.errors import InputError, unknown
-from stock_models.report.estimates import quantity_label
+from stock_models.report.estimates import quantity_label, rows_where
 from stock_models.report.plots import style
 from stock_models.wording import capital, fleet_title, parameter_title, words
 
@@ -31,9 +31,7 @@ def _flagged(label: str, status: str) -> str:
 
 def _runs(series: pd.DataFrame, key: str, quantity: str) -> tuple[list[Any], str]:
     """Each run's name and rows, and the label of their axis."""
-    rows = series[series["quantity"] == quantity]
-    if rows.empty:
-        raise InputError(unknown("quantity", quantity, series["quantity"].unique()))
+    rows = rows_where(series, "quantity", quantity)
     return list(rows.groupby(key, sort=False)), quantity_label(quantity, rows["unit"].iloc[0])
 
 
@@ -105,12 +103,9 @@ def _cross_out(ax: Axes, rows: pd.DataFrame, x: str, y: str) -> None:
 def profile(check: Check, component: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The likelihood along a parameter by component, or one `component` by fleet."""
     table = table_of(check, ("profile",), "components").sort_values("value", kind="stable")
-    if component is None:
-        rows, key = table[table["fleet"] == "all"], "component"
-    elif (rows := table[table["component"] == component]).empty:
-        raise InputError(unknown("component", component, table["component"].unique()))
-    else:
-        key = "fleet"
+    rows, key = table[table["fleet"] == "all"], "component"
+    if component is not None:
+        rows, key = rows_where(table, "component", component), "fleet"
     ax, lines = style.axes(ax), dict(list(rows.groupby(key, sort=False)))
     whole = "all" if component else "total"
     moving = [name for name, line in lines.items() if name != whole and line["change"].max() > 0.01]

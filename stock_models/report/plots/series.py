@@ -25,6 +25,7 @@ from stock_models.report.estimates import (
 from stock_models.report.plots import style
 from stock_models.report.plots.life_history import heat_map
 from stock_models.spec.management import Management
+from stock_models.wording import stated_percent
 
 
 def centre_label(result: Result, probability: float) -> str:
@@ -34,7 +35,13 @@ def centre_label(result: Result, probability: float) -> str:
     return "Estimate" + errors * bool(result.standard_errors)
 
 
-def _draw(result: Result, quantity: str, probability: float, ax: Axes | None) -> Axes:
+def draw_series(
+    result: Result,
+    quantity: str,
+    probability: float,
+    ax: Axes | None,
+    levels: Mapping[str, float] = {},
+) -> Axes:
     years, found = yearly(result, quantity, probability)
     ax, label = style.axes(ax), centre_label(result, probability)
     if quantity == "recruitment" and result.stock.recruitment.deviation_years:
@@ -44,6 +51,8 @@ def _draw(result: Result, quantity: str, probability: float, ax: Axes | None) ->
     published = result.stock.about.published
     if (value := getattr(published, quantity, None)) and published:
         style.accepted(ax, published.year, value, published)
+    for i, (name, value) in enumerate(levels.items()):  # ICES's
+        style.level(ax, value, name, 1 if name.endswith("lim") else 2 * min(i, 1))
     if quantity == "depletion":
         draw_thresholds(ax, result.stock.management)
     return style.finish(ax, result, "Year", axis_label(result.stock, quantity))
@@ -51,37 +60,37 @@ def _draw(result: Result, quantity: str, probability: float, ax: Axes | None) ->
 
 def draw_thresholds(ax: Axes, management: Management | None, upright: bool = False) -> None:
     for i, (name, value) in enumerate(thresholds(management).items()):
-        style.level(ax, value, f"{name.capitalize()} ({100 * value:.3g}%)", i, upright)
+        style.level(ax, value, f"{name.capitalize()} ({stated_percent(value)})", i, upright)
 
 
 @style.styled
 def spawning_biomass(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """Female spawning biomass, or spawning output, by year."""
-    return _draw(result, "spawning_biomass", probability, ax)
+    return draw_series(result, "spawning_biomass", probability, ax)
 
 
 @style.styled
 def total_biomass(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """The biomass of all ages at the start of each year."""
-    return _draw(result, "total_biomass", probability, ax)
+    return draw_series(result, "total_biomass", probability, ax)
 
 
 @style.styled
 def depletion(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """Spawning biomass as a fraction of unfished, with the harvest rule's target and limit."""
-    return _draw(result, "depletion", probability, ax)
+    return draw_series(result, "depletion", probability, ax)
 
 
 @style.styled
 def recruitment(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """Recruits by year."""
-    return _draw(result, "recruitment", probability, ax)
+    return draw_series(result, "recruitment", probability, ax)
 
 
 @style.styled
 def fishing_mortality(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """The fleets' fully selected rates, summed: harvest rates under Pope's approximation."""
-    return _draw(result, "fishing_mortality", probability, ax)
+    return draw_series(result, "fishing_mortality", probability, ax)
 
 
 @style.styled
@@ -227,6 +236,7 @@ def compare(
 
     Each of `results` is a fit, a mapping from year to value, or a table with `year`, a column
     named after the quantity, and optionally `lower` and `upper`. One at least must be a fit.
+    Fits whose units differ are refused.
     """
     fits = {name: x for name, x in results.items() if isinstance(x, Result)}
     labels = {axis_label(fit.stock, quantity) for fit in fits.values() if yearly(fit, quantity)}

@@ -10,18 +10,18 @@ from stock_models.errors import InputError, unknown
 from stock_models.inference.results import Result
 from stock_models.model.population.state_space import membership
 from stock_models.report.estimates import (
-    axis_label,
+    LEVELS,
+    RATES,
     computed,
     fitted,
     fleet_title,
     interval,
     kept,
-    yearly,
+    stated,
 )
-from stock_models.report.ices_levels import LEVELS, RATES, stated
 from stock_models.report.plots import style
 from stock_models.report.plots.compositions import residuals
-from stock_models.report.plots.series import centre_label
+from stock_models.report.plots.series import draw_series
 from stock_models.spec.stock import Stock
 from stock_models.wording import fleet_title as titled
 
@@ -42,20 +42,10 @@ def processes(stock: Stock) -> list[tuple[str, str]]:
     ]
 
 
-def _with_levels(
-    result: Result, quantity: str, levels: dict[str, float], probability: float, ax: Axes | None
-) -> Axes:
-    (years, found), ax = yearly(result, quantity, probability), style.axes(ax)
-    style.band(ax, years, *found, centre_label(result, probability))
-    for i, (name, value) in enumerate(levels.items()):
-        style.level(ax, value, name, 1 if name.endswith("lim") else 2 * min(i, 1))
-    return style.finish(ax, result, "Year", axis_label(result.stock, quantity))
-
-
 @style.styled
 def mean_f(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """Mean F over the stock's `mean_f_ages`, with any of FMSY, Fpa and Flim that it states."""
-    return _with_levels(result, "mean_f", stated(result.stock, RATES), probability, ax)
+    return draw_series(result, "mean_f", probability, ax, stated(result.stock, RATES))
 
 
 @style.styled
@@ -63,8 +53,7 @@ def spawning_biomass_levels(
     result: Result, probability: float = 0.95, *, ax: Axes | None = None
 ) -> Axes:
     """Spawning biomass, with any of MSY Btrigger, Bpa and Blim that the stock states."""
-    levels = stated(result.stock, LEVELS)
-    return _with_levels(result, "spawning_biomass", levels, probability, ax)
+    return draw_series(result, "spawning_biomass", probability, ax, stated(result.stock, LEVELS))
 
 
 @style.styled
@@ -125,12 +114,7 @@ def at_age_residuals(
     if rows.empty:
         raise InputError("has no residuals, as its data are given no weight", place=data.fleet)
     ax, values = style.axes(ax, (style.WIDE, 3.6)), rows[column]
-    for sign, face, edge in [(1, style.BLUE, style.BLUE), (-1, "none", style.INK)]:
-        own = rows[sign * values > 0]
-        look: Any = {"facecolors": face, "edgecolors": edge, "linewidths": 0.5, "alpha": 0.75}
-        ax.scatter(own["year"], own["age"], 35 * own[column].abs().clip(upper=6), **look)
-        for size in (1, 3):
-            ax.scatter([], [], 35 * size, label=f"{sign * size:+g}", **look)
+    style.bubbles(ax, rows["year"], rows["age"], values.clip(-6, 6), 35)
     ax.set_ylim(rows["age"].min() - 0.6, rows["age"].max() + 0.6)
     how = "one-step-ahead residuals" if column == "one_step_ahead" else "residuals"
     title = f"{fleet_title(data)}, {how} (largest {values.abs().max():.1f})"

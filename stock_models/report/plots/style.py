@@ -155,6 +155,18 @@ def points(
     ax.plot(x, y, linestyle="none", label=label, **look)
 
 
+def bubbles(
+    ax: Axes, x: Any, y: Any, values: Any, area: float, keys: Iterable[float] = (1, 3)
+) -> None:
+    """Residuals, filled where they are positive. One of size 1 has this `area`."""
+    for sign, face, edge in [(1, BLUE, BLUE), (-1, "none", INK)]:
+        own = sign * values > 0
+        look: Any = {"facecolors": face, "edgecolors": edge, "linewidths": 0.5, "alpha": 0.75}
+        ax.scatter(x[own], y[own], area * sign * values[own], rasterized=True, **look)
+        for size in keys:
+            ax.scatter([], [], area * size, label=f"{sign * size:+g}", **look)
+
+
 def accepted(ax: Axes, x: ArrayLike, y: ArrayLike, published: PublishedStatus) -> None:
     """The values of an accepted assessment, marked alike on every plot."""
     look: Any = {"color": INK, "markerfacecolor": ORANGE, "markersize": 6, "zorder": 5}

@@ -9,11 +9,9 @@ import pandas as pd
 from stock_models.inference.results import Result
 from stock_models.management.closed_loop.performance import METRICS, PROBABILITIES
 from stock_models.management.closed_loop.results import Performance, load_performance
-from stock_models.report.items import Code, Item, Note, Plot, Table, number, slug
+from stock_models.report.items import Code, Item, Note, Plot, Table, slug
 from stock_models.report.plots import closed_loop as plots
-from stock_models.wording import capital
-
-TITLE = "Management procedures"
+from stock_models.wording import capital, number
 
 
 def _cell(metric: str, value: float, error: float) -> str:
