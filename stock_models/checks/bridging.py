@@ -45,7 +45,7 @@ def _step_of(stock: Stock, change: Change) -> tuple[int, str]:
     """The rank and the title of the step that a change belongs to."""
     path, old, new = change
     name = paths.name_of(stock, path).removeprefix("male.")
-    if path[0] == "fleets" and path[2:3] and path[2] in (*DATA_ROWS, "catch"):
+    if path[0] == "fleets" and path[2:3] and path[2] in (*DATA_ROWS, "sizes", "catch"):
         title = data_title(f"{stock.fleets[int(path[1])].name}.{path[2]}")
         return _DATA, f"{title} {'reweighted' if path[-1] == 'weight' else 'changed'}"
     if name in ("log_r0", "depletion_prior"):  # each replaces the other

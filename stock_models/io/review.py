@@ -1,6 +1,7 @@
 """What in a stock looks like a slip. Nothing here changes a number."""
 
 import warnings
+from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import combinations, pairwise
@@ -10,10 +11,10 @@ from statistics import median
 from stock_models.errors import InputWarning
 from stock_models.io.review_settings import biology_slips, bound_slips, centre, selectivity_slips
 from stock_models.io.summary import year_spans
-from stock_models.spec.fleet import DATA_ROWS, Fleet
-from stock_models.spec.observations import Compositions
+from stock_models.spec.fleet import Fleet
+from stock_models.spec.observations import Compositions, SizeCompositions
 from stock_models.spec.stock import Stock
-from stock_models.wording import fleet_title
+from stock_models.wording import fleet_title, kind_title
 
 _JUMP = 100  # a factor that looks more like another unit than like another year
 _LEAST_SD = 0.01  # no survey is more precise
@@ -32,7 +33,10 @@ def _catch_slips(fleet: Fleet) -> Iterator[str]:
         yield f"has no row for {year_spans(gaps)}, which counts as none caught."
     peak = max((row.catch for row in fleet.catch), default=0)
     # Small fisheries do leap, so only a leap to or from a large catch is suspect.
-    if jumps := _jumps((row.year, max(row.catch, 1)) for row in fleet.catch if row.catch > 0):
+    yearly = defaultdict[int, float](float)
+    for row in fleet.catch:
+        yearly[row.year] += row.catch
+    if jumps := _jumps((year, max(catch, 1)) for year, catch in yearly.items() if catch > 0):
         yield f"changes over {_JUMP}-fold in {jumps}. Is it all in one unit?"
     if peak > 5e6 and fleet.catch_unit == "weight":
         yield f"reaches {peak:,.0f}. It should be in tonnes."
@@ -127,6 +131,25 @@ def _bin_slips(stock: Stock, kind: str, data: Compositions) -> Iterator[str]:
                 )
 
 
+def _size_bin_slips(stock: Stock, data: SizeCompositions) -> Iterator[str]:
+    edges, unit = stock.length_bins or (), "cm"
+    if data.by == "weight" and (curve := stock.weight):
+        a, b = centre(curve.coefficient) or 0, centre(curve.exponent) or 0
+        edges, unit = tuple(a * length**b for length in edges), "kg"
+    if data.bins[-1] > 2 * edges[-1]:
+        yield (
+            f"have bins up to {data.bins[-1]:g} {unit}, far above the population's largest fish, "
+            f"at {edges[-1]:.3g} {unit}. Check their unit."
+        )
+    counts = Counter(bisect_left(edges, edge) for edge in data.bins if edge not in edges)
+    if data.as_ss3 and max(counts.values(), default=0) > 1:
+        yield (
+            "have bins that are narrower than the population's length bins. As in SS3, some fish "
+            "are then counted in the wrong bin. Make the population's bins narrower, or set "
+            "`as_ss3 = false` in stock.toml."
+        )
+
+
 def _composition_slips(stock: Stock, kind: str, data: Compositions) -> Iterator[str]:
     if not (samples := data.fitted):
         return
@@ -151,7 +174,10 @@ def _composition_slips(stock: Stock, kind: str, data: Compositions) -> Iterator[
             "fitted in full. Check the years; parts of one sample can be added up with `sum_over`."
         )
     yield from _size_slips(data)
-    yield from _bin_slips(stock, kind, data)
+    if kind in ("lengths", "ages"):
+        yield from _bin_slips(stock, kind, data)
+    if isinstance(data, SizeCompositions):
+        yield from _size_bin_slips(stock, data)
 
 
 def _fleet_slips(stock: Stock, fleet: Fleet) -> Iterator[str]:
@@ -160,9 +186,10 @@ def _fleet_slips(stock: Stock, fleet: Fleet) -> Iterator[str]:
         "index": _index_slips(stock, fleet),
         "discards": _discard_slips(fleet),
     }
-    for kind in ("lengths", "ages"):
-        if data := getattr(fleet, kind):
-            found[kind] = _composition_slips(stock, kind, data)
+    for kind in fleet.kinds:
+        if isinstance(data := fleet.data(kind), Compositions):
+            name = kind if kind in ("lengths", "ages") else kind_title(kind)
+            found[name] = _composition_slips(stock, kind, data)
     for kind, slips in found.items():
         yield from (f"The {kind} of {fleet_title(fleet.name)} {slip}" for slip in slips)
     yield from selectivity_slips(stock, fleet)
@@ -205,8 +232,12 @@ def likely_slips(stock: Stock) -> list[str]:
         )
     slips += [slip for fleet in stock.fleets for slip in _fleet_slips(stock, fleet)]
     slips += _shared_data(stock)
-    rows = (row for fleet in stock.fleets for kind in DATA_ROWS for row in fleet.rows(kind))
-    if not stock.recruitment.depletion_prior and not any(row.used for row in rows):
+    rows = (row for fleet, kind in stock.data_sets.values() for row in fleet.rows(kind))
+    if (
+        not stock.recruitment.depletion_prior
+        and not stock.tags
+        and not any(row.used for row in rows)
+    ):
         slips.append("There are no data but catch, so the stock's size and status are the priors'.")
     return slips
 

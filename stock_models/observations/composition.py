@@ -1,4 +1,4 @@
-"""Length and age compositions. The expected ones are pooled and padded as the observed are."""
+"""Compositions by size, age or morph. The expected are pooled and padded as the observed are."""
 
 from __future__ import annotations
 
@@ -10,11 +10,19 @@ import numpy as np
 import pytensor.tensor as pt
 
 from stock_models.arrays import Array, Tensor
+from stock_models.autodiff.translation import fold
 from stock_models.observations.logistic_normal import LogisticNormalProportions
-from stock_models.observations.proportions import DirichletProportions, Proportions, padded
+from stock_models.observations.observed import Observed
+from stock_models.observations.proportions import (
+    Categories,
+    DirichletProportions,
+    Proportions,
+    padded,
+)
 from stock_models.observations.sampled import Sampled, for_each_row, over_periods
+from stock_models.observations.size_bins import size_shares
 from stock_models.processes.bins import rebinning
-from stock_models.spec.observations import Compositions, Sample
+from stock_models.spec.observations import Compositions, Sample, SizeCompositions
 
 if TYPE_CHECKING:
     from stock_models.model.population.fleet import FleetRates
@@ -57,11 +65,26 @@ def _layout(sample: Sample, data: Compositions) -> tuple[np.ndarray, np.ndarray]
     return np.where(target < 0, _DROPPED, pool[target]), np.bincount(pool, share, 2 * bins)
 
 
+def _by_size(sampled: Sampled, data: SizeCompositions) -> Tensor:
+    """Rows by sex by bin."""
+    life = sampled.life
+    curves = [(1.0, 1.0)] * life.sexes
+    if data.by == "weight" or data.measures == "biomass":
+        weights = life._each_sex("weight", life.stock.weight)
+        curves = [tuple(fold([w.coefficient, w.exponent])) for w in weights]
+    shares = np.array([size_shares(data, life.bins, curve) for curve in curves])
+    return (sampled.at_length().transpose(1, 0, 2) @ shares).transpose(1, 0, 2)
+
+
 def _by_bin(sampled: Sampled, data: Compositions, kind: str) -> Tensor:
     """Rows of like sex, by the sexes that they tell apart and by bin."""
     life, rows = sampled.life, sampled.rows
     sexes = {"female": slice(0, 1), "male": slice(1, 2)}.get(rows[0].sex, slice(None))
-    if kind == "lengths":
+    if kind == "morphs":
+        return sampled.by_pattern()
+    if isinstance(data, SizeCompositions):
+        numbers = _by_size(sampled, data)[:, sexes]
+    elif kind == "lengths":
         numbers = sampled.at_length()[:, sexes]
     elif rows[0].lengths is None:
         numbers = sampled.at_age()[:, sexes]
@@ -71,9 +94,12 @@ def _by_bin(sampled: Sampled, data: Compositions, kind: str) -> Tensor:
         numbers = numbers.sum(axis=1, keepdims=True)
     if kind == "ages":
         numbers = sampled.read(numbers, data.bins, data.ageing_error)
-    elif tuple(life.bins) != data.bins:
+    elif kind == "lengths" and tuple(life.bins) != data.bins:
         numbers = numbers.reshape((-1, len(life.bins))) @ rebinning(life.bins, np.array(data.bins))
-    return numbers.reshape((len(rows), -1))
+    numbers = numbers.reshape((len(rows), -1))
+    if isinstance(data, SizeCompositions) and data.periods:  # whose means are of shares
+        return numbers / (numbers.sum(axis=1, keepdims=True) + 1e-100)
+    return numbers
 
 
 def _expected(
@@ -83,7 +109,7 @@ def _expected(
 
     `target` is the column that each bin counts in, among those of the samples' own sexes.
     """
-    data, last_year = getattr(rates.fleet, kind), population.stock.years[1]
+    data, last_year = rates.fleet.data(kind), population.stock.years[1]
     in_rows = partial(
         for_each_row, population, rates, compute=partial(_by_bin, data=data, kind=kind)
     )
@@ -130,8 +156,8 @@ LIKELIHOODS: dict[str, Callable[[Proportions, Any], Proportions]] = {
 
 
 def compositions(population: Population, rates: FleetRates, kind: str) -> Proportions | None:
-    """The share of the selected fish in each bin. `kind` is `lengths` or `ages`."""
-    data = getattr(rates.fleet, kind)
+    """The share of the selected fish in each bin. `kind` is one of the fleet's `kinds`."""
+    data = rates.fleet.data(kind)
     if data is None or not (samples := data.fitted):
         return None
     bins = len(data.bins)
@@ -147,11 +173,15 @@ def compositions(population: Population, rates: FleetRates, kind: str) -> Propor
         found, mask[rows, own] = _expected(population, rates, kind, like, target)
         expected = expected[rows, own].set(found)
 
+    total: Array | float = 1.0
+    if getattr(data, "as_ss3", False):
+        every = 1 + data.constant * bins * population.stock.sexes
+        total = (1 + data.constant * mask.sum(axis=1, keepdims=True)) / every
     labels = ("female", "male") if sexed else ("unsexed",)
     plain = Proportions(
         fleet=rates.fleet.name,
         kind=kind,
-        component=kind.removesuffix("s"),
+        component=kind.partition(".")[0].removesuffix("s"),
         rows=samples,
         observed=padded(shares[:, :width], data.constant * mask),
         expected=expected,
@@ -160,5 +190,20 @@ def compositions(population: Population, rates: FleetRates, kind: str) -> Propor
         mask=mask,
         size=np.maximum([sample.size * data.weight for sample in samples], data.min_size),
         constant=data.constant,
+        observed_total=total,
     )
     return LIKELIHOODS[data.likelihood](plain, data)
+
+
+def sizes(population: Population, rates: FleetRates) -> list[Observed]:
+    """Each of the fleet's sets of size compositions."""
+    kinds = [f"sizes.{i + 1}" for i in range(len(rates.fleet.sizes))]
+    return [data for kind in kinds if (data := compositions(population, rates, kind))]
+
+
+def morphs(population: Population, rates: FleetRates) -> Categories | None:
+    """The share of the selected fish that are of each growth pattern."""
+    if (plain := compositions(population, rates, "morphs")) is None:
+        return None
+    labels = [f"growth pattern {number:g}" for _, number in plain.columns]
+    return Categories(**vars(plain), labels=labels)

@@ -135,4 +135,4 @@ class Measurements(Observed):
         values = self.observed if drawn is None else drawn
         residual = self.standardised(values, self.expected, self.sd)
         years = [row.year for row in self.rows]
-        return Summary("value", years, values, self.expected, self.sd, residual)
+        return Summary("value", years, values, self.expected, self.sd, residual, self.seasons)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ class Summary(NamedTuple):
     expected: Array
     sd: Array
     residual: Array
+    seasons: Sequence[int] | None = None
 
 
 @dataclass(frozen=True)
@@ -32,10 +33,12 @@ class Observed(ABC):
     puts arrays in their place, with the draws first, as `draw` and `summary` need.
 
     Attributes:
+        fleet: Empty for data of the whole stock, such as tags.
         kind: The field of the fleet that holds the data.
         component: The line of the likelihood table that they count under.
         rows: The stock's rows, in the order of the first axis.
         emphasis: Multiplies the log-likelihood.
+        seasons: That of each row, from 1, where the stock has several.
     """
 
     fleet: str
@@ -45,18 +48,25 @@ class Observed(ABC):
     observed: Any
     expected: Any
     emphasis: float
+    seasons: Sequence[int] | None = field(default=None, kw_only=True)
 
     varying: ClassVar[tuple[str, ...]] = ("expected",)
     signature: ClassVar[str | None] = None  # of `pymc_draw`, where one row has several values
 
     @property
     def name(self) -> str:
-        return f"{self.fleet}.{self.kind}"
+        return f"{self.fleet}.{self.kind}" if self.fleet else self.kind
 
     @property
     def parameters(self) -> tuple[Tensor, ...]:
         """Of the distribution, as `log_density` and `pymc_draw` take them."""
-        return tuple(getattr(self, field) for field in self.varying)
+        return tuple(getattr(self, name) for name in self.varying)
+
+    @property
+    def times(self) -> list[tuple[int, int]]:
+        """The year and the season of each row."""
+        seasons = self.seasons or [1] * len(self.rows)
+        return [(row.year, season) for row, season in zip(self.rows, seasons, strict=True)]
 
     @property
     def column_labels(self) -> list[Any] | None:

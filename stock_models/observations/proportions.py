@@ -10,11 +10,13 @@ from scipy import special
 
 from stock_models.arrays import Array, Tensor
 from stock_models.observations.observed import Observed, Summary
+from stock_models.processes.bins import midpoints
 
 _TINY = 1e-100  # keeps the columns that a sample lacks out of its likelihood
 
 
-def _arrangements(counts: Tensor, size: Tensor) -> Tensor:
+def arrangements(counts: Tensor, size: Tensor) -> Tensor:
+    """``log n! - sum(log x!)``."""
     return pt.gammaln(size + 1) - pt.gammaln(counts + 1).sum(axis=-1)
 
 
@@ -24,7 +26,7 @@ def multinomial(observed: Tensor, expected: Tensor, size: Tensor) -> Tensor:
     The counts need not be whole. Bins are on the last axis.
     """
     counts = size[..., None] * observed
-    return _arrangements(counts, size) + (counts * pt.log(expected + _TINY)).sum(axis=-1)
+    return arrangements(counts, size) + (counts * pt.log(expected + _TINY)).sum(axis=-1)
 
 
 def dirichlet_multinomial(
@@ -37,7 +39,7 @@ def dirichlet_multinomial(
     counts, alpha = size[..., None] * observed, concentration[..., None] * expected + _TINY
     by_bin = (pt.gammaln(counts + alpha) - pt.gammaln(alpha)).sum(axis=-1)
     total = pt.gammaln(concentration) - pt.gammaln(size + concentration)
-    return _arrangements(counts, size) + total + by_bin
+    return arrangements(counts, size) + total + by_bin
 
 
 def padded(shares: Any, added: Array) -> Any:
@@ -55,12 +57,15 @@ class Proportions(Observed):
         mask: Which columns each sample has. The others are 0.
         size: The weighted sample sizes.
         constant: What was added to each share, observed and expected.
+        observed_total: What a sample's observed shares sum to in the likelihood. It is below 1
+            where SS3 also adds the constant to the bins of a sex that the sample lacks.
     """
 
     columns: Sequence[tuple[str, float]]
     mask: np.ndarray
     size: Array
     constant: float = 0.0
+    observed_total: Array | float = 1.0
 
     signature = "(b),()->(b)"
 
@@ -72,6 +77,22 @@ class Proportions(Observed):
     @property
     def column_labels(self) -> list[Any]:
         return [edge if sex == "unsexed" else f"{sex} {edge:g}" for sex, edge in self.columns]
+
+    @property
+    def centres(self) -> Array:
+        """What `summary` takes the mean of: each column's age, or the midpoint of its sizes."""
+        edges = np.array([edge for _, edge in self.columns])
+        if self.component == "age" or len(bins := np.unique(edges)) < 2:
+            return edges
+        return midpoints(bins)[np.searchsorted(bins, edges)]
+
+    @property
+    def statistic(self) -> str:
+        return f"mean {self.component}"
+
+    def pooling_keys(self) -> list[tuple[int, ...]]:
+        """Equal in samples that make one mean, as those conditional on length do. `times` lead."""
+        return [(*time, -1 if self.rows[i].lengths else i) for i, time in enumerate(self.times)]
 
     @property
     def whole_sizes(self) -> np.ndarray:
@@ -93,11 +114,11 @@ class Proportions(Observed):
 
     def log_density(self, value: Tensor, /, *parameters: Tensor) -> Tensor:
         expected, size = parameters
-        return multinomial(self.filled(value), self.filled(expected), size)
+        return multinomial(self.filled(value * self.observed_total), self.filled(expected), size)
 
     def ss3_constant(self, log_sd_terms: bool) -> Tensor | float:
         """The log density of a perfect fit, so that the penalty is ``n sum(o log(o / e))``."""
-        return self.log_density(self.observed, self.observed, self.parameters[1])
+        return self.log_density(self.observed, self.observed * self.observed_total, self.size)
 
     def pymc_draw(self, *parameters: Tensor, size: Tensor) -> Tensor:
         import pymc as pm
@@ -127,7 +148,7 @@ class Proportions(Observed):
         observed, expected = means(self.observed if drawn is None else drawn), means(self.expected)
         sd = means.sd(self if drawn is None else replace(self, size=self.whole_sizes))
         residual = (observed - expected) / sd
-        return Summary(f"mean {self.component}", means.years, observed, expected, sd, residual)
+        return Summary(self.statistic, means.years, observed, expected, sd, residual, means.seasons)
 
     def pearson(self) -> Array:
         """``(o - e) / sqrt(e (1 - e) / n)`` in each column, with `n` the effective size."""
@@ -182,7 +203,9 @@ class DirichletProportions(Proportions):
 
     def log_density(self, value: Tensor, /, *parameters: Tensor) -> Tensor:
         expected, *sizes = parameters
-        return dirichlet_multinomial(self.filled(value), self.filled(expected), *sizes)
+        return dirichlet_multinomial(
+            self.filled(value * self.observed_total), self.filled(expected), *sizes
+        )
 
     def ss3_constant(self, log_sd_terms: bool) -> float:
         return 0.0
@@ -207,9 +230,28 @@ class DirichletProportions(Proportions):
         return stats.betabinom(left.astype(int), scale * own, scale * rest)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Categories(Proportions):
+    """Shares of classes that have `labels` and no order. The commonest stands in for a mean."""
+
+    labels: Sequence[str]
+
+    @property
+    def column_labels(self) -> list[Any]:
+        return list(self.labels)
+
+    @property
+    def centres(self) -> Array:
+        return np.eye(len(self.labels))[(self.size @ self.observed).argmax()]
+
+    @property
+    def statistic(self) -> str:
+        return f"share of {self.labels[self.centres.argmax()]}"
+
+
 @dataclass(frozen=True)
 class Means:
-    """Mean length or age. The ages of one year that are conditional on length make one mean.
+    """Mean size or age.
 
     Attributes:
         centres: Of the columns: ages, or the midpoints of length bins.
@@ -219,18 +261,14 @@ class Means:
     years: list[int]
     centres: Array
     pooling: Array
+    seasons: Sequence[int] | None = None
 
     @classmethod
     def of(cls, data: Proportions) -> Self:
-        edges = np.array([edge for _, edge in data.columns])
-        bins = np.unique(edges)
-        if data.component == "length" and len(bins) > 1:
-            widths = np.diff(bins, append=2 * bins[-1] - bins[-2])
-            edges = edges + widths[np.searchsorted(bins, edges)] / 2
-        keys = [(r.year, -1 if r.lengths else i) for i, r in enumerate(data.rows)]
-        groups, member = np.unique(keys, axis=0, return_inverse=True)
+        groups, member = np.unique(data.pooling_keys(), axis=0, return_inverse=True)
         pooling = np.equal.outer(np.arange(len(groups)), member.ravel()) * data.size
-        return cls(groups[:, 0].tolist(), edges, pooling / pooling.sum(axis=1, keepdims=True))
+        pooling, seasons = pooling / pooling.sum(axis=1)[:, None], groups[:, 1].tolist()
+        return cls(groups[:, 0].tolist(), data.centres, pooling, data.seasons and seasons)
 
     def __call__(self, proportions: Array) -> Array:
         return proportions @ self.centres @ self.pooling.T

@@ -1,14 +1,15 @@
 """Checks that span the parts of a stock."""
 
+import re
 from collections import Counter
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from priors.distributions import LogNormal, Normal
 from stock_models.errors import unknown
-from stock_models.spec import size_prior, state_space_checks
+from stock_models.spec import size_prior, state_space_checks, tags
 from stock_models.spec.base import MAX_CELLS, MAX_YEARS, Path, PlacedError, require
-from stock_models.spec.fleet import DATA_ROWS, Fleet
+from stock_models.spec.fleet import Fleet, kind_path
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.parameter import VARIATIONS
 from stock_models.spec.paths import parameter_paths
@@ -46,6 +47,7 @@ _MAY_VARY = {
     "sex_change",
 }
 _CONSTANT = {"cv_young", "cv_old", "k_factors", "process_error", "index_at_age"}  # within those
+_OF_WEIGHT = re.compile(r"(^|\.)(weight\.|male_)?(coefficient|exponent)(_effect)?$")
 _MAX_KEY_CELLS = MAX_CELLS // 10  # a fit holds many arrays of this size
 
 
@@ -61,6 +63,8 @@ def check(stock: "Stock") -> None:
     for i, fleet in enumerate(stock.fleets):
         _check_fleet(stock, fleet, ("fleets", i))
         _check_data(stock, fleet, ("fleets", i))
+        _check_sizes(stock, fleet, ("fleets", i))
+    tags.check(stock)
     _check_parameters(stock)
     _check_changing_growth(stock)
     if stock.management:
@@ -243,7 +247,7 @@ def _check_fleet(stock: "Stock", fleet: Fleet, path: Path) -> None:
             require(curve.fleet not in followed, "mirrors itself", *path, field)
             followed.append(curve.fleet)
             curve = getattr(fleets[curve.fleet], field)
-    by_length = ["length_selectivity", "lengths", "mean_sizes", "sizes_at_age"]
+    by_length = ["length_selectivity", "lengths", "mean_sizes", "sizes_at_age", "sizes"]
     if fleet.retention and fleet.retention.by == "length":
         by_length.append("retention")
     for field in by_length:
@@ -254,19 +258,19 @@ def _check_fleet(stock: "Stock", fleet: Fleet, path: Path) -> None:
 def _check_data(stock: "Stock", fleet: Fleet, path: Path) -> None:
     first, last = stock.years
     errors = [error.name for error in stock.ageing_errors]
-    for kind in DATA_ROWS:
-        for i, period in enumerate(getattr(getattr(fleet, kind), "periods", ())):
-            inside = period.year > last or all(year >= first for year in period.years)
-            require(inside, f"must not lie before {first}", *path, kind, "periods", i, "years")
     for i, catch in enumerate(fleet.catch):
         cause = f"year {catch.year} is outside the model's years, {first}-{last}"
         require(first <= catch.year <= last, cause, *path, "catch", i, "year")
     calendar = stock.calendar
     caught = {(row.year, (row.season or 1) - 1) for row in fleet.catch if row.catch > 0}
-    for kind, field in DATA_ROWS.items():
-        default = getattr(getattr(fleet, kind), "ageing_error", None)
+    for kind, field in fleet.kinds.items():
+        data, above = fleet.data(kind), (*path, *kind_path(kind))
+        for i, period in enumerate(getattr(data, "periods", ())):
+            inside = period.year > last or all(year >= first for year in period.years)
+            require(inside, f"must not lie before {first}", *above, "periods", i, "years")
+        default = getattr(data, "ageing_error", None)
         for i, row in enumerate(fleet.rows(kind)):
-            place = (*path, kind, field, i)
+            place = (*above, field, i)
             # A state-space model has states for the year after the last catch, so can fit surveys.
             surveyed = kind == "index_at_age" or (kind == "index" and not fleet.fishes)
             end = last + (stock.is_state_space and surveyed)
@@ -286,6 +290,26 @@ def _check_data(stock: "Stock", fleet: Fleet, path: Path) -> None:
                 )
 
 
+def _check_sizes(stock: "Stock", fleet: Fleet, path: Path) -> None:
+    for i, data in enumerate(fleet.sizes):
+        if data.by == "weight" or data.measures == "biomass":
+            curve = [p for name, p in stock.parameters.items() if _OF_WEIGHT.search(name)]
+            steady = curve and all(p.value is not None and not p.varies for p in curve)
+            cause = "are by weight, so the weight-length curve must be fixed and constant"
+            require(steady, cause, *path, "sizes", i)
+    if morphs := fleet.morphs:
+        count = len(stock.growth_patterns)
+        require(count > 1, "need two `growth_patterns` or more", *path, "morphs")
+        cause = f"need a value for each of the {count} growth patterns"
+        require(morphs.bins == tuple(range(1, count + 1)), cause, *path, "morphs")
+        pooled = morphs.tail_compression is not None or morphs.pooled_last_bins
+        plain = morphs.likelihood == "multinomial" and not pooled
+        require(plain, "are multinomial, and have no tails to pool", *path, "morphs")
+        for i, sample in enumerate(morphs.samples):
+            cause = "must be unsexed in a composition by growth pattern"
+            require(sample.sex == "unsexed", cause, *path, "morphs", "samples", i, "sex")
+
+
 def _check_parameters(stock: "Stock") -> None:
     found = parameter_paths(stock)
     parameters = {name: parameter for name, _, parameter in found}
@@ -300,7 +324,9 @@ def _check_parameters(stock: "Stock") -> None:
             inside = first <= deviations.years[0] and deviations.years[1] <= last
             require(inside, f"must lie in {first}-{last}", *path, "deviations", "years")
         followed = [name]
-        may_vary = may_vary and name != "log_r0"  # whose base must be one number
+        # A block may follow a parameter that varies, but the base of `log_r0` is one number.
+        may_vary = _MAY_VARY.intersection(path) and nested <= {"blocks"}
+        may_vary = may_vary and _CONSTANT.isdisjoint(path) and name != "log_r0"
         while other := parameter.same_as or parameter.relative_to:
             require(other in parameters, unknown("parameter", other, parameters), *path)
             require(other not in followed, "refers to itself", *path)

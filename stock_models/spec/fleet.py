@@ -8,6 +8,7 @@ from stock_models.spec.base import (
     Fraction,
     Name,
     NonNegative,
+    Path,
     Positive,
     SeasonNumber,
     Spec,
@@ -23,14 +24,17 @@ from stock_models.spec.observations import (
     MeanSizes,
     Row,
     Rows,
+    SizeCompositions,
     SizesAtAge,
     require_distinct,
 )
 from stock_models.spec.parameter import Domain, PriorField, Value
 from stock_models.spec.process_error import Process
 from stock_models.spec.selectivity import DiscardMortality, RandomWalk, Retention, Selectivity
+from stock_models.spec.tags import TagReporting
 
-# Each kind of data, and the field that holds its rows.
+# Each kind of data that a fleet has once, and the field that holds its rows. It may have several
+# sets of `sizes`, which are the kinds `sizes.1`, `sizes.2` and so on.
 DATA_ROWS = {
     "index": "observations",
     "lengths": "samples",
@@ -40,7 +44,14 @@ DATA_ROWS = {
     "sizes_at_age": "observations",
     "catch_at_age": "observations",
     "index_at_age": "observations",
+    "morphs": "samples",
 }
+
+
+def kind_path(kind: str) -> Path:
+    """Where in a fleet one kind of data lies."""
+    field, _, number = kind.partition(".")
+    return (field, int(number) - 1) if number else (field,)
 
 
 class InitialCatch(Spec):
@@ -84,6 +95,7 @@ class Fleet(Spec):
         float_prior: A prior on that log, which so bears on the size of the stock.
         catchability_offset: Added to the abundance.
         extra_sd: Added to the index's sd.
+        morphs: Compositions by growth pattern, whose bins are the patterns' numbers from 1.
     """
 
     name: Name
@@ -121,6 +133,9 @@ class Fleet(Spec):
     sizes_at_age: SizesAtAge | None = None
     catch_at_age: CatchAtAge | None = None
     index_at_age: IndexAtAge | None = None
+    sizes: tuple[SizeCompositions, ...] = ()
+    morphs: Compositions | None = None
+    tag_reporting: TagReporting | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -149,16 +164,17 @@ class Fleet(Spec):
         self._check_walk()
         by_age = not isinstance(self.length_selectivity, RandomWalk)
         require(by_age, "a random walk runs over ages", "length_selectivity")
-        for kind, field in DATA_ROWS.items():
+        for kind, field in self.kinds.items():
             for i, row in enumerate(self.rows(kind)):
+                place = (*kind_path(kind), field, i)
                 which = f"the sample of fleet {self.name!r} in {row.year}"
                 spread = getattr(row, "sd", 1) or (kind == "index" and self.extra_sd)
-                require(spread, "must be greater than 0, not 0", kind, field, i, "sd")
+                require(spread, "must be greater than 0, not 0", *place, "sd")
                 filled = not row.used or sum(getattr(row, "values", [1])) > 0
-                require(filled, f"{which} is all zeros", kind, field, i)
+                require(filled, f"{which} is all zeros", *place)
                 discarded = row.used and getattr(row, "partition", None) == "discarded"
                 cause = f"{which} is of discards, which need a retention curve"
-                require(self.retention or not discarded, cause, kind, field, i)
+                require(self.retention or not discarded, cause, *place)
         return self
 
     def _check_walk(self) -> None:
@@ -175,11 +191,24 @@ class Fleet(Spec):
     @property
     def has_observations(self) -> bool:
         """Whether it has any data besides its catch."""
-        return any(self.rows(kind) for kind in DATA_ROWS)
+        return bool(self.tag_reporting) or any(self.rows(kind) for kind in self.kinds)
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        """The kinds of data that it has besides catch, each with the field that holds its rows."""
+        held = {kind: field for kind, field in DATA_ROWS.items() if getattr(self, kind)}
+        return held | {f"sizes.{i + 1}": "samples" for i in range(len(self.sizes))}
+
+    def data(self, kind: str) -> Any:
+        """One kind of data with its settings, or None."""
+        field, *entry = kind_path(kind)
+        return (
+            dict(enumerate(self.sizes)).get(int(entry[0])) if entry else getattr(self, str(field))
+        )
 
     def rows(self, kind: str) -> tuple[Any, ...]:
         """The rows of one kind of data, or none."""
-        return getattr(getattr(self, kind), DATA_ROWS[kind], ())
+        return getattr(self.data(kind), DATA_ROWS.get(kind, "samples"), ())
 
     @property
     def fishes(self) -> bool:

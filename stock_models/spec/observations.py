@@ -254,3 +254,20 @@ class Compositions(DataSet):
     def fitted(self) -> list[Sample]:
         """The samples that enter the likelihood."""
         return [s for s in self.samples if s.used and max(s.size, self.min_size) > 0]
+
+
+class SizeCompositions(Compositions):
+    """Shares of the fish, or of their `biomass`, in bins of weight (kg) or of length (cm).
+
+    The mean over a period is that of each member's shares.
+
+    Attributes:
+        omit_smaller: Whether fish below the first bin are left out, rather than counted in it.
+        as_ss3: Bins the fish and adds `constant` as SS3 does for its generalised size
+            compositions: see `observations.size_bins` and `Proportions.observed_total`.
+    """
+
+    by: Literal["weight", "length"]
+    measures: Literal["numbers", "biomass"] = "numbers"
+    omit_smaller: bool = False
+    as_ss3: bool = False

@@ -57,6 +57,7 @@ from stock_models.spec.structure import (
     SexChange,
     Share,
 )
+from stock_models.spec.tags import Tags
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -131,6 +132,7 @@ class Stock(Spec):
     mean_f_ages: Years | None = None
     ageing_errors: tuple[AgeingError, ...] = ()
     fleets: Annotated[tuple[Fleet, ...], Field(min_length=1, max_length=MAX_FLEETS)]
+    tags: Tags | None = None
     correlations: tuple[Correlation, ...] = ()
     conventions: Conventions = Conventions()
     management: Management | None = None
@@ -235,6 +237,11 @@ class Stock(Spec):
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter, fixed or estimated, by name."""
         return {name: parameter for name, _, parameter in paths.parameter_paths(self)}
+
+    @property
+    def data_sets(self) -> dict[str, tuple[Fleet, str]]:
+        """The fleet and the kind of each data set but catches and tags, by its name."""
+        return {f"{own.name}.{kind}": (own, kind) for own in self.fleets for kind in own.kinds}
 
     def fleet(self, name: str) -> Fleet:
         """The fleet of this name."""

@@ -65,6 +65,8 @@ def _referring(stock: "Stock") -> Iterator[tuple[Path, Spec | None]]:
     for i, fleet in enumerate(stock.fleets):
         lists["fleets", i, "catch"] = fleet.catch
         lists["fleets", i, "initial_seasons"] = fleet.initial_seasons
+    for field in ("releases", "recaptures"):
+        lists["tags", field] = getattr(stock.tags, field, ())
     for path, parts in lists.items():
         yield from (((*path, i), part) for i, part in enumerate(parts))
     yield ("recruitment", "settlement"), stock.recruitment.settlement

@@ -16,6 +16,7 @@ from stock_models.inference.results import Result
 from stock_models.observations.numbers_at_age import NumbersAtAge
 from stock_models.observations.observed import Observed
 from stock_models.observations.proportions import Proportions
+from stock_models.observations.tags import Recaptures
 from stock_models.wording import data_title
 
 LEVEL = 0.05
@@ -30,7 +31,9 @@ def stacked(tables: Iterable[pd.DataFrame], columns: Sequence[str]) -> pd.DataFr
 
 
 def labelled(data: Observed, **columns: Any) -> pd.DataFrame:
-    return pd.DataFrame({"fleet": data.fleet, "kind": data.kind, **columns})
+    """A table of one data set, without the columns that are None, such as an only season."""
+    given = {name: values for name, values in columns.items() if values is not None}
+    return pd.DataFrame({"fleet": data.fleet or "all", "kind": data.kind, **given})
 
 
 def runs_test(residuals: ArrayLike) -> tuple[int, float, float]:
@@ -58,19 +61,32 @@ def _series(data: Observed, ahead: Array | None) -> pd.DataFrame:
         values = {"age": pd.array([row.age for row in data.rows], dtype="Int64")} | values
     if ahead is not None:
         values["one_step_ahead"] = ahead
-    return labelled(data, year=found.years, **values).sort_values("year", kind="stable")
+    table = labelled(data, year=found.years, season=found.seasons, **values)
+    return table.sort_values(_time_columns(table), kind="stable")
+
+
+def _time_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name in ("year", "season") if name in table]
+
+
+def _tags(data: Recaptures, rng: np.random.Generator) -> pd.DataFrame:
+    group, year, _, period = zip(*data.rows, strict=True)
+    when = {"group": group, "year": year, "season": data.seasons, "period": period}
+    found = {"observed": data.observed, "expected": data.expected}
+    return labelled(data, **when, **found, quantile=data.quantile_residuals(rng))
 
 
 def _cells(data: Proportions, rng: np.random.Generator) -> pd.DataFrame:
     row, column = np.nonzero(data.mask)
+    own = [getattr(sample, "sex", "unsexed") for sample in data.rows]
     sexes = [
-        data.columns[j][0] if data.rows[i].sex == "both" else data.rows[i].sex
-        for i, j in zip(row, column, strict=True)
+        data.columns[j][0] if own[i] == "both" else own[i] for i, j in zip(row, column, strict=True)
     ]
     return labelled(
         data,
         sample=row + 1,
         year=np.array([sample.year for sample in data.rows])[row],
+        season=data.seasons and np.array(data.seasons)[row],
         sex=sexes,
         bin=np.array([edge for _, edge in data.columns])[column],
         size=data.size[row],
@@ -82,9 +98,9 @@ def _cells(data: Proportions, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def _runs(series: pd.DataFrame) -> list[Any]:
-    """The samples of one year count once, since they share its errors."""
+    """The samples of one year or season count once, since they share its errors."""
     residual = series.get("one_step_ahead", series["residual"])
-    yearly = residual.groupby(series["year"]).mean().dropna()
+    yearly = residual.groupby([series[name] for name in _time_columns(series)]).mean().dropna()
     runs, expected, chance = runs_test(yearly)
     rmse = math.sqrt(((series["residual"] * series["sd"]) ** 2).mean())
     names = series[["fleet", "kind"]].iloc[0]
@@ -101,13 +117,14 @@ def residuals(result: Result, seed: int = 1) -> Check:
 
     Returns:
         A check with the tables `main` (single values), `compositions` (each bin), `means` (mean
-        length or age) and `runs` (a runs test of each data set). For a state-space stock, `main`
-        has `one_step_ahead` residuals too, and the runs tests are of those.
+        size or age), `runs` (a runs test of each data set) and any `tags` (each group and period).
+        For a state-space stock, `main` has `one_step_ahead` residuals too, which are those tested.
     """
     rng, found = np.random.default_rng(seed), [averaged(data) for data in fitted(result)]
     ahead = one_step_ahead(result) if result.stock.is_state_space else {}
     series = {data.name: _series(data, ahead.get(data.name)) for data in found}
     shares = [data for data in found if isinstance(data, Proportions)]
+    tagged = [data for data in found if isinstance(data, Recaptures)]
     runs = pd.DataFrame([_runs(table) for table in series.values()], columns=list(_RUNS))
     failed = [name for name, passed in zip(series, runs["passed"], strict=True) if not passed]
     return of_result(
@@ -125,4 +142,5 @@ def residuals(result: Result, seed: int = 1) -> Check:
         ),
         means=stacked((series[data.name] for data in shares), _SERIES),
         runs=runs,
+        **({"tags": _tags(tagged[0], rng)} if tagged else {}),
     )

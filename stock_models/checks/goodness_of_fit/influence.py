@@ -60,7 +60,9 @@ def loo(fit: Fit) -> Check:
     require_posterior(fit, "cross-validation")
     found = _pooled_loo(fit, sets := _data_sets(fit))
     parts = [
-        labelled(d, sample=range(1, len(d.rows) + 1), year=[row.year for row in d.rows])
+        labelled(
+            d, sample=range(1, len(d.rows) + 1), year=[r.year for r in d.rows], season=d.seasons
+        )
         for d in sets
     ]
     table = pd.concat(parts, ignore_index=True).assign(

@@ -40,6 +40,7 @@ def _compare(data: Observed, rng: np.random.Generator) -> tuple[pd.DataFrame, li
         data,
         statistic=own.statistic,
         year=own.years,
+        season=own.seasons,
         observed=observed,
         median=median,
         lower=lower,
@@ -48,7 +49,7 @@ def _compare(data: Observed, rng: np.random.Generator) -> tuple[pd.DataFrame, li
     )
     inside = ((lower <= observed) & (observed <= upper)).mean()
     worse = ((replicates.residual**2).sum(axis=1) >= (own.residual**2).sum(axis=1)).mean()
-    return table, [data.fleet, data.kind, len(own.years), inside, worse]
+    return table, [data.fleet or "all", data.kind, len(own.years), inside, worse]
 
 
 def _tables(found: Sequence[Observed], rng: np.random.Generator) -> dict[str, pd.DataFrame]:

@@ -19,6 +19,8 @@ from stock_models.inference.results import Fit, Result
 from stock_models.model.parameters.defaults import complete
 from stock_models.model.population.population import Population
 from stock_models.observations.index import expected_index
+from stock_models.observations.measurements import used
+from stock_models.spec.observations import Observation
 from stock_models.spec.stock import Stock
 from stock_models.wording import count
 
@@ -28,13 +30,18 @@ _HINDCAST = ["peel", "last_year", "status", "fleet", "year", "observed", "predic
 
 def _hindcasts(stock: Stock, result: Result, horizon: int) -> Iterator[list[Any]]:
     """Carries the peel forward under the catches, with recruitment on its curve."""
-    last, ahead, naive = result.stock.years[1], {}, {}
+    last, calendar, naive = result.stock.years[1], stock.calendar, {}
+    ahead: dict[str, list[Observation]] = {}
     for fleet in stock.fleets:
-        if fleet.index and not fleet.index.periods:
-            rows = sorted((r for r in fleet.index.observations if r.used), key=lambda r: r.year)
-            known = [row for row in rows if row.year <= last]
-            if known and (later := [row for row in rows if last < row.year <= last + horizon]):
-                ahead[fleet.name], naive[fleet.name] = later, known[-1].value
+        rows = used(fleet, "index") if fleet.index and not fleet.index.periods else []
+        latest = {}  # the naive prediction is the last value of the same season
+        for row in sorted(rows, key=lambda row: (row.year, fleet.when(row)[0])):
+            season = calendar.season(fleet.when(row)[0])
+            if row.year <= last:
+                latest[season] = row.value
+            elif row.year <= last + horizon and season in latest:
+                ahead.setdefault(fleet.name, []).append(row)
+                naive[fleet.name, row] = [latest[season], *[season + 1] * (calendar.count > 1)]
     if not ahead or stock.is_state_space:  # whose future states nothing here would draw
         return
 
@@ -44,7 +51,7 @@ def _hindcasts(stock: Stock, result: Result, horizon: int) -> Iterator[list[Any]
     blind = with_solved_f(without_later_data(stock, last))
     for name, draws in Calculator(blind, outputs, isinstance(result, Fit))(result.values()).items():
         for row, predicted in zip(ahead[name], np.median(draws, axis=0), strict=True):
-            yield [name, row.year, row.value, predicted, naive[name]]
+            yield [name, row.year, row.value, predicted, *naive[name, row]]
 
 
 def _fit_peel(stock: Stock, last: int, horizon: int, **settings: Any) -> Record:
@@ -80,8 +87,8 @@ def retro(stock: Stock, peels: int | None = None, step: int | None = None, **opt
 
     Args:
         peels: How many. 5 by default.
-        step: The years that each removes, and then hindcasts. 1 by default, but a built-in stock
-            follows its report.
+        step: The years that each removes, and then hindcasts. By default 1, or 4 where the
+            years are quarters, but a built-in stock follows its report.
         options: Those of `Refits`.
 
     Returns:
@@ -89,7 +96,7 @@ def retro(stock: Stock, peels: int | None = None, step: int | None = None, **opt
     """
     refits, stock = Refits(**options), complete(stock)
     report = published_settings(stock).get("retro", {})
-    as_published = (report.get("peels", 5), report.get("step", 1))
+    as_published = (report.get("peels", 5), report.get("step", round(12 / stock.months_per_year)))
     peels, step = (
         as_published[0] if peels is None else peels,
         as_published[1] if step is None else step,
@@ -116,7 +123,7 @@ def retro(stock: Stock, peels: int | None = None, step: int | None = None, **opt
         for label, run in zip(labels, runs, strict=True)
         for row in run.get("hindcast", ())
     ]
-    hindcast = pd.DataFrame(rows, columns=_HINDCAST)
+    hindcast = pd.DataFrame(rows, columns=_HINDCAST + ["season"] * (stock.calendar.count > 1))
     summary: dict[str, Any] = {
         "mohn_rho": rho,
         "mase": dict(_skill(stock, hindcast)),

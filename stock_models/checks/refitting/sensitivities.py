@@ -21,7 +21,6 @@ from stock_models.errors import InputError, unknown
 from stock_models.inference.batch import Record, Task
 from stock_models.io.toml_text import TomlFile
 from stock_models.model.parameters.defaults import complete
-from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
 from stock_models.wording import data_title
 
@@ -53,16 +52,26 @@ def _freed(stock: Stock, name: str) -> dict[str, Any]:
     return dict(old) | {"value": None, "start": old.value if inside else old.start}
 
 
-def _dropped(stock: Stock, name: str, years: Any) -> tuple[str, list[Any]]:
-    held = {f"{f.name}.{k}": f.rows(k) for f in stock.fleets for k in DATA_ROWS if f.rows(k)}
+def _dropped(stock: Stock, name: str, years: Any) -> dict[str, list[Any]]:
+    """The changes that drop some years of a data set. Tags go by the year of their release."""
+    held = {
+        key: (fleet.kinds[kind], fleet.rows(kind))
+        for key, (fleet, kind) in stock.data_sets.items()
+        if fleet.rows(kind)
+    } | ({"tags": ("releases", stock.tags.releases)} if stock.tags else {})
     if name not in held:
         raise InputError(unknown("data set", name, held))
     if not (isinstance(years, list | tuple) and [type(year) for year in years] == [int, int]):
         raise InputError("needs the first and last years to drop", place=name)
-    kept = [row for row in held[name] if not years[0] <= row.year <= years[1]]
-    if len(kept) == len(held[name]):
+    key, rows = held[name]
+    kept = [row for row in rows if not years[0] <= row.year <= years[1]]
+    if len(kept) == len(rows):
         raise InputError(f"has no data in {years[0]}-{years[1]}", place=name)
-    return f"{name}.{DATA_ROWS[name.rsplit('.', 1)[1]]}", kept
+    changes = {f"{name}.{key}": kept}
+    if stock.tags and name == "tags":
+        groups = {row.group for row in kept}
+        changes["tags.recaptures"] = [row for row in stock.tags.recaptures if row.group in groups]
+    return changes
 
 
 def _flattened(changes: Mapping[str, Any], stock: Stock, above: str = "") -> Iterator[Any]:
@@ -98,7 +107,7 @@ def _variant(stock: Stock, entry: Mapping[str, Any]) -> _Variant:
         stock = stock.with_changes({str(name): _freed(stock, str(name))})
         notes.append(f"estimate `{name}`")
     for name, years in _flattened(entry.get("drop", {}), stock):
-        stock = stock.with_changes(dict([_dropped(stock, name, years)]))
+        stock = stock.with_changes(_dropped(stock, name, years))
         notes.append(f"drop the {data_title(name)} in {years[0]}-{years[1]}")
     if scheme := entry.get("weighting"):
         require_weighable(stock, scheme)

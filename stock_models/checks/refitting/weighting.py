@@ -1,5 +1,6 @@
 """Weights for compositions: Francis, McAllister-Ianelli and the Dirichlet-multinomial."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -56,10 +57,12 @@ def mcallister_ianelli(data: Proportions) -> float:
 
 def composition_sets(stock: Stock) -> dict[str, Compositions]:
     """Those that are fitted, by name, such as `fishery.lengths`."""
-    found = {
-        f"{f.name}.{kind}": getattr(f, kind) for f in stock.fleets for kind in ("lengths", "ages")
+    found = {name: f.data(kind) for name, (f, kind) in stock.data_sets.items() if kind != "morphs"}
+    return {
+        name: data
+        for name, data in found.items()
+        if isinstance(data, Compositions) and data.fitted and data.emphasis
     }
-    return {name: data for name, data in found.items() if data and data.fitted and data.emphasis}
 
 
 def with_weights(stock: Stock, weights: Mapping[str, float]) -> Stock:
@@ -93,7 +96,9 @@ def _iterate(
     while True:
         result = estimate(with_weights(stock, now := steps[-1]), **settings)
         found = {
-            d.name: multiplier(averaged(d)) for d in fitted(result) if isinstance(d, Proportions)
+            data.name: multiplier(averaged(data))
+            for data in fitted(result)
+            if isinstance(data, Proportions) and data.name in now
         }
         new = {
             name: min(now[name] * x, cap or np.inf) if np.isfinite(x) else now[name]
@@ -122,11 +127,12 @@ def _to_multinomial_scale(run: Record, result: Result, names: Sequence[str]) -> 
 
     The two likelihoods then meet as theta grows, and can be set side by side.
     """
-    offsets = {}
+    offsets = defaultdict[tuple[str, str], float](float)
     for data in fitted(result):
         if data.name in names and isinstance(data, Proportions):
-            perfect = fold([multinomial(data.observed, data.observed, data.size)])[0]
-            offsets[data.component, data.fleet] = data.emphasis * perfect.sum()
+            shares = data.observed * data.observed_total
+            perfect = fold([multinomial(shares, shares, data.size)])[0]
+            offsets[data.component, data.fleet] += data.emphasis * perfect.sum()
     by_fleet = {(c, fleet): x + offsets.get((c, fleet), 0) for c, fleet, x in run["by_fleet"]}
     run |= likelihood_fields(by_fleet)
     if offsets:
@@ -160,7 +166,9 @@ def require_weighable(stock: Stock, scheme: str) -> None:
         raise InputError(unknown("weighting method", str(scheme), METHODS))
     if not composition_sets(stock):
         hint = ". Add `--data full`" if stock.about.data == "printed" else ""
-        raise InputError(f"has no length or age compositions to weight{hint}", place=stock.name)
+        raise InputError(
+            f"has no length, size or age compositions to weight{hint}", place=stock.name
+        )
 
 
 def weights(
@@ -196,7 +204,7 @@ def weights(
     labels, repeated, steps = [], [], []
     for scheme, run in runs.items():
         for name, data in composition_sets(stock).items():
-            fleet, kind = name.rsplit(".", 1)
+            fleet, kind = stock.data_sets[name][0].name, stock.data_sets[name][1]
             path = [step[name] for step in run.get("steps", ())]
             steps += [[scheme, i, fleet, kind, float(x)] for i, x in enumerate(path)]
             labels.append(

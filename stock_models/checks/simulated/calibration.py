@@ -17,7 +17,6 @@ from stock_models.inference.evaluation import evaluate
 from stock_models.inference.results import SIMULATED
 from stock_models.model.parameters.defaults import complete
 from stock_models.model.parameters.estimated import free_parameters
-from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
 from stock_models.wording import count, listed, parameter_title
 
@@ -47,11 +46,10 @@ def overweighted(stock: Stock, factor: float) -> dict[str, float]:
     """Changes that make the likelihood wrong, by counting each observation `factor` times."""
     if not factor > 0:
         raise InputError(f"must be above 0, not {factor}", place="overweight")
+    held = {name: f.data(kind) for name, (f, kind) in stock.data_sets.items() if f.rows(kind)}
+    held |= {"tags": stock.tags} if stock.tags else {}
     return {
-        f"{fleet.name}.{kind}.emphasis": factor * getattr(fleet, kind).emphasis
-        for fleet in stock.fleets
-        for kind in DATA_ROWS
-        if fleet.rows(kind) and factor != 1
+        f"{name}.emphasis": factor * data.emphasis for name, data in held.items() if factor != 1
     }
 
 

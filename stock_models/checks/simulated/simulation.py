@@ -10,8 +10,8 @@ from stock_models.checks.simulated.prior_draws import draw_priors
 from stock_models.inference.predictions import predict
 from stock_models.inference.provenance import checked_seed
 from stock_models.model.parameters.defaults import complete
-from stock_models.observations.kinds import KINDS
-from stock_models.spec.fleet import DATA_ROWS
+from stock_models.observations.kinds import KINDS, TAGS
+from stock_models.observations.tags import Recaptures
 from stock_models.spec.stock import Stock
 
 _RAW_BINS = {"constant": 0, "tail_compression": None, "pooled_sex_bins": 0, "pooled_last_bins": 0}
@@ -62,23 +62,27 @@ def simulate(
     stock, seed = complete(stock), checked_seed(seed)
     truth = true_values(stock, values, seed, sampling=sampling)
     rng = np.random.default_rng([seed, 1])
-    held = [(f.name, kind) for f in stock.fleets for kind in DATA_ROWS if getattr(f, kind)]
+    fields = {name: fleet.kinds[kind] for name, (fleet, kind) in stock.data_sets.items()}
     # Fish are drawn into the plain bins: a fit pools and pads them afterwards.
-    raw = {
-        f"{fleet}.{kind}.{key}": value
-        for fleet, kind in held
+    raw: dict[str, Any] = {
+        f"{name}.{key}": value
+        for name, field in fields.items()
         for key, value in _RAW_BINS.items()
-        if DATA_ROWS[kind] == "samples"
+        if field == "samples"
     }
-    changes: dict[str, Any] = {f"{fleet}.{kind}.{DATA_ROWS[kind]}": () for fleet, kind in held}
-    kinds = [kind for kind in KINDS if kind in DATA_ROWS or kind == "catch"]
+    changes: dict[str, Any] = {f"{name}.{field}": () for name, field in fields.items()}
+    if stock.tags:
+        raw["tags.releases"] = [row.replace(emphasis=1) for row in stock.tags.releases]
+        changes["tags.recaptures"] = ()
+    kinds = [*(kind for kind in KINDS if kind != "initial_catch"), TAGS]
     for data in predict(stock.with_changes(raw), truth, sampling, kinds):
-        rows = data.rows_with(data.draw(rng)[0])
-        if data.kind == "catch":
-            new = {row.year: row for row in rows}
-            changes[data.name] = [new.get(row.year, row) for row in stock.fleet(data.fleet).catch]
-        else:
-            changes[f"{data.name}.{DATA_ROWS[data.kind]}"] = rows
+        if isinstance(data, Recaptures):
+            changes["tags.recaptures"] = data.rows_with(data.draw_by_fleet(rng)[0])
+        elif data.kind == "catch":
+            new = dict(zip(data.rows, data.rows_with(data.draw(rng)[0]), strict=True))
+            changes[data.name] = [new.get(row, row) for row in stock.fleet(data.fleet).catch]
+        elif data.name in fields:
+            changes[f"{data.name}.{fields[data.name]}"] = data.rows_with(data.draw(rng)[0])
     changes["about"] = {
         "title": f"Simulated data for {stock.about.title or stock.name}",
         "data": "simulated",

@@ -29,7 +29,7 @@ def bins_for_fish(table: Table, edges: list[float], by: str, context: Context) -
             )
         top = min(math.floor(edges[-1]), ages[-1])
         return [float(age) for age in range(max(min(math.floor(edges[0]), top), 0), top + 1)]
-    if not (own := context.settings.get("length_bins")):
+    if by == "weight" or not (own := context.settings.get("length_bins")):
         raise table.error(f"single fish need bins. {_STATE_BINS.format(edges[0], edges[-1], 2)}.")
     first, last = (max(bisect.bisect_right(own, x + 1e-9) - 1, 0) for x in (edges[0], edges[-1]))
     table.note("the fish were counted into the stock's `length_bins`, as no `bins` are stated.")

@@ -26,6 +26,7 @@ from stock_models.io.tables.fleet_tables import (
 )
 from stock_models.io.tables.headers import Column
 from stock_models.io.tables.layout import is_summary
+from stock_models.io.tables.seasons import season_columns
 from stock_models.io.tables.table import Table
 from stock_models.io.tables.units import Unit, split_unit
 
@@ -42,6 +43,7 @@ LENGTH = optional(
     weak=names(f"lengths fl tl sl standard_length lngt_class lngt lower_edge talla {_MIDPOINTS}"),
     unit="any",
 )
+WEIGHT = optional("weight", float, "weight_bin", "wt", weak=("weights", "mass"), unit="any")
 AMOUNT = optional(
     "value",
     float,
@@ -49,8 +51,9 @@ AMOUNT = optional(
     weak=names("counts numbers num no freq prop proportions share fish individuals canum catch"),
     unit="any",
 )
+_OF_WEIGHTS = (optional("fleet", str), SEX, optional("growth_pattern", str), optional("settlement"))
 _YEARLY = {
-    "yearly_weights": (YEAR, Column("use", str), optional("fleet", str), SEX),
+    "yearly_weights": (YEAR, Column("use", str), *_OF_WEIGHTS),
     "yearly_rates": (YEAR, Column("use", str)),
 }
 
@@ -65,16 +68,17 @@ class Found:
 
 
 def _in_model_unit(table: Table, bins: list[Bin], unit: Unit, by: str) -> list[Bin]:
-    """Bins with closed ends, in cm or years. `unit` holds for those that have none of their own."""
+    """Bins with closed ends, in cm, kg or years. `unit` holds for those with none of their own."""
     if (closed := close_ends(bins)) is None:
         raise table.error("an open bin such as '+gp' needs two others to give it a lower edge.")
-    target = "cm" if by == "length" else "years"
+    target = {"length": "cm", "weight": "kg"}.get(by, "years")
     unit = next((found.unit for found in bins if found.unit.text), unit)
     factor = unit.factor(target)
     if factor is None and unit.kind in ("length", "time", "mass"):
         raise table.error(f"the bins are in {unit.text}, which cannot be turned into {target}.")
-    if factor is None and by == "length":
-        question_captions(table, "cm", "Put the unit in the header, such as 'Length (mm)'.")
+    if factor is None and by != "age":
+        example = "Length (mm)" if by == "length" else "Weight (g)"
+        question_captions(table, target, f"Put the unit in the header, such as {example!r}.")
     elif factor not in (None, 1):
         table.note(f"{by}s in {unit.text} were turned into {target}.")
     if other := {found.by for found in bins} - {"", by}:
@@ -109,7 +113,9 @@ def claim_bins(table: Table, by: str) -> dict[str, Bin]:
         )
     above = table.titles[min(bins)].above
     unit = split_unit(above)[1]
-    unit = unit if unit.kind in ("length", "time") else Unit()
+    unit = (
+        unit if unit.kind in ("length", "time") or (unit.kind, by) == ("mass", "weight") else Unit()
+    )
     claimed: dict[str, Bin] = {}
     for position, found in zip(
         bins, _in_model_unit(table, [*bins.values()], unit, by), strict=True
@@ -185,15 +191,16 @@ def read_long(
     return bins
 
 
-def read_yearly(kind: str, options: StockTableOptions) -> Rows:
+def read_yearly(kind: str, options: StockTableOptions, context: Context) -> Rows:
     """Read weights or rates by year, with a column for each age."""
-    table = open_rows(_YEARLY[kind], options, Context())
+    columns = (*_YEARLY[kind], *season_columns(context.calendar)[:1])
+    table = open_rows(columns, options, context)
     bins = claim_bins(table, "age")
     factor = options.scale
     if kind == "yearly_weights":
         factor = conversion(table, next(iter(bins)), "kg", options)
     result = Rows(table, bins=(ages := sorted({found.edge for found in bins.values()})))
-    for found in read_wide(table, bins, _YEARLY[kind], options):
+    for found in read_wide(table, bins, columns, options):
         if lacking := [age for age in ages if ("", age) not in found.amounts]:
             raise table.error(f"the row has no value at age {lacking[0]:g}.", found.origin)
         values = [found.amounts["", age] * factor for age in ages]

@@ -1,4 +1,4 @@
-"""Bins of length or age, from labels such as `L10`, `20-24 cm`, `>=5` and `+gp`."""
+"""Bins of length, weight or age, from labels such as `L10`, `20-24 cm`, `>=5` and `+gp`."""
 
 import re
 from collections.abc import Sequence
@@ -10,8 +10,8 @@ from stock_models.io.tables.units import NO_UNIT, Unit, split_unit
 
 _NUMBER = r"\d+(?:[.,]\d+)?(?:e[+-]\d\d)?"
 _SEX = r"females?|males?|fem|f|m"
-_WORD = r"(?:lengths?|len|ages?|bin|size|class|group|caa|fl|tl|l|a|x|n|p)"
-_UNIT = r"\(?(?:cm|mm|in|inch(?:es)?|yrs?|years?|y)\)?"
+_WORD = r"(?:lengths?|len|weights?|wt|w|ages?|bin|size|class|group|caa|fl|tl|l|a|x|n|p)"
+_UNIT = r"\(?(?:cm|mm|kg|g|lbs?|in|inch(?:es)?|yrs?|years?|y)\)?"
 _PLUS = r"\+|\.|p|plus|(?:and|or|&) (?:over|above|up|more|older|greater|larger)"
 _BIN = re.compile(
     rf"(?P<sex>{_SEX})?[ _.]*(?P<word>{_WORD}(?:[ _.]*{_WORD})?(?:-(?=\d))?)?[ _.]*"

@@ -1,13 +1,16 @@
-"""A fleet's catch: one row a year, or parts such as gears and quarters that are added up."""
+"""A fleet's catch: a row for each year or season, or parts such as gears that are added up."""
 
 import math
 import re
 from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
+from stock_models.io.tables import seasons
 from stock_models.io.tables.fleet_tables import (
     YEAR,
     Context,
+    Row,
     Rows,
     StockTableOptions,
     conversion,
@@ -23,6 +26,7 @@ from stock_models.io.tables.headers import Column, fleet_named, heading, word_se
 from stock_models.io.tables.parts import PARTS, check_parts, totals_among
 from stock_models.io.tables.table import Table, quoted
 from stock_models.io.tables.units import COUNT_WORDS
+from stock_models.spec.base import PlacedError
 
 _CATCH = Column(
     "catch",
@@ -46,7 +50,20 @@ _PART_WORDS = PARTS | word_set(
     "august september october november december"
 )
 
-type Series = dict[int, float]
+
+class When(NamedTuple):
+    year: int
+    season: int = 0  # where the stock has several
+
+    def __str__(self) -> str:
+        return f"season {self.season} of {self.year}" if self.season else str(self.year)
+
+
+type Series = dict[When, float]
+
+
+def _when(row: Row) -> When:
+    return When(row["year"], row.get("season", 0))
 
 
 def _parts(table: Table, options: StockTableOptions, context: Context) -> list[int]:
@@ -113,11 +130,11 @@ def _refuse_hidden_total(table: Table, parts: dict[str, Series]) -> None:
             )
 
 
-def _question_blanks(table: Table, parts: dict[str, Series], blanks: dict[str, list[int]]) -> None:
+def _question_blanks(table: Table, parts: dict[str, Series], blanks: dict[str, list[When]]) -> None:
     """Warn of parts with no value in a year that has others. A column may begin late."""
     caught = {year for series in parts.values() for year in series}
     for name, years in blanks.items():
-        first = min(parts.get(name) or [math.inf]) if name in table.header else -math.inf
+        first = min(parts.get(name) or [(math.inf,)]) if name in table.header else (-math.inf,)
         if inside := [year for year in years if year in caught and year > first]:
             table.warn(
                 f"{name!r} has no value in {inside[0]}, which was counted as no catch. Write 0 "
@@ -127,7 +144,12 @@ def _question_blanks(table: Table, parts: dict[str, Series], blanks: dict[str, l
 
 def read_catch(options: StockTableOptions, context: Context) -> Rows:
     """Read a fleet's catch, in tonnes or thousands of fish."""
-    table = open_rows(CATCH_COLUMNS, options, context)
+    wanted = context.with_seasons(CATCH_COLUMNS)
+    table = open_rows(wanted, options, context)
+    if context.calendar.count > 1 and {*table.positions, *options.defaults}.isdisjoint(
+        seasons.KEYS
+    ):
+        raise table.missing("season")
     positions = _parts(table, options, context)
     columns = ["catch", *(f"catch {i}" for i in positions[1:])]
     table.positions |= zip(columns, positions, strict=False)
@@ -142,13 +164,20 @@ def read_catch(options: StockTableOptions, context: Context) -> Rows:
     if "catch" in options.defaults:
         defaults = dict.fromkeys(columns, options.defaults["catch"])
         options = options.model_copy(update={"defaults": options.defaults | defaults})
-    convert_rows(table, [*CATCH_COLUMNS, *more], options)
-    years = {i: row["year"] for i, row in enumerate(table.rows)}
+    convert_rows(table, [*wanted, *more], options)
+    finest = [tuple(map(row.get, ("year", *seasons.KEYS))) for row in table.rows]
+    for i, row in enumerate(table.rows):
+        try:
+            seasons.set_season(row, context.calendar, needed=context.calendar.count > 1)
+        except PlacedError as error:
+            raise table.error(f"the {error.path[0]} {error}.", i, str(error.path[0])) from None
+    years = {i: _when(row) for i, row in enumerate(table.rows)}
     valued = {i: year for i, year in years.items() if not table.rows[i].keys().isdisjoint(columns)}
     if not valued:
         raise table.error("the column has no values.", column="catch")
     totals = totals_among(table, valued)
-    check_parts(table, {i: year for i, year in valued.items() if i not in totals}, "year {year}")
+    what = "season {season} of {year}" if all(x.season for x in years.values()) else "year {year}"
+    check_parts(table, {i: finest[i] for i in valued if i not in totals}, what)
     question_mixture(table)
     if "catch" not in options.columns and "total" not in table.titles[(positions or [0])[0]].words:
         _question_other_catch(table, context)
@@ -159,7 +188,7 @@ def read_catch(options: StockTableOptions, context: Context) -> Rows:
     first = min(caught := set(valued.values()))
     for i, year in years.items():
         if year not in caught:
-            if first < year <= context.last_year:
+            if first < year and year.year <= context.last_year:
                 cause = "the cell has no value. Write 0 if none was caught, or set"
                 raise table.error(f"{cause} `defaults = {{ catch = 0 }}`.", i, "catch")
             table.note(f"{year} has no catch, and is left out.", i)
@@ -181,18 +210,18 @@ def _question_other_catch(table: Table, context: Context) -> None:
 
 
 def _summed(table: Table, factors: dict[str, float], totals: set[int]) -> Rows:
-    """A row for each year. `factors` has the unit of each column, and `totals` are rows to skip."""
+    """A row for each year or season. `factors` are the columns' units, and `totals` are skipped."""
     summed = [i for name, i in table.positions.items() if name.startswith("summed")]
     labelled = [
         table.labels(i) for i in summed or table.unread if summed or not table.holds_numbers(i)
     ]
     parts: dict[str, Series] = defaultdict(lambda: defaultdict(float))
-    blanks: dict[str, list[int]] = defaultdict(list)
+    blanks: dict[str, list[When]] = defaultdict(list)
     result, by_year = Rows(table), {}
     for i, row in enumerate(table.rows):
         for column, factor in factors.items() if i not in totals else ():
             headed = [table.called(column)] if len(factors) > 1 else []
-            name, year = " ".join([*(labels[i] for labels in labelled), *headed]), row["year"]
+            name, year = " ".join([*(labels[i] for labels in labelled), *headed]), _when(row)
             if column not in row:
                 blanks[name].append(year)
                 continue
@@ -200,9 +229,8 @@ def _summed(table: Table, factors: dict[str, float], totals: set[int]) -> Rows:
                 cause = f"the catch must be greater than or equal to 0, not {row[column]:g}."
                 raise table.error(cause, i, column)
             if year not in by_year:
-                by_year[year] = {"year": year, "catch": 0.0} | {
-                    k: row[k] for k in row.keys() & {"sd"}
-                }
+                by_year[year] = {k: row[k] for k in row.keys() & {"year", "season", "sd"}}
+                by_year[year]["catch"] = 0.0
                 result.add(by_year[year], i)
             elif by_year[year].get("sd") != row.get("sd"):
                 raise table.error(f"the parts of the catch of {year} differ in their sd.", i, "sd")
@@ -214,7 +242,7 @@ def _summed(table: Table, factors: dict[str, float], totals: set[int]) -> Rows:
     for i in totals:  # the largest of a year is its grand total
         row = table.rows[i]
         total = sum(row.get(column, 0) * factor for column, factor in factors.items())
-        stated[row["year"]] = max(total, stated.get(row["year"], 0))
+        stated[_when(row)] = max(total, stated.get(_when(row), 0))
     for year, total in sorted(stated.items()):
         if total > 1.02 * (found := by_year.get(year, {}).get("catch", 0)):
             cause = f"the parts of {year} add up to {found:,.7g}, but its total is {total:,.7g}."

@@ -1,4 +1,4 @@
-"""Length and age compositions, from a wide table, a long one, or one with a row for each fish."""
+"""Compositions by size or age, from a wide table, a long one, or one with a row for each fish."""
 
 import bisect
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from stock_models.io.tables.binned import (
     AGE,
     AMOUNT,
     LENGTH,
+    WEIGHT,
     Found,
     claim_bins,
     is_wide,
@@ -56,8 +57,9 @@ _RANGE = (
 )
 _SAMPLE = (*WHEN, _SIZE, SEX, PARTITION, AMOUNT, LENGTH, AGEING_ERROR)
 _COLUMNS = {
-    "lengths": (*_SAMPLE, *(replace(column, weak=()) for column in _RANGE)),
-    "ages": (*_SAMPLE, AGE, *(replace(column, weak=column.weak[1:]) for column in _RANGE)),
+    "weight": (*WHEN, _SIZE, SEX, PARTITION, AMOUNT, WEIGHT),
+    "length": (*_SAMPLE, *(replace(column, weak=()) for column in _RANGE)),
+    "age": (*_SAMPLE, AGE, *(replace(column, weak=column.weak[1:]) for column in _RANGE)),
 }
 # What a table of single fish may also record.
 _OF_A_FISH = PARTS | word_set(
@@ -155,7 +157,7 @@ def _gather(
         edge, amount, size, sex = row.pop(by), row.pop("value", 1.0), row.pop("size", None), ""
         if amount < 0:
             raise table.error(f"the value must be 0 or more, not {amount:g}.", i, "value")
-        if single and (edge < 0 or (by == "length" and edge == 0)):
+        if single and (edge < 0 or (by != "age" and edge == 0)):
             cause = f"the {by} cannot be {edge:g}. Leave the cell empty if it is unknown."
             raise table.error(cause, i, by)
         if pooled or row.get("sex") == "unsexed":
@@ -249,8 +251,11 @@ def _question_sizes(table: Table, found: list[Found], column: str | None) -> Non
 def read_samples(
     kind: str, options: StockTableOptions, context: Context, stated: Sequence[float] | None
 ) -> Rows:
-    """Read `lengths` or `ages`. Finer bins are pooled into those that are `stated`."""
-    columns, by = _COLUMNS[kind], kind.removesuffix("s")
+    """Read `lengths`, `ages` or `sizes`. Finer bins are pooled into those that are `stated`."""
+    by = context.settings["by"] if kind == "sizes" else kind.removesuffix("s")
+    columns = context.with_seasons(_COLUMNS[by])
+    if in_biomass := context.settings.get("measures") == "biomass":
+        columns = tuple(replace(x, aliases=("biomass",)) if x is AMOUNT else x for x in columns)
     table = open_rows(columns, options, context)
     wide, places = is_wide(table), table.positions
     unbinned = by not in places and not any(parse_bin(title) for title in table.unread.values())
@@ -291,6 +296,12 @@ def read_samples(
                 table.fill_down(places["sex"])
         column, bins = None if single else "value", read_long(table, by, columns, options)
         found = _gather(table, by, options, single, 2 if "male" in context.settings else 1)
+    if in_biomass and (single or "size" not in {*places, *options.defaults}):
+        cause = "a composition in biomass needs the biomass in each bin, and a sample size."
+        raise table.error(f"{cause} {_GIVE_SIZE}")
+    if stated and context.settings.get("omit_smaller"):
+        for sample in found:
+            sample.amounts = {k: x for k, x in sample.amounts.items() if k[1] + 1e-9 >= stated[0]}
     if not found:
         raise table.error("the table has no values.")
     question_mixture(table, word_set("category fate disposition type"))

@@ -13,9 +13,11 @@ from stock_models.io.notation import tidy
 from stock_models.io.tables.headers import Column, Title, fleet_named, heading, word_set
 from stock_models.io.tables.layout import is_summary
 from stock_models.io.tables.opening import open_table
+from stock_models.io.tables.seasons import season_columns
 from stock_models.io.tables.table import Table, TableOptions, quoted
 from stock_models.io.tables.units import split_unit
 from stock_models.spec.base import Positive
+from stock_models.spec.seasons import Calendar
 
 type Row = dict[str, Any]
 
@@ -89,13 +91,19 @@ class Context:
 
     Attributes:
         settings: Those of the fleet and the data set as they were written, with the stock's `male`,
-            `length_bins` and `population_ages`.
+            `length_bins`, `population_ages` and the names of its `growth_patterns`.
     """
 
     fleet: str | None = None
     fleets: tuple[str, ...] = ()
     last_year: float = math.inf
     settings: Mapping[str, Any] = field(default_factory=dict)
+    calendar: Calendar = field(default_factory=lambda: Calendar(0, (12,)))
+    areas: tuple[str, ...] = ()
+
+    def with_seasons(self, columns: Sequence[Column]) -> tuple[Column, ...]:
+        """The columns, and those that give the season where the stock has several."""
+        return (*columns, *season_columns(self.calendar))
 
 
 def _fleet_column(table: Table, context: Context) -> int | None:
@@ -142,6 +150,19 @@ def _keep_fleet(table: Table, position: int, context: Context) -> None:
     table.keep(position, mine or [str(context.fleet)])
 
 
+def _refuse_other_areas(table: Table, area: str, context: Context) -> None:
+    others = set(map(heading, context.areas)) - {heading(area)}
+    for position, title in table.unread.items():
+        if heading(title) in ("area", "region", "zone"):
+            for i, label in enumerate(table.labels(position)):
+                if heading(label) in others:
+                    raise table.error(
+                        f"the row is of area {label!r}, but fleet {context.fleet!r} is in "
+                        f'{area!r}. Pick its rows with `where = {{ "{title}" = "{area}" }}`.',
+                        i,
+                    )
+
+
 def open_rows(columns: Sequence[Column], options: StockTableOptions, context: Context) -> Table:
     """Open a stock's table. Where a column holds fleets' names, a fleet takes its own rows."""
     table = open_table(options.file, columns, options, context.fleet, context.fleets)
@@ -151,6 +172,8 @@ def open_rows(columns: Sequence[Column], options: StockTableOptions, context: Co
     if context.fleet is not None and (position := _fleet_column(table, context)) is not None:
         table.positions["fleet"] = position
         _keep_fleet(table, position, context)
+    if (area := context.settings.get("area")) in context.areas:
+        _refuse_other_areas(table, area, context)
     return table
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from stock_models.io.tables import seasons
 from stock_models.io.tables.catch import CATCH_COLUMNS, read_catch
 from stock_models.io.tables.fleet_tables import (
     AGEING_ERROR,
@@ -161,10 +162,11 @@ def _require_values(table: Table, options: StockTableOptions) -> None:
 
 def _refuse_repeats(table: Table) -> None:
     """Say how to pick a series, where two rows of one year differ in a label."""
-    seen: dict[tuple[int, float | None], int] = {}
+    seen: dict[tuple[Any, ...], int] = {}
     for i, row in enumerate(table.rows):
         fitted = "value" in row and row.get("used", True)
-        if fitted and (first := seen.setdefault((row["year"], row.get("timing")), i)) != i:
+        when = tuple(map(row.get, ("year", "timing", *seasons.KEYS)))
+        if fitted and (first := seen.setdefault(when, i)) != i:
             for position in sorted(table.unread, key=table.holds_numbers):
                 if (labels := table.labels(position))[first] != labels[i]:
                     title = table.header[position]
@@ -183,7 +185,7 @@ def read_rows(kind: str, options: StockTableOptions, context: Context, logged: b
     """
     if kind == "catch":
         return read_catch(options, context)
-    columns = list(COLUMNS[kind])
+    columns = list(context.with_seasons(COLUMNS[kind]) if context.fleet else COLUMNS[kind])
     if kind == "index" and context.settings.get("measures") == "numbers":
         columns = [_NUMBERS_INDEX if column.name == "value" else column for column in columns]
     table = open_rows(columns, options, context)
