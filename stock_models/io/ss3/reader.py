@@ -20,6 +20,7 @@ from stock_models.io.ss3.mapping.biology import biology_settings
 from stock_models.io.ss3.mapping.fleets import fleet_settings
 from stock_models.io.ss3.mapping.parameters import Setting, constant, counts_prior
 from stock_models.io.ss3.mapping.recruitment import recruitment_settings
+from stock_models.io.ss3.mapping.tags import tag_settings
 from stock_models.io.ss3.mapping.weights import yearly_weights
 from stock_models.spec import base, paths
 from stock_models.spec.stock import Stock
@@ -93,7 +94,7 @@ def _conventions(run: Run, recruitment: Placed) -> Placed:
 
 def _uses_lengths(fleet: Placed) -> bool:
     conditional = any(sample["lengths"] for sample in (fleet["ages"] or {}).get("samples", ()))
-    kinds = ("length_selectivity", "lengths", "mean_sizes", "sizes_at_age")
+    kinds = ("length_selectivity", "lengths", "mean_sizes", "sizes_at_age", "sizes")
     retained = fleet.get("retention", {}).get("by") == "length"
     return conditional or retained or any(fleet[kind] for kind in kinds)
 
@@ -117,10 +118,6 @@ def _refuse_structure(run: Run) -> None:
         run.refuse("hermaphroditism", structure.places["sex_change"])
     if run.control.biology.seasonal:
         run.refuse("seasonal effects on biology", run.control.biology.places["seasonal"])
-    if data.size_methods:
-        run.refuse("generalised size compositions", data.size_methods[0].place)
-    if data.tags:
-        run.refuse("tag-recapture data", data.tags.place)
     if data.morphs:
         run.refuse("morph compositions", data.morphs.place)
 
@@ -142,6 +139,7 @@ def _settings(run: Run) -> dict[str, Any]:
         "recruitment": recruitment,
         "ageing_errors": ageing_errors(run),
         "fleets": fleets,
+        "tags": tag_settings(run, fleets),
         "conventions": _conventions(run, recruitment),
     }
 

@@ -147,6 +147,7 @@ def parts(sexes):
         "by_age": "",
         "selectivity_variation": "",
         "autoregressive": "0",
+        "tag_parameters": "0",
         "adjustments": "",
         "lambdas": "",
         "sd_offset": 1,
@@ -225,7 +226,7 @@ CONTROL = """{empirical_weights} {structure}
 {catchability}{length_patterns}
 {age_patterns}
 {trawl}{hook}{survey}{by_age}{selectivity_variation}{autoregressive}
-0
+{tag_parameters}
 {adjustments}-9999 0 0
 5 {sd_offset}
 {lambdas}-9999 0 0 0 0

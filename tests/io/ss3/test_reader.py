@@ -132,7 +132,6 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
         ({"deviations": "3 2001 2017 -2"}, "do_recdev 3 with deviations that are not estimated"),
         ({"late_recruitment": "4 1"}, "after the main deviations end"),
         ({"fishing": "2 4 0.1 -1 0"}, "F that is fixed"),
-        ({"other_data": "0 1 1 0 0 5 1 1 2005 1 0 0 3 100 0 0"}, "tag-recapture"),
         ({"lambdas": "10 1 1 0 1\n"}, "lambda is 0"),
         ({"log_r0": line(8, phase=-9999)}, "profilevalues.ss"),
         ({"female_m": free(0.2, env=-101), "biology_variation": short(0)}, "density dependence"),
@@ -204,8 +203,7 @@ def test_ghost_rows_are_kept_but_not_used(tmp_path):
         ("platoons", ["platoons_ctl.ss, line 16: 5 platoons"]),
         ("three_area_nomove", ["three_area_nomove_dat.ss, line 20: 3 areas"]),
         ("two_morph_seas_areas", ["2 seasons", "2 areas", "2 growth patterns", "movement"]),
-        ("Simple_with_DM_sizefreq", ["2 seasons", "2 areas", "generalised size compositions"]),
-        ("tagging_mirrored_sel", ["data_boot_new.ss, line 724: tag-recapture data"]),
+        ("Simple_with_DM_sizefreq", ["2 seasons", "2 areas"]),
     ],
 )
 def test_structured_folders_are_refused_by_name(reference, capsys, name, features):

@@ -14,6 +14,7 @@ from tests.io.ss3.generated import (
     lines,
     short,
 )
+from tests.io.ss3.variants_tags import SIZES_AND_TAGS
 
 AGES = range(PLUS_AGE + 1)
 DOME = free(42, 20, 70) + lines(-2, 4.5, 5, -4, -1)
@@ -611,4 +612,4 @@ DATA = {
         "female_fecundity": line(1, prior=(6, 2, 1)) + line(0),
     },
 }
-VARIANTS = BIOLOGY | GROWTH | RECRUITMENT | SELECTIVITY | FISHING | DATA
+VARIANTS = BIOLOGY | GROWTH | RECRUITMENT | SELECTIVITY | FISHING | DATA | SIZES_AND_TAGS

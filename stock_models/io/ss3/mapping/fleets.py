@@ -5,7 +5,7 @@ from typing import Any
 from stock_models.io.ss3.files.control_file import HYBRID, POPE
 from stock_models.io.ss3.files.data_file import BYCATCH, DataFleet
 from stock_models.io.ss3.files.run import DEPLETION, Run
-from stock_models.io.ss3.files.tokens import Placed
+from stock_models.io.ss3.files.tokens import Placed, Record
 from stock_models.io.ss3.mapping.fleet_selectivity import selectivity_settings
 from stock_models.io.ss3.mapping.observations import Observations
 from stock_models.io.ss3.mapping.parameters import (
@@ -18,6 +18,7 @@ from stock_models.io.ss3.mapping.parameters import (
     parameter,
     varying,
 )
+from stock_models.io.ss3.mapping.size_compositions import SizeObservations, size_methods
 
 _CATCH, _INITIAL_CATCH = 8, 9  # their numbers among the lambdas
 _SHORTFALL_SD = 0.01
@@ -175,10 +176,17 @@ def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
 def fleet_settings(run: Run) -> list[Placed]:
     fleets = []
     owners: dict[int, str] = {}  # the name of the first parameter made from each line of theta
+
+    def log_theta(row: Record, column: int, data_set: str) -> dict[str, Any]:
+        lines, name = run.control.dispersions, f"{data_set}.log_theta"
+        number = row.code(column, "the number of the Dirichlet parameter", 1, len(lines))
+        first = owners.setdefault(number, name)
+        return parameter(run, lines[number - 1]) if first == name else {"same_as": first}
+
     for fleet in run.data.fleets:
         settings = Placed(fleet.place, name=fleet.name, **_catch(run, fleet))
         settings |= _initial_state(run, fleet) | selectivity_settings(run, fleet)
-        rows = Observations(run, fleet, "retention" in settings)
+        rows = Observations(run, fleet, retains := "retention" in settings)
         fishes = bool(settings["catch"] or settings.get("initial_f"))
         settings["timing"] = rows.timing
         settings["averaged"] = None if rows.averaged == fishes else rows.averaged
@@ -190,10 +198,12 @@ def fleet_settings(run: Run) -> list[Placed]:
             settings[kind] = compositions = rows.compositions(kind)
             controls = rows.controls(kind)
             if compositions and controls and compositions["likelihood"] != "multinomial":
-                count = len(run.control.dispersions)
-                number = controls.code(5, "the number of the Dirichlet parameter", 1, count)
-                own = parameter(run, run.control.dispersions[number - 1])
-                compositions["log_theta"] = {"same_as": owners[number]} if number in owners else own
-                owners.setdefault(number, f"{fleet.name}.{kind}.log_theta")
+                compositions["log_theta"] = log_theta(controls, 5, f"{fleet.name}.{kind}")
+        sizes, methods = SizeObservations(run, fleet, retains), size_methods(run, fleet)
+        settings |= {"sizes": [sizes.sizes(x) for x in methods], "morphs": sizes.morphs()}
+        for i, (method, data) in enumerate(zip(methods, settings["sizes"], strict=True), start=1):
+            if data["likelihood"] != "multinomial":
+                number = Record(method.place, [method.dispersion])
+                data["log_theta"] = log_theta(number, 0, f"{fleet.name}.sizes.{i}")
         fleets.append(settings)
     return fleets
