@@ -49,8 +49,8 @@ def _recruit(memory: Pointer, d_memory: Pointer, layout: Pointer, t: int) -> Non
         read_recruitment(memory, layout).body,
         read_workspace(memory, layout).registers,
     )
-    period, spawned = int(structure.period[t]), t - int(structure.recruit_lag[t])
-    shares, d_shares = row(given.recruit_share, period), row(d_given.recruit_share, period)
+    spawned = t - int(structure.recruit_lag[t])
+    shares, d_shares = row(given.recruit_share, t), row(d_given.recruit_share, t)
     d_recruits, d_registers = d_history.recruits[t], back.d_registers
     for k in range(len(shares)):
         d_cell = back.d_numbers[int(structure.recruit_cells[k])]
@@ -118,7 +118,7 @@ def run_backwards(memory: Pointer, d_memory: Pointer, layout: Pointer) -> None:
         z, duration = history.mortality[min(t, steps - 1)], structure.duration[min(t, steps - 1)]
         fecundity, d_fecundity = row(given.fecundity, period), row(d_given.fecundity, period)
         m, d_m = row(given.natural_mortality, period), row(d_given.natural_mortality, period)
-        shares, spawns_first = row(given.recruit_share, period), timing == 0 and lag == 0
+        shares, spawns_first = row(given.recruit_share, t), timing == 0 and lag == 0
 
         if t < steps:
             d_average, d_start = d_history.average[t], d_history.numbers[t]

@@ -2,7 +2,8 @@
 
 A *cell* is one age of one group of fish, such as a sex in an area. A *step* is a season or a year.
 A *start* is the beginning of a step, or of the one after the last, which has no catch. Steps that
-share all their rates are one *period*, and a rate has a row for each period, or a single row.
+share all their rates are one *period*, and a rate has a row for each period. Fewer rows repeat in
+turn: one serves for a constant, and one for each season for a rate that is the same every year.
 """
 
 from functools import cache
@@ -16,6 +17,7 @@ from stock_models.processes.elementary import library
 from stock_models.processes.stock_recruit import StockRecruit
 
 PERIOD = f"{ANY} period"
+ANY_START = f"{ANY} start"  # a row for each start, or fewer that repeat
 NEVER = -1  # as a spawning time or a recruit lag: not in this step
 # Up to these shares of `max_f`, the catch is taken exactly. Beyond them F is capped smoothly.
 EXACT_BARANOV, EXACT_POPE = 0.9, 0.99
@@ -32,7 +34,7 @@ class Inputs(NamedTuple):
     catch: Annotated[Values, "step", "fleet"]  # where it is above 0, F is solved from it
     fishing_mortality: Annotated[Values, "step", "fleet"]  # F elsewhere; under Pope a harvest rate
     recruit_scale: Annotated[Values, "start"]  # recruits if spawning were at its unfished level
-    recruit_share: Annotated[Values, PERIOD, "recruit cell"]  # fish in each cell per recruit
+    recruit_share: Annotated[Values, ANY_START, "recruit cell"]  # fish in each cell per recruit
     transition_share: Annotated[Values, PERIOD, "entry"]  # a `Transition`'s shares
     earlier_spawning: Annotated[Values, "one"]  # that of any step before the first
 

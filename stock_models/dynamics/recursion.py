@@ -35,8 +35,10 @@ _read_goal, _read_solution = reader(RECORDS, Goal), reader(RECORDS, Solution)
 
 @view
 def row(rates: Array, period: int) -> Array:
-    """A rate's values in one period. A constant rate has a single row."""
-    return carray(pointer(rates[min(period, len(rates) - 1)]), rates.shape[1:])
+    """A rate's values in one period. Too few rows repeat in turn."""
+    count = len(rates)
+    own = period if period < count else period % count if count > 1 else 0
+    return carray(pointer(rates[own]), rates.shape[1:])
 
 
 @inlined
@@ -93,7 +95,7 @@ def run(memory: Pointer, layout: Pointer, size: float) -> None:
         period, numbers = int(structure.period[t]), history.numbers[t]
         timing, lag = structure.spawning_time[t], int(structure.recruit_lag[t])
         fecundity, z = row(given.fecundity, period), history.mortality[min(t, steps - 1)]
-        scale, shares = size * given.recruit_scale[t], row(given.recruit_share, period)
+        scale, shares = size * given.recruit_scale[t], row(given.recruit_share, t)
         spawns_first = timing == 0 and lag == 0
 
         spawning[t] = _spawning(numbers, fecundity, z, 0.0) if spawns_first else 0.0

@@ -179,8 +179,8 @@ def steady_numbers(
 ) -> Values:
     """The `N` for which `N[s + 1] = T[s] (exp(-z[s]) N[s])`, with recruits added each year.
 
-    The arrays are PyTensor variables, with the shape of `z` known, or NumPy arrays of which any may have the
-    draws as an extra first axis. Fish must grow older in the last season, and in no other.
+    The arrays are PyTensor variables, with the shape of `z` known, or NumPy arrays of which any
+    may have the draws as an extra first axis. Fish must grow older in the last season alone.
 
     Args:
         z: Total mortality over each season, by season and cell.

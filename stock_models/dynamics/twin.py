@@ -11,6 +11,7 @@ import numpy as np
 from stock_models.arrays import Values
 from stock_models.autodiff.routine import axes
 from stock_models.dynamics.layout import (
+    ANY_START,
     EXACT_BARANOV,
     EXACT_POPE,
     PERIOD,
@@ -117,9 +118,11 @@ def rows(record: Any, t: Values, period: Values) -> Any:
     """What holds of `Inputs` or a `Structure` in step `t`, or in the last if `t` is past it."""
     found = []
     for value, own in zip(record, axes(record.__class__).values(), strict=True):
-        index = {PERIOD: period, "step": t, "start": t}.get(own[0]) if own else None
-        last = None if index is None else library(value, index).minimum(index, value.shape[0] - 1)
-        found.append(value if index is None else value[last])
+        if own and own[0] in (PERIOD, ANY_START):
+            value = value[(period if own[0] == PERIOD else t) % value.shape[0]]
+        elif own and own[0] in ("step", "start"):
+            value = value[library(value, t).minimum(t, value.shape[0] - 1)]
+        found.append(value)
     return record._make(found)
 
 

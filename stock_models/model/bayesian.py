@@ -28,6 +28,8 @@ def build_model(stock: Stock) -> pm.Model:
         "catch_year": stock.year_list,
         "fishery": [fleet.name for fleet in stock.fisheries],
     }
+    seasons, areas = list(range(1, len(stock.seasons) + 1)), stock.cells.areas
+    coords |= {name: x for name, x in (("season", seasons), ("area", areas)) if len(x) > 1}
     with pm.Model(coords=coords) as model:
         population = population_of(stock, add_priors(model, stock), sampling=True)
         for name, value in population.quantities.items():

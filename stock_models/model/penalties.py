@@ -48,7 +48,7 @@ def initial_offset(population: Population) -> Iterator[Term]:
     stock, spec = population.stock, population.recruitment
     if spec.initial_offset is not None and (spec.deviation_years or spec.fixed_deviations):
         last = [len(stock.year_list) - 1]
-        m = population.parameters.in_years(population.life.natural_mortality, last)
+        m = population.parameters.in_years(population.life.mortality_at_age(0), last)
         mean_age = 1 / m[0, 0, stock.ages[1] // 2 - stock.ages[0]] - 0.5
         misfit = (spec.initial_offset * mean_age / spec.sigma_r) ** 2 / 2
         yield Term("initial_offset", "", stock.conventions.initial_offset_emphasis * misfit)
@@ -57,13 +57,14 @@ def initial_offset(population: Population) -> Iterator[Term]:
 def _annual_f(population: Population, ballpark: BallparkF) -> Tensor:
     """``log(N exp(-M) / next year's N)`` over the stated ages, or the harvest rate under Pope."""
     stock, position = population.stock, ballpark.year - population.stock.years[0]
+    steps = np.array([position, position + 1]) * population.calendar.count
     if stock.catch_equation == "pope":
-        return population.history.fishing[position].sum()
+        return population.history.fishing[steps[0] : steps[1]].sum()
     ages = np.arange(ballpark.ages[0], ballpark.ages[1] + 1) - stock.ages[0]
-    numbers = population.by_sex_and_age(population.history.numbers[position : position + 2])
+    numbers = population.by_group(population.history.numbers[steps])
     m = population.parameters.in_years(population.life.natural_mortality, [position])[0]
     axes = (0, 1) if ballpark.by_numbers else 0
-    unfished = (numbers[0] * pt.exp(-m))[:, ages].sum(axis=axes)
+    unfished = (numbers[0] * pt.exp(-m * stock.months_per_year / 12))[:, ages].sum(axis=axes)
     f = pt.log(unfished / numbers[1][:, ages + 1].sum(axis=axes))
     return f if ballpark.by_numbers else f.sum() / len(ages)
 

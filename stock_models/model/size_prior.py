@@ -22,7 +22,7 @@ from priors.distributions import LogNormal
 from stock_models.arrays import Array, Tensor
 from stock_models.autodiff.tape import Tape
 from stock_models.model.factory import population_of
-from stock_models.model.parameters.estimated import free_parameters
+from stock_models.model.parameters.estimated import estimated_f, free_parameters
 from stock_models.model.parameters.prior_penalties import prior_penalty
 from stock_models.model.parameters.prior_table import fishing_penalty, prior_draws
 from stock_models.model.population.population import Population
@@ -53,13 +53,9 @@ def stated_quantity(population: Population) -> Tensor:
     position = spec.size_prior.year - stock.years[0]
     if spec.depletion_prior:
         return population.quantities["depletion"][position]
-    year = np.array([position])
-    average, killed = population.present(year, 0.5, True), []
-    for j, fleet in enumerate(stock.fisheries):
-        weight = population.fleets[fleet.name].at_age("dead", weighed=True)
-        per_f = (average * population.parameters.in_years(weight, year)).sum()
-        killed.append(population.history.fishing[position, j] * per_f)
-    return sum(killed) / population.quantities["total_biomass"][position]
+    steps = position * population.calendar.count + np.arange(population.calendar.count)
+    killed = [population.removed(fleet.name, "dead", True, steps) for fleet in stock.fisheries]
+    return sum(killed).sum() / population.quantities["total_biomass"][position]
 
 
 def derived_size(population: Population) -> dict[str, Tensor]:
@@ -114,7 +110,7 @@ def _within_limits(prior: Prior, x: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _log_catch_slope(population: Population) -> Tensor:
-    """``log det(d log C / d log F)`` over the years and the fisheries whose F is a parameter.
+    """``log det(d log C / d log F)`` over the steps and the fisheries whose F is a parameter.
 
     Adding it makes F flat in log catch, as a solved F is. Flat in log F, every year would add a
     little in favour of a depleted stock. One year's matrix, from Baranov's equation, is
@@ -122,23 +118,17 @@ def _log_catch_slope(population: Population) -> Tensor:
     ``g(Z) = (1 - exp(-Z)) / Z``.
     """
     stock, history, pinned = population.stock, population.history, _pinned(population.stock)
-    years, names = np.arange(len(stock.year_list)), [fleet.name for fleet in stock.fisheries]
+    durations, names = population.structure.duration, [fleet.name for fleet in stock.fisheries]
     order = [f.name for f in stock.fisheries if f.fishing_mortality == "solved"] + pinned
-    z, average = population.by_sex_and_age(history.mortality), population.present(years, 0.5, True)
+    z, steps = history.mortality, np.arange(len(durations))
     change = (survival(z) / mean_survival(z) - 1) / z  # g' / g
-
-    def by_year(rates: list[Tensor]) -> Tensor:
-        """Years by fisheries by cells."""
-        stacked = pt.stack(pt.broadcast_arrays(z, *rates)[1:], axis=1)
-        return stacked.reshape((len(years), len(order), -1))
-
     kept, dying = [], []
     for name in order:
-        rates, f = population.fleets[name], history.fishing[:, names.index(name), None, None]
-        caught = average * population.parameters.in_years(rates.in_catch_unit("retained"), years)
-        kept.append(change * caught / (caught.sum(axis=(1, 2), keepdims=True) + 1e-100))
-        dying.append(f * population.parameters.in_years(rates.at_age("dead"), years))
-    matrix = np.eye(len(order)) + by_year(kept) @ by_year(dying).transpose(0, 2, 1)
+        rates, f = population.fleets[name], history.fishing[:, names.index(name)] * durations
+        caught = history.average * population.in_steps(rates.by_step("retained", None), steps)
+        kept.append(change * caught / (caught.sum(axis=1, keepdims=True) + 1e-100))
+        dying.append(f[:, None] * population.in_steps(rates.by_step("dead"), steps))
+    matrix = np.eye(len(order)) + pt.stack(kept, axis=1) @ pt.stack(dying, axis=2)
     logs = []
     for _ in order:  # Gaussian elimination. The solved fisheries go first, and are not counted.
         pivot = matrix[:, :1, :1]
@@ -163,6 +153,7 @@ def size_prior(population: Population) -> Iterator[Term]:
     jacobian = pt.log(slope**2 + _FLAT**2) / 2 - pt.log(reach(stock, x))
     if isinstance(stated.prior, LogNormal):
         jacobian -= emphasis * pt.log(inside)
-    if rates := [free[key] for name in pinned if (key := f"{name}.fishing_mortality") in free]:
+    names = [fleet.name for fleet in stock.fisheries]
+    if rates := [free[key] for key, (j, _) in estimated_f(stock).items() if names[j] in pinned]:
         jacobian += _log_catch_slope(population) + sum(map(fishing_penalty, rates))
     yield Term("size_jacobian", "", -jacobian)

@@ -56,12 +56,14 @@ class Catches(Measurements):
 
 
 def catches(population: Population, rates: FleetRates) -> Catches | None:
-    """The retained catch that the model takes in each year, in the fleet's unit."""
+    """The retained catch that the model takes in each season, in the fleet's unit."""
     fleet, stock = rates.fleet, population.stock
     if not (rows := [row for row in fleet.catch if row.catch > 0]):
         return None
+    seasons = np.array([(row.season or 1) - 1 for row in rows])
+    steps = population.calendar.step(column(rows, "year"), seasons)
     names = [fishery.name for fishery in stock.fisheries]
-    cells = column(rows, "year") - stock.years[0], names.index(fleet.name)
+    cells = steps, names.index(fleet.name)
     return Catches(
         fleet=fleet.name,
         kind="catch",
@@ -76,16 +78,20 @@ def catches(population: Population, rates: FleetRates) -> Catches | None:
 
 
 def initial_catch(population: Population, rates: FleetRates) -> Catches | None:
-    """The yearly catch of the initial equilibrium."""
-    if (stated := rates.fleet.initial_catch) is None:
+    """The catch of the initial equilibrium: in a year, or in each season that states its own."""
+    fleet, year = rates.fleet, population.stock.years[0] - 1
+    stated = {own.season: own.catch for own in fleet.initial_seasons if own.catch}
+    if not (stated := {None: fleet.initial_catch} if fleet.initial_catch else stated):
         return None
+    seasonal = population.initial_catch(fleet.name)
+    expected = seasonal.sum()[None] if None in stated else seasonal[np.array(list(stated)) - 1]
     return Catches(
         fleet=rates.fleet.name,
         kind="initial_catch",
         component="initial_catch",
-        rows=[Catch(year=population.stock.years[0] - 1, catch=stated.catch)],
-        observed=np.array([stated.catch]),
-        expected=population.initial_catch(rates.fleet.name)[None],
-        emphasis=stated.emphasis,
-        sd=pt.as_tensor(np.array([stated.sd])),
+        rows=[Catch(year=year, season=season, catch=own.catch) for season, own in stated.items()],
+        observed=np.array([own.catch for own in stated.values()]),
+        expected=expected,
+        emphasis=next(iter(stated.values())).emphasis,
+        sd=pt.as_tensor(np.array([own.sd for own in stated.values()])),
     )

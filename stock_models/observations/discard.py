@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from stock_models.arrays import Tensor
 from stock_models.observations.measurements import Measurements, column, used
-from stock_models.observations.sampled import fishing_mortality, over_periods
+from stock_models.observations.sampled import over_periods, steps_of
 from stock_models.spec.observations import Observation
 
 if TYPE_CHECKING:
@@ -17,14 +17,11 @@ if TYPE_CHECKING:
 
 
 def _discarded(population: Population, rates: FleetRates, rows: Sequence[Observation]) -> Tensor:
-    measures = rates.fleet.discards.measures
-    positions = column(rows, "year") - population.stock.years[0]
-    average = population.present(positions, 0.5, True)
-    f = fishing_mortality(population, rates, positions)
+    measures, steps = rates.fleet.discards.measures, steps_of(population, rates, rows)
 
     def caught(part: Part) -> Tensor:
-        rate = rates.at_age(part) if measures == "numbers" else rates.in_catch_unit(part)
-        return f * (average * population.parameters.in_years(rate, positions)).sum(axis=(1, 2))
+        weighed = False if measures == "numbers" else None
+        return population.removed(rates.fleet.name, part, weighed, steps)
 
     return caught("discarded") / (caught("all") + 1e-7 if measures == "fraction" else 1.0)
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import pytensor.tensor as pt
 
 from stock_models.arrays import Tensor
+from stock_models.errors import InputError
 from stock_models.observations.measurements import SMALL, Measurements, column, used
-from stock_models.observations.sampled import Sampled, fishing_mortality, for_each_row, over_periods
+from stock_models.observations.sampled import Sampled, for_each_row, over_periods, steps_of
 from stock_models.spec.observations import Observation
 
 if TYPE_CHECKING:
@@ -17,8 +18,24 @@ if TYPE_CHECKING:
     from stock_models.model.population.population import Population
 
 
+def _spawning(population: Population, area: str | None, relative: bool) -> Tensor:
+    """In each year, with the initial equilibrium's first: biomass, or depletion if `relative`.
+
+    In one of several areas, SS3 counts only the females, and their share of the whole stock.
+    """
+    found, cells, as_ss3 = population.quantities, population.cells, population.life.as_ss3
+    series, unfished = found["spawning_biomass"], found["unfished_spawning_biomass"]
+    if area is not None and len(cells.areas) > 1:
+        inside = cells.labels["area"] == cells.areas.index(area)
+        if relative and not as_ss3:
+            unfished *= population.unfished_spawners @ inside / population.unfished_spawners.sum()
+        series = population.spawners @ (1.0 * (inside & ~(as_ss3 & (cells.labels["sex"] == 1))))
+    series = pt.concatenate([population.inputs.earlier_spawning, series])
+    return series / unfished if relative else series
+
+
 def _abundance(population: Population, rates: FleetRates, rows: Sequence[Observation]) -> Tensor:
-    """What the index measures, in each row's year."""
+    """What the index measures, at each row's time."""
     measures, years = rates.fleet.index.measures, column(rows, "year")
     positions = years - population.stock.years[0]
     if measures in ("biomass", "numbers"):
@@ -27,18 +44,28 @@ def _abundance(population: Population, rates: FleetRates, rows: Sequence[Observa
             return sampled.at_age(weighed=measures == "biomass").sum(axis=(1, 2))
 
         return for_each_row(population, rates, rows, total, part="retained")
+    stock, steps = population.stock, steps_of(population, rates, rows)
     if measures == "fishing_mortality":
-        return fishing_mortality(population, rates, positions)
+        names = [fleet.name for fleet in stock.fisheries]
+        if rates.fleet.name not in names:
+            raise InputError("has no catch, so its index cannot measure F", place=rates.fleet.name)
+        return population.history.fishing[steps, names.index(rates.fleet.name)]
+    # Before the spawning season, SS3 still holds the spawning and the recruits of the year before.
+    early = steps % population.calendar.count < population.calendar.season(stock.spawning_timing)
+    latest = positions + 1 - (early & population.life.as_ss3)
     if measures == "recruitment":  # counted in the year of their deviation
-        return population.recruits[
-            positions + population.stock.recruit_lag - population.stock.ages[0]
+        first = population.initial_recruits * pt.exp(population.log_r0)
+        return pt.concatenate([first[None], population.recruits])[
+            latest + stock.recruit_lag - stock.ages[0]
         ]
-    if measures in population.quantities:
-        return population.quantities[measures][positions]
+    if measures in ("spawning_biomass", "depletion"):
+        in_area = rates.fleet.area is not None and len(stock.areas) > 1
+        series = _spawning(population, rates.fleet.area, measures == "depletion")
+        return series[positions + 1 if in_area else latest]
     deviation = population.deviation[years - population.cohorts[0]]
     if measures == "recruitment_deviation":
         return deviation
-    parents = population.history.spawning[positions] if measures == "pre_recruits" else 1.0
+    parents = _spawning(population, None, False)[latest] if measures == "pre_recruits" else 1.0
     return parents * pt.exp(deviation)
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def _mean(sampled: Sampled) -> Tensor:
-    numbers = sampled.at_length()
+    numbers = sampled.at_length(by_group=True)
     return (numbers * sampled.sizes()).sum(axis=(1, 2)) / numbers.sum(axis=(1, 2))
 
 

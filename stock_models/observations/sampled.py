@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.arrays import Array, Tensor
+from stock_models.arrays import Array, Integers, Tensor
 from stock_models.errors import InputError
 from stock_models.processes.ageing import ageing_matrix
 from stock_models.spec.observations import Period
@@ -21,65 +21,85 @@ if TYPE_CHECKING:
 class Sampled:
     """Rows of one fleet's data that share a time of year and a part of the catch.
 
-    Every array is rows by sex by age or length.
+    Every array is rows by sex by age or length, unless it is asked for `by_group`.
+
+    Attributes:
+        present: The numbers where the fleet is, by group.
     """
 
     def __init__(
         self, population: Population, rates: FleetRates, rows: Sequence[Any], part: Part
     ) -> None:
         self.population, self.rates, self.rows, self.part = population, rates, rows, part
-        self.life = population.life
+        self.life, calendar = population.life, population.calendar
         self.timing, averaged = rates.fleet.when(rows[0])
+        self.season = calendar.season(self.timing)
         self.positions = np.array([row.year for row in rows]) - population.stock.years[0]
+        self.steps = self.positions * calendar.count + self.season
         # Ages at length have many rows a year, which share that year's fish.
         self._years, self._year_of_row = np.unique(self.positions, return_inverse=True)
-        present = population.present(self._years, self.timing, averaged)
+        present = population.present(self._years, self.timing, averaged, rates.fleet.area)
+        if averaged and self.life.as_ss3 and not population.structure.pope:
+            present *= calendar.durations[self.season]  # SS3 sums over the season
         self._yearly = self.life.settled(present, self.timing)
         self.present = self._yearly[self._year_of_row]
 
     def _in_years(self, rate: Tensor) -> Tensor:
         return self.population.parameters.in_years(rate, self.positions)
 
-    def at_age(self, weighed: bool = False) -> Tensor:
-        return self.present * self._in_years(self.rates.at_age(self.part, weighed, self.timing))
+    def _curves(self) -> tuple[Tensor, ...]:
+        return tuple(map(self.life.by_group, self.rates.curves(self.part)))
 
-    def at_length(self) -> Tensor:
-        by_age, by_length = map(self._in_years, self.rates.curves(self.part))
+    def at_age(self, weighed: bool = False, by_group: bool = False) -> Tensor:
+        """The selected numbers, or their weight."""
+        rate = self.rates.at_age(self.part, weighed, self.timing, sampled=True)
+        found = self.present * self._in_years(rate)
+        return found if by_group else self.life.by_sex(found)
+
+    def at_length(self, by_group: bool = False) -> Tensor:
+        """The selected numbers in each of the population's length bins."""
+        life, (by_age, by_length) = self.life, map(self._in_years, self.rates.curves(self.part))
         # With constant selectivity, it is cheaper to scale the key than every row.
-        if by_age.type.shape[0] == 1 and not self.life.growth_varies:
-            key = by_age[0][:, :, None] * self.life.key(self.timing)
-            return (self.present.transpose(1, 0, 2) @ key).transpose(1, 0, 2) * by_length
-        return self.life.at_length(self.present * by_age, self.timing, self.positions) * by_length
+        if by_age.type.shape[0] == 1 and not life.growth_varies:
+            key = life.by_group(by_age)[0][:, :, None] * life.key(self.timing)
+            found = (self.present.transpose(1, 0, 2) @ key).transpose(1, 0, 2)
+        else:
+            found = life.at_length(
+                self.present * life.by_group(by_age), self.timing, self.positions
+            )
+        return found * life.by_group(by_length) if by_group else life.by_sex(found) * by_length
 
     def at_age_weighted(self, per_length: Tensor) -> Tensor:
-        """Numbers at age, each fish counted by `per_length` of its length."""
-        by_age, by_length = map(self._in_years, self.rates.curves(self.part))
+        """Numbers at age, each fish counted by `per_length` of its group and length."""
+        by_age, by_length = map(self._in_years, self._curves())
         share = self.life.at_age(by_length * per_length, self.timing, self.positions)
-        return self.present * by_age * share
+        return self.life.by_sex(self.present * by_age * share)
 
     def at_age_between(self, limits: Array, sexes: slice) -> Tensor:
         """Numbers at age of these sexes, of the fish whose length is within each row's limits."""
-        parameters, (by_age, by_length) = self.population.parameters, self.rates.curves(self.part)
-        varies = by_length.type.shape[0] != 1 or self.life.growth_varies
+        life, parameters, (by_age, by_length) = self.life, self.life.parameters, self._curves()
+        varies = by_length.type.shape[0] != 1 or life.growth_varies
         period = parameters.period[self.positions] * varies
         _, first, like = np.unique(
             np.column_stack([period, limits]), axis=0, return_index=True, return_inverse=True
         )
         low, high = limits[first].T[:, :, None, None]
-        inside = ((self.life.lengths >= low) & (self.life.lengths <= high)).astype(float)
+        inside = ((life.lengths >= low) & (life.lengths <= high)).astype(float)
         selected = parameters.in_years(by_length, self.positions[first]) * inside
-        share = self.life.at_age(selected, self.timing, self.positions[first])
+        share = life.at_age(selected, self.timing, self.positions[first])
         numbers = self._yearly * parameters.in_years(by_age, self._years)
-        return numbers[self._year_of_row, sexes] * share[like.ravel(), sexes]
+        groups = np.arange(len(life.cells.of_groups)).reshape(-1, life.sexes)[:, sexes]
+        rows = self._year_of_row[:, None], like.reshape(-1, 1)
+        return pt.add(*(numbers[rows[0], own] * share[rows[1], own] for own in groups))
 
     def sizes(self) -> Tensor:
-        """The length (cm) or the weight (kg) in each length bin, whichever the rows measure."""
+        """The length (cm) in each length bin, or each group's weight (kg) in it."""
         if self.rows[0].measures == "length":
             return self.life.lengths
-        if self.life.weight_at_length is None:
+        if (weight := self.life.weight_at_length_in(self.season, sampled=True)) is None:
             cause = "has mean weights among its data, so the stock needs a weight-length curve"
             raise InputError(cause, place=self.rates.fleet.name)
-        return self._in_years(self.life.weight_at_length)
+        return self._in_years(weight)
 
     def read(
         self, at_age: Tensor, bins: Sequence[float], default_error: str | None = None
@@ -92,12 +112,10 @@ class Sampled:
         return read.reshape((len(self.rows), -1, len(bins)))
 
 
-def fishing_mortality(population: Population, rates: FleetRates, positions: np.ndarray) -> Tensor:
-    """The fleet's fully selected F in the years at `positions`."""
-    names = [fleet.name for fleet in population.stock.fisheries]
-    if rates.fleet.name not in names:
-        raise InputError("has no catch, so its index cannot measure F", place=rates.fleet.name)
-    return population.history.fishing[positions, names.index(rates.fleet.name)]
+def steps_of(population: Population, rates: FleetRates, rows: Sequence[Any]) -> Integers:
+    """The position of each row's season among those of all the years."""
+    calendar, when = population.calendar, rates.fleet.when
+    return np.array([calendar.step(row.year, calendar.season(when(row)[0])) for row in rows])
 
 
 def over_periods(
@@ -107,16 +125,16 @@ def over_periods(
     compute: Callable[[Sequence[Any]], Tensor],
 ) -> Tensor:
     """What `compute` gives for each row, or its weighted mean over the row's period."""
-    periods = {period.year: period for period in stated}
+    periods = {(period.year, period.timing): period for period in stated}
     if not periods:
         return compute(rows)
     members, owners, weights = [], [], []
     for i, row in enumerate(rows):
-        period = periods.get(row.year)
-        pairs = zip(period.years, period.weights, strict=True) if period else [(row.year, 1.0)]
-        for year, weight in pairs:
+        period = periods.get((row.year, row.timing)) or periods.get((row.year, None))
+        for (year, timing), weight in (period.members if period else {(row.year, None): 1}).items():
             if year <= last_year:
-                members.append(row.model_copy(update={"year": year}))
+                time = {"year": year, "timing": row.timing if timing is None else timing}
+                members.append(row.model_copy(update=time))
                 owners.append(i)
                 weights.append(weight)
     shares = np.equal.outer(np.arange(len(rows)), owners) * np.array(weights)

@@ -5,6 +5,7 @@ each parameter. The conventions are those of SS3 (Methot and Wetzel 2013, append
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -13,6 +14,44 @@ from pytensor.compile.mode import Mode
 
 from stock_models.arrays import Array, Tensor, Valued, Values
 from stock_models.processes.elementary import exp
+
+
+class Seasons(NamedTuple):
+    """How the year is divided for growth.
+
+    Attributes:
+        starts: Of each season, as a share of the year.
+        shares: Of the year that each takes.
+        rates: Each one's growth rate over the year's, if they differ.
+        as_ss3: Whether the youngest fish take the present season's rate for all their growth.
+    """
+
+    starts: Array
+    shares: Array
+    rates: Tensor | None = None
+    as_ss3: bool = False
+
+    def spent(self, since: Values, until: float) -> Array:
+        """The time in each season, as the last axis, from `since` to `until` within the year."""
+        ends = np.minimum(self.starts + self.shares, until)
+        return np.maximum(ends - np.maximum(self.starts, np.expand_dims(since, -1)), 0)
+
+    def holding(self, timing: float) -> int:
+        """The season that holds `timing`."""
+        return int(np.sum(self.starts <= timing + 1e-9)) - 1
+
+
+WHOLE_YEAR = Seasons(np.zeros(1), np.ones(1))
+
+
+class Grid(NamedTuple):
+    """The ages, length bins, seasons and platoons of fish whose growth starts at age `delay`."""
+
+    ages: Array
+    bins: Array
+    delay: float
+    seasons: Seasons
+    platoons: Valued
 
 
 def weight_at_length(coefficient: Values, exponent: Values, length: Values) -> Values:
@@ -81,11 +120,12 @@ def _plus_group(growth: Valued, plus_age: int, length: Tensor) -> Tensor:
     return length + (asymptote(growth) - length) * gained
 
 
-def _ceasing(growth: Valued, ages: Array, timing: float, delay: float) -> Tensor:
+def _ceasing(growth: Valued, ages: Array, timing: float, delay: float, begun: float) -> Tensor:
     """Growth at `k` cm a year that falls off logistically (Maunder et al. 2018).
 
     `L = L0 + k (a - (softplus(c a - h) - softplus(-h)) / c)`, with `c` the `cessation`, and `h`
-    such that it ends at `Linf`. Within a year it is SS3's straight line.
+    such that it ends at `Linf`. Within a year it is SS3's straight lines, up to the time
+    at which the season has `begun` and from then on.
     """
     rate, sharpness = growth.k, growth.cessation
     half = pt.log(pt.expm1((growth.linf - growth.length_young) * sharpness / rate))
@@ -95,18 +135,46 @@ def _ceasing(growth: Valued, ages: Array, timing: float, delay: float) -> Tensor
 
     start = growth.length_young + grown(np.maximum(ages - delay, 0))
     start = start[-1].set(_plus_group(growth, int(ages[-1]), start[-1]))
-    exact = np.maximum(ages + timing - delay, 0)
-    return start + timing * (grown(exact + 1) - grown(exact))
+    for time, moment in ((begun, 0.0), (timing - begun, timing)):
+        if time:
+            exact = np.maximum(ages + moment - delay, 0)
+            start += time * (grown(exact + 1) - grown(exact))
+    return start
 
 
-def young_age_count(growth: Valued, ages: Array, delay: float) -> int:
-    """How many ages grow from `length_young` rather than from the age before them.
+def young_ages(growth: Valued, ages: Array, delay: float, seasons: Seasons) -> tuple[int, float]:
+    """How many ages grow from `length_young`, and the time of year until which the last does.
 
-    As in SS3, they run to the first that passes `age_young` within the year, and at least to 1.
+    Older fish grow from their last length. As in SS3, the change comes at the end of the first
+    season in which they pass `age_young`, and at age 1 at the earliest.
     """
-    latest = 1 - 1 / growth.steps_per_year if growth.steps_per_year else 1.0
-    passed = np.maximum(ages + latest - delay, 0) > growth.age_young
-    return min(int(np.sum(~passed | (ages < 1))) + 1, len(ages) - 1)
+    unseen = 1 / growth.steps_per_year if growth.steps_per_year else 0.0
+    latest = seasons.starts + seasons.shares * (1 - unseen)
+    passed = np.maximum(ages[:, None] + latest - delay, 0) > growth.age_young
+    count = min(int(np.sum(~passed[:, -1] | (ages < 1))) + 1, len(ages) - 1)
+    season = min(int(np.sum(~passed[count - 1])), len(latest) - 1)
+    return count, float(seasons.starts[season] + seasons.shares[season])
+
+
+def _years_grown(
+    growth: Valued, ages: Array, timing: float, delay: float, seasons: Seasons
+) -> Values:
+    """The years since `age_young`, where each season counts by its growth rate."""
+    since = np.maximum(ages + timing - delay, 0) - growth.age_young
+    if seasons.rates is None:
+        return np.maximum(since, 0)
+    earlier = np.maximum(since - timing, 0)
+    spent = seasons.spent(timing - since, timing)
+    if seasons.as_ss3:
+        count, until = young_ages(growth, ages, delay, seasons)
+        for i in range(count):
+            end = min(timing, until) if i == count - 1 else timing
+            season = seasons.holding(
+                timing if timing < until - 1e-9 or i < count - 1 else until - 1e-6
+            )
+            earlier[i], spent[i] = 0.0, seasons.spent(end, timing)
+            spent[i, season] += max(since[i] - (timing - end), 0)
+    return earlier + pt.as_tensor(spent) @ seasons.rates
 
 
 def with_rates_by_age(growth: Valued, ages: Array) -> Tensor:
@@ -120,10 +188,10 @@ def with_rates_by_age(growth: Valued, ages: Array) -> Tensor:
     return growth.model_copy(update=shares)
 
 
-def _by_age(growth: Valued, ages: Array, timing: float, delay: float) -> Tensor:
+def _by_age(growth: Valued, ages: Array, timing: float, delay: float, seasons: Seasons) -> Tensor:
     """Each age at its own rate. As in SS3, the older ones start from the youngest's curve."""
     (young, _, limit), rate = anchors(growth), growth.k * growth.k_factors
-    count = young_age_count(growth, ages, delay)
+    count = young_ages(growth, ages, delay, seasons)[0]
     since = np.maximum(ages + timing - delay, 0) - growth.age_young
     early = _approach(young, limit, rate[:count] * np.maximum(since[:count], 0))
     closed = rate[0] * (max(ages[count - 1] - delay, 0) - growth.age_young)
@@ -133,7 +201,12 @@ def _by_age(growth: Valued, ages: Array, timing: float, delay: float) -> Tensor:
 
 
 def mean_length(
-    growth: Valued, ages: Array, timing: float, smallest: float, delay: float = 0.0
+    growth: Valued,
+    ages: Array,
+    timing: float,
+    smallest: float,
+    delay: float = 0.0,
+    seasons: Seasons = WHOLE_YEAR,
 ) -> Tensor:
     """Mean length at each age: `L^r = Linf^r + (L1^r - Linf^r) exp(-k (a - A1))`.
 
@@ -145,16 +218,20 @@ def mean_length(
         timing: The share of the year that has passed.
         smallest: The length at which a straight line to `L1` starts.
         delay: The age at which growth starts.
+        seasons: How the year is divided.
     """
     if growth.cessation is not None:
-        return _ceasing(growth, ages, timing, delay)
+        return _ceasing(growth, ages, timing, delay, seasons.starts[seasons.holding(timing)])
     young, exact = anchors(growth)[0], np.maximum(ages[:-1] + timing - delay, 0)
     if growth.k_factors is None:
-        curve = _grow(growth, young, np.maximum(exact - growth.age_young, 0))
+        curve = _grow(growth, young, _years_grown(growth, ages, timing, delay, seasons)[:-1])
         youngest = _grow(growth, young, np.float64(ages[-1] - delay - growth.age_young))
-        oldest = _grow(growth, _plus_group(growth, int(ages[-1]), youngest), np.float64(timing))
+        passed = np.float64(timing)
+        if seasons.rates is not None:
+            passed = seasons.rates @ seasons.spent(0.0, timing)
+        oldest = _grow(growth, _plus_group(growth, int(ages[-1]), youngest), passed)
     else:
-        lengths = _by_age(growth, ages, timing, delay)
+        lengths = _by_age(growth, ages, timing, delay, seasons)
         curve, oldest = lengths[:-1], lengths[-1]
     if growth.age_young > 0:
         line = smallest + (young - smallest) * (exact / growth.age_young)
@@ -224,6 +301,25 @@ def binned_lengths(growth: Valued, length: Tensor, sd: Tensor, bins: Array) -> T
     if growth.spread == "lognormal":
         return binned_normal(pt.log(length) - sd**2 / 2, sd, np.log(np.maximum(bins, 1e-9)))
     return binned_normal(length, sd, bins)
+
+
+def keys_by_platoon(
+    growth: Valued, length: Tensor, sd: Tensor, bins: Array, platoons: Valued
+) -> Tensor:
+    """`binned_lengths` for arrays that end in sex by age. The sexes are repeated for each platoon.
+
+    Platoons' means lie `sd / sqrt(1 + r^2)` apart, and the sd within each is `r` times that, where
+    `r` is their `sd_ratio` (Taylor and Methot 2013).
+    """
+    length, sd = (x[..., None, :, :] for x in pt.broadcast_arrays(length, sd))
+    if platoons:
+        between, count = sd / pt.sqrt(1 + platoons.sd_ratio**2), len(platoons.shares)
+        length += (np.arange(count) - count // 2)[:, None, None] * between
+        sd = between * platoons.sd_ratio
+    # Each sex on its own, so that spawning, which needs no males, does not pay for them.
+    sexes = [(length[..., sex, :], sd[..., sex, :]) for sex in range(length.type.shape[-2])]
+    keys = pt.stack([binned_lengths(growth, *own, bins) for own in sexes], axis=-3)
+    return pt.join_dims(keys, keys.ndim - 4, 2)
 
 
 def age_length_key(

@@ -11,16 +11,28 @@ from stock_models.arrays import Array, Tensor
 def breakpoints(rates: Sequence[Tensor], knots: Sequence[float], ages: Array) -> Tensor:
     """M per year at each age: straight lines between the `rates` at `knots`, and level beyond."""
     shares = [np.interp(ages, knots, row) for row in np.eye(len(knots))]
-    return pt.add(*(rate * share for rate, share in zip(rates, shares, strict=True)))
+    return sum(rate * share for rate, share in zip(rates, shares, strict=True))
+
+
+def interpolated(by_age: Tensor, since: float) -> Tensor:
+    """`M[a] + since (M[a + 1] - M[a])`, with the plus group's left as it is: SS3's option 4."""
+    following = pt.concatenate([by_age[..., 1:], by_age[..., -1:]], axis=-1)
+    return by_age + since * (following - by_age)
 
 
 def lorenzen(
-    rate: Tensor, length: Tensor, linf: Tensor, k: Tensor, reference: np.ndarray
+    rate: Tensor,
+    length: Tensor,
+    linf: Tensor,
+    k: Tensor,
+    reference: np.ndarray,
+    scaling: Tensor | None = None,
 ) -> Tensor:
     """M per year at each age, in proportion to `log(1 + Linf (exp(k) - 1) / L)`.
 
     That is a year's mean of a rate that is inverse to length (Lorenzen 2000), for fish of `length`
-    cm. It is scaled to average `rate` over the ages where `reference` is true.
+    cm. It is scaled to average `rate` over the ages where `reference` is true, at those lengths
+    or at the `scaling` ones.
     """
-    shape = pt.log1p(linf * pt.expm1(k) / length)
-    return rate * shape / (shape @ (reference / reference.sum()))
+    gain, sizes = linf * pt.expm1(k), length if scaling is None else scaling
+    return rate * pt.log1p(gain / length) / (pt.log1p(gain / sizes) @ (reference / reference.sum()))

@@ -1,9 +1,10 @@
-"""Maturity and fecundity."""
+"""Maturity, fecundity and sex change."""
 
 import numpy as np
 import pytensor.tensor as pt
 
 from stock_models.arrays import Array, Tensor, Valued
+from stock_models.processes.growth import normal_cdf
 
 
 def mature_at_length(maturity: Valued, lengths: Array) -> Tensor:
@@ -36,3 +37,13 @@ def output(fecundity: Valued, length: Tensor, weight: Tensor) -> Tensor:
     if fecundity.form == "per_weight":
         return weight * (a + b * weight)
     return a * size**b if fecundity.form.endswith("power") else pt.maximum(a + b * size, 0.0)
+
+
+def changing_sex(change: Valued, ages: Array) -> Tensor:
+    """The share of each age that changes sex: `maximum (Phi(a) - Phi(0)) / (Phi(oldest) - Phi(0))`.
+
+    `Phi` is the normal distribution function with the mean `inflection` and the `sd`, as in SS3.
+    """
+    passed = pt.atleast_2d(normal_cdf((np.r_[0, ages] - change.inflection) / change.sd))
+    risen = passed[:, 1:] - passed[:, :1]
+    return change.maximum * risen / risen[:, -1:] * (ages >= change.first_age).astype(float)

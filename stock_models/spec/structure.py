@@ -8,7 +8,7 @@ from stock_models.spec.base import Fraction, Name, Positive, Range, SeasonNumber
 from stock_models.spec.biology import Fecundity, Male, Maturity, PositiveValue
 from stock_models.spec.parameter import Domain, Value
 
-Share = Annotated[Value, AfterValidator(Domain(0, 1))]
+Share = Annotated[Value, AfterValidator(Domain(0, 1, closed=True))]
 WholeAge = Annotated[int, Field(ge=0)]
 
 

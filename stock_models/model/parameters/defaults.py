@@ -9,7 +9,7 @@ from priors.distributions import Normal
 from stock_models.autodiff.translation import fold
 from stock_models.errors import InputError
 from stock_models.model.factory import population_of
-from stock_models.model.parameters.estimated import free_parameters
+from stock_models.model.parameters.estimated import free_parameters, observed_catch
 from stock_models.model.parameters.values import constant
 from stock_models.model.population.population import Population
 from stock_models.spec.stock import Stock
@@ -31,10 +31,12 @@ def size_prior(stock: Stock) -> Normal | None:
     inputs = population.inputs
     per_recruit = inputs.retained[0] @ population.initial_per_recruit
     available, m = fold([per_recruit, inputs.natural_mortality[0]])
-    largest = (population.observed_catch / available).sum(axis=1).max()
+    largest = (observed_catch(stock) / available).sum(axis=1).max()
     if not 0 < largest < math.inf:
         return None
-    return priors.normal(round(math.log(2 * largest / np.median(m)), 1), _LOG_SD)
+    return priors.normal(
+        round(math.log(2 * largest / np.median(m) / (stock.months_per_year / 12)), 1), _LOG_SD
+    )
 
 
 def complete(stock: Stock) -> Stock:

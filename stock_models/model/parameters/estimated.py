@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from priors.distributions import LogNormal, Normal
-from stock_models.arrays import Array
+from stock_models.arrays import Array, Integers
 from stock_models.model.parameters.states import states
 from stock_models.spec.fleet import Fleet
 from stock_models.spec.parameter import Parameter
@@ -71,13 +71,30 @@ def fished_years(fleet: Fleet) -> tuple[int, ...]:
     return tuple(sorted(row.year for row in fleet.catch if row.catch > 0))
 
 
-def observed_catch(stock: Stock) -> Array:
-    """Years by fisheries."""
-    catch = np.zeros((len(stock.year_list), len(stock.fisheries)))
+def catch_by_step(stock: Stock) -> Array:
+    """The seasons of all the years, by fisheries."""
+    calendar = stock.calendar
+    catch = np.zeros((len(stock.year_list) * calendar.count, len(stock.fisheries)))
     for j, fleet in enumerate(stock.fisheries):
         for row in fleet.catch:
-            catch[row.year - stock.years[0], j] = row.catch
+            catch[calendar.step(row.year, (row.season or 1) - 1), j] = row.catch
     return catch
+
+
+def observed_catch(stock: Stock) -> Array:
+    """Years by fisheries."""
+    return catch_by_step(stock).reshape(len(stock.year_list), stock.calendar.count, -1).sum(axis=1)
+
+
+def estimated_f(stock: Stock) -> dict[str, tuple[int, Integers]]:
+    """Each fleet's estimated F, one vector for each season: the fishery's position and steps."""
+    fished, seasons, found = catch_by_step(stock) > 0, stock.calendar.count, {}
+    for j, fleet in enumerate(stock.fisheries):
+        for season in range(seasons if fleet.fishing_mortality == "estimated" else 0):
+            if len(years := np.flatnonzero(fished[season::seasons, j])):
+                name = f"{fleet.name}.fishing_mortality" + f".season_{season + 1}" * (seasons > 1)
+                found[name] = j, years * seasons + season
+    return found
 
 
 def free_parameters(stock: Stock) -> list[FreeParameter]:
@@ -97,10 +114,10 @@ def free_parameters(stock: Stock) -> list[FreeParameter]:
         if deviations := parameter.deviations:
             years = tuple(range(deviations.years[0], deviations.years[1] + 1))
             found.append(FreeParameter(f"{name}.deviations", "deviations", years=years))
-    for fleet in stock.fleets:
-        if fleet.fishing_mortality == "estimated" and (years := fished_years(fleet)):
-            name = f"{fleet.name}.fishing_mortality"
-            found.append(
-                FreeParameter(name, "fishing", years=years, limits=(0, stock.max_f), initial=0.05)
-            )
+    for name, (_, steps) in estimated_f(stock).items():
+        years, limits = (
+            tuple((stock.years[0] + steps // stock.calendar.count).tolist()),
+            (0, stock.max_f),
+        )
+        found.append(FreeParameter(name, "fishing", years=years, limits=limits, initial=0.05))
     return found

@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.arrays import Array, Integers, Tensor, Valued, Values
+from stock_models.arrays import Integers, Tensor, Valued, Values
 from stock_models.processes import growth
 
 _CURVE = ("k", "linf", "t0", "length_young", "length_old", "richards")
+_ALL, _LAST = slice(None), slice(-1, None)
 _FEW = 0.01  # as in SS3, thousands of fish added to each side of the plus group's average
 
 
@@ -20,20 +21,14 @@ class CohortLengths:
         curves: Each sex's growth, with a scalar or a column of rows for each parameter.
         first: The same in the first year, which sets the initial lengths and their spread.
         positions: Of each row's year.
-        delay: The age at which growth starts.
+        grid: The ages, bins and seasons.
     """
 
     def __init__(
-        self,
-        curves: list[Valued],
-        first: list[Valued],
-        positions: Integers,
-        ages: Array,
-        bins: Array,
-        delay: float,
+        self, curves: list[Valued], first: list[Valued], positions: Integers, grid: growth.Grid
     ) -> None:
-        self.first, self.positions = first, positions
-        self.ages, self.bins, self.delay = ages, bins, delay
+        self.first, self.positions, ages = first, positions, grid.ages
+        self.ages, self.bins, self.delay, self.seasons, self.platoons = grid
         column = np.ones((len(positions), 1))
         given = [name for name in _CURVE if getattr(curves[0], name) is not None]
         self.curve = curve = curves[0].model_copy(
@@ -49,10 +44,13 @@ class CohortLengths:
             factors = (curve.cohort_factor * column)[birth_row, 0]
             self.factor = pt.where(born < 0, 1.0, factors)[:, None]
 
-        self.young_count = growth.young_age_count(curve, ages, delay)
+        self.young_count, self.young_until = growth.young_ages(
+            curve, ages, self.delay, self.seasons
+        )
+        self._closing: dict[float, Tensor] = {}
         self._shared: dict[float, tuple[Tensor, Tensor]] = {}
 
-    def _grown(self, length: Tensor, closed: Tensor, rows: int | slice = slice(None)) -> Tensor:
+    def _grown(self, length: Tensor, closed: Tensor, rows: int | slice = _ALL) -> Tensor:
         """`length` after it closes a share of its gap to the asymptote of these rows."""
         if self.curve.richards is not None:
             power = self.curve.richards[rows]
@@ -65,8 +63,33 @@ class CohortLengths:
         """The share of its gap to the asymptote that each age closes in so many years."""
         return -pt.expm1(-self.curve.k * years) * self.factor
 
+    def _advanced(
+        self,
+        length: Tensor,
+        ages: slice,
+        until: float,
+        since: float = 0.0,
+        rows: int | slice = _ALL,
+    ) -> Tensor:
+        """The `length` of these ages, grown season by season between two times of year."""
+        for years in self.seasons.spent(since, until).tolist():
+            if years > 1e-9:
+                if years not in self._closing:
+                    self._closing[years] = self._closed(np.float64(years))
+                length = self._grown(length, self._closing[years][rows, :, ages], rows)
+        return length
+
     def _youngest(self, timing: float) -> Tensor:
-        """The ages that are on the curve of the year, from their own `length_young`."""
+        """The ages that start the year on its curve. The last of them leaves it in some season."""
+        found, until = self._on_curve(timing), self.young_until
+        if timing <= until + 1e-9:
+            return found
+        last = slice(self.young_count - 1, self.young_count)
+        later = self._advanced(self._on_curve(until)[:, :, last], last, timing, until)
+        return pt.concatenate([found[:, :, :-1], later], axis=2)
+
+    def _on_curve(self, timing: float) -> Tensor:
+        """The youngest ages on the curve of the year, from their own `length_young`."""
         curve, count, smallest = self.curve, self.young_count, self.bins[0]
         exact = np.maximum(self.ages + timing - self.delay, 0)
         closed = self._closed(np.maximum(exact - curve.age_young, 0))[:, :, :count]
@@ -81,12 +104,8 @@ class CohortLengths:
     @cached_property
     def _initial(self) -> Tensor:
         """Sex by age."""
-        bin_, ages, delay = self.bins[0], self.ages, self.delay
-        return pt.stack([growth.mean_length(g, ages, 0.0, bin_, delay) for g in self.first])
-
-    @cached_property
-    def _in_a_year(self) -> Tensor:
-        return self._closed(1.0)
+        rest = (self.ages, 0.0, self.bins[0], self.delay, self.seasons)
+        return pt.stack([growth.mean_length(curve, *rest) for curve in self.first])
 
     @cached_property
     def _older(self) -> list[Tensor]:
@@ -96,7 +115,7 @@ class CohortLengths:
         reached, found = self._youngest(1.0)[:, :, -1:], []
         for i in range(self.young_count, len(self.ages)):
             found.append(pt.concatenate([self._initial[None, :, [i]][[0, 0]], reached[1:-1]]))
-            reached = self._grown(found[-1], self._in_a_year[:, :, i : i + 1])
+            reached = self._advanced(found[-1], slice(i, i + 1), 1.0)
         return found
 
     def plus_group(self, numbers: Tensor | None = None) -> Tensor:
@@ -106,35 +125,34 @@ class CohortLengths:
         initial, joining = self._initial[:, -1:], self._older[-1]
         if self.curve.plus_group == "none":
             return joining
-        if numbers is None:
+        if numbers is None or self.curve.plus_group == "held":
             return initial * np.ones((len(self.positions), 1, 1))
         oldest = numbers[self.positions, :, -2:] + _FEW
         share = oldest[:, :, :1] / oldest.sum(axis=2, keepdims=True)
-        closed, lengths = self._in_a_year[:, :, -1:], [initial, initial]
+        lengths = [initial, initial]
         for row in range(1, len(self.positions) - 1):
-            staying = self._grown(lengths[-1], closed[row], row)
+            staying = self._advanced(lengths[-1], _LAST, 1.0, rows=row)
             lengths.append(staying + share[row] * (joining[row + 1] - staying))
         return pt.stack(lengths)
 
     def _below_plus(self, timing: float) -> Tensor:
         parts, between = [self._youngest(timing)], self._older[:-1]
         if between:
-            closed = self._closed(timing)[:, :, self.young_count : -1]
-            parts.append(self._grown(pt.concatenate(between, axis=2), closed))
+            ages = slice(self.young_count, -1)
+            parts.append(self._advanced(pt.concatenate(between, axis=2), ages, timing))
         return pt.concatenate(parts, axis=2)
 
     def _plus(self, timing: float, start: Tensor) -> Tensor:
-        return self._grown(start, self._closed(timing)[:, :, -1:])
+        return self._advanced(start, _LAST, timing)
 
     def mean(self, timing: float, plus_group: Tensor) -> Tensor:
         """Mean length in cm, `timing` into the year, given the plus group's at its start."""
         return pt.concatenate([self._below_plus(timing), self._plus(timing, plus_group)], axis=2)
 
     def _binned(self, length: Tensor, spread: Tensor) -> Tensor:
-        sd = growth.sd_from_spread(self.curve, spread, length) * pt.ones_like(length)
-        # Each sex on its own, so that spawning, which needs no males, does not pay for them.
-        sexes = [(length[:, sex], sd[:, sex]) for sex in range(len(self.first))]
-        return pt.stack([growth.binned_lengths(self.curve, *x, self.bins) for x in sexes], axis=1)
+        length = pt.specify_shape(length, (None, len(self.first), None))
+        sd = growth.sd_from_spread(self.curve, spread, length)
+        return growth.keys_by_platoon(self.curve, length, sd, self.bins, self.platoons)
 
     def keys(self, timing: float, plus_group: Tensor) -> list[Tensor]:
         """Each age's share in each length bin: below the plus group, and then in it.

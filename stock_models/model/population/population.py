@@ -1,4 +1,4 @@
-"""The population through time, and the quantities that are reported from it."""
+"""The population through time."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -10,22 +10,26 @@ from stock_models.arrays import Array, Integers, Tensor, Valued
 from stock_models.dynamics import op
 from stock_models.dynamics.equilibrium import equilibrium_recruitment
 from stock_models.dynamics.layout import Goal, History, Inputs
-from stock_models.dynamics.transition import ageing
+from stock_models.dynamics.steady_state import steady_numbers
+from stock_models.dynamics.transition import Transition
 from stock_models.model.parameters.estimated import (
     RECRUITMENT_DEVIATION,
+    catch_by_step,
     depletion_name,
-    fished_years,
-    observed_catch,
+    estimated_f,
 )
 from stock_models.model.parameters.values import Parameters, constant
-from stock_models.model.population.fleet import FleetRates
+from stock_models.model.population.fleet import FleetRates, Part
 from stock_models.model.population.life_history import LifeHistory
-from stock_models.model.population.structure import annual_structure
+from stock_models.model.population.quantities import DIMENSIONS, reported
+from stock_models.model.population.settlement import recruit_share
+from stock_models.model.population.structure import annual_structure, transition
 from stock_models.processes.fishing import steady_fishing, survival
-from stock_models.processes.per_recruit import spawning_per_recruit, survivorship
 from stock_models.processes.recruitment import cohort_strength, ramp
 from stock_models.processes.stock_recruit import StockRecruit
 from stock_models.spec.stock import Stock
+
+__all__ = ["DIMENSIONS", "Population"]
 
 _RERUNS = 2
 
@@ -40,16 +44,19 @@ class Population:
         reruns: Where growth changes, the plus group's length and its numbers depend on each other,
             so the years are run again so many times with the lengths that the last run implies.
         data: Variables to use in place of the stock's own data, so that one graph serves many
-            data sets. `catch` is years by fisheries.
+            data sets. `catch` is steps by fisheries.
 
     Attributes:
         life: The biology.
         fleets: What each fleet catches, keeps and kills, by name.
         inputs: What the step is given. Its fleets are `stock.fisheries`.
-        structure: What happens in which year and cell.
+        structure: What happens in which step and cell.
         stock_recruit: The curve.
         history: What the step returns.
         deviation: Of recruitment, for each of `cohorts`: the initial ages, then every year.
+        recruit_scale: For each year and the one after: its recruits at an R0 of 1, if spawning
+            were at its unfished level.
+        unfished: Numbers per recruit by season and cell, with the first year's biology.
     """
 
     def __init__(
@@ -63,14 +70,16 @@ class Population:
         self.stock, self.free, self.sampling, self.data = stock, free, sampling, data or {}
         self.parameters = Parameters(stock, free)
         self.recruitment = self._recruitment()
-        self.shape = (stock.sexes, len(stock.age_list))
+        self.calendar, self.cells, seasons = stock.calendar, stock.cells, stock.calendar.count
+        self.shape = (self.cells.count // len(stock.age_list), len(stock.age_list))
         self.cohorts = np.arange(stock.years[0] - self.shape[1] + 1, stock.years[1] + 2)
         self.deviation, self.bias_share = self._deviations()
         structure = annual_structure(stock, len(stock.year_list))
-        self.structure = structure._replace(period=self.parameters.period)
+        yearly = self.parameters.period.repeat(seasons)[: len(structure.period)]
+        self.structure = structure._replace(period=yearly * seasons + structure.period)
         self._run(self._life_history())
         for _ in range(reruns * self.life.needs_numbers):
-            self._run(self.life.given(self.by_sex_and_age(self.history.numbers)))
+            self._run(self.life.given(self.history.numbers[::seasons]))
 
     def _life_history(self) -> LifeHistory:
         return LifeHistory(self.parameters)
@@ -84,6 +93,10 @@ class Population:
     def _run(self, life: LifeHistory) -> None:
         stock, self.life = self.stock, life
         self.fleets = {fleet.name: self._fleet_rates(fleet.name) for fleet in stock.fleets}
+        self._transitions = {steady: transition(life, steady) for steady in (False, True)}
+        self.recruit_share, self.steady_recruit_share = (
+            recruit_share(life, x) for x in (False, True)
+        )
         given, curve = self._per_recruit_inputs()
         self.log_r0 = self.recruitment.log_r0
         if (prior := stock.recruitment.depletion_prior) and self.log_r0 is None:
@@ -115,46 +128,86 @@ class Population:
             share *= ramp(self.cohorts, spec.bias_ramp.years, spec.bias_ramp.maximum)
         return deviation, share.astype(float)
 
-    def _by_fishery(self, rates: list[Tensor]) -> Tensor:
-        return self._cells(pt.stack(pt.broadcast_arrays(*rates), axis=1))
+    def transition(self, kind: str = "history") -> Transition:
+        """Where survivors go in the years of the `history`, or in a `steady` state."""
+        return self._transitions[kind == "steady"]
 
-    def _cells(self, rate: Tensor) -> Tensor:
-        return pt.join_dims(rate, start_axis=rate.ndim - 2, n_axes=2)
+    def in_steps(self, rate: Tensor, steps: Integers | list[int]) -> Tensor:
+        """The rows of one of the step's rates for these steps. A constant keeps its one row."""
+        if rate.type.shape[0] == 1:
+            return rate
+        return rate[self.structure.period[steps] % rate.shape[0]]
 
-    def _per_recruit(self, z: Tensor) -> Tensor:
-        """Spawning per recruit at a Z by sex and age, with the first year's biology."""
-        life = self.life
-        return (
-            spawning_per_recruit(z, life.fecundity[0], self.stock.spawning_timing) @ life.sex_share
-        )
+    def _first_year(self, rate: Tensor) -> Tensor:
+        """One of the step's rates, by season."""
+        return rate[np.arange(self.calendar.count) % rate.shape[0]]
 
-    def _initial_equilibrium(self, curve: StockRecruit) -> tuple[Tensor, Tensor, Tensor]:
-        """Recruits, numbers by sex and age, and spawning, for an unfished recruitment of 1."""
-        stock, spec, z = self.stock, self.recruitment, self.life.natural_mortality[0]
-        recruits, per_recruit, met = constant(1.0), curve.per_recruit, 0.0
+    def _steady(self, z: Tensor) -> Tensor:
+        """Numbers per recruit by season and cell, under a total mortality of each season."""
+        z = pt.specify_shape(z, (self.calendar.count, self.cells.count))
+        joining = pt.zeros(self.cells.count)[:: self.shape[1]].set(self.steady_recruit_share[0])
+        bands, shares = self.transition("steady")
+        return steady_numbers(z, joining, self._first_year(shares), bands, self.shape[1])
+
+    def _spawners(self, numbers: Tensor, z: Tensor) -> Tensor:
+        """Each cell's spawning output in a steady state, with the first year's biology."""
+        timing = self.stock.spawning_timing
+        season, elapsed = self.calendar.season(timing), self.calendar.elapsed(timing)
+        alive = numbers[season] * survival(elapsed * z[season]) if elapsed else numbers[season]
+        return alive * self.life.by_step([self.life.fecundity])[0]
+
+    def _per_recruit(self, numbers: Tensor, z: Tensor) -> Tensor:
+        """Spawning per recruit in a steady state."""
+        return self._spawners(numbers, z).sum()
+
+    def _initial_equilibrium(self, curve: StockRecruit, m: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Recruits, numbers by cell, and spawning, for an unfished recruitment of 1."""
+        stock, spec, pope = self.stock, self.recruitment, self.structure.pope
+        recruits, numbers, per_recruit, met = constant(1.0), self.unfished, curve.per_recruit, 0.0
+        span = 1.0 if pope else self.calendar.durations[:, None]  # a harvest rate is not per year
         fisheries = [self.fleets[fleet.name] for fleet in stock.fisheries]
-        if fished := [rates for rates in fisheries if rates.fleet.initial_f is not None]:
-            demand = pt.add(*(rates.fleet.initial_f * rates.at_age("dead")[0] for rates in fished))
-            z, met = steady_fishing(z, demand, stock.max_f, self.structure.pope)
-            per_recruit = self._per_recruit(z)
+        if fished := [rates for rates in fisheries if rates.initial_f is not None]:
+            each = [x.initial_f[:, None] * self._first_year(x.by_step("dead")) for x in fished]
+            z, met = steady_fishing(m, span * pt.add(*each), stock.max_f, pope)
+            numbers = self._steady(z)
+            per_recruit = self._per_recruit(numbers, z)
             if spec.initial_on_curve:
                 recruits *= equilibrium_recruitment(curve, per_recruit / curve.per_recruit)
         if spec.initial_offset is not None:
             recruits *= pt.exp(spec.initial_offset)
-        numbers = recruits * self.life.sex_share[:, None] * survivorship(z)
-        self._initially_exposed = numbers * met
-        return recruits, numbers, recruits * per_recruit
+        self._initially_exposed = recruits * numbers * met * span
+        return recruits, recruits * numbers[0], recruits * per_recruit
+
+    def _joining(self, scale: Tensor, earlier: Tensor) -> tuple[Tensor, Tensor]:
+        """For each start, the step's `recruit_scale` and `recruit_share`.
+
+        Late settlers join in the year after that of their deviation, and so the first of them are
+        the initial equilibrium's, whose scale is `earlier`.
+        """
+        years, season = np.divmod(np.arange(len(self.structure.period)), self.calendar.count)
+        late = np.tile([own.late for own in self.cells.of_groups], self.cells.shape[0])
+        share, after = self.recruit_share, (season == 0) & late.any()
+        self.recruit_scale = pt.concatenate([earlier[None], scale[:-1]]) if late.all() else scale
+        if late.any() or share.type.shape[0] != 1:
+            rows = np.where(years < after, 0, 1 + (years - after) * (share.type.shape[0] != 1))
+            share = pt.concatenate([self.steady_recruit_share[:1], share])[rows]
+            share = share if late.all() or not late.any() else share * (after[:, None] == late)
+        return pt.concatenate([earlier[None], scale])[years + 1 - after], share
 
     def _per_recruit_inputs(self) -> tuple[Inputs, StockRecruit]:
         """The step's inputs and its curve, for an unfished recruitment of 1."""
-        stock, life, spec = self.stock, self.life, self.recruitment
-        unfished = self._per_recruit(life.natural_mortality[0])
-        offset = stock.conventions.spawning_offset
+        stock, life, spec, seasons = self.stock, self.life, self.recruitment, self.calendar.count
+        natural_mortality = life.by_step([life.mortality_in(i) for i in range(seasons)])
+        m = self._first_year(natural_mortality) * self.calendar.durations[:, None]
+        self.unfished = self._steady(m)
+        self.unfished_spawners = self._spawners(self.unfished, m)
+        unfished, offset = self._per_recruit(self.unfished, m), stock.conventions.spawning_offset
         steepness, shape = (
             constant(1.0) if x is None else x for x in (spec.steepness, spec.curve_shape)
         )
         curve = StockRecruit(spec.curve, unfished, unfished, steepness, shape, constant(offset))
-        recruits, numbers, spawning = self._initial_equilibrium(curve)
+        recruits, numbers, spawning = self._initial_equilibrium(curve, m)
+        self.initial_recruits = earlier = recruits
 
         corrected = self.bias_share * (
             (self.cohorts >= stock.years[0]) | spec.initial_bias_correction
@@ -164,72 +217,137 @@ class Population:
         )
         oldest = self.shape[1] - 1
         scale = strength[oldest:] * (1.0 if spec.regime is None else pt.exp(spec.regime))
-        if stock.recruit_lag > stock.ages[0]:
-            # Deviations go by the year of spawning, and the first recruits are the equilibrium's.
+        if any(own.late for own in self.cells.settlers):
             parents = spawning + offset * pt.exp(-spec.log_r0) if offset else spawning
-            scale = pt.concatenate([(recruits / curve.share(parents / unfished))[None], scale[:-1]])
-        numbers *= strength[oldest::-1]
-        self.initial_per_recruit = self._cells(numbers)
+            earlier = recruits / curve.share(parents / unfished)
+        scale, share = self._joining(scale, earlier)
+        # As in SS3, fish that have yet to settle when the first year starts have no deviation.
+        position = self.cells.labels["age"] - stock.ages[0]
+        waiting = np.tile(life.has_settled(0).ravel() == 0, self.cells.shape[0])
+        numbers *= pt.concatenate([strength[oldest::-1], np.ones(1)])[
+            np.where(waiting, -1, position)
+        ]
+        self.initial_per_recruit = numbers
 
         fisheries = [self.fleets[fleet.name] for fleet in stock.fisheries]
         fishing_mortality, catch = self._fishing_and_catch()
         given = Inputs(
-            initial=self._cells(numbers[:, 0].set(0.0)),
-            natural_mortality=self._cells(life.natural_mortality),
-            selectivity=self._by_fishery([rates.at_age("dead") for rates in fisheries]),
+            initial=pt.specify_shape(numbers[:: self.shape[1]].set(0.0), (self.cells.count,)),
+            natural_mortality=natural_mortality,
+            selectivity=self._by_fishery([rates.by_step("dead") for rates in fisheries]),
             retained=self._by_fishery([rates.reported for rates in fisheries]),
-            fecundity=self._cells(life.fecundity),
+            fecundity=life.by_step([life.fecundity] * seasons),
             catch=catch,
             fishing_mortality=fishing_mortality,
             recruit_scale=scale,
-            recruit_share=life.sex_share[None],
-            transition_share=ageing(*self.shape).shares[None],
+            recruit_share=share,
+            transition_share=self.transition().shares,
             earlier_spawning=spawning[None],
         )
         return given, curve
 
+    def _by_fishery(self, rates: list[Tensor]) -> Tensor:
+        """Rows by fishery by cell. Those with fewer rows than others repeat."""
+        seasons = self.calendar.count
+        rows = [1 if rate.type.shape[0] == seasons else rate.shape[0] // seasons for rate in rates]
+        by_period = [pt.split_dims(x, (n, seasons), 0) for x, n in zip(rates, rows, strict=True)]
+        return pt.join_dims(pt.stack(pt.broadcast_arrays(*by_period), axis=2), 0, 2)
+
     @cached_property
     def observed_catch(self) -> Array:
-        """Years by fisheries."""
-        return observed_catch(self.stock)
+        """Steps by fisheries."""
+        return catch_by_step(self.stock)
 
     def _fishing_and_catch(self) -> tuple[Tensor, Tensor]:
-        """Years by fisheries: F where it is a parameter, and elsewhere the catch that sets it."""
+        """Steps by fisheries: F where it is a parameter, and elsewhere the catch that sets it."""
         fishing = constant(np.zeros_like(self.observed_catch))
         solved = np.ones(len(self.stock.fisheries))
-        for j, fleet in enumerate(self.stock.fisheries):
-            if fleet.fishing_mortality == "estimated" and (years := fished_years(fleet)):
-                positions = np.array(years) - self.stock.years[0]
-                fishing = fishing[positions, j].set(self.free[f"{fleet.name}.fishing_mortality"])
-                solved[j] = 0
+        for name, (j, steps) in estimated_f(self.stock).items():
+            fishing = fishing[steps, j].set(self.free[name])
+            solved[j] = 0
         return fishing, self.data.get("catch", self.observed_catch) * solved
 
     def initial_catch(self, name: str) -> Tensor:
-        """A fleet's yearly catch in the initial equilibrium, in its own unit."""
+        """A fleet's catch in each season of the initial equilibrium, in its own unit."""
         rates = self.fleets[name]
-        available = (self._initially_exposed * rates.in_catch_unit("retained")[0]).sum()
-        return pt.exp(self.log_r0) * rates.fleet.initial_f * available
+        available = self._initially_exposed * self._first_year(rates.by_step("retained", None))
+        return pt.exp(self.log_r0) * rates.initial_f * available.sum(axis=1)
 
     def by_sex_and_age(self, cells: Tensor) -> Tensor:
-        """Rows by cell, as rows by sex by age."""
-        return cells.reshape((-1, *self.shape))
+        """Rows by cell, summed over the areas and morphs to rows by sex by age."""
+        return self.life.by_sex(self.by_group(cells))
 
-    def present(self, positions: Integers, timing: float, averaged: bool) -> Tensor:
-        """Numbers by sex and age in the years at `positions`: their average, or at `timing`.
+    def by_group(self, cells: Tensor, area: str | None = None) -> Tensor:
+        """Rows by cell, as rows by group by age: those of one area, or the sum of them all."""
+        areas = self.cells.shape[0]
+        by_area = cells.reshape((-1, areas, self.shape[0] // areas, self.shape[1]))
+        if area is None and areas > 1:
+            return by_area.sum(axis=1)
+        return by_area[:, 0 if area is None else self.cells.areas.index(area)]
 
-        Under Pope's approximation the average is the numbers at mid-year, before the catch.
+    def present(
+        self, positions: Integers, timing: float, averaged: bool, area: str | None = None
+    ) -> Tensor:
+        """Numbers by group and age in the years at `positions`: at `timing`, or over its season.
+
+        Under Pope's approximation the average is the numbers at the middle, before the catch.
         """
+        steps = positions * self.calendar.count + self.calendar.season(timing)
         if averaged:
-            return self.by_sex_and_age(self.history.average[positions])
-        numbers = self.history.numbers[positions]
-        if timing > 0:
-            numbers *= survival(self.history.mortality[positions] * timing)
-        return self.by_sex_and_age(numbers)
+            return self.by_group(self.history.average[steps], area)
+        numbers = self.by_group(self.history.numbers[steps], area)
+        if not (elapsed := self.calendar.elapsed(timing)):
+            return numbers
+        if area is None:
+            alive = survival(self.history.mortality[steps] * elapsed)
+            return self.by_group(self.history.numbers[steps] * alive)
+        return numbers * survival(self.by_group(self.history.mortality[steps], area) * elapsed)
 
-    @property
+    def removed(self, name: str, part: Part, weighed: bool | None, steps: Integers) -> Tensor:
+        """A part of a fishery's catch in each of these steps, as `FleetRates.by_step` counts it."""
+        f = self.history.fishing[steps, [fleet.name for fleet in self.stock.fisheries].index(name)]
+        rate = self.in_steps(self.fleets[name].by_step(part, weighed), steps)
+        span = 1.0 if self.structure.pope else self.structure.duration[steps]
+        return f * span * (self.history.average[steps] * rate).sum(axis=1)
+
+    @cached_property
+    def spawners(self) -> Tensor:
+        """Spawning output by cell, in each year and the one after, which repeats the last Z."""
+        history, seasons, timing = self.history, self.calendar.count, self.stock.spawning_timing
+        season, years = self.calendar.season(timing), np.arange(len(self.stock.year_list) + 1)
+        steps, after = years[:-1] * seasons + season, history.numbers[-1]
+        for step in range(steps[-1] - season, steps[-1]):
+            shares = self.in_steps(self.inputs.transition_share, [step])[0]
+            after = after * survival(history.mortality[step])
+            after = Transition(self.structure.transition_bands, shares).apply(after)
+        numbers = pt.concatenate([history.numbers[steps], after[None]])
+        if elapsed := self.calendar.elapsed(timing):
+            numbers *= survival(elapsed * history.mortality[np.r_[steps, steps[-1]]])
+        fecundity = self.parameters.in_years(self.life.by_step([self.life.fecundity]), years)
+        late = np.tile([own.late for own in self.cells.of_groups], self.cells.shape[0])
+        born = (self.cells.labels["age"] > 0) | late.repeat(self.shape[1])
+        return numbers * fecundity * born.astype(float)
+
+    @cached_property
+    def spawning(self) -> Tensor:
+        """Spawning biomass in each year and the one after."""
+        seasons, timing = self.calendar.count, self.stock.spawning_timing
+        found = self.history.spawning[self.calendar.season(timing) :: seasons]
+        if seasons == 1 or timing == 0:
+            return found
+        return pt.concatenate([found[: len(self.stock.year_list)], self.spawners[-1:].sum(axis=1)])
+
+    @cached_property
     def recruits(self) -> Tensor:
         """In thousands, for each year and the one after."""
-        return self.history.recruits
+        seasons, timing = self.calendar.count, self.stock.spawning_timing
+        if seasons == 1 or timing == 0 or self.stock.recruit_lag:
+            return self.history.recruits[::seasons]
+        scale = self.recruit_scale[-1:] * pt.exp(self.log_r0)
+        after = self.stock_recruit.recruits(self.spawning[-1:], scale)
+        return pt.concatenate(
+            [self.history.recruits[self.calendar.season(timing) : -1 : seasons], after]
+        )
 
     @cached_property
     def unfished_recruitment(self) -> Tensor:
@@ -243,46 +361,17 @@ class Population:
 
     @cached_property
     def f_at_age(self) -> Tensor:
-        """`Z - M` by cell, in each year and the one after, which repeats the last."""
-        years = np.arange(len(self.stock.year_list))
-        f = self.history.mortality - self.parameters.in_years(self.inputs.natural_mortality, years)
-        return f[np.r_[years, years[-1]]]
+        """`Z - M` per calendar year by cell, in each year and the one after, which repeats it."""
+        durations, years = self.structure.duration, np.arange(len(self.stock.year_list))
+        m = self.in_steps(self.inputs.natural_mortality, np.arange(len(durations)))
+        f = self.by_season(self.history.mortality - m * durations[:, None]).sum(axis=1)
+        return f[np.r_[years, years[-1]]] / self.calendar.durations.sum()
 
-    def _mean_f(self, first: int, last: int) -> Tensor:
-        chosen = np.tile(np.isin(self.stock.age_list, range(first, last + 1)), self.shape[0])
-        return self.f_at_age @ (chosen / chosen.sum())
+    def by_season(self, by_step: Tensor) -> Tensor:
+        """With the steps as years by seasons."""
+        return pt.split_dims(by_step, (len(self.stock.year_list), self.calendar.count), 0)
 
     @cached_property
     def quantities(self) -> dict[str, Tensor]:
         """What a fit reports; `DIMENSIONS` names their axes."""
-        history, every_year = self.history, np.arange(len(self.stock.year_list) + 1)
-        weight = self._cells(
-            self.parameters.in_years(self.life.settled(self.life.weight()), every_year)
-        )
-        unfished = self.stock_recruit.per_recruit * self.unfished_recruitment
-        return {
-            "spawning_biomass": history.spawning,
-            "total_biomass": (history.numbers * weight).sum(axis=1),
-            "recruitment": self.recruits,
-            "depletion": history.spawning / unfished,
-            "fishing_mortality": history.fishing.sum(axis=1),
-            **({"mean_f": self._mean_f(*ages)} if (ages := self.stock.mean_f_ages) else {}),
-            "unfished_spawning_biomass": unfished,
-            "unfished_recruitment": self.unfished_recruitment,
-            "fishing_mortality_by_fleet": history.fishing,
-            "catch_taken": history.caught,
-        }
-
-
-DIMENSIONS = {
-    "spawning_biomass": ("year",),
-    "total_biomass": ("year",),
-    "recruitment": ("year",),
-    "depletion": ("year",),
-    "fishing_mortality": ("catch_year",),
-    "mean_f": ("year",),
-    "unfished_spawning_biomass": (),
-    "unfished_recruitment": (),
-    "fishing_mortality_by_fleet": ("catch_year", "fishery"),
-    "catch_taken": ("catch_year", "fishery"),
-}
+        return reported(self)

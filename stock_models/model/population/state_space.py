@@ -29,7 +29,6 @@ from stock_models.model.population.life_history import LifeHistory
 from stock_models.model.population.population import Population
 from stock_models.processes.by_age import at_ages
 from stock_models.processes.fishing import survival
-from stock_models.processes.per_recruit import survivorship
 from stock_models.processes.process_error import Deviations, Errors
 from stock_models.spec.process_error import Process
 from stock_models.spec.stock import Stock
@@ -137,11 +136,11 @@ class StateSpacePopulation(Population):
             fishing = fishing[:, names.index(name)].set(f[:-1])
         return fishing, catch * np.isin(names, list(self._walked_f), invert=True)
 
-    def _per_recruit(self, z: Tensor) -> Tensor:
+    def _per_recruit(self, numbers: Tensor, z: Tensor) -> Tensor:
         """The shares of F and M before spawning may differ, and by age."""
         shares = [share[0] for share in before_spawning(self.stock)]
         m, fecundity = self.life.natural_mortality[0], self.life.fecundity[0]
-        return spawning(survivorship(z), fecundity, z, m, shares) @ self.life.sex_share
+        return spawning(numbers, fecundity, z, m, shares)[0]
 
     def _every_year(self, rate: Tensor) -> Tensor:
         return rate[pt.minimum(self.parameters.period, rate.shape[0] - 1)]
@@ -216,7 +215,9 @@ class StateSpacePopulation(Population):
         self._departure = pt.concatenate([older[::-1], recruits])
         return self._departure
 
-    def present(self, positions: Integers, timing: float, averaged: bool) -> Tensor:
+    def present(
+        self, positions: Integers, timing: float, averaged: bool, area: str | None = None
+    ) -> Tensor:
         if np.max(positions) < len(self.stock.year_list):
             return super().present(positions, timing, averaged)
         alive = self.fished.alive if averaged else survival(self.fished.z * timing)
