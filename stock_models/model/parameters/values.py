@@ -14,7 +14,7 @@ from stock_models.spec.paths import parameter_paths
 from stock_models.spec.stock import Stock
 
 # These scale a result directly, so they vary by year without splitting the rates into periods.
-_BY_YEAR = ("catchability", "log_catchability", "regime", "log_r0")
+_BY_YEAR = ("catchability", "log_catchability", "regime", "log_r0", "log_share")
 
 
 def constant(value: Values) -> Tensor:
