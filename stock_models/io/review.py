@@ -232,6 +232,8 @@ def likely_slips(stock: Stock) -> list[str]:
         )
     slips += [slip for fleet in stock.fleets for slip in _fleet_slips(stock, fleet)]
     slips += _shared_data(stock)
+    if stock.tags and len(stock.areas) > 1 and not all(row.area for row in stock.tags.releases):
+        slips.append("Some tags are released in no stated area, so they are spread over them all.")
     rows = (row for fleet, kind in stock.data_sets.values() for row in fleet.rows(kind))
     if (
         not stock.recruitment.depletion_prior

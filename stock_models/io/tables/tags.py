@@ -1,5 +1,7 @@
 """Fish of known origin: tag releases and recaptures, and compositions by growth pattern."""
 
+import re
+
 from stock_models.io.tables.fleet_tables import (
     PARTITION,
     SEX,
@@ -40,6 +42,8 @@ def read_tags(kind: str, options: StockTableOptions, context: Context) -> Rows:
     question_mixture(table)
     result = Rows(table)
     for i, row in enumerate(table.rows):
+        if re.fullmatch(r"\d{1,15}[.,]0+|\d[.,]\d+[eE]\+0\d", row["group"]):  # a reformatted number
+            row["group"] = f"{float(row['group'].replace(',', '.')):.15g}"
         for key, known in (("fleet", context.fleets), ("area", context.areas)):
             alike = {name for name in known if key in row and heading(name) == heading(row[key])}
             row |= {key: alike.pop()} if len(alike) == 1 else {}
