@@ -85,7 +85,7 @@ def _add_reporting(run: Run, shared: _Shared, fleets: list[Placed], rows: list[P
     sources = list(zip(shared.sources("reporting"), shared.sources("reporting_decay"), strict=True))
     for i, (fleet, settings) in enumerate(zip(run.data.fleets, fleets, strict=True)):
         (rate, decay), name = sources[i] if i < len(sources) else (None, None), fleet.name
-        if rate and (settings["catch"] or settings.get("initial_f")):
+        if rate and any(map(settings.get, ("catch", "initial_f", "initial_seasons"))):
             settings["tag_reporting"] = Placed(
                 rate.place,
                 logit_rate=shared.setting(rate, f"{name}.tag_reporting.logit_rate"),
@@ -125,6 +125,8 @@ def tag_settings(run: Run, fleets: list[Placed]) -> Placed | None:
             run.refuse("tags released on one sex of a hermaphrodite", row.place)
         release = Placed(row.place, group=i + 1, **_when(run, _step(run, row, 2)), sex=_SEXES[sex])
         release |= {"age": int(row[6]), "number": row[7], "programme": names[lines[i]]}
+        if run.data.areas > 1:
+            release["area"] = f"area_{row.code(1, 'the area', 1, run.data.areas)}"
         release["emphasis"] = run.emphasis(_RECAPTURES, i + 1)
         release["fleet_emphasis"] = run.emphasis(_FLEETS, i + 1)
         release["used"] = used[i] and tags.mixing_periods <= tags.max_periods
