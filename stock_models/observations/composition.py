@@ -68,12 +68,18 @@ def _layout(sample: Sample, data: Compositions) -> tuple[np.ndarray, np.ndarray]
 def _by_size(sampled: Sampled, data: SizeCompositions) -> Tensor:
     """Rows by sex by bin."""
     life = sampled.life
-    curves = [(1.0, 1.0)] * life.sexes
-    if data.by == "weight" or data.measures == "biomass":
-        weights = life._each_sex("weight", life.stock.weight)
-        curves = [tuple(fold([w.coefficient, w.exponent])) for w in weights]
-    shares = np.array([size_shares(data, life.bins, curve) for curve in curves])
-    return (sampled.at_length().transpose(1, 0, 2) @ shares).transpose(1, 0, 2)
+    if data.by == "length" and data.measures == "numbers":
+        return sampled.at_length() @ size_shares(data, life.bins, (1.0, 1.0))
+    curves = life.weight_curves(sampled.season, sampled=True)
+    shares = [size_shares(data, life.bins, (*fold([w.coefficient, w.exponent]),)) for w in curves]
+    by_group = sampled.at_length(by_group=True).transpose(1, 0, 2) @ np.array(shares)
+    return life.by_sex(by_group.transpose(1, 0, 2))
+
+
+def _by_pattern(sampled: Sampled) -> Tensor:
+    cells = sampled.life.cells
+    of_groups = np.eye(len(cells.patterns))[[own.pattern for own in cells.of_groups]]
+    return sampled.at_age(by_group=True).sum(axis=2) @ of_groups
 
 
 def _by_bin(sampled: Sampled, data: Compositions, kind: str) -> Tensor:
@@ -81,7 +87,7 @@ def _by_bin(sampled: Sampled, data: Compositions, kind: str) -> Tensor:
     life, rows = sampled.life, sampled.rows
     sexes = {"female": slice(0, 1), "male": slice(1, 2)}.get(rows[0].sex, slice(None))
     if kind == "morphs":
-        return sampled.by_pattern()
+        return _by_pattern(sampled)
     if isinstance(data, SizeCompositions):
         numbers = _by_size(sampled, data)[:, sexes]
     elif kind == "lengths":

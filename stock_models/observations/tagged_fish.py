@@ -12,7 +12,7 @@ from stock_models.arrays import Integers, Tensor, Valued
 from stock_models.dynamics.transition import SOURCE, TARGET, Transition
 from stock_models.observations.measurements import column
 from stock_models.processes.fishing import mean_survival, survival
-from stock_models.spec.cells import positions
+from stock_models.spec.cells import Cells, positions
 from stock_models.spec.seasons import Calendar
 from stock_models.spec.tags import Recapture, Release
 
@@ -41,6 +41,10 @@ def of_programmes(population: Population, releases: Sequence[Release], field: st
     return values[np.array([tags.programme_of(release) for release in releases])]
 
 
+def _in_area(cells: Cells, area: str | None) -> np.ndarray:
+    return np.isin(cells.labels["area"], positions(cells.areas, area))
+
+
 class Cohorts(NamedTuple):
     """Each cell that a release can be in during each step, in order of the steps since release.
 
@@ -63,7 +67,7 @@ def _reach(
     age, cell_ages = column(releases, "age")[:, None], cells.labels["age"]
     held = cell_ages == age
     for own, release in zip(held, releases, strict=True):
-        own &= np.isin(cells.labels["area"], positions(cells.areas, release.area))
+        own &= _in_area(cells, release.area)
         if release.sex != "unsexed":
             own &= cells.labels["sex"] == (release.sex == "male")
     steps = len(stock.year_list) * seasons
@@ -101,12 +105,12 @@ def expected_recaptures(
     """
     stock, history, structure = population.stock, population.history, population.structure
     start = np.array([step_of(stock.calendar, release) for release in releases])
-    moves = Transition(structure.transition_bands, pt.as_tensor(population.inputs.transition_share))
+    moves = population.transition("steady")
     release, elapsed, cell, links = _reach(stock, releases, start, moves)
     step = start[release] + elapsed
 
     def in_steps(rate: Tensor, at: Integers, columns: Integers) -> Tensor:
-        return rate[pt.minimum(structure.period[at], rate.shape[0] - 1), columns]
+        return rate[structure.period[at] % rate.shape[0], columns]
 
     duration = structure.duration[step]
     loss = of_programmes(population, releases, "chronic_loss")[release] * duration
@@ -125,14 +129,17 @@ def expected_recaptures(
     else:
         exposed = pt.concatenate(alive) * mean_survival(z) * duration
 
-    row, by_fleet = places[release, elapsed], []
+    row, cells, by_fleet = places[release, elapsed], stock.cells, []
     fisheries = [fleet.name for fleet in stock.fisheries]
     for name, rates in population.fleets.items():
         caught, reporting = pt.zeros(len(periods)), rates.fleet.tag_reporting
         if reporting and name in fisheries:
             j = fisheries.index(name)
-            at = np.flatnonzero((row >= 0) & (population.observed_catch[step, j] > 0))
-            retained = in_steps(population._cells(rates.at_age("retained")), step[at], cell[at])
+            fished = (population.observed_catch[step, j] > 0) & _in_area(cells, rates.fleet.area)[
+                cell
+            ]
+            at = np.flatnonzero(fished & (row >= 0))
+            retained = in_steps(rates.by_step("retained"), step[at], cell[at])
             caught = caught[row[at]].inc(exposed[at] * history.fishing[step[at], j] * retained)
             caught *= _value(reporting, "rate") * pt.exp(_value(reporting, "decay") * periods)
         by_fleet.append(caught)

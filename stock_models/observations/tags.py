@@ -125,12 +125,13 @@ def _periods(stock: Stock, tags: Tags) -> tuple[dict[str, Release], list[AtLiber
     """The groups that are fitted, their periods, and the `places` of `expected_recaptures`."""
     calendar, groups, rows, places = stock.calendar, {}, list[AtLiberty](), []
     steps = len(stock.year_list) * calendar.count
+    end = steps if tags.last_year is None else min(steps, calendar.step(tags.last_year + 1))
     for release in tags.releases:
         start, own = step_of(calendar, release), np.full(steps, -1)
-        periods = range(steps - start)[: None if tags.last_period is None else tags.last_period + 1]
+        periods = range(end - start)[: None if tags.last_period is None else tags.last_period + 1]
         for period in periods[tags.mixing_periods :] if release.used else ():
             years, season = divmod(start + period, calendar.count)
-            own[period:], named = len(rows), season + 1 if calendar.count > 1 else None
+            own[period : end - start], named = len(rows), season + 1 if calendar.count > 1 else None
             rows.append(AtLiberty(release.group, stock.years[0] + years, named, period))
         if own.max() >= 0:
             groups[release.group] = release

@@ -161,6 +161,10 @@ class Fleet(Spec):
         seasons = {row.season for row in self.initial_seasons}
         require(len(seasons) == len(self.initial_seasons), "repeat a season", "initial_seasons")
         require(not (seasons and self.initial_f), "cannot go with `initial_f`", "initial_seasons")
+        emphases = {row.catch.emphasis for row in self.initial_seasons if row.catch}
+        require(
+            len(emphases) < 2, "must have one `emphasis` for all their catches", "initial_seasons"
+        )
         self._check_walk()
         by_age = not isinstance(self.length_selectivity, RandomWalk)
         require(by_age, "a random walk runs over ages", "length_selectivity")

@@ -101,6 +101,7 @@ class Tags(DataSet):
     Attributes:
         mixing_periods: So many periods are not fitted, while the tagged fish mix with the rest.
         last_period: Later recaptures, observed and expected, are pooled into this period.
+        last_year: No recaptures were sought after it.
     """
 
     releases: Rows[Release]
@@ -108,6 +109,7 @@ class Tags(DataSet):
     programmes: Annotated[tuple[Programme, ...], Field(min_length=1)]
     mixing_periods: Count = 0
     last_period: Count | None = None
+    last_year: Year | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -128,6 +130,10 @@ class Tags(DataSet):
         for i, found in enumerate(self.recaptures):
             cause = f"no release is of group {found.group!r}"
             require(found.group in groups, cause, "recaptures", i, "group")
+            sought = self.last_year is None or found.year <= self.last_year
+            require(
+                sought, f"must not lie after `last_year`, {self.last_year}", "recaptures", i, "year"
+            )
         return self
 
     def programme_of(self, release: Release) -> int:

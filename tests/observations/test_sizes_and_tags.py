@@ -134,6 +134,16 @@ def test_a_peel_drops_later_tags_and_fixes_their_parameters(stock):
     assert "tag_recaptures" not in evaluate(untagged).likelihoods
 
 
+def test_years_after_the_study_are_not_zeros(stock, truth):
+    peeled = peel(stock, 2014)
+    ended = stock.with_changes({"tags": peeled.tags.replace(last_year=2014)})
+    truth = {name: x for name, x in truth.items() if "programmes" not in name}
+    years = len(peeled.recruitment.estimated_years)
+    early = {n: x[:years] if x.ndim else x for n, x in truth.items()}
+    expected = evaluate(peeled, early).likelihoods["tag_recaptures"]
+    assert evaluate(ended, truth).likelihoods["tag_recaptures"] == pytest.approx(expected)
+
+
 @pytest.mark.slow
 def test_the_posterior_has_them_in_every_check(stock):
     fit = stock.fit(seed=1, draws=200, tune=200, chains=2)

@@ -8,7 +8,7 @@ import numpy as np
 from stock_models.arrays import Array, Tensor
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, filled
-from stock_models.model.parameters.estimated import free_parameters
+from stock_models.model.parameters.estimated import estimated_f
 from stock_models.model.parameters.prior_base import Draws
 from stock_models.model.parameters.prior_table import prior_draws
 from stock_models.model.penalties import penalties
@@ -69,7 +69,7 @@ def draw_priors(
     given = {name: every[name] for name in values or {}}
     if given.keys() == every.keys():
         return {name: np.broadcast_to(x, (count, *x.shape)) for name, x in given.items()}
-    solved, rates = with_solved_f(stock), [u for u in free_parameters(stock) if u.kind == "fishing"]
+    solved, rates = with_solved_f(stock), estimated_f(stock)
 
     def outputs(population: Population) -> dict[str, Tensor]:
         # The prior of a floating catchability rests on the index, which is data, and a
@@ -77,12 +77,8 @@ def draw_priors(
         terms = [
             term.penalty for term in penalties(population) if term.component not in _NO_PENALTY
         ]
-        found = {"penalty": sum(terms, 0 * population.log_r0)}
-        names = [f"{fleet.name}.fishing_mortality" for fleet in stock.fisheries]
-        for rate in rates:
-            positions = np.array(rate.years) - stock.years[0]
-            found[rate.name] = population.history.fishing[positions, names.index(rate.name)]
-        return found
+        found = {name: population.history.fishing[steps, j] for name, (j, steps) in rates.items()}
+        return found | {"penalty": sum(terms, 0 * population.log_r0)}
 
     calculator, size = Calculator(solved, outputs, sampling), max(count, _FEWEST_A_ROUND)
     solving = sampled_size(stock) and "log_r0" not in given
