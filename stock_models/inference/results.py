@@ -76,6 +76,10 @@ class Result(ABC):
     def parameters(self) -> pd.DataFrame:
         """The estimated parameters beside their priors."""
 
+    @abstractmethod
+    def by_area(self) -> pd.DataFrame:
+        """Biomass, recruitment, depletion and F by area and year, for a stock with areas."""
+
     def _parameter_table(self, columns: Callable[[str], Mapping[str, Array]]) -> pd.DataFrame:
         found = stated_parameters(self.stock)
         table = tables.parameter_table(found, {free.name: columns(free.name) for free in found})
@@ -228,6 +232,13 @@ class Fit(Result):
         }
         return self.mark(tables.series_table(self.stock, columns))
 
+    def by_area(self, probability: float = 0.95) -> pd.DataFrame:
+        """`intervals` for each area. Depletion is of the area's own unfished level."""
+        table = tables.area_table(
+            self.stock, lambda q: tables.summarise(self.draws(q), probability)
+        )
+        return self.mark(table)
+
     def parameters(self, probability: float = 0.95) -> pd.DataFrame:
         """The estimated parameters beside their priors, with intervals and diagnostics."""
         from stock_models.inference.diagnostics import statistics
@@ -292,6 +303,10 @@ class Optimum(Result):
     def series(self) -> pd.DataFrame:
         """Biomass, recruitment, depletion and F by year, with standard errors."""
         return self.mark(tables.series_table(self.stock, self._columns()))
+
+    def by_area(self) -> pd.DataFrame:
+        """`series` for each area. Depletion is of the area's own unfished level."""
+        return self.mark(tables.area_table(self.stock, self._columns().__getitem__))
 
     def parameters(self) -> pd.DataFrame:
         return self.mark(self._parameter_table(self._columns().__getitem__))

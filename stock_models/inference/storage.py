@@ -81,6 +81,9 @@ def save(result: Result, folder: Path) -> None:
         elif isinstance(result, Optimum):
             write_json(_status(result) | _optimum(result) | _record(result), scratch / OPTIMUM)
             write_csv(result.series(), scratch / "series.csv")
+        if len(result.stock.areas) > 1:
+            name = "intervals" if isinstance(result, Fit) else "series"
+            write_csv(result.by_area(), scratch / f"{name}_by_area.csv")
 
 
 def _optimum(result: Optimum) -> dict[str, Any]:

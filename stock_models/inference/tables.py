@@ -1,12 +1,13 @@
 """Tables of a fit's series and parameters."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stock_models.errors import InputError
+from stock_models.model.population.quantities import BY_AREA
 from stock_models.spec.stock import Stock
 
 
@@ -63,11 +64,24 @@ def series_table(stock: Stock, columns: Mapping[str, Mapping[str, Any]]) -> pd.D
 
     def parts() -> Iterator[pd.DataFrame]:
         for quantity, unit in units(stock).items():
+            if quantity not in columns:
+                continue
             years = pd.array(reported_years(stock, quantity) or [pd.NA], dtype="Int64")
             values = {name: np.ravel(x)[: len(years)] for name, x in columns[quantity].items()}
             yield pd.DataFrame({"quantity": quantity, "year": years, "unit": unit, **values})
 
     return pd.concat(parts(), ignore_index=True)
+
+
+def area_table(stock: Stock, columns: Callable[[str], Mapping[str, Any]]) -> pd.DataFrame:
+    """`series_table` for each area. `columns` gives a quantity's statistics by year and area."""
+    if len(stock.areas) < 2:
+        raise InputError("has one area, so there is no table by area", place=stock.name)
+    found, parts = {name: columns(f"{name}_by_area") for name in BY_AREA}, {}
+    for i, area in enumerate(stock.cells.areas):
+        own = {name: {key: x[:, i] for key, x in values.items()} for name, values in found.items()}
+        parts[area] = series_table(stock, own)
+    return pd.concat(parts, names=["area", None]).reset_index("area").reset_index(drop=True)
 
 
 def parameter_table(parameters: Any, columns: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:

@@ -1,11 +1,13 @@
 """Seasons, areas and groups of fish, held to identities and closed forms."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import priors
+import stock_models as sm
 from stock_models.errors import InputError
 from stock_models.inference.evaluation import Calculator, evaluate, filled
 from stock_models.inference.mle.search import Search
@@ -138,6 +140,22 @@ def test_the_areas_add_up_to_the_stock():
     for name in ("spawning_biomass", "total_biomass", "recruitment", "fishing_mortality"):
         assert_allclose(found[f"{name}_by_area"].sum(axis=1), found[name], rtol=1e-9, err_msg=name)
     assert_allclose(found["catch_taken"][0], [24, 8])
+
+
+@pytest.mark.filterwarnings("ignore:There are no data but catch")
+def test_the_table_by_area_is_saved_and_opens_again(tmp_path, whole):
+    areas = ["north", {"name": "=south", "log_share": np.log(3)}]
+    size = {"log_r0": priors.normal(6.5, 0.1)}
+    stock(areas=areas).with_priors(size).mle(seed=1, starts=1).save(tmp_path)
+    table = pd.read_csv(tmp_path / "series_by_area.csv")
+    assert list(table)[:6] == ["area", "quantity", "year", "unit", "estimate", "se"]
+    assert list(table["area"].unique()) == ["north", "'=south"]
+    north = (
+        sm.load_result(tmp_path).by_area().query("area == 'north' and quantity == 'recruitment'")
+    )
+    assert list(north["year"]) == [*YEARS, 2013]
+    assert_allclose(north["estimate"], whole["recruitment"] / 4, rtol=1e-4)
+    assert_allclose(north["se"].iloc[0], 0.1 * north["estimate"].iloc[0], rtol=1e-2)
 
 
 def test_platoons_are_spread_as_stated():
