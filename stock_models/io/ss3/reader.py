@@ -20,6 +20,7 @@ from stock_models.io.ss3.mapping.biology import biology_settings
 from stock_models.io.ss3.mapping.fleets import fleet_settings
 from stock_models.io.ss3.mapping.parameters import Setting, constant, counts_prior
 from stock_models.io.ss3.mapping.recruitment import recruitment_settings
+from stock_models.io.ss3.mapping.structure import is_divided, structure_settings
 from stock_models.io.ss3.mapping.tags import tag_settings
 from stock_models.io.ss3.mapping.weights import yearly_weights
 from stock_models.spec import base, paths
@@ -84,6 +85,7 @@ def _conventions(run: Run, recruitment: Placed) -> Placed:
         count_fixed_priors=run.starter.all_priors,
         soft_bounds=run.starter.soft_bounds,
         log_sd_terms=bool(run.control.sd_offset),
+        ss3_structure=is_divided(run),
         prior_emphasis=run.emphasis(_PRIORS),
         initial_offset_emphasis=run.emphasis(_REGIME) * bool(deviations.method or deviations.early),
         deviation_constant=_surface_constant(run),
@@ -99,29 +101,6 @@ def _uses_lengths(fleet: Placed) -> bool:
     return conditional or retained or any(fleet[kind] for kind in kinds)
 
 
-def _refuse_structure(run: Run) -> None:
-    data, structure = run.data, run.control.biology.structure
-    for count, what, place in (
-        (data.seasons, "seasons", data.places["seasons"]),
-        (data.areas, "areas", data.places["areas"]),
-        (structure.patterns, "growth patterns", structure.places["growth_patterns"]),
-        (len(structure.platoon_shares), "platoons", structure.places["platoons"]),
-        (len(structure.settlements), "settlement events", structure.settlements[0].place),
-    ):
-        if count > 1:
-            run.refuse(f"{count} {what}", place)
-    if data.months < 12:
-        run.refuse("seasons as years (a season shorter than 12 months)", data.places["seasons"])
-    if structure.moves:
-        run.refuse("movement between areas", structure.moves[0].place)
-    if structure.sex_change:
-        run.refuse("hermaphroditism", structure.places["sex_change"])
-    if run.control.biology.seasonal:
-        run.refuse("seasonal effects on biology", run.control.biology.places["seasonal"])
-    if data.morphs:
-        run.refuse("morph compositions", data.morphs.place)
-
-
 def _settings(run: Run) -> dict[str, Any]:
     data, fleets, recruitment = run.data, fleet_settings(run), recruitment_settings(run)
     name = run.folder.resolve().name[:200] or "ss3"
@@ -132,6 +111,7 @@ def _settings(run: Run) -> dict[str, Any]:
         "about": {"source": source, "caveats": run.notes},
         "years": (data.first, data.last),
         "ages": (0, data.plus_age),
+        **structure_settings(run),
         **biology_settings(run, any(map(_uses_lengths, fleets))),
         "yearly_weights": yearly_weights(run) if empirical and not run.refusals.found else (),
         "max_f": min(run.control.max_f, 50),
@@ -182,7 +162,8 @@ def _validated(run: Run, settings: dict[str, Any]) -> Stock:
         return Stock.model_validate(settings)
     except ValidationError as error:
         path, cause = base.first_problem(error)
-    places = run.data.places | run.control.places | run.control.biology.places
+    biology = run.control.biology
+    places = run.data.places | run.control.places | biology.places | biology.structure.places
     place: Place = places.get(str(path[0]) if path else "", places["fleets"])
     name = parameter_title(base.dotted(path[2:] if path[:1] == ("fleets",) else path))
     for part in _along(settings, path):
@@ -196,7 +177,6 @@ def translate(folder: str | PathLike[str]) -> Translation:
     folder, refusals = Path(folder), Refusals()
     try:
         run = Run(folder, refusals)
-        _refuse_structure(run)
         settings = _settings(run)
         settings["conventions"]["unused_parameters"] = _unused_parameters(run, settings)
         settings["about"]["input_warnings"] = run.warnings

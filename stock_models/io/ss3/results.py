@@ -18,7 +18,7 @@ from stock_models.io.ss3.files.folder import find
 from stock_models.io.ss3.files.parameter_file import ParameterFile
 from stock_models.io.ss3.files.parameter_lines import Line
 from stock_models.io.ss3.files.run import Run
-from stock_models.io.ss3.mapping.fleets import fished_years
+from stock_models.io.ss3.mapping.fleets import fished_seasons
 from stock_models.io.ss3.mapping.parameters import (
     correlation_line,
     deviation_block,
@@ -106,6 +106,19 @@ def independent_steps(deviations: np.ndarray, correlation: float) -> np.ndarray:
     return innovations / np.sqrt(1 - correlation**2)
 
 
+def _fishing_rates(model: Translation, file: ParameterFile) -> Iterator[tuple[str, np.ndarray]]:
+    """The estimated F. SS3 lists it by fleet, year and season, and we have a vector a season."""
+    fleets = list(zip(model.run.data.fleets, model.stock.fleets, strict=True))
+    estimated = [own.name for _, own in fleets if own.fishing_mortality == "estimated"]
+    order = [(fleet.name, season) for fleet, _ in fleets for _, season in fished_seasons(fleet)]
+    if len(file.block("F_rate")) < len(order):  # older versions list only those that they estimate
+        order = [key for key in order if key[0] in estimated]
+    rates = np.array(file.values("F_rate", len(order) * bool(estimated)))
+    for name, season in dict.fromkeys(key for key in order if key[0] in estimated):
+        suffix = f".season_{season}" * (model.run.data.seasons > 1)
+        yield f"{name}.fishing_mortality{suffix}", rates[[key == (name, season) for key in order]]
+
+
 def _estimates(model: Translation, file: ParameterFile) -> tuple[dict[str, Any], tuple[str, ...]]:
     run, stock = model.run, model.stock
     by_line: dict[Line, float] = {}
@@ -128,17 +141,7 @@ def _estimates(model: Translation, file: ParameterFile) -> tuple[dict[str, Any],
     if years := stock.recruitment.estimated_years:
         by_year = deviations_in(run, file)
         values["recruitment_deviation"] = np.array([by_year[year] for year in years])
-    if any(fleet.fishing_mortality == "estimated" for fleet in stock.fleets):
-        counts = [len(fished_years(fleet)) for fleet in run.data.fleets]
-        if len(file.block("F_rate")) < sum(
-            counts
-        ):  # older versions list only those that they estimate
-            kinds = [fleet.fishing_mortality for fleet in stock.fleets]
-            counts = [n * (kind == "estimated") for n, kind in zip(counts, kinds, strict=True)]
-        rates = np.split(np.array(file.values("F_rate", sum(counts))), np.cumsum(counts)[:-1])
-        for fleet, own in zip(stock.fleets, rates, strict=True):
-            if fleet.fishing_mortality == "estimated":
-                values[f"{fleet.name}.fishing_mortality"] = own
+    values |= _fishing_rates(model, file)
     return values, tuple(changed)
 
 

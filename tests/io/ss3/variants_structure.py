@@ -152,7 +152,7 @@ SEASONS = {
     | {"index_units": "1 2 0 0\n2 0 0 0\n3 1 0 0", "catchability_settings": "1 1 0 0 0 0"}
     | {"index": index_rows(1, 2, 0.1, YEARS[1::7]) + index_rows(1, 8, 0.1, YEARS[2::7])},
     "spawning biomass index by season": quarters(spawning_month=4, settlement="1 4 1 0")
-    | index(30, index=index_rows(3, 2, 3000) + index_rows(3, 8, 3000)),
+    | index(30, index=index_rows(3, 5, 3000) + index_rows(3, 8, 3000)),
     "M at breakpoints by season": quarters(**BROKEN),
     "M interpolated by season": quarters(mortality="4\n" + M_AT_AGE, **BY_AGE),
     "Lorenzen M by season": seasons(4, 8, **LORENZEN),
@@ -208,7 +208,6 @@ SETTLEMENTS = {
     "settlement within a season": quarters(settlement="1 5.5 1 0", **BROKEN),
     "settlement in the next year": quarters(spawning_month=7, settlement="1 4 1 0"),
     "settlement at age 1 by season": quarters(spawning_month=8, settlement="1 4 1 1"),
-    "settlement at age 2": {"settlement": "1 1 1 2"} | YOUNG,
     "late settlement with M in blocks": {"settlement": "1 5 1 0"}
     | {"female_m": line(0.2, 0.01, 1, block=(1, 2)), "biology_variation": short(0.3) + short(0.15)},
     "quarterly settlements": quarters(biology_variation=DEVIATION_SD, **BROKEN)

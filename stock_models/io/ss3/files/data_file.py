@@ -8,6 +8,7 @@ from typing import Any
 from stock_models.io.ss3.files.other_data import read_morphs, read_size_methods, read_tags
 from stock_models.io.ss3.files.tokens import Place, Reader, Record
 from stock_models.spec.base import MAX_AGE, MAX_BINS, MAX_CELLS, MAX_FLEETS, MAX_YEARS
+from stock_models.spec.seasons import Calendar
 
 _FAR = 30  # years outside the model's, beyond which a row was hardly left out on purpose
 _CATCH_ERROR = 0.01
@@ -84,6 +85,8 @@ class DataFile:
         # One season of under a year makes each of SS3's years that short.
         self.months = sum(months) if sum(months) < 11.9 else 12.0
         self.season_shares = [value / sum(months) for value in months]
+        lengths = tuple(round(share * self.months, 10) for share in self.season_shares)
+        self.calendar = Calendar(self.first, lengths)
         self.subseasons = reader.integer("the number of sub-seasons", 1, 48)
         if self.subseasons % 2:
             reader.refuse("an odd number of sub-seasons")
@@ -95,6 +98,24 @@ class DataFile:
         self.places["ages"] = reader.place
         self.areas = reader.integer("the number of areas", 1, 100)
         self.places["areas"] = reader.place
+
+    def timing_of(self, month: float) -> float:
+        """A month of spawning or settlement as a share of the model's year.
+
+        In a short year SS3 takes the share of its months, and then counts that in calendar years.
+        """
+        return (month - 1) / self.months * (12 / self.months)
+
+    def sample_timing(self, row: Record) -> float:
+        """When in the year a row of data was taken. In a short year that is always the middle."""
+        month = abs(row[1]) - 1000 * (abs(row[1]) > 999)
+        if month >= 13 and self.months == 12:
+            row.place.fail(f"the month must be below 13, not {month:g}")
+        return max((month - 1) / 12, 0.0) if self.months == 12 else 0.5
+
+    def season_of(self, row: Record) -> int:
+        """That of a row of data, counted from 0."""
+        return self.calendar.season(self.sample_timing(row)) if self.seasons > 1 else 0
 
     def _fleets(self) -> None:
         reader = self._reader

@@ -19,19 +19,21 @@ from stock_models.io.ss3.mapping.parameters import (
     varying,
 )
 from stock_models.io.ss3.mapping.size_compositions import SizeObservations, size_methods
+from stock_models.io.ss3.mapping.structure import area_name, season_number
 
 _CATCH, _INITIAL_CATCH = 8, 9  # their numbers among the lambdas
 _SHORTFALL_SD = 0.01
 
 
-def fished_years(fleet: DataFleet) -> list[int]:
-    return sorted(year for (year, _), row in fleet.catch.items() if row[0] > 0)
+def fished_seasons(fleet: DataFleet) -> list[tuple[int, int]]:
+    """The years and seasons in which a fleet has an F."""
+    return sorted(when for when, row in fleet.catch.items() if row[0] > 0)
 
 
-def _multiplier(run: Run, fleet: DataFleet, year: int) -> float:
+def _multiplier(run: Run, fleet: DataFleet) -> float:
     """A fixed ratio of reported catch to true. SS3 leaves the initial catch as it is."""
     line = run.control.biology.catch_multipliers.get(fleet.number)
-    if line is None or year < run.data.first or not run.is_fixed_at(line, line.value):
+    if line is None or not run.is_fixed_at(line, line.value):
         return 1.0
     if line.value <= 0:
         line.place.fail(f"{line.label} must be above 0, not {line.value:g}")
@@ -60,21 +62,19 @@ def _free_multiplier(run: Run, fleet: DataFleet) -> Setting | None:
 
 
 def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
-    control, years = run.control, fished_years(fleet)
+    control, times = run.control, fished_seasons(fleet)
     pope = control.f_method == POPE  # which has no catch likelihood, so no use for its settings
-    sds = {
-        y: _SHORTFALL_SD if pope else row[1] for (y, _), row in fleet.catch.items() if row[0] > 0
-    }
+    sds = {when: _SHORTFALL_SD if pope else fleet.catch[when][1] for when in times}
     emphasis = 1 if pope else run.emphasis(_CATCH, fleet.number)
     bycatch = fleet.kind == BYCATCH  # whose catch only marks the years in which it has an F
     if bycatch and control.f_method not in (2, 4):
         fleet.place.fail(f"the bycatch fleet {fleet.name} needs F method 2 or 4")
-    phases = dict.fromkeys(years, 1.0 if bycatch else float(control.f_phases[fleet.number]))
+    phases = dict.fromkeys(times, 1.0 if bycatch else float(control.f_phases[fleet.number]))
     for row in control.f_details:
-        for year in years if row[0] == fleet.number else ():
-            if year == row[1] or 0 <= -row[1] <= year:
-                sds[year] = sds[year] if row[4] == -999 else row[4]
-                phases[year] = phases[year] if row[5] == -999 else row[5]
+        for when in times if row[0] == fleet.number else ():
+            if when[0] == row[1] or 0 <= -row[1] <= when[0]:  # SS3 ignores the row's season
+                sds[when] = sds[when] if row[4] == -999 else row[4]
+                phases[when] = phases[when] if row[5] == -999 else row[5]
     kinds = {
         "solved" if p == HYBRID else "estimated" if run.estimates(p) else ""
         for p in phases.values()
@@ -84,14 +84,15 @@ def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
         run.refuse(feature, control.places["f_method"])
     usual = max(set(sds.values()), key=list(sds.values()).count, default=0)
     rows = []
-    for (year, _), row in sorted(fleet.catch.items()):
-        if (sd := sds.get(year, usual)) <= 0 < row[0]:
+    for (year, season), row in sorted(fleet.catch.items()):
+        if (sd := sds.get((year, season), usual)) <= 0 < row[0]:
             row.place.fail(f"the error of {fleet.name}'s catch must be above 0, not {sd:g}")
         rows.append(
             Placed(
                 row.place,
                 year=year,
-                catch=max(row[0], 0) / _multiplier(run, fleet, year),
+                season=season_number(run, season),
+                catch=max(row[0], 0) / _multiplier(run, fleet),
                 sd=None if sd == usual else sd,
             )
         )
@@ -105,28 +106,26 @@ def _catch(run: Run, fleet: DataFleet) -> dict[str, Any]:
     }
 
 
-def _initial_state(run: Run, fleet: DataFleet) -> dict[str, Any]:
-    row, line = fleet.initial_catch.get(1), run.control.initial_f.get((fleet.number, 1))
-    if row is None or line is None or row[0] <= 0:
-        return {}
+def _initial_season(run: Run, fleet: DataFleet, season: int) -> Placed:
+    row, line = fleet.initial_catch[season], run.control.initial_f[fleet.number, season]
     emphasis = run.emphasis(_INITIAL_CATCH, fleet.number) * (fleet.kind != BYCATCH)
     if emphasis and run.control.f_method == POPE:
         emphasis = 0
-        run.notes.append(
+        note = (
             f"The initial catch of {fleet.name} is not fitted: SS3 3.30.24 leaves it out under "
             "Pope's approximation."
         )
-    catch = (
-        Placed(
-            row.place,
-            catch=row[0] / _multiplier(run, fleet, run.data.first - 1),
-            sd=row[1],
-            emphasis=emphasis,
-        )
-        if emphasis
-        else None
-    )
-    return {"initial_f": parameter(run, line, POSITIVE), "initial_catch": catch}
+        run.notes += [note] * (note not in run.notes)
+    catch = Placed(row.place, catch=row[0], sd=row[1], emphasis=emphasis) if emphasis else None
+    return Placed(row.place, season=season, f=parameter(run, line, POSITIVE), catch=catch)
+
+
+def _initial_state(run: Run, fleet: DataFleet) -> dict[str, Any]:
+    fished = [season for season, row in sorted(fleet.initial_catch.items()) if row[0] > 0]
+    seasons = [_initial_season(run, fleet, season) for season in fished]
+    if run.data.seasons == 1 and seasons:
+        return {"initial_f": seasons[0]["f"], "initial_catch": seasons[0].get("catch")}
+    return {"initial_seasons": seasons}
 
 
 def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
@@ -185,9 +184,10 @@ def fleet_settings(run: Run) -> list[Placed]:
 
     for fleet in run.data.fleets:
         settings = Placed(fleet.place, name=fleet.name, **_catch(run, fleet))
+        settings["area"] = area_name(run, fleet.area)
         settings |= _initial_state(run, fleet) | selectivity_settings(run, fleet)
         rows = Observations(run, fleet, retains := "retention" in settings)
-        fishes = bool(settings["catch"] or settings.get("initial_f"))
+        fishes = any(map(settings.get, ("catch", "initial_f", "initial_seasons")))
         settings["timing"] = rows.timing
         settings["averaged"] = None if rows.averaged == fishes else rows.averaged
         if index := rows.index():

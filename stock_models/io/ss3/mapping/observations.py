@@ -19,6 +19,7 @@ _INDEX_UNITS = {
     34: "depletion",
     36: "recruitment_deviation",
 }
+_OF_LAST_SPAWNING = (30, 32, 33, 34)  # until the year's spawning, SS3 has the last year's values
 _DISCARD_ERRORS = {0: "normal", -1: "normal", -2: "lognormal", -3: "truncated_normal"}
 _PARTITIONS = ("all", "discarded", "retained")
 _SEXES = ("unsexed", "female", "male", "both")
@@ -42,20 +43,24 @@ class Observations:
     def __init__(self, run: Run, fleet: DataFleet, retains: bool) -> None:
         self._run, self._fleet, self._retains = run, fleet, retains
         # SS3 times all of a fleet's rows in a sub-season by the first that it reads.
-        self._times: dict[tuple[int, int], tuple[float, bool]] = {}
+        self._times: dict[tuple[int, float], tuple[float, bool]] = {}
+        self._months: dict[tuple[float, bool], tuple[float, float]] = {}
         times = Counter(self._time(row) for kind in fleet.rows for row in self._rows(kind))
         self.timing, self.averaged = max(times, key=times.__getitem__, default=(0.5, fleet.fishes))
 
     def _rows(self, kind: str) -> list[Record]:
         return [row for row in self._fleet.rows.get(kind, ()) if row[0] <= self._run.data.last]
 
-    def _slot(self, row: Record) -> tuple[tuple[int, int], tuple[float, bool]]:
-        month, steps = abs(row[1]), self._run.data.subseasons
-        averaged = self._fleet.whole_season and month <= 999
-        if (month := month - 1000 * (month > 999)) >= 13:
-            row.place.fail(f"the month must be below 13, not {month:g}")
-        timing = 0.5 if averaged else max((month - 1) / 12, 0.0)
-        return (int(row[0]), int((timing + 1e-9) * steps)), (timing, averaged)
+    def _slot(self, row: Record) -> tuple[tuple[int, float], tuple[float, bool]]:
+        """A row's year and sub-season, and its timing and whether it is averaged."""
+        data, averaged = self._run.data, self._fleet.whole_season and abs(row[1]) <= 999
+        key = abs(row[1]), averaged
+        if key not in self._months:
+            timing = data.sample_timing(row)
+            timing = data.calendar.middle(data.season_of(row)) if averaged else timing
+            self._months[key] = data.calendar.part_start(timing, data.subseasons), timing
+        start, timing = self._months[key]
+        return (int(row[0]), start), (timing, averaged)
 
     def _time(self, row: Record) -> tuple[float, bool]:
         return self._times.setdefault(*self._slot(row))
@@ -87,8 +92,11 @@ class Observations:
                 rows[first].place.fail("a super-period needs exactly one row with a positive fleet")
             # What sets the rows apart, besides their years: partition, ageing error and lengths.
             columns = {"lengths": slice(4, 5), "ages": slice(4, 8)}.get(kind, slice(0))
-            kinds = {(self._time(row), *row.values[columns]) for row in members}
-            alone = sum(row[0] == real[0][0] and row[2] > 0 for row in rows) == 1
+            kinds = {(self._time(row)[1], *row.values[columns]) for row in members}
+            times = [(int(row[0]), self._time(row)[0]) for row in members]
+            own = times[members.index(real[0])]
+            fitted = [(row[0], self._time(row)[0]) for row in rows if row[2] > 0]
+            alone = fitted.count(own) == 1 and len(set(times)) == len(times)
             if len(kinds) > 1 or not alone or kind not in _PERIOD_WEIGHTS:
                 what = kind.replace("_", " ")
                 self._run.refuse(f"this kind of super-period in the {what}", rows[first].place)
@@ -98,10 +106,10 @@ class Observations:
                 least = self._least_size(kind)
                 weights = [max(weight * self.adjustment(kind), least) for weight in weights]
             weights[members.index(real[0])] = 1.0
-            years = [int(row[0]) for row in members]
-            periods.append(
-                Placed(real[0].place, year=int(real[0][0]), years=years, weights=weights)
-            )
+            years, timings = zip(*times, strict=True)
+            periods.append(Placed(real[0].place, year=own[0], years=years, weights=weights))
+            if len(set(timings)) > 1 or [year for year, _ in fitted].count(own[0]) > 1:
+                periods[-1] |= {"timing": own[1], "timings": timings}
         return periods or None
 
     def _least_size(self, kind: str) -> float:
@@ -142,6 +150,12 @@ class Observations:
             self._run.refuse(f"super-periods in the mean-unbiased index of {name}", setup.place)
         if error < -1:
             self._run.refuse(f"index error type {error} of {name}", setup.place)
+        data = self._run.data
+        spawning = data.calendar.season(data.timing_of(data.spawning_month))
+        for row in rows if unit in _OF_LAST_SPAWNING else ():
+            if row[2] > 0 and data.season_of(row) < spawning:
+                feature = f"index unit {unit} of {name} in a season before spawning"
+                self._run.refuse(feature, row.place)
         added, slots = self.adjustment("index"), Counter(self._slot(row)[0] for row in rows)
         for row in rows:
             if slots[self._slot(row)[0]] > 1:
@@ -260,7 +274,7 @@ class Observations:
         if not rows or kind == "ages":
             return fleet.age_controls if rows else None
         used = [fleet.length_controls.get(int(row[4])) for row in rows]
-        if (first := fleet.length_controls.get(0)) is None or None in used:
+        if (first := used[0]) is None or None in used:
             rows[0].place.fail(f"{fleet.name} lacks length settings for some of its partitions")
         if any(other and other.values != first.values for other in used):
             self._run.refuse(

@@ -7,7 +7,6 @@ from stock_models.io.ss3.files.parameter_file import ParameterFile
 from stock_models.io.ss3.files.parameter_lines import REPLACE, SCALE
 from stock_models.io.ss3.files.run import Run
 from stock_models.io.ss3.files.tokens import Placed
-from stock_models.io.ss3.mapping.biology import settlement
 from stock_models.io.ss3.mapping.parameters import (
     POSITIVE,
     Setting,
@@ -15,6 +14,7 @@ from stock_models.io.ss3.mapping.parameters import (
     parameter,
     varying,
 )
+from stock_models.io.ss3.mapping.structure import settlement_settings
 from stock_models.processes import stock_recruit
 from stock_models.spec.parameter import VARIATIONS
 
@@ -221,7 +221,7 @@ def recruitment_settings(run: Run) -> Placed:
         bias_correction=curve != "mean",
         initial_bias_correction=control.deviations.method != FROM_R0,
         initial_on_curve=control.initial_on_curve and curve != "mean",
-        settlement=settlement(run),
+        **settlement_settings(run),
         **_deviations(run),
         **_regime(run),
     )
