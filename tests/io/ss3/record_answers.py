@@ -12,6 +12,7 @@ from pathlib import Path
 
 from tests.io.ss3.generated import YEARS, wobble, write
 from tests.io.ss3.variants import VARIANTS
+from tests.io.ss3.variants_structure import STRUCTURE
 
 ANSWERS = Path(__file__).with_name("answers.csv")
 F_RATE = 0.08
@@ -97,4 +98,4 @@ def record(path, variants, columns, answer_to):
 
 
 if __name__ == "__main__":
-    record(ANSWERS, VARIANTS, ("total", "biomass"), answer)
+    record(ANSWERS, STRUCTURE | VARIANTS, ("total", "biomass"), answer)

@@ -102,15 +102,15 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
     rate = line(0.2, 0, 1, block=(2, 2))
     folder = write(
         tmp_path,
-        seasons="2 6 6",
-        structure="1 3 0.7 -1 0 0",
+        subseasons=3,
+        settlement="1 1 1 2",
         female_cv=line(0.1) + rate,
         biology_variation=short(0.3),
         deviations="4 2001 2017 2",
     )
     text = message(folder)
-    assert "data.ss, line 2: 2 seasons" in text
-    assert "control.ss, line 1: 3 platoons" in text
+    assert "data.ss, line 3: an odd number of sub-seasons" in text
+    assert "control.ss, line 3: settlement at age 2" in text
     assert f"line {line_of(folder, 'control.ss', '4 2001 2017 2')}: recruitment deviations" in text
     assert f"line {line_of(folder, 'control.ss', rate)}: time-varying cv old" in text
 
@@ -118,7 +118,6 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "feature"),
     [
-        ({"offsets": "1 1 0 1", "other_biology": lines(1, 1, 1)}, "hermaphroditism"),
         (
             {"growth": "3\n1 12 -999 0 1 0", "sexes": 1, "female_growth": lines(9, 60, 1, 1)},
             "K mult",
@@ -195,20 +194,3 @@ def test_ghost_rows_are_kept_but_not_used(tmp_path):
     samples = stock.fleet("trawl").lengths.samples
     assert [sample.year for sample in samples if not sample.used] == [2003]
     assert all(sample.year in generated.YEARS for sample in samples)
-
-
-@pytest.mark.parametrize(
-    ("name", "features"),
-    [
-        ("platoons", ["platoons_ctl.ss, line 16: 5 platoons"]),
-        ("three_area_nomove", ["three_area_nomove_dat.ss, line 20: 3 areas"]),
-        ("two_morph_seas_areas", ["2 seasons", "2 areas", "2 growth patterns", "movement"]),
-        ("Simple_with_DM_sizefreq", ["2 seasons", "2 areas"]),
-    ],
-)
-def test_structured_folders_are_refused_by_name(reference, capsys, name, features):
-    from stock_models.cli import main
-
-    assert main(["validate", str(reference / "ss3_structured" / name)]) == 2
-    printed = " ".join("".join(capsys.readouterr()).split())
-    assert [feature for feature in features if feature not in printed] == []
