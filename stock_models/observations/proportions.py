@@ -246,7 +246,7 @@ class Categories(Proportions):
 
     @property
     def statistic(self) -> str:
-        return f"share of {self.labels[self.centres.argmax()]}"
+        return f"share of {self.labels[int(self.centres.argmax())]}"
 
 
 @dataclass(frozen=True)

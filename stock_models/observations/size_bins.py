@@ -1,10 +1,12 @@
 """From the population's length bins to the bins of a size composition."""
 
+from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
-from stock_models.arrays import Array
+from stock_models.arrays import Array, Values
 from stock_models.processes.bins import midpoints, widths
 from stock_models.processes.growth import weight_at_length
 from stock_models.spec.observations import SizeCompositions
@@ -28,15 +30,16 @@ def _stepwise(edges: Array, data: SizeCompositions) -> Array:
     return below
 
 
-def size_shares(data: SizeCompositions, lengths: Array, curve: tuple[float, float]) -> Array:
+def size_shares(data: SizeCompositions, lengths: Array, curve: Sequence[Values]) -> Array:
     """What a fish of each length bin adds to each of the data's bins: a share, or that in kg.
 
     Sizes are spread evenly within a length bin. `lengths` are the lower edges of those bins, and
     `curve` is the coefficient and the exponent of weight at length.
     """
+    weigh = partial(weight_at_length, *curve)
     edges = np.append(lengths, lengths[-1] + widths(lengths)[-1])
     if data.by == "weight":
-        edges = weight_at_length(*curve, edges)
+        edges = weigh(edges)
     low, width = edges[:-1, None], np.diff(edges)[:, None]
     cuts = np.array([data.bins[0] if data.omit_smaller else -np.inf, *data.bins[1:], np.inf])
     below = _stepwise(edges, data) if data.as_ss3 else np.clip((cuts - low) / width, 0, 1)
@@ -45,4 +48,4 @@ def size_shares(data: SizeCompositions, lengths: Array, curve: tuple[float, floa
         return shares
     of_part = low + width * (below[:, 1:] + below[:, :-1]) / 2
     whole = (shares == 1) | (data.by == "length")
-    return shares * np.where(whole, weight_at_length(*curve, midpoints(lengths))[:, None], of_part)
+    return shares * np.where(whole, weigh(midpoints(lengths))[:, None], of_part)

@@ -66,16 +66,16 @@ def _reach(
     cells, seasons = stock.cells, stock.calendar.count
     age, cell_ages = column(releases, "age")[:, None], cells.labels["age"]
     held = cell_ages == age
-    for own, release in zip(held, releases, strict=True):
-        own &= _in_area(cells, release.area)
-        if release.sex != "unsexed":
-            own &= cells.labels["sex"] == (release.sex == "male")
+    for own, row in zip(held, releases, strict=True):
+        own &= _in_area(cells, row.area)
+        if row.sex != "unsexed":
+            own &= cells.labels["sex"] == (row.sex == "male")
     steps = len(stock.year_list) * seasons
     later = start[:, None] + np.arange(steps + 1)
     birthdays = later // seasons - later[:, :1] // seasons
     ages = np.where(later < steps, np.minimum(age + birthdays, stock.ages[1]), -1)
     sources, targets = moves._cells(SOURCE), moves._cells(TARGET)
-    found, links = [], []
+    found, links = list[tuple[Integers, ...]](), []
     while held.any():
         release, cell = np.nonzero(held)
         found.append((release, np.full(len(cell), len(found)), cell))

@@ -86,7 +86,7 @@ class Recaptures(Observed):
 
     def draw_by_fleet(self, rng: np.random.Generator) -> Array:
         """New recaptures, shared among the fleets."""
-        return rng.multinomial(self.draw(rng).astype(int), self.shares)
+        return rng.multinomial(self.draw(rng).astype(int), self.shares).astype(float)
 
     def summary(self, drawn: Array | None = None) -> Summary:
         """All the recaptures of each season, as most single counts are too small to be normal."""

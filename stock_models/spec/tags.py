@@ -147,10 +147,11 @@ def check(stock: Stock) -> None:
     tags, (first, last) = stock.tags, stock.years
     for i, fleet in enumerate(stock.fleets):
         if reporting := fleet.tag_reporting:
-            place = ("fleets", i, "tag_reporting")
-            require(tags, "needs the stock's `tags`", *place)
+            require(tags, "needs the stock's `tags`", "fleets", i, "tag_reporting")
             silent = reporting.rate and reporting.rate.value == 0
-            require(fleet.fishes or silent, "needs a fleet with catch", *place)
+            require(
+                fleet.fishes or silent, "needs a fleet with catch", "fleets", i, "tag_reporting"
+            )
     if tags is None:
         return
     require(not stock.is_state_space, "cannot go with process error", "tags")
