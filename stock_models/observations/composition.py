@@ -71,7 +71,7 @@ def _by_size(sampled: Sampled, data: SizeCompositions) -> Tensor:
     if data.by == "length" and data.measures == "numbers":
         return sampled.at_length() @ size_shares(data, life.bins, (1.0, 1.0))
     curves = life.weight_curves(sampled.season, sampled=True)
-    shares = [size_shares(data, life.bins, (*fold([w.coefficient, w.exponent]),)) for w in curves]
+    shares = [size_shares(data, life.bins, fold([w.coefficient, w.exponent])) for w in curves]
     by_group = sampled.at_length(by_group=True).transpose(1, 0, 2) @ np.array(shares)
     return life.by_sex(by_group.transpose(1, 0, 2))
 
@@ -119,7 +119,7 @@ def _expected(
     in_rows = partial(
         for_each_row, population, rates, compute=partial(_by_bin, data=data, kind=kind)
     )
-    numbers = over_periods(data.periods, samples, last_year, in_rows)
+    numbers = over_periods(data.periods, samples, last_year, in_rows, rates.fleet.timing)
     places = target + target.shape[1] * np.arange(len(target))[:, None]
     mask = np.isin(np.arange(target.size), places).reshape(target.shape)
     if not mask.all():

@@ -31,5 +31,7 @@ def discards(population: Population, rates: FleetRates) -> Measurements | None:
     if not (rows := used(rates.fleet, "discards")):
         return None
     in_rows = partial(_discarded, population, rates)
-    expected = over_periods(rates.fleet.discards.periods, rows, population.stock.years[1], in_rows)
+    expected = over_periods(
+        rates.fleet.discards.periods, rows, population.stock.years[1], in_rows, rates.fleet.timing
+    )
     return Measurements.of(rates.fleet, "discards", "discard", expected, column(rows, "sd"))

@@ -123,14 +123,19 @@ def over_periods(
     rows: Sequence[Any],
     last_year: int,
     compute: Callable[[Sequence[Any]], Tensor],
+    usual: float | None = None,
 ) -> Tensor:
-    """What `compute` gives for each row, or its weighted mean over the row's period."""
+    """What `compute` gives for each row, or its weighted mean over the row's period.
+
+    `usual` is the fleet's timing, which holds for rows that have none.
+    """
     periods = {(period.year, period.timing): period for period in stated}
     if not periods:
         return compute(rows)
     members, owners, weights = [], [], []
     for i, row in enumerate(rows):
-        period = periods.get((row.year, row.timing)) or periods.get((row.year, None))
+        own = usual if row.timing is None else row.timing
+        period = periods.get((row.year, own)) or periods.get((row.year, None))
         for (year, timing), weight in (period.members if period else {(row.year, None): 1}).items():
             if year <= last_year:
                 time = {"year": year, "timing": row.timing if timing is None else timing}

@@ -24,8 +24,8 @@ DIVIDED_TAGS = {
             1,
             1,
             WEIGHTS,
-            size_rows(1, WEIGHTS, 1, [2003], -2)
-            + size_rows(1, WEIGHTS, -1, [2003], -9)
+            size_rows(1, WEIGHTS, -1, [2003], -2)
+            + size_rows(1, WEIGHTS, 1, [2003], -9)
             + size_rows(1, WEIGHTS, 1, [2012], 9),
         )
     ),
