@@ -27,15 +27,17 @@ def _jumps(series: Iterable[tuple[int, float]]) -> str:
     return year_spans(y for (_, a), (y, b) in pairwise(values) if max(a, b) > _JUMP * min(a, b))
 
 
-def _catch_slips(fleet: Fleet) -> Iterator[str]:
-    years = {row.year for row in fleet.catch}
-    if years and not fleet.f_walk and (gaps := set(range(min(years), max(years))) - years):
-        yield f"has no row for {year_spans(gaps)}, which counts as none caught."
+def _catch_slips(stock: Stock, fleet: Fleet) -> Iterator[str]:
+    """By calendar year, since a fishery may well be idle in some seasons or quarters."""
+    yearly, step = defaultdict[int, float](float), round(12 / stock.months_per_year)
+    for row in fleet.catch:
+        yearly[row.year - (row.year - stock.years[0]) % step] += row.catch
+    gaps = set(range(min(yearly), max(yearly), step)) - yearly.keys() if yearly else ()
+    if gaps and not fleet.f_walk:
+        years = (year + i for year in gaps for i in range(step))
+        yield f"has no row for {year_spans(years)}, which counts as none caught."
     peak = max((row.catch for row in fleet.catch), default=0)
     # Small fisheries do leap, so only a leap to or from a large catch is suspect.
-    yearly = defaultdict[int, float](float)
-    for row in fleet.catch:
-        yearly[row.year] += row.catch
     if jumps := _jumps((year, max(catch, 1)) for year, catch in yearly.items() if catch > 0):
         yield f"changes over {_JUMP}-fold in {jumps}. Is it all in one unit?"
     if peak > 5e6 and fleet.catch_unit == "weight":
@@ -182,7 +184,7 @@ def _composition_slips(stock: Stock, kind: str, data: Compositions) -> Iterator[
 
 def _fleet_slips(stock: Stock, fleet: Fleet) -> Iterator[str]:
     found = {
-        "catch": _catch_slips(fleet),
+        "catch": _catch_slips(stock, fleet),
         "index": _index_slips(stock, fleet),
         "discards": _discard_slips(fleet),
     }

@@ -1,5 +1,6 @@
 """The places in stock.toml where a table can stand, and how each is read and written."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -170,6 +171,8 @@ def flat_rows(slot: Slot, stock: Stock) -> list[dict[str, Any]]:
     for row in rows:
         if logged:
             row["log_sd"] = row.pop("sd")
+        for key in row.keys() & {"group", "programme"}:  # so that numbers need no apostrophe
+            row[key] = int(row[key]) if re.fullmatch("[1-9][0-9]{0,8}", row[key]) else row[key]
         if "lengths" in row:
             row["length_low"], row["length_high"] = row.pop("lengths")
     labels = list(dict.fromkeys(key for row in rows for key in row if key != "values"))

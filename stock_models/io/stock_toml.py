@@ -208,6 +208,8 @@ def write_stock(stock: Stock, folder: str | Path, overwrite: bool = True) -> Pat
     for key, only in (("seasons", "months"), ("areas", "name")):
         if key in settings and all(part.keys() == {only} for part in settings[key]):
             settings[key] = [part[only] for part in settings[key]]
+    if patterns := settings.get("growth_patterns"):
+        patterns[:] = [{"name": own["name"]} | own for own in patterns]
     for fleet, own in zip(stock.fleets, settings["fleets"], strict=True):
         own |= {"timing": fleet.timing} if len(stock.seasons) > 1 and fleet.kinds else {}
     with staged(folder) as scratch:
