@@ -15,6 +15,23 @@ def midpoints(bins: Array) -> Array:
     return bins + widths(bins) / 2
 
 
+def tails(share: Array, first: int, threshold: float | None, pooled_last: int) -> tuple[int, int]:
+    """The bins, from `first` on, into which a sample's tails are pooled, as in SS3.
+
+    Each tail holds at most `threshold`, and the upper one at least `pooled_last` bins. A sample
+    with a single filled bin is left whole.
+    """
+    last = len(share) - 1
+    if np.count_nonzero(share) < 2:
+        return first, last
+    below, above = (
+        0 if threshold is None else int(np.searchsorted(side.cumsum(), threshold, side="right"))
+        for side in (share, share[::-1])
+    )
+    low = max(first, min(below, last))
+    return low, max(low, last - max(above, pooled_last))
+
+
 def rebinning(bins: Array, coarse: Array) -> Array:
     """The share of each of `bins` that lies in each of `coarse`, whose ends take the tails."""
     edges = np.concatenate([[-np.inf], coarse[1:], [np.inf]])

@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 
 from stock_models.arrays import Array, Tensor, Valued, Values
 from stock_models.processes import bins
+from stock_models.processes.variation import correlating
 
 _LOG_19 = np.log(19)
 
@@ -71,10 +72,14 @@ def double_normal(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
     def past(point: Tensor) -> Tensor:
         return pt.sigmoid(20 * (x - point) / (1 + abs(x - point)))
 
+    def applied(plain: Tensor, rescaled: Tensor, applies: Tensor) -> Tensor:
+        return rescaled if applies is None else plain + applies * (rescaled - plain)
+
     rise, fall = height * limb(x, peak, up), height * limb(x, shoulder, down)
     if curve.start is not None:
         start, lowest = pt.sigmoid(curve.start), limb(first, peak, up)
-        rise = start + (height - start) * (limb(x, peak, up) - lowest) / (1 - lowest)
+        rescaled = start + (height - start) * (limb(x, peak, up) - lowest) / (1 - lowest)
+        rise = applied(rise, rescaled, curve.start_applies)
     if curve.end is not None or curve.end_height is not None:
         # SS3 scales the end by the height, and pins it at `last`, for lengths only.
         scaled = axis.by_length and offsets is not None and offsets.scales_end
@@ -82,7 +87,8 @@ def double_normal(curve: Valued, axis: Axis, offsets: Valued) -> Tensor:
         if end is None:
             end = pt.sigmoid(_offset(curve, offsets, "end")) * (height if scaled else 1.0)
         lowest = limb(last if axis.by_length else axis.x[-1], shoulder, down)
-        fall = height + (end - height) * (limb(x, shoulder, down) - 1) / (lowest - 1)
+        rescaled = height + (end - height) * (limb(x, shoulder, down) - 1) / (lowest - 1)
+        fall = applied(fall, rescaled, curve.end_applies)
     joined = rise + past(peak) * (height + past(shoulder) * (fall - height) - rise)
     if curve.floor_below is not None:
         return pt.where(axis.x < curve.floor_below, 1e-6, joined)
@@ -284,7 +290,8 @@ def selectivity(curve: Valued, axis: Axis, sexes: int, mirrored: Values = None) 
         curves = _with_sex_ratio(curves, curve.sex_ratio, axis)
     if curve.departures:
         first = np.searchsorted(axis.x, curve.departures_from)
-        places = np.eye(len(curve.departures), len(axis.x), first)
+        mixing = correlating(curve.departures_correlation, len(curve.departures))
+        places = mixing.T @ np.eye(len(mixing), len(axis.x), first)
         curves *= pt.exp(_side_by_side(curve.departures) @ places)[:, None]
     return curves
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.arrays import Tensor, Valued
+from stock_models.arrays import Array, Tensor, Valued
 from stock_models.processes.growth import normal_cdf
 
 _EDGE = 1e-7  # as in SS3, keeps a logit finite at the ends of its range
@@ -54,6 +54,27 @@ def reverting(independent: Tensor, correlation: Tensor, count: int) -> Tensor:
     lag = np.subtract.outer(np.arange(count), np.arange(count))
     carried = powers[np.maximum(lag, 0)] * (lag >= 0).astype(float)
     return carried @ (carried @ independent) * pt.sqrt(1 - correlation**2)
+
+
+def correlating(correlation: float, count: int) -> Array:
+    """The matrix that turns `count` independent normals into a stationary AR(1) series."""
+    lag = np.subtract.outer(np.arange(count), np.arange(count))
+    return np.linalg.cholesky(correlation ** abs(lag))
+
+
+def departures(spec: Valued, steps: Tensor, correlation: Tensor, years: np.ndarray) -> Tensor:
+    """The departures that `spec`, a `Deviations`, makes of independent `steps` in its own years."""
+    first, last = spec.years
+    if correlation is not None:
+        steps = reverting(steps, correlation, last + 1 - first)
+    if spec.autocorrelation:
+        steps = steps @ correlating(spec.autocorrelation, last + 1 - first).T
+    steps = steps.cumsum() if spec.effect == "walk" else steps
+    found = steps[np.clip(years, first, last) - first]
+    for outside, rule in ((years < first, spec.backdate), (years > last, spec.persist)):
+        if rule is not True and outside.any():
+            found = pt.where(outside, steps.sum() / float(last + 1 - first) if rule else 0.0, found)
+    return found
 
 
 def covariate_series(covariate: Valued, years: np.ndarray) -> np.ndarray:

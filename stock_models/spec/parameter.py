@@ -37,6 +37,7 @@ def _expand(value: Any) -> Any:
     return {"value": value}
 
 
+Correlation = Annotated[float, Field(gt=-1, lt=1)]
 PriorField = Annotated[Prior, PlainValidator(_as_prior), PlainSerializer(repr)]
 
 
@@ -186,15 +187,19 @@ class Covariate(Variation):
 class Deviations(Variation):
     """Annual departures of size `sd`: added, as a factor `exp(departure)`, or as a random walk.
 
-    `logit` adds them to the logit. With `persist`, the years after the last keep its value.
-    With a `correlation`, as in SS3's mean-reverting walk, each year keeps that share of the last
-    year's departure, and the new steps have that autocorrelation too.
+    `logit` adds them to the logit. With `persist`, the years after the last keep its value, or the
+    `mean` of all; `backdate` does the same for the years before the first. `autocorrelation` is
+    that of each year's departure with the last. With a `correlation`, as in SS3's mean-reverting
+    walk, each year keeps that share of the last year's departure, and the new steps have that
+    autocorrelation too.
     """
 
     years: Years
     sd: Value
     effect: Literal["add", "scale", "walk", "logit"] = "add"
-    persist: bool = False
+    persist: bool | Literal["mean"] = False
+    backdate: bool | Literal["mean"] = False
+    autocorrelation: Correlation = 0.0
     correlation: Value | None = None
 
     @model_validator(mode="after")
@@ -202,6 +207,7 @@ class Deviations(Variation):
         self._needs_range(self.effect == "logit")
         if rho := self.correlation:
             require(self.effect != "walk", "does not go with a walk", "correlation")
+            require(not self.autocorrelation, "does not go with `autocorrelation`", "correlation")
             reach = max(map(abs, rho.limits)) if rho.estimated else abs(rho.value or 0)
             inside = reach < 1 or (rho.estimated and reach == 1)
             require(inside, "must lie between -1 and 1", "correlation")

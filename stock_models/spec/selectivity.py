@@ -6,7 +6,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from stock_models.spec.base import Name, Range, Rising, Spec, form_tag, require
 from stock_models.spec.biology import exactly_one
-from stock_models.spec.parameter import Value, fixed
+from stock_models.spec.parameter import Correlation, Value, fixed
 
 
 class SexRatio(Spec):
@@ -44,6 +44,7 @@ class Curve(Spec):
 
     The finished curve is multiplied by `exp(departures)`, one for each age or bin from the first
     at or above `departures_from`. Give them deviations for semi-parametric selectivity.
+    They are first mixed so that neighbours have the correlation `departures_correlation`.
     """
 
     lower: float | None = None
@@ -51,6 +52,7 @@ class Curve(Spec):
     sex_ratio: SexRatio | None = None
     departures: tuple[Value, ...] = ()
     departures_from: float = 0.0
+    departures_correlation: Correlation = 0.0
 
 
 class Flat(Curve):
@@ -96,6 +98,8 @@ class DoubleNormal(Curve):
         start: The logit of selectivity at `first`; the limb is unscaled if left out.
         end: The logit of selectivity at `last`; the limb is unscaled if left out.
         end_height: Selectivity at `last` as it is, in place of `end`. It may be above 1.
+        start_applies: 1, with blocks of 0 for the years in which `start` counts as left out.
+        end_applies: The same for the end.
         first: The lowest length with data, below which selectivity falls as length squared.
         floor_below: Selectivity is 1e-6 below this.
         last: Selectivity is level above this.
@@ -109,6 +113,8 @@ class DoubleNormal(Curve):
     start: Value | None = None
     end: Value | None = None
     end_height: Value | None = None
+    start_applies: Value | None = None
+    end_applies: Value | None = None
     first: float | None = None
     floor_below: float | None = None
     last: float | None = None

@@ -1,6 +1,5 @@
 """Read an SS3 folder as a stock."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
@@ -18,8 +17,14 @@ from stock_models.io.ss3.mapping.advice import with_management
 from stock_models.io.ss3.mapping.ageing import ageing_errors
 from stock_models.io.ss3.mapping.biology import biology_settings
 from stock_models.io.ss3.mapping.fleets import fleet_settings
-from stock_models.io.ss3.mapping.parameters import Setting, constant, counts_prior
+from stock_models.io.ss3.mapping.parameters import (
+    Setting,
+    constant,
+    counts_prior,
+    deviation_constant,
+)
 from stock_models.io.ss3.mapping.recruitment import recruitment_settings
+from stock_models.io.ss3.mapping.selectivity import surface_constant
 from stock_models.io.ss3.mapping.structure import is_divided, structure_settings
 from stock_models.io.ss3.mapping.tags import tag_settings
 from stock_models.io.ss3.mapping.weights import yearly_weights
@@ -55,18 +60,6 @@ def _ballpark(run: Run) -> Placed | None:
     )
 
 
-def _surface_constant(run: Run) -> float:
-    """The constant of SS3's normal density, which it counts in the years with data."""
-    kinds = ("index", "lengths", "ages")
-    sampled = {row[0] for f in run.data.fleets for kind in kinds for row in f.rows.get(kind, ())}
-    return sum(
-        len(sampled.intersection(surface.years)) * math.log(math.tau * surface.sd(i) ** 2) / 2
-        for surface in run.control.surfaces
-        for i in range(len(surface.points))
-        if surface.sd(i) ** 2 > 0
-    )
-
-
 def _conventions(run: Run, recruitment: Placed) -> Placed:
     deviations = run.control.deviations
     has_deviations = "deviation_years" in recruitment or recruitment.get("fixed_deviations")
@@ -88,7 +81,8 @@ def _conventions(run: Run, recruitment: Placed) -> Placed:
         ss3_structure=is_divided(run),
         prior_emphasis=run.emphasis(_PRIORS),
         initial_offset_emphasis=run.emphasis(_REGIME) * bool(deviations.method or deviations.early),
-        deviation_constant=_surface_constant(run),
+        deviation_constant=sum(surface_constant(run, x) for x in run.control.surfaces)
+        + sum(deviation_constant(run, line) for line in run.control.lines),
         ballpark_f=_ballpark(run),
         **weights,
     )

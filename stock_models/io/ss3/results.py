@@ -25,7 +25,9 @@ from stock_models.io.ss3.mapping.parameters import (
     deviation_years,
 )
 from stock_models.io.ss3.mapping.recruitment import deviations_in, years_from_r0
+from stock_models.io.ss3.mapping.selectivity import surface_correlations
 from stock_models.io.ss3.reader import Translation, translate
+from stock_models.processes.variation import correlating
 from stock_models.spec.stock import Stock
 from stock_models.wording import listed
 
@@ -87,6 +89,12 @@ class SS3Results:
     from_r0: tuple[int, ...] = ()
 
 
+def uncorrelated(table: np.ndarray, by_row: float, by_column: float) -> np.ndarray:
+    """The independent normals behind a table with these correlations between neighbours."""
+    rows, columns = map(correlating, (by_row, by_column), table.shape)
+    return np.linalg.solve(columns, np.linalg.solve(rows, table).T).T
+
+
 def _surfaces(run: Run, file: ParameterFile) -> Iterator[tuple[str, np.ndarray]]:
     """The standardised deviations of semi-parametric selectivity. SS3 lists them last, by year."""
     earlier = sum(bool(line.deviation_sd) for line in run.control.lines)
@@ -95,6 +103,7 @@ def _surfaces(run: Run, file: ParameterFile) -> Iterator[tuple[str, np.ndarray]]
             shape = len(surface.years), len(surface.points)
             found = file.values(f"parm_dev[{earlier + surface.number}]", shape[0] * shape[1])
             table = np.reshape(found, shape)[: run.data.last + 1 - surface.years[0]]
+            table = uncorrelated(table, *surface_correlations(surface))
             for i, column in enumerate(table.T):
                 name = f"{control.fleet.name}.{control.by}_selectivity.departures.{i + 1}"
                 yield f"{name}.deviations", column / surface.sd(i)

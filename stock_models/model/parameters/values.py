@@ -73,7 +73,8 @@ class Parameters:
         if deviations := parameter.deviations:
             inside = self._within(deviations.years)
             marks[inside] = 100_000 + self.years[inside]
-            marks[self.years > deviations.years[1]] -= 1000 * deviations.persist
+            marks[self.years > deviations.years[1]] -= 1000 * bool(deviations.persist)
+            marks[self.years < deviations.years[0]] -= 2000 * bool(deviations.backdate)
         return marks
 
     def value(self, name: str) -> Tensor:
@@ -109,14 +110,9 @@ class Parameters:
             change = series * self.value(f"{name}.covariate.slope")
             value = variation.shifted(value, change, covariate.effect, covariate.within)
         if deviations := parameter.deviations:
-            first, last = deviations.years
             steps = self.free[f"{name}.deviations"] * self.value(f"{name}.deviations.sd")
-            if deviations.correlation:
-                correlation = self.value(f"{name}.deviations.correlation")
-                steps = variation.reverting(steps, correlation, last + 1 - first)
-            steps = steps.cumsum() if deviations.effect == "walk" else steps
-            active = self._within((first, self.years[-1] if deviations.persist else last))
-            steps = pt.where(active, steps[np.clip(self.years, first, last) - first], 0.0)
+            rho = deviations.correlation and self.value(f"{name}.deviations.correlation")
+            steps = variation.departures(deviations, steps, rho, self.years)
             value = variation.shifted(value, steps, deviations.effect, deviations.within)
         if parameter.relative_to is not None:
             value = self.value(parameter.relative_to) * pt.exp(value)

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 from tests.io.ss3.generated import YEARS, wobble, write
-from tests.io.ss3.variants import VARIANTS
+from tests.io.ss3.rare_variants import VARIANTS
 from tests.io.ss3.variants_structure import STRUCTURE
 
 ANSWERS = Path(__file__).with_name("answers.csv")

@@ -8,12 +8,12 @@ import pytest
 from stock_models.cli.ss3_check import mismatch_warnings, print_comparison
 from stock_models.inference.ss3_comparison import compare_with_ss3, measured_from_curve
 from stock_models.io.ss3 import read_ss3, read_ss3_results
-from stock_models.io.ss3.results import independent_steps
+from stock_models.io.ss3.results import independent_steps, uncorrelated
 from stock_models.io.stock_toml import read_stock, write_stock
 from stock_models.model.parameters.estimated import free_parameters
 from tests.io.ss3.generated import wobble, write
+from tests.io.ss3.rare_variants import VARIANTS
 from tests.io.ss3.record_answers import F_RATE, recorded
-from tests.io.ss3.variants import VARIANTS
 from tests.model.objectives import evaluated_both_ways
 
 # SS3's total negative log-likelihood.
@@ -54,11 +54,15 @@ def recorded_values(stock, main_from):
             values[f"{name}.deviations"] = independent_steps(steps, rho.value or rho.start)
     for fleet in stock.fleets:
         for field in ("age_selectivity", "length_selectivity"):
-            departures = getattr(getattr(fleet, field), "departures", ())
-            for i, departure in enumerate(departures):
-                name, count = f"{fleet.name}.{field}.departures.{i + 1}.deviations", len(departures)
-                by_year = wobble(len(values[name]) * count)[i::count]
-                values[name] = np.array(by_year) / departure.deviations.sd.value**0.5
+            if not (departures := getattr(curve := getattr(fleet, field), "departures", ())):
+                continue
+            stem = f"{fleet.name}.{field}.departures"
+            names = [f"{stem}.{i + 1}.deviations" for i in range(len(departures))]
+            table = np.reshape(wobble(len(values[names[0]]) * len(names)), (-1, len(names)))
+            by_year = departures[0].deviations.autocorrelation
+            columns = uncorrelated(table, by_year, curve.departures_correlation).T
+            for name, departure, column in zip(names, departures, columns, strict=True):
+                values[name] = column / departure.deviations.sd.value**0.5
     return values
 
 

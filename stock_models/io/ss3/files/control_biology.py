@@ -123,7 +123,8 @@ class BiologyControl:
 
     def _parameters(self) -> None:
         reader, data = self._reader, self._data
-        section = self.section = Section(reader, self.block_patterns, self.generate[0])
+        years = data.first, data.last
+        section = self.section = Section(reader, years, self.block_patterns, self.generate[0])
         shared = [f"natural_mortality_{i + 1}" for i in range(self.mortality_count)]
         shared += ["length_young", "length_old", "k", *self._shape, "cv_young", "cv_old"]
         shared += _WEIGHT

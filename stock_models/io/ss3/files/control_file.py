@@ -76,7 +76,8 @@ class ControlFile:
 
     def _section(self, name: str, switch: int) -> Section:
         patterns, generate = self.biology.block_patterns, self.biology.generate[switch]
-        return self.sections.setdefault(name, Section(self._reader, patterns, generate))
+        years = self._data.first, self._data.last
+        return self.sections.setdefault(name, Section(self._reader, years, patterns, generate))
 
     def _stock_recruit(self) -> None:
         reader = self._reader

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 
 from stock_models.io.ss3.files.data_file import DataFile, DataFleet
 from stock_models.io.ss3.files.parameter_lines import Line, Section
+from stock_models.io.ss3.files.spline_knots import choose_knots
 from stock_models.io.ss3.files.tokens import Place, Reader
 from stock_models.spec.base import MAX_AGE, MAX_YEARS
 
 # The number of parameters of each pattern, where that is all there is to it.
 _COUNTS = {0: 0, 1: 2, 2: 6, 5: 2, 8: 8, 9: 6, 10: 0, 11: 2, 12: 2, 13: 8, 15: 0, 16: 2, 18: 8}
 _COUNTS |= {19: 6, 20: 6, 22: 4, 23: 6, 24: 6, 25: 3, 26: 3}
+_CHOSEN_KNOTS = (1, 2, 11, 12)  # the codes of a spline whose knots SS3 chooses
 _RETENTION = ("inflection", "width", "asymptote", "male_offset")
 _DOME = ("dome_inflection", "dome_width", "dome_male_offset")
 _DISCARD_MORTALITY = ("inflection", "width", "level", "male_offset")
@@ -23,6 +25,8 @@ class Surface:
     """Semi-parametric selectivity: a deviation for each of `years` and `points` (ages or bins).
 
     `number` counts these in the control file, and `sds` has a line for each of the first points.
+    `outside` has SS3's codes for the years before and after, and `correlations` those between
+    years and between points.
     """
 
     place: Place
@@ -30,8 +34,9 @@ class Surface:
     years: range
     points: range
     phase: float
-    persists: bool
+    outside: tuple[float, float]
     sds: list[Line]
+    correlations: list[float]
 
     def sd(self, position: int) -> float:
         return self.sds[min(position, len(self.sds) - 1)].value
@@ -121,14 +126,13 @@ def _read_surfaces(
         points = range(low, row.code(4, "the last age or bin", low, most) + 1)
         count = int(min(max(row[5], low), points[-1])) - low + 1
         sds = [section.read(f"the sd of {what}", 7) for _ in range(count)]
-        correlations = [
-            section.read(f"a correlation of {what}", 7) for _ in range(2 * (row[6] == 1))
-        ]
-        earlier, later = row[9] and first > data.first, row[10] > 1
-        if control.surface or earlier or later or any(line.value for line in correlations):
-            feature = f"{what} with correlations, or carried to other years but by the last one"
-            reader.refusals.add(feature, row.place)
-        control.surface = Surface(row.place, number, years, points, row[8], row[10] == 1, sds)
+        rhos = [section.read(f"a correlation of {what}", 7) for _ in range(2 * (row[6] == 1))]
+        if any(abs(line.value) >= 1 for line in rhos):
+            rhos[0].place.fail(f"the correlations of {what} must lie between -1 and 1")
+        if control.surface or row[6] not in (0, 1) or not {row[9], row[10]} <= {0, 1, 3}:
+            row.place.fail(f"these settings of {what} repeat a fleet, or hold an unknown code")
+        given = (row[8], (row[9], row[10]), sds, [line.value for line in rhos] or [0, 0])
+        control.surface = Surface(row.place, number, years, points, *given)
 
 
 def read_selectivity(
@@ -155,6 +159,13 @@ def read_selectivity(
         if likelihood == 3:
             section.read("the Tweedie power")
     section.read_variation(section.lines)
+    for control in controls:
+        if control.pattern in (27, 42) and int(control.shape[0].value) in _CHOSEN_KNOTS:
+            if control.pattern == 27:
+                choose_knots(control.shape, data, control.fleet, control.by)
+            else:  # SS3 mistakes this line for the code, and overwrites the wrong parameters
+                feature = f"a {control} that is scaled from age or bin {control.shape[0].value:g}"
+                reader.refusals.add(feature, control.shape[0].place)
     if reader.integer("the switch for 2D autoregressive selectivity") > 0:
         _read_surfaces(reader, section, data, controls)
     return controls, dispersions

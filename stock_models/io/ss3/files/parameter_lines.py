@@ -48,8 +48,11 @@ class Section:
     0 makes them up, 1 reads them, and 2 makes up those that start with -12345.
     """
 
-    def __init__(self, reader: Reader, patterns: list[list[Span]], generate: int = 1) -> None:
+    def __init__(
+        self, reader: Reader, years: Span, patterns: list[list[Span]], generate: int = 1
+    ) -> None:
         self._reader, self._patterns, self._generate = reader, patterns, generate
+        self._years = years
         self.lines: list[Line] = []
 
     def read(self, label: str, width: int = 14) -> Line:
@@ -80,6 +83,22 @@ class Section:
             generated = (base.low, base.high, base.value, *prior, base.phase)
         return self._short(base, f"the block from {years[0]}", *generated)
 
+    def _trend(self, base: Line) -> list[Line]:
+        """The final value, the year of the fastest change and the width, in one of three scales."""
+        low, high, value, (first, last) = base.low, base.high, base.value, self._years
+
+        def normal(low: float, high: float, mean: float, sd: float = 0.5) -> tuple[float, ...]:
+            return low, high, mean, mean, sd, 6, 4
+
+        prior = (base.prior_mean, base.prior_sd, base.prior_type)
+        share = (value - low) / (high - low or 1)
+        generated = {
+            -1: [normal(-4, 4, 0)] * 2,
+            -2: [(low, high, value, *prior, base.phase), normal(first, last, (first + last) / 2)],
+            -3: [normal(0.0001, 0.999, share), normal(0.0001, 0.999, 0.5)],
+        }[int(base.block_pattern)]
+        return [self._short(base, "the trend", *x) for x in (*generated, normal(1, 20, 3, 3))]
+
     def read_variation(self, lines: Iterable[Line]) -> None:
         """Read the short lines that follow the section's long ones."""
         for line in list(lines):
@@ -91,10 +110,7 @@ class Section:
             for years in self._patterns[pattern - 1] if pattern > 0 else ():
                 line.blocks.append((years, self._block(line, years)))
             if pattern < 0:
-                if self._generate != 1:
-                    self._reader.refusals.add(f"a generated trend in {line.label}", line.place)
-                unknown = (0, 1, 1, 0, 0, 0, -1)
-                line.trend = [self._short(line, "the trend", *unknown) for _ in range(3)]
+                line.trend = self._trend(line)
             link = int(abs(line.environment_link)) // 100
             if line.environment_link and link not in range(1, 5):
                 line.place.fail(f"the environmental link of {line.label} must be from 101 to 499")

@@ -1,7 +1,10 @@
 """Turn SS3's parameter lines into our parameters."""
 
 import math
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 import priors
 from priors import Prior
@@ -9,6 +12,7 @@ from stock_models.io.ss3.files.parameter_lines import REPLACE, Line
 from stock_models.io.ss3.files.run import Run
 from stock_models.io.ss3.files.tokens import Placed
 
+CODE = -999  # at or below this, a line of selectivity holds a code and not a parameter
 POSITIVE = (0.0, math.inf)
 _ANY = (-math.inf, math.inf)
 _BLOCK_EFFECTS = ("scale", "add", "replace", "step")
@@ -74,7 +78,7 @@ def constant(run: Run, line: Line, domain: tuple[float, float] = _ANY) -> Settin
 
 def parameter(run: Run, line: Line, domain: tuple[float, float] = _ANY) -> Setting:
     """A parameter that cannot change through time in our model."""
-    if line.varies:
+    if line.block_pattern or line.environment_link or _deviates(run, line):
         run.refuse(f"time-varying {line.label}", line.place)
     return constant(run, line, domain)
 
@@ -94,42 +98,84 @@ def deviation_block(run: Run, line: Line) -> str:
 def correlation_line(run: Run, line: Line) -> Line | None:
     """The autocorrelation of a parameter's deviations, where it counts."""
     rho = line.deviation_correlation
-    return rho if rho and line.deviation_link % 20 > 3 and not run.is_fixed_at(rho, 0) else None
+    return rho if rho and line.deviation_link % 10 > 3 and not run.is_fixed_at(rho, 0) else None
 
 
-def _deviations(run: Run, line: Line) -> Placed | None:
-    years = deviation_years(run, line)
-    if line.deviation_sd is None or not years or years[0] > run.data.last:
-        return None
-    persists, link = divmod(int(line.deviation_link), 20)
-    if not run.estimates(line.deviation_phase):
-        given = run.initial_values
-        if given and any(given.values(deviation_block(run, line), len(years))):
-            run.refuse(f"deviations of {line.label} fixed by the parameter file", line.place)
-        if link < 6 and not persists:
-            return None
-    if link not in _DEVIATION_EFFECTS or persists > 1:
-        run.refuse(f"deviation link {line.deviation_link:g} on {line.label}", line.place)
-        return None
-    if not run.estimates(line.deviation_phase):
-        return None
-    rho = correlation_line(run, line)
-    beyond = years[-1] > run.data.last
-    return Placed(
-        line.place,
-        years=(years[0], min(years[-1], run.data.last)),
-        sd=constant(run, line.deviation_sd, POSITIVE),
-        effect=_DEVIATION_EFFECTS[link],
-        within=(line.low, line.high) if link == 5 else None,
-        # Deviations in the forecast stay at zero, so only a walk carries on through them.
-        persist=link == 3 if beyond else bool(persists),
-        correlation=rho and constant(run, rho, (-1.0, 1.0)),
+def _given_deviations(run: Run, line: Line) -> list[float]:
+    """Those that are not estimated, and so stay as the parameter file has them."""
+    if not (line.deviation_sd and run.initial_values) or run.estimates(line.deviation_phase):
+        return []
+    given = run.initial_values.values(deviation_block(run, line), len(deviation_years(run, line)))
+    return given if any(given) else []
+
+
+def _deviates(run: Run, line: Line) -> bool:
+    """Deviations that stay at 0 change nothing."""
+    estimated = line.deviation_sd and run.estimates(line.deviation_phase)
+    return bool(estimated or _given_deviations(run, line))
+
+
+def deviation_constant(run: Run, line: Line) -> float:
+    """What deviations add to SS3's objective besides their estimates' squares."""
+    if line.deviation_sd is None:
+        return 0.0
+    total = sum(x * x for x in _given_deviations(run, line)) / 2
+    if line.deviation_link % 20 > 10 and line.deviation_sd.value > 0:
+        total += len(deviation_years(run, line)) * math.log(line.deviation_sd.value)
+    return total
+
+
+def _link(run: Run, line: Line) -> int:
+    """Links 11 to 15 are 1 to 5, with `log(sd)` in the objective and the correlation in all."""
+    code, link = int(line.deviation_link), int(line.deviation_link) % 10
+    sd, rho = line.deviation_sd or line, line.deviation_correlation or line
+    as_plain = code % 20 < 10 or (
+        not run.is_estimated(sd) and (link > 3 or run.is_fixed_at(rho, 0))
     )
+    if link not in _DEVIATION_EFFECTS or code > 40 or not as_plain:
+        run.refuse(f"deviation link {code} on {line.label}, as it is set up", line.place)
+        return 2
+    return link
+
+
+def _held_from(run: Run, line: Line) -> int | None:
+    """The year whose value SS3 keeps for all that follow, whatever blocks or links they have."""
+    years = deviation_years(run, line)
+    return years[-1] if line.deviation_link > 20 and years and years[-1] < run.horizon else None
+
+
+def _deviations(run: Run, line: Line) -> dict[str, Any]:
+    """Deviations that the parameter file fixes are a covariate, whose slope is their sd."""
+    years, last = deviation_years(run, line), run.data.last
+    if line.deviation_sd is None or not years or years[0] > last:
+        return {}
+    link, rho, given = _link(run, line), correlation_line(run, line), _given_deviations(run, line)
+    persists, effect = line.deviation_link > 20, _DEVIATION_EFFECTS[link]
+    sd, within = constant(run, line.deviation_sd, POSITIVE), (line.low, line.high)
+    shared = Placed(line.place, within=within if effect == "logit" else None)
+    if given:
+        if rho or line.environment:
+            feature = f"deviations of {line.label} fixed by the parameter file"
+            run.refuse(f"{feature}, with a correlation or an environmental link", line.place)
+        values = np.cumsum(given).tolist() if effect == "walk" else given
+        values = values + values[-1:] * (run.horizon - years[-1]) * persists
+        shared.update(first_year=years[0], values=values, slope=sd)
+        shared["effect"] = effect.replace("walk", "add")
+        return {"covariate": shared}
+    if not run.estimates(line.deviation_phase):
+        return {}
+    shared.update(years=(years[0], min(years[-1], last)), sd=sd, effect=effect)
+    # Deviations in the forecast stay at zero, so only a walk carries on through them.
+    shared["persist"] = effect == "walk" if years[-1] > last else persists
+    shared["correlation"] = rho and constant(run, rho, (-1.0, 1.0))
+    return {"deviations": shared}
 
 
 def _trend(run: Run, line: Line) -> Placed | None:
     if not line.trend:
         return None
+    if (_held_from(run, line) or run.data.last) < run.data.last:
+        run.refuse(f"a trend in {line.label} beside deviations that persist", line.place)
     final, year, width = (constant(run, part) for part in line.trend)
     scale = _TREND_SCALES[int(line.block_pattern)]
     within = None if scale == "direct" else (line.low, line.high)
@@ -158,6 +204,8 @@ def _covariate(run: Run, line: Line) -> Placed | None:
     if line.environment_link <= 0:
         return None
     series, effect = environment(run, line), _COVARIATE_EFFECTS[int(line.environment_link) // 100]
+    if held := _held_from(run, line):
+        series |= dict.fromkeys(range(held, run.horizon + 1), series.get(held, 0.0))
     *centre, slope = (constant(run, part) for part in line.environment)
     return Placed(
         line.place,
@@ -170,29 +218,63 @@ def _covariate(run: Run, line: Line) -> Placed | None:
     )
 
 
-def varying(run: Run, line: Line, domain: tuple[float, float] = _ANY) -> Setting:
-    """A parameter with all its changes through time."""
-    setting = constant(run, line, domain)
-    setting |= {"trend": _trend(run, line), "covariate": _covariate(run, line)}
-    setting["blocks"] = [
+def _blocks(run: Run, line: Line, value_of: Callable[[Line], Any]) -> list[Placed]:
+    held = _held_from(run, line) or math.inf
+    return [
         Placed(
             block.place,
-            years=years,
-            value=constant(run, block, domain if line.block_effect == REPLACE else _ANY),
+            years=(first, max(last, run.horizon) if last >= held else last),
+            value=value_of(block),
             effect=_BLOCK_EFFECTS[int(line.block_effect)],
         )
-        for years, block in line.blocks
+        for (first, last), block in line.blocks
+        if first <= held
     ]
-    setting["deviations"] = _deviations(run, line)
+
+
+def varying(run: Run, line: Line, domain: tuple[float, float] = _ANY) -> Setting:
+    """A parameter with all its changes through time."""
+    setting, own = constant(run, line, domain), domain if line.block_effect == REPLACE else _ANY
+    setting |= {"trend": _trend(run, line), "covariate": _covariate(run, line), "deviations": None}
+    setting["blocks"] = _blocks(run, line, lambda block: constant(run, block, own))
+    setting |= _deviations(run, line)
     return setting
+
+
+def _replacements(run: Run, line: Line) -> list[Line]:
+    """A line that holds a code, and its blocks, which are all that may change it."""
+    shifted = line.blocks and line.block_effect != REPLACE
+    if shifted or line.trend or line.environment or _deviates(run, line):
+        run.refuse(f"time-varying {line.label}, which holds a special code", line.place)
+    return [line, *(block for _, block in line.blocks)]
 
 
 def code(run: Run, line: Line) -> float:
     """A line that holds a setting rather than a parameter."""
-    if line.varies and any(block.value != line.value for _, block in line.blocks):
+    if any(part.value != line.value for part in _replacements(run, line)):
         run.refuse(f"a special code that changes through time, in {line.label}", line.place)
-    elif line.varies and (
-        line.block_effect != REPLACE or line.deviation_sd or line.environment or line.trend
-    ):
-        run.refuse(f"time-varying {line.label}, which holds a special code", line.place)
     return line.value
+
+
+def by_block(run: Run, line: Line, value_of: Callable[[Line], dict[str, Any]]) -> dict[str, Any]:
+    """A parameter that takes `value_of` its line, and of each block that replaces it."""
+    setting = value_of(_replacements(run, line)[0])
+    setting["blocks"] = _blocks(run, line, value_of)
+    return setting
+
+
+def holds_code(line: Line) -> bool:
+    """Whether it does in any years."""
+    blocks = [block for _, block in line.blocks if line.block_effect == REPLACE]
+    return any(part.value <= CODE for part in (line, *blocks))
+
+
+def varying_or(run: Run, line: Line, meaning: dict[str, Any]) -> dict[str, Any]:
+    """A parameter, with `meaning` in its place in the years in which it holds the code -999."""
+    if not holds_code(line):
+        return varying(run, line)
+    if any(part.value < CODE for part in _replacements(run, line)):
+        code(run, line)
+    if all(part.value <= CODE for part in _replacements(run, line)):
+        return meaning
+    return by_block(run, line, lambda x: constant(run, x) if x.value > CODE else dict(meaning))

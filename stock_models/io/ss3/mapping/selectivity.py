@@ -1,17 +1,26 @@
 """Map SS3's selectivity patterns onto our curves."""
 
+import math
 from collections.abc import Callable
 from itertools import accumulate, pairwise
 from typing import Any
 
-from stock_models.io.ss3.files.control_selectivity import SelectivityControl
+from stock_models.io.ss3.files.control_selectivity import SelectivityControl, Surface
 from stock_models.io.ss3.files.data_file import DataFleet, with_margin
 from stock_models.io.ss3.files.parameter_lines import Line
 from stock_models.io.ss3.files.run import Run
 from stock_models.io.ss3.files.tokens import Placed
-from stock_models.io.ss3.mapping.parameters import code, varying
+from stock_models.io.ss3.mapping.parameters import (
+    CODE,
+    by_block,
+    code,
+    holds_code,
+    varying,
+    varying_or,
+)
 
 Curve = dict[str, Any]
+_UNUSED, _ZERO = {"value": 0}, {"value": 0}
 
 
 def _midpoint(run: Run, control: SelectivityControl, number: float, side: int = 1) -> float:
@@ -49,9 +58,11 @@ def _range(run: Run, control: SelectivityControl) -> Curve:
 def _mirror(run: Run, control: SelectivityControl) -> Curve:
     if not 1 <= control.special < control.fleet.number:
         control.place.fail(f"the {control} must mirror an earlier fleet, not {control.special}")
-    if control.male:
-        run.refuse(f"a male option on the mirrored {control}", control.place)
-    other = control_of(run, run.data.fleets[control.special - 1], control.by)
+    other = source = control_of(run, run.data.fleets[control.special - 1], control.by)
+    while source.pattern == 15 and not source.male and 0 < source.special < source.fleet.number:
+        source = control_of(run, run.data.fleets[source.special - 1], control.by)
+    if control.male and control.by == "age" and (source.male or source.pattern in (44, 45)):
+        run.refuse(f"a male option on the {control}, which mirrors another", control.place)
     limits = _range(run, control) if control.shape else {"form": "flat"}
     if curve_settings(run, other) is None:
         return limits
@@ -67,12 +78,12 @@ def _double_normal(run: Run, control: SelectivityControl) -> Curve:
     curve = _named(run, control, "peak", "top", "ascending", "descending")
     by_length, data = control.by == "length", run.data
     for name, line in (("start", start), ("end_height" if control.pattern == 23 else "end", end)):
-        if line.value > -999:
-            curve[name] = varying(run, line)
-            if any(block.value <= -999 for _, block in line.blocks):
-                run.refuse(f"a special code in a block of {line.label}", line.place)
-        else:
-            code(run, line)
+        setting = varying_or(run, line, _UNUSED)
+        if setting is not _UNUSED:
+            curve[name] = setting
+            if holds_code(line):
+                applies = by_block(run, line, lambda part: {"value": int(part.value > CODE)})
+                curve[f"{name.removesuffix('_height')}_applies"] = applies
     if start.value < -1000:
         floor = -1000 - int(start.value)
         curve["floor_below"] = _midpoint(run, control, floor, -1) if by_length else floor
@@ -93,14 +104,8 @@ def _random_walk(run: Run, control: SelectivityControl) -> Curve:
             control.place.fail(f"the {control} is scaled by ages beyond its last parameter")
     steps: list[Any] = []
     for line in lines[1:]:
-        if line.value > -999:
-            steps.append(varying(run, line))
-            continue
-        code(run, line)
-        if steps and steps[-1] != 0:  # the last step is taken again
-            steps.append({"same_as": f"{control.fleet.name}.age_selectivity.steps.{len(steps)}"})
-        else:
-            steps.append(0)
+        again = {"same_as": f"{control.fleet.name}.age_selectivity.steps.{len(steps)}"}
+        steps.append(varying_or(run, line, again if steps and steps[-1] != _ZERO else _ZERO))
     unselected = next((age for age, line in enumerate(lines) if line.value != -1000), len(lines))
     upper = -control.special if control.special < 0 else None
     curve = {"form": "random_walk", "steps": steps, "reference": reference, "upper": upper}
@@ -129,9 +134,6 @@ def _spline(run: Run, control: SelectivityControl) -> Curve:
     if control.special < 2:
         control.place.fail(f"the {control} needs at least two knots")
     option, *lines = control.shape[2 * scaled :]
-    if option.value % 10:
-        feature = f"knots that SS3 chooses for the {control} (its control.ss_new states them)"
-        run.refuse(feature, option.place)
     # A huge slope asks for a natural end.
     start, end = (varying(run, line) if line.value < 0.99e30 else None for line in lines[:2])
     return {
@@ -189,13 +191,11 @@ def _exponential_logistic(run: Run, control: SelectivityControl) -> Curve:
 def _logits(run: Run, control: SelectivityControl) -> Curve:
     values: list[Any] = []
     for age, line in enumerate(control.shape):
-        if line.value > -999:
-            values.append(varying(run, line))
-        elif code(run, line) and age <= control.youngest:
+        if holds_code(line) and age <= control.youngest:
             line.place.fail(f"{line.label} cannot repeat the age before it")
-        else:
-            values.append({"same_as": f"{control.fleet.name}.age_selectivity.values.{age}"})
-    while "same_as" in values[-1]:
+        again = {"same_as": f"{control.fleet.name}.age_selectivity.values.{age}"}
+        values.append(varying_or(run, line, again))
+    while list(values[-1]) == ["same_as"]:
         values.pop()
     return {"form": "logits", "values": values}
 
@@ -238,7 +238,7 @@ def _by_sex(run: Run, control: SelectivityControl) -> Curve:
     def values(sex: int, name: str) -> list[Any]:
         found: list[Any] = [0] * first
         for line in control.shape[2 + sexes + sex * count :][:count]:
-            if line.value > -999:
+            if not holds_code(line):
                 found.append(varying(run, line))
             elif code(run, line) == -1000 and sex:
                 if control.shape[2 + sexes + len(found) - first].value <= -999:
@@ -302,6 +302,22 @@ def control_of(run: Run, fleet: DataFleet, by: str) -> SelectivityControl:
     return run.control.selectivity[fleet.number - 1 + len(run.data.fleets) * (by == "age")]
 
 
+def surface_correlations(surface: Surface) -> list[float]:
+    """Between years and between points. SS3 applies them only where there is one sd."""
+    return surface.correlations if len(surface.sds) == 1 else [0, 0]
+
+
+def surface_constant(run: Run, surface: Surface) -> float:
+    """The constant of SS3's normal density, which it counts in the years with data."""
+    kinds = ("index", "lengths", "ages")
+    sampled = {row[0] for f in run.data.fleets for kind in kinds for row in f.rows.get(kind, ())}
+    years, points = len(surface.years), len(surface.points)
+    by_year, by_point = (math.log(1 - rho**2) for rho in surface.correlations)
+    log_determinant = (years - 1) * points * by_year + (points - 1) * years * by_point
+    logs = sum(math.log(math.tau * surface.sd(i) ** 2 or 1) for i in range(points))
+    return (len(sampled.intersection(surface.years)) * logs + log_determinant) / 2
+
+
 def _departures(run: Run, control: SelectivityControl) -> Curve:
     """SS3 multiplies by the sd a deviation that already has that sd, so ours is its square."""
     if (surface := control.surface) is None:
@@ -314,10 +330,17 @@ def _departures(run: Run, control: SelectivityControl) -> Curve:
             run.refuse("2D autoregressive selectivity fixed by the parameter file", surface.place)
         return {}
     years = (surface.years[0], min(surface.years[-1], run.data.last))
-    shared = {"years": years, "persist": surface.persists and surface.years[-1] <= run.data.last}
+    before, after = ({0: False, 1: True, 3: "mean"}[int(x)] for x in surface.outside)
+    by_year, by_point = surface_correlations(surface)
+    if (ahead := surface.years[-1] > run.data.last) and (by_year or before == "mean"):
+        feature = "2D autoregressive selectivity that runs into the forecast"
+        run.refuse(f"{feature}, with a correlation or a mean of its years", surface.place)
+    shared = {"years": years, "backdate": before, "persist": not ahead and after}
+    shared["autocorrelation"] = by_year
     first = surface.points[0]
     return {
         "departures_from": first if control.by == "age" else _midpoint(run, control, first, -1),
+        "departures_correlation": by_point,
         "departures": [
             {"value": 0, "deviations": {"sd": surface.sd(i) ** 2, **shared}}
             for i in range(len(surface.points))
@@ -336,7 +359,9 @@ def curve_settings(run: Run, control: SelectivityControl) -> Placed | None:
         and "floor_below" not in curve
     ):
         curve["lower"] = control.youngest
-    if control.sex:
+    if control.sex and control.by == "length" and control.pattern in (5, 15):
+        run.warn(f"the male option of the mirrored {control} has no effect in SS3.", control.place)
+    elif control.sex:
         lines = {name: varying(run, line) for name, line in control.sex.items()}
         kind = "sex_ratio" if control.male <= 2 else "sex_offsets"
         curve[kind] = {"sex": "male" if control.male % 2 else "female", **lines}

@@ -1,0 +1,85 @@
+"""Variants for SS3's less common options, several to a stock."""
+
+from tests.io.ss3 import variants
+from tests.io.ss3.generated import age_row, closing, free, length_row, line, lines, short
+from tests.io.ss3.variants import (
+    DEVIATION_SD,
+    ENVIRONMENT,
+    SPLINE,
+    by_age,
+    by_length,
+    trawl_varies,
+)
+
+
+def spline(code, knots):
+    return lines(code, 0.1, 0) + line(5, 0, 99) * knots + lines(-2, *[-0.3] * (knots - 2), 0)
+
+
+def surface(settings, *values):
+    return settings + "\n" + "".join(map(short, values))
+
+
+def replaced(value):
+    return line(value, -1000, 9, block=(1, 2))
+
+
+POOLED = {
+    "length_settings": "1\n" + "0.03 0.002 5 3 0 0 0.01\n" * 3,
+    "more_lengths": length_row(2002, 1, sex=2) + length_row(2003, -1, sex=0),
+    "more_ages": age_row(2002, 1, sex=1),
+}
+SELECTIVITY = {
+    "knots that SS3 chooses": POOLED
+    | {"length_patterns": "27 0 0 5\n27 0 0 4\n27 0 0 3", "trawl": spline(2, 5)}
+    | {"hook": spline(12, 4), "survey": spline(1, 3)},
+    "knots that SS3 chooses in age": POOLED
+    | by_age("27 0 0 3", spline(2, 3))
+    | {"length_patterns": "0 0 0 0\n1 0 0 0\n42 0 0 4"}
+    | {"survey": lines(18, 22) + SPLINE.replace(line(0), line(1), 1)},
+    "codes in blocks": {
+        "length_patterns": "24 0 0 0\n1 0 0 0\n1 0 0 0",
+        "trawl": lines(42, -2, 5.5, 6) + replaced(-999) + replaced(-1),
+        "age_patterns": "0 0 0 0\n17 0 0 4\n14 0 0 0",
+        "by_age": lines(0, 1)
+        + replaced(-999)
+        + replaced(0.3)
+        + line(-999)
+        + lines(-9, -6, -4, 0)
+        + replaced(-999)
+        + lines(*[-999] * 11),
+        "selectivity_variation": "".join(map(short, (-1, -999, -999, 0.5, 0.2, -999, -999, -0.4)))
+        + short(-3, phase=2)
+        + short(-999),
+    },
+    "idle deviations on knots, male options on mirrors": {
+        "length_patterns": "27 0 0 4\n15 0 1 1\n1 0 0 0",
+        "trawl": SPLINE.replace(line(33), "1 1 33 0 0 0 -99 0 1 2004 2008 -4 0 0\n"),
+        "hook": lines(44, 0.1, 0.3, -0.8),
+        "age_patterns": "12 0 0 0\n15 0 2 1\n15 0 1 1",
+        "by_age": lines(2, 2) + lines(6, 0.1, 0.3, -0.8) * 2,
+        "selectivity_variation": DEVIATION_SD,
+    },
+    "semi-parametric, correlated and carried to other years": by_age("12 0 0 0", lines(3, 2))
+    | {
+        "autoregressive": "1\n"
+        + surface("1 2005 2016 2 5 2 1 2 3 1 3", 0.7, 0.6, -0.3)
+        + surface("3 2008 2012 15 17 16 1 1 3 3 1", 0.8, 0.6, 0.5, 0.4)
+        + surface("3 2010 2010 1 3 1 0 2 3 1 1", 1.1)
+        + closing(11)
+    },
+}
+VARIATION = {
+    "generated trends": by_length("1 0 0 0", free(40, 20, 70, block=(-1, 0)) + line(9))
+    | {"hook": free(46, 20, 70, block=(-2, 0)) + line(12), "generate": "0 0 0 0 0"}
+    | {"survey": free(28, 10, 50, block=(-3, 0)) + line(8)},
+    "deviation links 12 and 34": trawl_varies(
+        DEVIATION_SD + short(0.8, 0.01, 3) + short(0.5, -0.99, 0.99), dev=(12, 2005, 2015)
+    )
+    | {"hook": line(46, dev=(34, 2008, 2016)) + line(12)},
+    "deviations that persist over blocks and a covariate": trawl_varies(
+        short(3) + short(-4) + short(2) + DEVIATION_SD, block=(1, 1), env=201, dev=(22, 2003, 2008)
+    )
+    | {"environment": ENVIRONMENT},
+}
+VARIANTS = variants.VARIANTS | (RARE := SELECTIVITY | VARIATION)

@@ -1,0 +1,27 @@
+"""Options that the variants' recorded answers cannot show."""
+
+import pytest
+
+from stock_models.inference.evaluation import evaluate
+from stock_models.io.ss3 import read_ss3
+from stock_models.io.ss3.reader import translate
+from tests.io.ss3.generated import joined, line, wobble, write
+from tests.io.ss3.variants import DEVIATION_SD
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("link", [23, 5])
+def test_deviations_fixed_by_the_parameter_file_count_as_estimated_ones_do(tmp_path, link):
+    estimated = line(40, 20, 70, dev=(link, 2005, 2015))
+    changes = {"selectivity_variation": DEVIATION_SD, "deviations": "0 2001 2017 2"}
+    model = translate(write(tmp_path, trawl=estimated + line(9), early="0 -3", **changes))
+    blocks = {
+        name: [x.value for x in own.lines] for name, own in model.run.control.sections.items()
+    }
+    blocks["parm_dev[1]"] = wobble(11)
+    (tmp_path / "ss3.par").write_text("".join(f"# {k}:\n{joined(x)}" for k, x in blocks.items()))
+    held = estimated.replace("2015 4", "2015 -4") + line(9)
+    fixed = read_ss3(write(tmp_path, trawl=held, early="0 -3", from_parameter_file=1, **changes))
+    values = {"trawl.length_selectivity.inflection.deviations": wobble(11)}
+    expected = dict(evaluate(model.stock, values).likelihoods)
+    assert dict(evaluate(fixed, {}).likelihoods) == pytest.approx(expected)
