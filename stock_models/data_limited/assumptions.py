@@ -19,7 +19,7 @@ from stock_models.spec.parameter import Parameter
 from stock_models.spec.stock import Stock
 from stock_models.wording import listed
 
-_OF_THE_CURVE = ("curve", "steepness", "curve_shape", "settlement")
+_OF_THE_CURVE = ("curve", "steepness", "curve_shape", "settlement", "settlements")
 _INDEX_SETTINGS = (
     "catchability",
     "log_catchability",
@@ -109,7 +109,7 @@ def reduced(stock: Stock, fleets: dict[str, dict[str, Any]], changes: dict[str, 
                 kept.append(other.name)
     settings = {
         "fleets": [fleets[fleet.name] for fleet in stock.fleets if fleet.name in fleets],
-        "recruitment": {key: getattr(stock.recruitment, key) for key in _OF_THE_CURVE},
+        "recruitment": {key: _steady(getattr(stock.recruitment, key)) for key in _OF_THE_CURVE},
         "ageing_errors": (),
         "correlations": (),
         "conventions": {"spawning_offset": stock.conventions.spawning_offset},
@@ -117,6 +117,13 @@ def reduced(stock: Stock, fleets: dict[str, dict[str, Any]], changes: dict[str, 
     smaller = stock.with_changes(settings | changes)
     free = {n for n, p in smaller.parameters.items() if p.estimated and p == parameters.get(n)}
     return smaller.replace(correlations=correlations_among(stock, free))
+
+
+def _steady(part: Any) -> Any:
+    """A parameter without its changes through time."""
+    if not isinstance(part, Parameter):
+        return part
+    return part.replace(blocks=(), trend=None, covariate=None, deviations=None)
 
 
 def left_out(stock: Stock) -> list[str]:
@@ -127,6 +134,8 @@ def left_out(stock: Stock) -> list[str]:
         "recruitment regimes": spec.regime,
         "initial recruitment offset": spec.initial_offset,
         "changes in unfished recruitment": spec.log_r0 and spec.log_r0.varies,
+        "changes in the curve": spec.curve_changes,
+        "late recruitment": spec.late,
     }
     found = listed(part for part, used in parts.items() if used)
     said = f"This method keeps recruitment on its curve, so it leaves out the stock's {found}."

@@ -32,6 +32,7 @@ from stock_models.dynamics.recursion import (
     recruits_from,
     row,
     set_up,
+    set_up_at,
 )
 
 _read_d_inputs = reader(RECORDS, Inputs, gradient=True)
@@ -45,10 +46,7 @@ def _recruit(memory: Pointer, d_memory: Pointer, layout: Pointer, t: int) -> Non
     given, d_given = read_inputs(memory, layout), read_inputs(d_memory, layout)
     history, d_history = read_history(memory, layout), read_history(d_memory, layout)
     structure, back = read_structure(memory, layout), _read_back(memory, layout)
-    body, registers = (
-        read_recruitment(memory, layout).body,
-        read_workspace(memory, layout).registers,
-    )
+    curve, registers = read_recruitment(memory, layout), read_workspace(memory, layout).registers
     spawned = t - int(structure.recruit_lag[t])
     shares, d_shares = row(given.recruit_share, t), row(d_given.recruit_share, t)
     d_recruits, d_registers = d_history.recruits[t], back.d_registers
@@ -58,14 +56,20 @@ def _recruit(memory: Pointer, d_memory: Pointer, layout: Pointer, t: int) -> Non
         d_shares[k] += d_cell * history.recruits[t]
 
     parents = history.spawning[spawned] if spawned >= 0 else given.earlier_spawning[0]
-    recruits_from(parents, given.recruit_scale[t], body, registers)
+    set_up_at(curve, t, 1.0, registers)
+    recruits_from(parents, given.recruit_scale[t], curve.body, registers)
     d_registers[SPAWNING] = d_registers[SCALE] = 0.0
-    formula.pull_back(body, registers, d_registers, d_recruits)
+    formula.pull_back(curve.body, registers, d_registers, d_recruits)
     d_given.recruit_scale[t] += d_registers[SCALE]
     if spawned >= 0:
         d_history.spawning[spawned] += d_registers[SPAWNING]
     else:
         d_given.earlier_spawning[0] += d_registers[SPAWNING]
+    if len(curve.by_start) > 1:
+        formula.pull_back(curve.setup, registers, d_registers, 0.0)
+        d_values = row(_read_d_recruitment(d_memory, layout).by_start, t)
+        add_scaled(d_values, 1.0, d_registers[UNFISHED:])
+        fill(d_registers, 0.0)
 
 
 @inlined

@@ -9,6 +9,8 @@ turn: one serves for a constant, and one for each season for a rate that is the 
 from functools import cache
 from typing import Annotated, NamedTuple
 
+import numpy as np
+
 from stock_models.arrays import Values
 from stock_models.autodiff.formula import Formula, trace
 from stock_models.autodiff.routine import ANY
@@ -68,6 +70,7 @@ class Recruitment(NamedTuple):
     """A `StockRecruit` as the kernel takes it: its numbers, and the `Formula` of its `recruits`."""
 
     values: Annotated[Values, "curve value"]
+    by_start: Annotated[Values, ANY_START, f"{ANY} value"]  # replaces them, if it has several rows
     setup: Annotated[Values, "setup instruction", "instruction column"]
     body: Annotated[Values, "instruction", "instruction column"]
 
@@ -85,14 +88,20 @@ def _formula(form: str, curve: stock_recruit.Curve) -> Formula:
 
 
 def for_kernel(curve: StockRecruit) -> tuple[Recruitment, int]:
-    """The curve as the kernel takes it, and the number of registers that it needs."""
+    """The curve as the kernel takes it, and the number of registers that it needs.
+
+    A PyTensor vector among its numbers has a value for each start.
+    """
     formula, numbers = _formula(curve.form, stock_recruit.CURVES[curve.form]), curve[1:]
-    arrays = library(*numbers)
+    arrays, by_start = library(*numbers), np.zeros((1, 1))
     if arrays.__name__ == "numpy":
         values = arrays.stack(arrays.broadcast_arrays(*numbers), axis=-1)
     else:
-        values = arrays.stack([arrays.as_tensor(x, dtype="float64") for x in numbers])
-    return Recruitment(values, formula.setup, formula.body), formula.registers
+        tensors = [arrays.as_tensor(x, dtype="float64") for x in numbers]
+        values = arrays.stack(arrays.broadcast_arrays(*tensors), axis=-1)
+        if values.ndim > 1:
+            values, by_start = values[0], values
+    return Recruitment(values, by_start, formula.setup, formula.body), formula.registers
 
 
 class Goal(NamedTuple):

@@ -48,11 +48,23 @@ def band(bands: Array, k: int) -> tuple[np.uint64, np.uint64, np.uint64]:
 
 
 @inner
+def _load(values: Array, setup: Array, size: float, registers: Array) -> None:
+    copy(registers[UNFISHED : UNFISHED + len(values)], values)
+    registers[UNFISHED] *= size
+    formula.evaluate(setup, registers)
+
+
+@inlined
 def set_up(curve: Recruitment, size: float, registers: Array) -> None:
     """Make the registers ready for `recruits_from`, in a stock `size` times as large."""
-    copy(registers[UNFISHED : UNFISHED + len(curve.values)], curve.values)
-    registers[UNFISHED] *= size
-    formula.evaluate(curve.setup, registers)
+    _load(curve.values, curve.setup, size, registers)
+
+
+@inlined
+def set_up_at(curve: Recruitment, t: int, size: float, registers: Array) -> None:
+    """The same for the start `t`, if the curve changes through time."""
+    if len(curve.by_start) > 1:
+        _load(row(curve.by_start, t), curve.setup, size, registers)
 
 
 @inlined
@@ -97,6 +109,7 @@ def run(memory: Pointer, layout: Pointer, size: float) -> None:
         fecundity, z = row(given.fecundity, period), history.mortality[min(t, steps - 1)]
         scale, shares = size * given.recruit_scale[t], row(given.recruit_share, t)
         spawns_first = timing == 0 and lag == 0
+        set_up_at(curve, t, size, work.registers)
 
         spawning[t] = _spawning(numbers, fecundity, z, 0.0) if spawns_first else 0.0
         history.recruits[t] = 0.0

@@ -134,7 +134,7 @@ def run(given: Inputs, curve: StockRecruit, structure: Structure, iterations: in
         spawned = t - when.recruit_lag
         parents = past[spawned].spawning if 0 <= spawned < t else given.earlier_spawning[0]
         fish = fishing(now, when, iterations) if t < steps else after(past[-1])
-        row, numbers = step(numbers, parents, now, curve, when, fish)
+        row, numbers = step(numbers, parents, now, curve.rows(t), when, fish)
         past.append(row)
     lengths = [steps + (own[0] == "start") for own in axes(History).values()]
     columns = zip(zip(*past, strict=True), lengths, strict=True)

@@ -42,17 +42,28 @@ def trend(first: Tensor, shape: Valued, years: np.ndarray) -> Tensor:
     return first + (final - first) * (passed[2:] - passed[0]) / (passed[1] - passed[0])
 
 
-def reverting(independent: Tensor, correlation: Tensor, count: int) -> Tensor:
-    """Departures from `count` independent normals `e`, with the `correlation` `r` twice, as in SS3.
-
-    `step[y] = r step[y - 1] + sqrt(1 - r^2) e[y]`; `departure[y] = r departure[y - 1] + step[y]`.
-    """
+def _carried(correlation: Tensor, count: int) -> Tensor:
+    """The matrix of `x[y] = correlation x[y - 1] + e[y]`, from `count` values of `e` to `x`."""
     # By doubling, since a power has no gradient at a base of 0 or less.
     powers, factor = pt.ones(1, dtype="float64"), correlation
     for _ in range((count - 1).bit_length()):
         powers, factor = pt.concatenate([powers, powers * factor]), factor * factor
     lag = np.subtract.outer(np.arange(count), np.arange(count))
-    carried = powers[np.maximum(lag, 0)] * (lag >= 0).astype(float)
+    return powers[np.maximum(lag, 0)] * (lag >= 0).astype(float)
+
+
+def autoregressive(independent: Tensor, correlation: Tensor, count: int) -> Tensor:
+    """A stationary series: `x[0] = e[0]`, and `x[y] = r x[y - 1] + sqrt(1 - r^2) e[y]`."""
+    later = (np.arange(count) > 0).astype(float)
+    return _carried(correlation, count) @ (independent * pt.sqrt(1 - later * correlation**2))
+
+
+def reverting(independent: Tensor, correlation: Tensor, count: int) -> Tensor:
+    """Departures from `count` independent normals `e`, with the `correlation` `r` twice, as in SS3.
+
+    `step[y] = r step[y - 1] + sqrt(1 - r^2) e[y]`; `departure[y] = r departure[y - 1] + step[y]`.
+    """
+    carried = _carried(correlation, count)
     return carried @ (carried @ independent) * pt.sqrt(1 - correlation**2)
 
 

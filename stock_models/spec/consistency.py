@@ -34,6 +34,8 @@ _MAY_VARY = {
     "fecundity",
     "regime",
     "log_r0",
+    "steepness",
+    "curve_shape",
     "length_selectivity",
     "age_selectivity",
     "retention",
@@ -201,6 +203,17 @@ def _check_recruitment(stock: "Stock") -> None:
     require(inside, f"must lie in {earliest}-{last + 1}", "recruitment", "deviation_years")
     inside = all(first <= year <= last + 1 for year in recruitment.mean_years or ())
     require(inside, f"must lie in {first}-{last + 1}", "recruitment", "mean_years")
+    if recruitment.late and (years := recruitment.late.years):
+        require(
+            first <= years[0], f"must start in {first} or later", "recruitment", "late", "years"
+        )
+    if stock.is_state_space:
+        plain = not (
+            recruitment.curve_changes or recruitment.late or recruitment.initial_recruits_spawn
+        )
+        require(
+            plain, "must keep one curve in all years where there is process error", "recruitment"
+        )
     size_prior.check(stock)
     if ballpark := stock.conventions.ballpark_f:
         inside = first <= ballpark.year <= last

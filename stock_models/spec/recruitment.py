@@ -1,13 +1,13 @@
 """Recruitment, in thousands of fish at the youngest age."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from stock_models.errors import unknown
 from stock_models.processes.stock_recruit import CURVES
-from stock_models.spec.base import Name, NonNegative, Spec, Year, Years, require
-from stock_models.spec.parameter import Domain, PriorField, Value
+from stock_models.spec.base import Name, NonNegative, Positive, Spec, Year, Years, require
+from stock_models.spec.parameter import Domain, Parameter, PriorField, Value
 
 
 class BiasRamp(Spec):
@@ -50,6 +50,39 @@ class FixedDeviation(Spec):
     value: float
 
 
+class LateRecruitment(Spec):
+    """What takes the curve's place from `first_year` on, where the data say little of recruits.
+
+    It is `multiplier` times the `curve`, the `unfished` recruitment, or the `mean` of the recruits
+    spawned in `years`. The last two take no regime, and the mean takes no bias correction.
+    """
+
+    first_year: Year
+    source: Literal["curve", "unfished", "mean"] = "curve"
+    years: Years | None = None
+    multiplier: Positive = 1.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require((self.source == "mean") == bool(self.years), "goes with the `mean`", "years")
+        earlier = not self.years or self.years[1] < self.first_year
+        require(earlier, "must end before `first_year`", "years")
+        return self
+
+
+def _number_or_parameter(value: Any) -> Any:
+    """A fixed autocorrelation is a plain number."""
+    parameter = _PARAMETER.validate_python(value)
+    require(not (parameter.same_as or parameter.relative_to), "must be a number or a prior")
+    if parameter.value is None:
+        return Domain(-1, 1, closed=True)(parameter)
+    require(abs(parameter.value) < 1, f"must lie between -1 and 1, not {parameter.value:g}")
+    return parameter.value
+
+
+_PARAMETER: TypeAdapter[Parameter] = TypeAdapter(Value)
+
+
 class DepletionPrior(Spec):
     """A prior on depletion, or on the harvest rate, in one year. It replaces that on `log_r0`."""
 
@@ -63,11 +96,14 @@ class Recruitment(Spec):
     Attributes:
         curve: A name in `processes.stock_recruit.CURVES`.
         log_r0: Log of unfished recruitment, or of the median where `curve` is `mean`. If left out,
-            a wide prior is derived from the catches. Its changes through time act as a regime.
+            a wide prior is derived from the catches. Its changes through time act as a regime,
+            unless there are `curve_years`.
         depletion_prior: Sets the stock's size in place of a prior on `log_r0`.
         harvest_rate_prior: The same, from the share of the stock that one year's catch took.
         steepness: The curve's second parameter. Each curve's function says what it means there.
         curve_shape: Its third, if it has one.
+        curve_years: From each of these on, the curve has that year's `log_r0`, and the unfished
+            spawning biomass that it gives with that year's biology.
         deviation_years: Those before the first year shape the initial ages.
         autocorrelation: Of each deviation with the one before. As in SS3, those from `late_from`
             on then count twice: in that chain, and on their own.
@@ -77,9 +113,14 @@ class Recruitment(Spec):
         bias_ramp: Under maximum likelihood only.
         sum_to_zero: Years whose deviations sum to zero, under maximum likelihood only.
         late_from: The first year that SS3 counts under forecast recruitment.
+        late: What replaces the curve in the last years.
         regime: Added to log recruitment; give it blocks.
         initial_offset: Added to log recruitment in the initial equilibrium.
+        initial_from_year_before: Whether `log_r0`, `steepness` and `regime` have changes in the
+            year before the first, which set that equilibrium. The regime's is then the offset.
         initial_on_curve: Whether initial fishing lowers equilibrium recruitment along the curve.
+        initial_recruits_spawn: Whether its own recruits count in the first year's spawning, as in
+            SS3, though those of no other year do.
         mean_years: With no curve, unfished biomass is at these years' mean recruitment.
         settlements: In place of `settlement`, where there are several.
     """
@@ -90,19 +131,25 @@ class Recruitment(Spec):
     harvest_rate_prior: DepletionPrior | None = None
     steepness: Value | None = None
     curve_shape: Value | None = None
+    curve_years: tuple[Year, ...] = ()
     sigma_r: Annotated[Value, AfterValidator(Domain(0, closed=True))] | None = None
     deviation_years: Years | None = None
     fixed_deviations: tuple[FixedDeviation, ...] = ()
-    autocorrelation: Annotated[float, Field(gt=-1, lt=1)] | None = None
+    autocorrelation: Annotated[float | Parameter, BeforeValidator(_number_or_parameter)] | None = (
+        None
+    )
     bias_correction: bool = True
     initial_bias_correction: bool = True
     uncorrected_years: tuple[Year, ...] = ()
     bias_ramp: BiasRamp | None = None
     sum_to_zero: Years | None = None
     late_from: Year | None = None
+    late: LateRecruitment | None = None
     regime: Value | None = None
     initial_offset: Value | None = None
+    initial_from_year_before: bool = False
     initial_on_curve: bool = False
+    initial_recruits_spawn: bool = False
     mean_years: Years | None = None
     settlement: Settlement | None = None
     settlements: Annotated[tuple[Settlement, ...], Field(max_length=200)] = ()
@@ -136,6 +183,16 @@ class Recruitment(Spec):
             place = "depletion_prior" if self.depletion_prior else "harvest_rate_prior"
             only_bounds = self.log_r0.estimated and self.log_r0.prior is None
             require(only_bounds, "replaces log_r0: state one of them", place)
+        if self.curve_changes or self.late:
+            cause = "cannot be combined with a curve that changes through time, or with `late`"
+            require(not self.size_prior or self.log_r0, cause, "depletion_prior")
+        alone = not (self.initial_from_year_before and self.initial_offset)
+        require(alone, "cannot be combined with `initial_from_year_before`", "initial_offset")
+        if isinstance(self.autocorrelation, Parameter):
+            years = self.estimated_years
+            unbroken = years and len(years) == years[-1] + 1 - years[0]
+            cause = "can be estimated only with an unbroken run of estimated deviations"
+            require(unbroken, cause, "autocorrelation")
         if self.deviation_years or self.fixed_deviations:
             usable = self.sigma_r is not None and self.sigma_r.value != 0
             require(usable, "must be above 0 where there are deviations", "sigma_r")
@@ -149,6 +206,12 @@ class Recruitment(Spec):
     def stated_settlements(self) -> tuple[Settlement, ...]:
         """`settlements`, or the one `settlement`, or none."""
         return (self.settlement,) if self.settlement else self.settlements
+
+    @property
+    def curve_changes(self) -> bool:
+        """Whether the curve itself changes through time, and not only a regime on top of it."""
+        shapes = (self.steepness, self.curve_shape)
+        return bool(self.curve_years) or any(part and part.varies for part in shapes)
 
     @property
     def size_prior(self) -> DepletionPrior | None:

@@ -14,6 +14,7 @@ from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION
 from stock_models.model.parameters.prior_base import Draws, JointPrior, dimensions
 from stock_models.model.population.population import Population
 from stock_models.model.terms import Term
+from stock_models.processes.variation import autoregressive, correlating
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -35,11 +36,19 @@ def _joint_normal(name: str, mean: Tensor | Array, factor: Array, **layout: Any)
     return pm.CustomDist(name, mean, logp=logp, dist=draw, signature="(y)->(y)", **layout)
 
 
+def _steps(deviations: Tensor, rho: Tensor, years: np.ndarray) -> tuple[Tensor, Tensor]:
+    """The independent steps of a chain, each over its sd, and that sd. A gap starts it anew."""
+    kept = rho * np.r_[0.0, np.diff(years) == 1]
+    sd = pt.sqrt(1 - kept**2)
+    return (deviations - kept * deviations[np.arange(len(years)) - 1]) / sd, sd
+
+
 class RecruitmentDeviations(JointPrior):
     """``d[t] = rho d[t-1] + sqrt(1 - rho^2) sigma_r e[t]``, with standard normal `e`.
 
     SS3 counts the years from `late_from` under a component and an emphasis of their own. With
-    autocorrelation they count twice: in the chain, and each by itself.
+    autocorrelation they count twice: in the chain, and each by itself. Where `rho` is
+    estimated, a posterior has the plain chain of the estimated years, with its whole density.
     """
 
     @cached_property
@@ -52,7 +61,8 @@ class RecruitmentDeviations(JointPrior):
     def _innovations(self) -> dict[str, Array]:
         """By component, the matrix `A` of the penalty ``|A d|^2 / (2 sigma_r^2)``."""
         spec, conventions = self.stock.recruitment, self.stock.conventions
-        kept = np.r_[0.0, (spec.autocorrelation or 0.0) ** np.diff(self._years)]
+        rho = spec.autocorrelation if isinstance(spec.autocorrelation, float) else 0.0
+        kept = np.r_[0.0, rho ** np.diff(self._years)]
         own = np.eye(len(kept))
         steps = (own - np.diag(kept[1:], -1)) / np.sqrt(1 - kept**2)[:, None]
         late = self._years >= (np.inf if spec.late_from is None else spec.late_from)
@@ -75,6 +85,10 @@ class RecruitmentDeviations(JointPrior):
         pull = free.T @ steps @ [held.get(year, 0.0) for year in self._years.tolist()]
         return -np.linalg.solve(free.T @ free, pull), np.linalg.cholesky(free.T @ free)
 
+    @property
+    def _weight(self) -> float:
+        return self.stock.conventions.recruitment_emphasis
+
     def _sigma(self, free: Mapping[str, Any]) -> Any:
         return free.get("sigma_r", np.float64(self.stock.parameters["sigma_r"].value or 0))
 
@@ -85,6 +99,11 @@ class RecruitmentDeviations(JointPrior):
             return {}
         name, layout = RECRUITMENT_DEVIATION, dimensions(model, self.members[0])
         (mean, factor), sigma = self._conditional, self._sigma(free)
+
+        if (rho := free.get("autocorrelation")) is not None:
+            z = pm.Normal(f"standardised_{name}", **layout)
+            chain = sigma * self._weight**-0.5 * autoregressive(z, rho, len(mean))
+            return {name: pm.Deterministic(name, chain, dims=layout["dims"])}
 
         def normal(name: str, mean: Tensor | Array, factor: Array) -> Tensor:
             if self.stock.recruitment.autocorrelation is None:
@@ -105,6 +124,13 @@ class RecruitmentDeviations(JointPrior):
             population.recruitment.sigma_r,
             self.stock.parameters["sigma_r"].estimated,
         )
+        rho = population.free.get("autocorrelation")
+        if population.sampling and rho is not None:
+            years = np.array(spec.estimated_years)
+            z, sd = _steps(population.free[RECRUITMENT_DEVIATION] / sigma, rho, years)
+            misfit = (self._weight * z**2 / 2 + pt.log(sigma * sd)).sum()
+            yield Term("recruitment", "", misfit, prior=True)
+            return
         if population.sampling and estimated:  # the normal's own density, not SS3's
             if self.members:
                 mean, factor = self._conditional
@@ -120,6 +146,14 @@ class RecruitmentDeviations(JointPrior):
         for component, steps in self._innovations.items():
             if spec.autocorrelation is None:  # the same, without the cost of the matrix
                 misfit = deviation**2 @ (steps**2).sum(axis=0) / 2
+            elif rho is not None:
+                late = self._years >= (np.inf if spec.late_from is None else spec.late_from)
+                chain = _steps(deviation, rho, self._years)[0] ** 2 / 2
+                misfit = chain @ (self._weight * ~late)
+                if component != "recruitment":
+                    misfit = (chain + conventions.late_recruitment_emphasis * deviation**2 / 2) @ (
+                        1.0 * late
+                    )
             else:
                 misfit = ((deviation @ steps.T) ** 2).sum() / 2
             if component == "recruitment":
@@ -131,5 +165,10 @@ class RecruitmentDeviations(JointPrior):
         if not self.members:
             return {}
         mean, factor = self._conditional
-        z = rng.standard_normal((count, len(mean))) @ np.linalg.inv(factor)
+        z = rng.standard_normal((count, len(mean)))
+        if "autocorrelation" in drawn:
+            chains = zip(drawn["autocorrelation"], z * self._weight**-0.5, strict=True)
+            z = np.array([correlating(rho, len(own)) @ own for rho, own in chains])
+        else:
+            z = z @ np.linalg.inv(factor)
         return {RECRUITMENT_DEVIATION: mean + np.reshape(self._sigma(drawn), (-1, 1)) * z}

@@ -1,6 +1,7 @@
 """The value of each parameter through time, set in its place in the specification."""
 
 from collections.abc import Mapping
+from copy import copy
 
 import numpy as np
 import pytensor.tensor as pt
@@ -14,7 +15,8 @@ from stock_models.spec.paths import parameter_paths
 from stock_models.spec.stock import Stock
 
 # These scale a result directly, so they vary by year without splitting the rates into periods.
-_BY_YEAR = ("catchability", "log_catchability", "regime", "log_r0", "log_share")
+_BY_YEAR = {"catchability", "log_catchability", "log_share"}
+_BY_YEAR |= {"regime", "log_r0", "steepness", "curve_shape"}
 
 
 def constant(value: Values) -> Tensor:
@@ -82,6 +84,12 @@ class Parameters:
         if name not in self._values:
             self._values[name] = self._compute(name)
         return self._values[name]
+
+    def before(self, name: str) -> Tensor:
+        """The value in the year before the first."""
+        earlier = copy(self)
+        earlier.years, earlier._values = self.years[:1] - 1, {}
+        return earlier.value(name).sum()
 
     def base(self, name: str) -> Tensor:
         """The value before the parameter's own changes through time."""

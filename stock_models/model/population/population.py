@@ -13,19 +13,18 @@ from stock_models.dynamics.layout import Goal, History, Inputs
 from stock_models.dynamics.steady_state import steady_numbers
 from stock_models.dynamics.transition import Transition
 from stock_models.model.parameters.estimated import (
-    RECRUITMENT_DEVIATION,
     catch_by_step,
     depletion_name,
     estimated_f,
 )
 from stock_models.model.parameters.values import Parameters, constant
+from stock_models.model.population import recruits
 from stock_models.model.population.fleet import FleetRates, Part
 from stock_models.model.population.life_history import LifeHistory
 from stock_models.model.population.quantities import DIMENSIONS, reported
 from stock_models.model.population.settlement import recruit_share
 from stock_models.model.population.structure import annual_structure, transition
 from stock_models.processes.fishing import steady_fishing, survival
-from stock_models.processes.recruitment import cohort_strength, ramp
 from stock_models.processes.stock_recruit import StockRecruit
 from stock_models.spec.stock import Stock
 
@@ -51,11 +50,10 @@ class Population:
         fleets: What each fleet catches, keeps and kills, by name.
         inputs: What the step is given. Its fleets are `stock.fisheries`.
         structure: What happens in which step and cell.
-        stock_recruit: The curve.
+        stock_recruit: The curve, before any changes through time.
+        yearly_curve: The same, with a vector for each year and the one after where it has them.
         history: What the step returns.
         deviation: Of recruitment, for each of `cohorts`: the initial ages, then every year.
-        recruit_scale: For each year and the one after: its recruits at an R0 of 1, if spawning
-            were at its unfished level.
         unfished: Numbers per recruit by season and cell, with the first year's biology.
     """
 
@@ -77,6 +75,7 @@ class Population:
         structure = annual_structure(stock, len(stock.year_list))
         yearly = self.parameters.period.repeat(seasons)[: len(structure.period)]
         self.structure = structure._replace(period=yearly * seasons + structure.period)
+        self._joining = recruits.Joining(self)
         self._run(self._life_history())
         for _ in range(reruns * self.life.needs_numbers):
             self._run(self.life.given(self.history.numbers[::seasons]))
@@ -88,7 +87,8 @@ class Population:
         return FleetRates(self.life, name)
 
     def _history(self) -> History:
-        return op.run(self.inputs, self.stock_recruit, self.structure)
+        curve = self._joining.curve(self.yearly_curve, self.stock_recruit)
+        return op.run(self.inputs, curve, self.structure)
 
     def _run(self, life: LifeHistory) -> None:
         stock, self.life = self.stock, life
@@ -103,30 +103,43 @@ class Population:
             goal = Goal(prior.year - stock.years[0], self.free[str(depletion_name(stock))])
             self.log_r0 = op.solve_log_size(given, curve, self.structure, goal)
         self.inputs, self.stock_recruit = op.resized(given, curve, pt.exp(self.log_r0))
+        uncounted = self._uncounted_spawners()
+        self.yearly_curve = recruits.yearly_curve(self, uncounted)
         self.history = self._history()
+        if (late := recruits.late_years(self, "mean")).any():  # which needs the years before
+            first, last = np.subtract(self.recruitment.late.years, stock.years[0])
+            own = self.recruits[np.arange(first, last + 1) + stock.recruit_lag - stock.ages[0]]
+            size = pt.exp(self.log_r0)
+            self._scale *= pt.where(late, own.sum() / float(last + 1 - first) / size, 1.0)
+            scale = size * self._joining.by_start(self._scale, self._earlier)
+            self.inputs = self.inputs._replace(recruit_scale=scale)
+            self.history = self._history()
+            for name in ("spawners", "spawning", "recruits"):
+                vars(self).pop(name, None)
+        if uncounted is not None:
+            self.history = self.history._replace(spawning=self.history.spawning[0].inc(uncounted))
 
     def _recruitment(self) -> Valued:
-        """Recruitment's settings with their values. Changes in `log_r0` join the regime."""
-        spec = self.parameters.stock.recruitment
-        if spec.log_r0 is None or not spec.log_r0.ndim:
-            return spec
-        base = self.parameters.base("log_r0")
-        regime = spec.log_r0 - base + (0.0 if spec.regime is None else spec.regime)
-        return spec.model_copy(update={"log_r0": base, "regime": regime})
+        return recruits.valued(self.parameters)
 
     def _deviations(self) -> tuple[Tensor, Array]:
-        """Each cohort's deviation, and its share of the bias correction."""
-        spec = self.stock.recruitment
-        held = {row.year: row.value for row in spec.fixed_deviations}
-        deviation = constant([held.get(year, 0.0) for year in self.cohorts.tolist()])
-        if years := spec.estimated_years:
-            positions = np.array(years) - self.cohorts[0]
-            deviation = deviation[positions].set(self.free[RECRUITMENT_DEVIATION])
-        corrected = [*years, *(held.keys() - spec.uncorrected_years)]
-        share = np.isin(self.cohorts, corrected) * float(spec.bias_correction)
-        if spec.bias_ramp and not self.sampling:
-            share *= ramp(self.cohorts, spec.bias_ramp.years, spec.bias_ramp.maximum)
-        return deviation, share.astype(float)
+        return recruits.deviations(self.stock.recruitment, self.cohorts, self.free, self.sampling)
+
+    def _uncounted_spawners(self) -> Tensor | None:
+        """The spawning output of the initial equilibrium's recruits, where that counts."""
+        stock = self.stock
+        given = [row.values[0] for row in stock.yearly_weights if row.use == "spawning"]
+        spawn = stock.recruitment.initial_recruits_spawn and (any(given) or not given)
+        if not spawn or stock.spawning_timing or stock.recruit_lag:
+            return None
+        youngest = (self._initial_numbers * self.inputs.fecundity[0])[:: self.shape[1]]
+        return youngest.sum() * pt.exp(self.log_r0)
+
+    @property
+    def recruit_scale(self) -> Tensor:
+        """For each year and the one after: its recruits at an R0 of 1 and a depletion of 1."""
+        late = self._joining.late.all()
+        return pt.concatenate([self._earlier[None], self._scale[:-1]]) if late else self._scale
 
     def transition(self, kind: str = "history") -> Transition:
         """Where survivors go in the years of the `history`, or in a `steady` state."""
@@ -149,12 +162,25 @@ class Population:
         bands, shares = self.transition("steady")
         return steady_numbers(z, joining, self._first_year(shares), bands, self.shape[1])
 
-    def _spawners(self, numbers: Tensor, z: Tensor) -> Tensor:
-        """Each cell's spawning output in a steady state, with the first year's biology."""
+    def _spawners(self, numbers: Tensor, z: Tensor, position: int = 0) -> Tensor:
+        """Each cell's spawning output in a steady state, with the biology of one year."""
         timing = self.stock.spawning_timing
         season, elapsed = self.calendar.season(timing), self.calendar.elapsed(timing)
         alive = numbers[season] * survival(elapsed * z[season]) if elapsed else numbers[season]
-        return alive * self.life.by_step([self.life.fecundity])[0]
+        return (
+            alive
+            * self.parameters.in_years(self.life.by_step([self.life.fecundity]), [position])[0]
+        )
+
+    def unfished_per_recruit(self, position: int) -> Tensor:
+        """Unfished spawning per recruit, with the mortality and fecundity of one year."""
+        m, seasons = self.inputs.natural_mortality, self.calendar.count
+        if m.type.shape[0] in (1, seasons):
+            numbers, m = self.unfished, self._first_year(m) * self.calendar.durations[:, None]
+        else:
+            m = self.in_steps(m, position * seasons + np.arange(seasons))
+            numbers = self._steady(m := m * self.calendar.durations[:, None])
+        return self._spawners(numbers, m, position).sum()
 
     def _per_recruit(self, numbers: Tensor, z: Tensor) -> Tensor:
         """Spawning per recruit in a steady state."""
@@ -163,7 +189,18 @@ class Population:
     def _initial_equilibrium(self, curve: StockRecruit, m: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Recruits, numbers by cell, and spawning, for an unfished recruitment of 1."""
         stock, spec, pope = self.stock, self.recruitment, self.structure.pope
-        recruits, numbers, per_recruit, met = constant(1.0), self.unfished, curve.per_recruit, 0.0
+        level, numbers, per_recruit, met = constant(1.0), self.unfished, curve.per_recruit, 0.0
+        if spec.initial_from_year_before:  # on the curve, SS3 keeps the base R0
+            own = {
+                x: self.parameters.before(x)
+                for x in ("log_r0", "steepness", "curve_shape")
+                if getattr(spec, x) is not None
+            }
+            curve = curve._replace(
+                steepness=own.get("steepness", 1.0), shape=own.get("curve_shape", 1.0)
+            )
+            if "log_r0" in own and not spec.initial_on_curve:
+                level = pt.exp(own["log_r0"] - spec.log_r0)
         span = 1.0 if pope else self.calendar.durations[:, None]  # a harvest rate is not per year
         fisheries = [self.fleets[fleet.name] for fleet in stock.fisheries]
         if fished := [rates for rates in fisheries if rates.initial_f is not None]:
@@ -172,27 +209,11 @@ class Population:
             numbers = self._steady(z)
             per_recruit = self._per_recruit(numbers, z)
             if spec.initial_on_curve:
-                recruits *= equilibrium_recruitment(curve, per_recruit / curve.per_recruit)
+                level *= equilibrium_recruitment(curve, per_recruit / curve.per_recruit)
         if spec.initial_offset is not None:
-            recruits *= pt.exp(spec.initial_offset)
-        self._initially_exposed = recruits * numbers * met * span
-        return recruits, recruits * numbers[0], recruits * per_recruit
-
-    def _joining(self, scale: Tensor, earlier: Tensor) -> tuple[Tensor, Tensor]:
-        """For each start, the step's `recruit_scale` and `recruit_share`.
-
-        Late settlers join in the year after that of their deviation, and so the first of them are
-        the initial equilibrium's, whose scale is `earlier`.
-        """
-        years, season = np.divmod(np.arange(len(self.structure.period)), self.calendar.count)
-        late = np.tile([own.late for own in self.cells.of_groups], self.cells.shape[0])
-        share, after = self.recruit_share, (season == 0) & late.any()
-        self.recruit_scale = pt.concatenate([earlier[None], scale[:-1]]) if late.all() else scale
-        if late.any() or share.type.shape[0] != 1:
-            rows = np.where(years < after, 0, 1 + (years - after) * (share.type.shape[0] != 1))
-            share = pt.concatenate([self.steady_recruit_share[:1], share])[rows]
-            share = share if late.all() or not late.any() else share * (after[:, None] == late)
-        return pt.concatenate([earlier[None], scale])[years + 1 - after], share
+            level *= pt.exp(spec.initial_offset)
+        self._initially_exposed = level * numbers * met * span
+        return level, level * numbers[0], level * per_recruit
 
     def _per_recruit_inputs(self) -> tuple[Inputs, StockRecruit]:
         """The step's inputs and its curve, for an unfished recruitment of 1."""
@@ -206,27 +227,16 @@ class Population:
             constant(1.0) if x is None else x for x in (spec.steepness, spec.curve_shape)
         )
         curve = StockRecruit(spec.curve, unfished, unfished, steepness, shape, constant(offset))
-        recruits, numbers, spawning = self._initial_equilibrium(curve, m)
-        self.initial_recruits = earlier = recruits
-
-        corrected = self.bias_share * (
-            (self.cohorts >= stock.years[0]) | spec.initial_bias_correction
-        )
-        strength = cohort_strength(
-            self.deviation, spec.sigma_r if corrected.any() else 0.0, corrected
-        )
-        oldest = self.shape[1] - 1
-        scale = strength[oldest:] * (1.0 if spec.regime is None else pt.exp(spec.regime))
-        if any(own.late for own in self.cells.settlers):
+        self.initial_recruits, numbers, spawning = self._initial_equilibrium(curve, m)
+        self._initial_numbers, self._earlier = numbers, self.initial_recruits
+        strength, self._scale = recruits.strengths(self)
+        if self._joining.late.any():
             parents = spawning + offset * pt.exp(-spec.log_r0) if offset else spawning
-            earlier = recruits / curve.share(parents / unfished)
-        scale, share = self._joining(scale, earlier)
+            self._earlier /= curve.share(parents / unfished)
         # As in SS3, fish that have yet to settle when the first year starts have no deviation.
         position = self.cells.labels["age"] - stock.ages[0]
         waiting = np.tile(life.has_settled(0).ravel() == 0, self.cells.shape[0])
-        numbers *= pt.concatenate([strength[oldest::-1], np.ones(1)])[
-            np.where(waiting, -1, position)
-        ]
+        numbers *= pt.concatenate([strength, np.ones(1)])[np.where(waiting, -1, position)]
         self.initial_per_recruit = numbers
 
         fisheries = [self.fleets[fleet.name] for fleet in stock.fisheries]
@@ -239,8 +249,8 @@ class Population:
             fecundity=life.by_step([life.fecundity] * seasons),
             catch=catch,
             fishing_mortality=fishing_mortality,
-            recruit_scale=scale,
-            recruit_share=share,
+            recruit_scale=self._joining.by_start(self._scale, self._earlier),
+            recruit_share=self._joining.share(self.recruit_share, self.steady_recruit_share),
             transition_share=self.transition().shares,
             earlier_spawning=spawning[None],
         )
@@ -324,8 +334,7 @@ class Population:
         if elapsed := self.calendar.elapsed(timing):
             numbers *= survival(elapsed * history.mortality[np.r_[steps, steps[-1]]])
         fecundity = self.parameters.in_years(self.life.by_step([self.life.fecundity]), years)
-        late = np.tile([own.late for own in self.cells.of_groups], self.cells.shape[0])
-        born = (self.cells.labels["age"] > 0) | late.repeat(self.shape[1])
+        born = (self.cells.labels["age"] > 0) | self._joining.late.repeat(self.shape[1])
         return numbers * fecundity * born.astype(float)
 
     @cached_property
@@ -344,7 +353,7 @@ class Population:
         if seasons == 1 or timing == 0 or self.stock.recruit_lag:
             return self.history.recruits[::seasons]
         scale = self.recruit_scale[-1:] * pt.exp(self.log_r0)
-        after = self.stock_recruit.recruits(self.spawning[-1:], scale)
+        after = self.yearly_curve.rows(-1).recruits(self.spawning[-1:], scale)
         return pt.concatenate(
             [self.history.recruits[self.calendar.season(timing) : -1 : seasons], after]
         )

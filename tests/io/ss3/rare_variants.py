@@ -5,6 +5,7 @@ from tests.io.ss3.generated import age_row, closing, free, length_row, line, lin
 from tests.io.ss3.variants import (
     DEVIATION_SD,
     ENVIRONMENT,
+    INITIAL,
     SPLINE,
     by_age,
     by_length,
@@ -82,4 +83,33 @@ VARIATION = {
     )
     | {"environment": ENVIRONMENT},
 }
-VARIANTS = variants.VARIANTS | (RARE := SELECTIVITY | VARIATION)
+LATE = {"spawning_month": 7, "age_patterns": "0 0 0 0\n" * 3}
+M_IN_BLOCKS = {"female_m": line(0.2, block=(1, 2)), "biology_variation": short(0.25) + short(0.15)}
+RECRUITMENT = {
+    "late recruits at a multiple of the curve, recruits that spawn": {"late_recruitment": "1 0.7"}
+    | {"maturity": "2", "female_maturity": lines(1, -1.2), "fecundity": "0 4"}
+    | {"female_fecundity": lines(0.5, 0.01), "steepness": line(0.4, 0.2, 1)},
+    "late recruits at R0, which has blocks": {"late_recruitment": "2 0.8", "regime": line(0.2)}
+    | {"log_r0": free(8, block=(1, 2)), "recruitment_variation": short(8.4, phase=2) + short(7.7)},
+    "late recruits at the mean": {"late_recruitment": "4 1.2"},
+    "late recruits at the mean, settling after spawning": LATE | {"late_recruitment": "3 1"},
+    "R0 and the environment, M in blocks": M_IN_BLOCKS
+    | INITIAL
+    | {"log_r0": free(8.3, env=201), "recruitment_variation": short(0.3, phase=2)}
+    | {"environment": ENVIRONMENT.replace("1\n", "1\n2000 1 0.6\n", 1)},
+    "steepness in blocks from the initial equilibrium": INITIAL
+    | LATE
+    | {"curve": "3 1", "steepness": free(0.7, 0.2, 1, block=(3, 2)), "environment": ENVIRONMENT}
+    | {"log_r0": free(8.3, env=201), "recruitment_variation": short(0.3) + short(0.5, 0.2, 1, 2)},
+    "regime about a base, with a covariate before the first year": {
+        "regime": line(0.2, env=201),
+        "recruitment_variation": short(0.5, phase=2),
+        "environment": ENVIRONMENT.replace("1\n", "1\n2000 1 -0.9\n", 1),
+    },
+    "estimated autocorrelation of recruitment": {
+        "autocorrelation": free(0.5, -1, 1),
+        "late": "0 2",
+        "lambdas": "10 1 1 0.5 1\n",
+    },
+}
+VARIANTS = variants.VARIANTS | (RARE := SELECTIVITY | VARIATION | RECRUITMENT)

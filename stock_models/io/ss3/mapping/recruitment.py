@@ -4,12 +4,13 @@ from typing import Any
 
 from stock_models.io.ss3.files.control_file import CURVES, FROM_R0
 from stock_models.io.ss3.files.parameter_file import ParameterFile
-from stock_models.io.ss3.files.parameter_lines import REPLACE, SCALE
+from stock_models.io.ss3.files.parameter_lines import REPLACE, SCALE, Line
 from stock_models.io.ss3.files.run import Run
 from stock_models.io.ss3.files.tokens import Placed
 from stock_models.io.ss3.mapping.parameters import (
     POSITIVE,
     Setting,
+    deviation_years,
     environment,
     parameter,
     varying,
@@ -83,13 +84,14 @@ def _check_from_r0(run: Run) -> None:
         run.refuse("do_recdev 3 with autocorrelation", control.place)
 
 
-def _autocorrelation(run: Run) -> float | None:
+def _autocorrelation(run: Run) -> Setting | float | None:
     line = run.control.recruitment["autocorrelation"]
-    if run.is_estimated(line) or line.varies:
-        run.refuse("autocorrelation in recruitment that is estimated or time-varying", line.place)
-    if run.autocorrelated and not -1 < line.value < 1:
+    if not (run.autocorrelated and run.control.deviations.method):
+        return None
+    if not -1 < line.value < 1:
         line.place.fail(f"{line.label} must lie between -1 and 1, not {line.value:g}")
-    return line.value if run.autocorrelated else None
+    estimated = run.is_estimated(line) and line.low < line.high
+    return parameter(run, line, (-1.0, 1.0)) if estimated else line.value
 
 
 def _deviations(run: Run) -> dict[str, Any]:
@@ -134,20 +136,34 @@ def _deviations(run: Run) -> dict[str, Any]:
     }
 
 
+def _changes_before(run: Run, line: Line) -> bool:
+    """Whether a line differs from its base in the year before the first."""
+    link, before = line.environment_link, run.data.first - 1
+    linked = link > 400 or (link > 0 and environment(run, line).get(before))
+    return bool(linked) or any(first <= before <= last for (first, last), _ in line.blocks)
+
+
 def _regime(run: Run) -> dict[str, Any]:
-    """A block that takes in the year before the first offsets the initial equilibrium."""
-    line, before = run.control.recruitment["regime"], run.data.first - 1
-    if run.is_fixed_at(line, 0):
-        return {}
-    regime, offset = varying(run, line), None
+    """A regime that varies also offsets the initial equilibrium, by its value in the year before.
+
+    Where that comes from one block alone, it is the `initial_offset`.
+    """
+    lines, before = run.control.recruitment, run.data.first - 1
+    line = lines["regime"]
     zero = line.value == 0 and not run.is_estimated(line)
-    initial = [block for block in regime["blocks"] if block["years"][0] == before]
-    plain = zero or (initial and line.block_effect == REPLACE)
-    if line.varies and (not plain or len(initial) > 1 or (initial and line.block_effect == SCALE)):
-        run.refuse("a time-varying regime whose base is not fixed at zero", line.place)
-    elif line.environment_link > 0 and environment(run, line).get(before):
-        run.refuse("an environmental link on the regime before the first year", line.place)
-    elif initial:
+    regime = None if run.is_fixed_at(line, 0) else varying(run, line)
+    initial = [b for b in regime["blocks"] if b["years"][0] == before] if regime else []
+    plain = (zero or (initial and line.block_effect == REPLACE)) and len(initial) < 2
+    linked = line.environment_link > 0 and environment(run, line).get(before)
+    others = [other for name, other in lines.items() if name != "regime"]
+    if any(_changes_before(run, other) for other in others) or (
+        line.varies and (not plain or linked or (initial and line.block_effect == SCALE))
+    ):
+        return {"regime": regime, "initial_from_year_before": True}
+    if regime is None:
+        return {}
+    offset = None
+    if initial:
         block = initial[0]
         offset, block["value"] = block["value"], {"same_as": "initial_offset"}
         if block["years"][1] == before and block["effect"] != "step":
@@ -162,28 +178,52 @@ def _is_flat(run: Run) -> bool:
     return curve == 4 or (curve == 3 and run.is_fixed_at(lines["steepness"], 1))
 
 
-def _log_r0(run: Run) -> Setting:
-    """SS3 moves the whole curve with R0, which is a regime only where the curve is flat."""
-    line, before = run.control.recruitment["log_R0"], run.data.first - 1
-    if line.varies and not _is_flat(run):
-        run.refuse("time-varying R0 where recruitment depends on spawners", line.place)
-    linked = line.environment_link > 0 and (
-        line.environment_link > 400 or environment(run, line).get(before)
-    )
-    if linked or any(years[0] == before for years, _ in line.blocks):
-        run.refuse("a change in R0 before the first year", line.place)
-    return varying(run, line)
+def _flagged_years(run: Run, line: Line) -> set[int]:
+    """Those in which SS3 takes a parameter to have changed."""
+    years = {year for (first, last), _ in line.blocks for year in (first, last + 1)}
+    if line.trend:
+        years |= set(range(run.data.first, run.horizon + 1))
+    if line.environment_link > 0:
+        years |= set(range(min(series := environment(run, line)), max(series) + 2))
+    if line.deviation_sd and (own := deviation_years(run, line)):
+        years |= {*own, own.stop}
+    return years | {run.data.first} if years and min(years) < run.data.first else years
 
 
-def _check_late_recruitment(run: Run) -> None:
+def _curve_years(run: Run) -> list[int]:
+    """Those in which SS3 moves the curve to that year's R0 and biology.
+
+    From a parameter's first change on, its years replace those of the parameters above it.
+    """
+    years: set[int] = set()
+    for name in ("log_R0", "steepness", "shape"):
+        line = run.control.recruitment.get(name)
+        if line and (own := _flagged_years(run, line)):
+            years = {year for year in years if year < min(own)} | own
+    return sorted(year for year in years if run.data.first <= year <= run.horizon)
+
+
+def _late(run: Run) -> Placed | None:
     """SS3 uses the forecast's recruitment option from the end of the main deviations on."""
     forecast, control = run.forecast, run.control
-    flat = _is_flat(run) and not control.recruitment["log_R0"].varies
-    as_curve = forecast.recruitment <= 1 or (forecast.recruitment == 2 and flat)
-    late = control.deviations.main.stop <= run.data.last
-    if late and not (as_curve and forecast.recruitment_multiplier == 1):
-        feature = "recruitment off the stock-recruit curve after the main deviations end"
-        run.refuse(f"{feature}, within the model's years", forecast.place("recruitment"))
+    source = {2: "unfished", 4: "mean"}.get(forecast.recruitment, "curve")
+    idle = run.is_fixed_at(control.recruitment["regime"], 0)
+    as_curve = source == "curve" or (source == "unfished" and _is_flat(run) and idle)
+    first = control.deviations.main.stop
+    if first > run.data.last or (as_curve and forecast.recruitment_multiplier == 1):
+        return None
+    if CURVES.get(control.curve) == "survivorship":  # with which SS3 ignores the option
+        return None
+    place, years = forecast.place("recruitment"), forecast.recruitment_years
+    if source == "mean" and years[1] >= first:
+        place.fail(
+            f"the years of mean recruitment must end by {first - 1}, as the main deviations do"
+        )
+    own = {
+        "years": years if source == "mean" else None,
+        "multiplier": forecast.recruitment_multiplier,
+    }
+    return Placed(place, first_year=first, source=source, **own)
 
 
 def _check_survivorship(run: Run) -> None:
@@ -196,32 +236,42 @@ def _check_survivorship(run: Run) -> None:
             run.refuse("do_recdev 3 with the survivorship curve", control.deviations.place)
 
 
+def _recruits_spawn(run: Run) -> bool:
+    """Whether fish of age 0 may have any spawning output."""
+    biology = run.control.biology
+    if biology.empirical_weights:
+        return True
+    listed = biology.maturity not in (3, 4) or any(own[0] for own in biology.maturity_values)
+    return listed and (biology.first_mature_age == 0 or biology.maturity == 4)
+
+
 def recruitment_settings(run: Run) -> Placed:
     control = run.control
     lines, curve = control.recruitment, CURVES.get(control.curve, "beverton_holt")
     if curve == "mean" and run.is_estimated(lines["sigma_R"]):
         run.refuse("an estimated sigma R with no stock-recruit curve", lines["sigma_R"].place)
-    _check_late_recruitment(run)
     _check_from_r0(run)
-    rho = _autocorrelation(run)
     _check_survivorship(run)
     known = stock_recruit.CURVES[curve]
     steepness, shape = (
-        limits and parameter(run, lines[name], (limits.low, limits.high))
+        limits and varying(run, lines[name], (limits.low, limits.high))
         for name, limits in (("steepness", known.steepness), ("shape", known.shape))
     )
     return Placed(
         control.places["recruitment"],
         curve=curve,
-        log_r0=_log_r0(run),
+        log_r0=varying(run, lines["log_R0"]),
+        curve_years=None if _is_flat(run) else _curve_years(run),
+        late=_late(run),
         steepness=steepness,
         curve_shape=shape,
         sigma_r=parameter(run, lines["sigma_R"], POSITIVE),
-        autocorrelation=rho if control.deviations.method else None,
+        autocorrelation=_autocorrelation(run),
         bias_correction=curve != "mean",
         initial_bias_correction=control.deviations.method != FROM_R0,
         initial_on_curve=control.initial_on_curve and curve != "mean",
         **settlement_settings(run),
+        initial_recruits_spawn=_recruits_spawn(run),
         **_deviations(run),
         **_regime(run),
     )
