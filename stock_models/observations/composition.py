@@ -21,7 +21,7 @@ from stock_models.observations.proportions import (
 )
 from stock_models.observations.sampled import Sampled, for_each_row, over_periods
 from stock_models.observations.size_bins import size_shares
-from stock_models.processes.bins import rebinning
+from stock_models.processes.bins import rebinning, tails
 from stock_models.spec.observations import Compositions, Sample, SizeCompositions
 
 if TYPE_CHECKING:
@@ -29,19 +29,6 @@ if TYPE_CHECKING:
     from stock_models.model.population.population import Population
 
 _DROPPED = -1
-
-
-def _tails(share: Array, first: int, data: Compositions) -> tuple[int, int]:
-    """The bins that a sex's tails pool into. One with a single filled bin is left whole."""
-    last, threshold = len(share) - 1, data.tail_compression
-    if np.count_nonzero(share) < 2:
-        return first, last
-    below, above = (
-        0 if threshold is None else int(np.searchsorted(side.cumsum(), threshold, side="right"))
-        for side in (share, share[::-1])
-    )
-    low = max(first, min(below, last))
-    return low, max(low, last - max(above, data.pooled_last_bins))
 
 
 def _layout(sample: Sample, data: Compositions) -> tuple[np.ndarray, np.ndarray]:
@@ -59,8 +46,9 @@ def _layout(sample: Sample, data: Compositions) -> tuple[np.ndarray, np.ndarray]
     values = np.array(sample.values) / sum(sample.values)
     source = target[bins:] if sample.sex == "male" else target[: len(values)]
     share = np.bincount(source, values, minlength=2 * bins)
-    low, high = _tails(share[:bins], 0, data)
-    male_low, male_high = _tails(share[bins:], pooled, data)
+    pooling = data.tail_compression, data.pooled_last_bins
+    low, high = tails(share[:bins], 0, *pooling)
+    male_low, male_high = tails(share[bins:], pooled, *pooling)
     pool = np.concatenate([own.clip(low, high), bins + own.clip(male_low, male_high)])
     return np.where(target < 0, _DROPPED, pool[target]), np.bincount(pool, share, 2 * bins)
 
@@ -101,7 +89,8 @@ def _by_bin(sampled: Sampled, data: Compositions, kind: str) -> Tensor:
     if kind == "ages":
         numbers = sampled.read(numbers, data.bins, data.ageing_error)
     elif kind == "lengths" and tuple(life.bins) != data.bins:
-        numbers = numbers.reshape((-1, len(life.bins))) @ rebinning(life.bins, np.array(data.bins))
+        shares = rebinning(life.bins, np.array(data.bins), life.stock.conventions.ss3_length_bins)
+        numbers = numbers.reshape((-1, len(life.bins))) @ shares
     numbers = numbers.reshape((len(rows), -1))
     if isinstance(data, SizeCompositions) and data.periods:  # whose means are of shares
         return numbers / (numbers.sum(axis=1, keepdims=True) + 1e-100)

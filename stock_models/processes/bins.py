@@ -32,7 +32,13 @@ def tails(share: Array, first: int, threshold: float | None, pooled_last: int) -
     return low, max(low, last - max(above, pooled_last))
 
 
-def rebinning(bins: Array, coarse: Array) -> Array:
-    """The share of each of `bins` that lies in each of `coarse`, whose ends take the tails."""
+def rebinning(bins: Array, coarse: Array, as_ss3: bool = False) -> Array:
+    """The share of each of `bins` that lies in each of `coarse`, whose ends take the tails.
+
+    Of a bin that lies partly in the first and partly in the second, SS3 loses the first's share.
+    """
     edges = np.concatenate([[-np.inf], coarse[1:], [np.inf]])
-    return np.diff(np.clip((edges - bins[:, None]) / widths(bins)[:, None], 0, 1), axis=1)
+    shares = np.diff(np.clip((edges - bins[:, None]) / widths(bins)[:, None], 0, 1), axis=1)
+    if as_ss3:
+        shares[:, 0] *= shares[:, 0] > 1 - 1e-9
+    return shares

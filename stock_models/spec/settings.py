@@ -132,6 +132,8 @@ class Conventions(Spec):
         deviation_constant: Added by `mle` to the likelihood of parameters' deviations.
         ss3_structure: Whether seasons, areas, growth patterns and sex change have the departures
             of SS3 that the manual lists with the equations.
+        ss3_length_bins: Whether the first bin of the length data loses its share of a population
+            bin that it splits with the second.
         prior_emphasis: Multiplies the log priors, as the others do their terms: SS3's lambdas.
     """
 
@@ -140,6 +142,7 @@ class Conventions(Spec):
     soft_bounds: bool = False
     log_sd_terms: bool = True
     ss3_structure: bool = False
+    ss3_length_bins: bool = False
     prior_emphasis: NonNegative = 1.0
     recruitment_emphasis: Positive = 1.0
     late_recruitment_emphasis: Positive = 1.0

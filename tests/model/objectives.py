@@ -26,8 +26,9 @@ def stated_differences(stock, x):
                 added += emphasis * (shape - 1) * np.log(gap / (gap + 1e-4))
         elif free.kind == "fishing":  # lognormal(0.1, 10)
             added -= (np.log(value) + np.log(value / 0.1) ** 2 / 200).sum(axis=1)
-        elif free.kind == "recruitment" and "sigma_r" in x:  # sampled in units of sigma_r
-            added += len(free.years) * np.log(x["sigma_r"])
+        elif free.kind == "recruitment":  # sampled as standard normals, where their sd is free
+            added += len(free.years) * np.log(x.get("sigma_r", 1))
+            added += (len(free.years) - 1) * np.log(1 - x.get("autocorrelation", 0) ** 2) / 2
     return added
 
 
@@ -64,7 +65,10 @@ def evaluated_both_ways(stock, values=None, sampling=False):
     population, found = built
     stock = population.stock
     truncated = any(f.discards and "truncated" in f.discards.distribution for f in stock.fleets)
-    log_sd = "sigma_r" in population.free or not stock.conventions.log_sd_terms
+    log_sd = {
+        "sigma_r",
+        "autocorrelation",
+    } & population.free.keys() or not stock.conventions.log_sd_terms
     if not sampling and (truncated or log_sd):
         evaluated_both_ways(stock, values, sampling=True)  # `mle` normalises these as SS3 does
         return evaluation

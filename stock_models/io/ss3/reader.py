@@ -1,5 +1,6 @@
 """Read an SS3 folder as a stock."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
@@ -60,6 +61,18 @@ def _ballpark(run: Run) -> Placed | None:
     )
 
 
+def _splits_first_bin(run: Run) -> bool:
+    """Whether a population bin lies across the top of the first bin of the length data."""
+    edges, bins = run.data.edges, run.data.length_bins
+    if not (sampled := [f.rows["lengths"][0] for f in run.data.fleets if f.rows.get("lengths")]):
+        return False
+    # The population bin that each data bin ends in. SS3 moves on by one data bin at most in each.
+    ends = [bisect_left(edges, top - 1e-6) for top in bins[1:]]
+    if len(set(ends)) < len(ends):
+        run.refuse("length data in narrower bins than the population's", sampled[0].place)
+    return len(bins) > 1 and all(abs(edge - bins[1]) > 1e-6 for edge in edges)
+
+
 def _conventions(run: Run, recruitment: Placed) -> Placed:
     deviations = run.control.deviations
     has_deviations = "deviation_years" in recruitment or recruitment.get("fixed_deviations")
@@ -79,6 +92,7 @@ def _conventions(run: Run, recruitment: Placed) -> Placed:
         soft_bounds=run.starter.soft_bounds,
         log_sd_terms=bool(run.control.sd_offset),
         ss3_structure=is_divided(run),
+        ss3_length_bins=_splits_first_bin(run),
         prior_emphasis=run.emphasis(_PRIORS),
         initial_offset_emphasis=run.emphasis(_REGIME) * bool(deviations.method or deviations.early),
         deviation_constant=sum(surface_constant(run, x) for x in run.control.surfaces)

@@ -94,13 +94,10 @@ def strengths(population: Population) -> tuple[Tensor, Tensor]:
     return strength[oldest::-1], strength[oldest:] * pt.exp(level)
 
 
-def yearly_curve(population: Population, first_spawners: Tensor | None) -> StockRecruit:
-    """The curve, with a vector by year in place of each number that changes.
-
-    `first_spawners` is any spawning output of the first year that the step does not count.
-    """
+def changing_curve(population: Population) -> StockRecruit:
+    """The curve, with a vector by year in place of each number that changes."""
     curve, parameters = population.stock_recruit, population.parameters
-    spec, count = parameters.stock.recruitment, len(parameters.years)
+    spec = parameters.stock.recruitment
     for field, value in (("steepness", spec.steepness), ("shape", spec.curve_shape)):
         curve = curve if value is None else curve._replace(**{field: value})
     if spec.curve_years:
@@ -109,8 +106,18 @@ def yearly_curve(population: Population, first_spawners: Tensor | None) -> Stock
         per_recruit, change = pt.stack(each)[rows], change_in_log_r0(parameters)
         r0 = pt.exp(population.log_r0 + (0.0 if change is None else change))
         curve = curve._replace(per_recruit=per_recruit, unfished_spawning=per_recruit * r0)
+    return curve
+
+
+def yearly_curve(population: Population, first_spawners: Tensor | None) -> StockRecruit:
+    """The same as the step meets it: flat in the `late` years that leave it.
+
+    `first_spawners` is any spawning output of the first year that the step does not count.
+    """
+    curve = changing_curve(population)
     if first_spawners is not None:
-        curve = curve._replace(offset=curve.offset + first_spawners * np.eye(count)[0])
+        first = np.eye(len(population.parameters.years))[0]
+        curve = curve._replace(offset=curve.offset + first_spawners * first)
     if (off := late_years(population, "unfished", "mean")).any():
         names = ("offset", "unfished_spawning")
         curve = curve._replace(**{x: pt.where(off, _SWAMPING, getattr(curve, x)) for x in names})

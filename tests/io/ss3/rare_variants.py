@@ -33,6 +33,7 @@ POOLED = {
 SELECTIVITY = {
     "knots that SS3 chooses": POOLED
     | {"length_patterns": "27 0 0 5\n27 0 0 4\n27 0 0 3", "trawl": spline(2, 5)}
+    | {"population_bins": "2\n3 5 80"}
     | {"hook": spline(12, 4), "survey": spline(1, 3)},
     "knots that SS3 chooses in age": POOLED
     | by_age("27 0 0 3", spline(2, 3))

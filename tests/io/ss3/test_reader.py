@@ -7,7 +7,7 @@ from stock_models.errors import InputError
 from stock_models.io.ss3 import is_ss3_folder, read_ss3
 from tests.io.ss3 import generated
 from tests.io.ss3.generated import age_row, files, free, length_row, line, lines, short, write
-from tests.io.ss3.variants import MULTIPLIED, growing
+from tests.io.ss3.variants import MULTIPLIED, SPLINE, by_length, growing
 
 
 def message(folder):
@@ -129,19 +129,12 @@ def test_all_unsupported_features_are_named_at_once(tmp_path):
         ({"deviations": "4 2001 2017 2"}, "do_recdev 4"),
         ({"deviations": "3 2001 2017 2", "autocorrelation": line(0.5)}, "3 with autocorrelation"),
         ({"deviations": "3 2001 2017 -2"}, "do_recdev 3 with deviations that are not estimated"),
-        ({"late_recruitment": "4 1"}, "after the main deviations end"),
+        ({"population_bins": "2\n6 4 82"}, "narrower bins than the population's"),
+        (by_length("42 0 0 4", lines(2, 22) + SPLINE), "scaled from age or bin 2"),
         ({"fishing": "2 4 0.1 -1 0"}, "F that is fixed"),
         ({"lambdas": "10 1 1 0 1\n"}, "lambda is 0"),
         ({"log_r0": line(8, phase=-9999)}, "profilevalues.ss"),
         ({"female_m": free(0.2, env=-101), "biology_variation": short(0)}, "density dependence"),
-        (
-            {"log_r0": line(8, block=(1, 1)), "recruitment_variation": short(0.1) * 2},
-            "time-varying R0 where recruitment depends on spawners",
-        ),
-        (
-            {"log_r0": line(8, block=(3, 1)), "recruitment_variation": short(0.1), "curve": "4 0"},
-            "a change in R0 before the first year",
-        ),
         (
             growing(short(0.1) * 4, k={"block": (1, 0)}, female_m=line(0.2, block=(1, 0)))
             | {"mortality": "2 5"},
