@@ -129,18 +129,17 @@ def expected_recaptures(
     else:
         exposed = pt.concatenate(alive) * mean_survival(z) * duration
 
-    row, cells, by_fleet = places[release, elapsed], stock.cells, []
-    fisheries = [fleet.name for fleet in stock.fisheries]
-    for name, rates in population.fleets.items():
-        caught, reporting = pt.zeros(len(periods)), rates.fleet.tag_reporting
-        if reporting and name in fisheries:
-            j = fisheries.index(name)
-            fished = (population.observed_catch[step, j] > 0) & _in_area(cells, rates.fleet.area)[
-                cell
-            ]
-            at = np.flatnonzero(fished & (row >= 0))
+    row, cells, caught = places[release, elapsed], stock.cells, {}
+    for j, fleet in enumerate(stock.fisheries):
+        fished = (population.observed_catch[step, j] > 0) & _in_area(cells, fleet.area)[cell]
+        rates = population.fleets[fleet.name]
+        if (reporting := rates.fleet.tag_reporting) and len(
+            at := np.flatnonzero(fished & (row >= 0))
+        ):
             retained = in_steps(rates.by_step("retained"), step[at], cell[at])
-            caught = caught[row[at]].inc(exposed[at] * history.fishing[step[at], j] * retained)
-            caught *= _value(reporting, "rate") * pt.exp(_value(reporting, "decay") * periods)
-        by_fleet.append(caught)
-    return pt.stack(by_fleet, axis=1)
+            landed = exposed[at] * history.fishing[step[at], j] * retained
+            reported = _value(reporting, "rate") * pt.exp(_value(reporting, "decay") * periods)
+            caught[fleet.name] = pt.zeros(len(periods))[row[at]].inc(landed) * reported
+    return pt.stack(
+        [caught.get(name, pt.zeros(len(periods))) for name in population.fleets], axis=1
+    )
