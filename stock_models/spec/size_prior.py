@@ -58,6 +58,7 @@ def with_size_parameter(stock: "Stock") -> Recruitment:
         and 0 <= low < high <= 1
         and spec.curve != "mean"
         and not (spec.deviation_years or (spec.stated_settlements and stock.recruit_lag))
+        and not (spec.curve_changes or spec.late or spec.initial_recruits_spawn)
         and stock.calendar.count == 1
         and all(fleet.fishing_mortality == "solved" for fleet in stock.fleets)
     )
