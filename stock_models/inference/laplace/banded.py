@@ -5,7 +5,6 @@ column `j`. A dense matrix is the case in which the band is as wide as the matri
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -87,18 +86,25 @@ class Cholesky:
         """Rows of independent standard normals, turned into rows with covariance `H^-1`."""
         return np.asarray(lapack.dtbtrs(self.band, noise.T, uplo="L", trans="T")[0].T)
 
-    @cached_property
-    def conditionals(self) -> tuple[Array, Array]:
-        """`(A, B)`: block `k` of the normal variable is `A[k] @ block k + 1 + B[k] @ noise`."""
-        upper, size = self.pattern.to_blocks(self.band), self.pattern.block
-        spread = np.linalg.inv(upper[:, :, :size])
-        return -spread @ upper[:, :, size:], spread
+    def standardise(self, rows: Array) -> Array:
+        """The inverse of `correlate`."""
+        found, size = np.zeros_like(rows), self.pattern.size
+        for d, diagonal in enumerate(self.band):
+            found[:, : size - d] += diagonal[: size - d] * rows[:, d:]
+        return found
 
     def inverse_blocks(self) -> Array:
         """The entries of `H^-1` in and beside the diagonal blocks (Takahashi's recursion)."""
-        regression, spread = self.conditionals
+        upper, size = self.pattern.to_blocks(self.band), self.pattern.block
+        spread = np.linalg.inv(upper[:, :, :size])
+        regression = -spread @ upper[:, :, size:]
         own, beside = spread @ spread.mT, np.zeros_like(regression)
         for k in range(len(own) - 2, -1, -1):
             beside[k] = regression[k] @ own[k + 1]
             own[k] += beside[k] @ regression[k].T
         return np.concatenate([own, beside], axis=2)
+
+    @property
+    def sds(self) -> Array:
+        """The roots of the diagonal of `H^-1`."""
+        return np.sqrt(self.inverse_blocks().diagonal(0, 1, 2).ravel()[: self.pattern.size])
