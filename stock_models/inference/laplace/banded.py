@@ -7,47 +7,63 @@ column `j`. A dense matrix is the case in which the band is as wide as the matri
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
-from stock_models.arrays import Array
+from stock_models.arrays import Array, Integers
+
+
+def _colours(size: int, rows: Integers, columns: Integers) -> Integers:
+    """For each column of a symmetric matrix, the first number that none has which shares a row."""
+    entries = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (size, size))
+    entries = sparse.csr_array(entries + entries.T)
+    found, taken = np.zeros(size, int), np.zeros((size, 2 * (rows - columns).max() + 2), bool)
+    for j, own in enumerate(np.split(entries.indices, entries.indptr[1:-1])):
+        found[j] = taken[own].any(axis=0).argmin()
+        taken[own, found[j]] = True
+    return found
 
 
 class Pattern:
-    """The places of a band with `width` entries below the diagonal.
+    """The places of a band with `width` entries below the diagonal, of which some are `filled`.
 
-    Columns more than `2 width` apart share no row, so one product with the sum of such columns
-    gives them all (Curtis, Powell and Reid 1974).
+    One product with a sum of columns that share no row gives them all (Curtis, Powell and Reid
+    1974).
 
     Attributes:
         probes: Those sums, one in each row.
         block: The size of the square blocks in which the matrix is block tridiagonal.
     """
 
-    def __init__(self, size: int, width: int) -> None:
+    def __init__(self, size: int, width: int, filled: np.ndarray | None = None) -> None:
         self.size, self.width = size, width if 2 * width + 1 < size else size - 1
-        count = min(2 * self.width + 1, size)
-        self.probes = np.equal.outer(np.arange(count), np.arange(size) % count).astype(float)
         below, columns = np.indices((self.width + 1, size))
-        self._inside = below + columns < size
-        self._rows, self._columns = (below + columns)[self._inside], columns[self._inside]
-        self._in_products = (self._columns % count, self._rows)
-        self._mirrored = (self._rows % count, self._columns)
-        self.block = size if count == size else max(self.width, 1)
+        rows, self._inside = below + columns, below + columns < size
+        self._filled = used = self._inside if filled is None else self._inside & filled
+        colours = np.arange(size) % (2 * self.width + 1)
+        if filled is not None:
+            colours = min(colours, _colours(size, rows[used], columns[used]), key=np.max)
+        self.probes = np.equal.outer(np.arange(colours.max() + 1), colours).astype(float)
+        self._in_products = (colours[columns[used]], rows[used])
+        self._mirrored = (colours[rows[used]], columns[used])
+        self.block = size if self.width == size - 1 else max(self.width, 1)
         self.blocks = -(-size // self.block)
         # Each block of columns, with its rows in that block and the next.
-        first = self._columns // self.block * self.block
-        self._in_blocks = (first // self.block, self._columns - first, self._rows - first)
+        first = columns // self.block * self.block
+        places = (first // self.block, columns - first, rows - first)
+        self._in_blocks = tuple(x[self._inside] for x in places)
+        self._filled_in_blocks = tuple(x[used] for x in places)
 
     def from_products(self, products: Array) -> Array:
         """The band of the matrix that gives these products with `probes`."""
         band = np.zeros(self._inside.shape)
-        band[self._inside] = (products[self._in_products] + products[self._mirrored]) / 2
+        band[self._filled] = (products[self._in_products] + products[self._mirrored]) / 2
         return band
 
     def weights(self, blocks: Array) -> Array:
         """Rows `w` such that `trace(S H) = sum(w * (probes @ H))`, given the `blocks` of `S`."""
         weights = np.zeros(self.probes.shape)
-        weights[self._in_products] = weights[self._mirrored] = blocks[self._in_blocks]
+        weights[self._in_products] = weights[self._mirrored] = blocks[self._filled_in_blocks]
         return weights
 
     def to_blocks(self, band: Array) -> Array:

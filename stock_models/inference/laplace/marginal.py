@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from stock_models.arrays import Array
 from stock_models.inference.laplace.banded import Cholesky, Pattern
@@ -18,6 +19,7 @@ Gradients = Callable[[Array], tuple[Array, Array]]  # values and gradients at ea
 _STEP, _ROUGH_STEP, _SECOND_STEP = 1e-5, 1e-7, 3e-4
 SOLVED = 1e-15  # twice the fall in the joint density that one more Newton step would give
 _NEWTON_STEPS = 150
+_ROUNDING = 1e-9  # a partial correlation that finite differences cannot tell from 0
 _PROBED = 64  # random effects whose neighbours suggest the width of the band
 
 
@@ -45,7 +47,7 @@ class Mode:
 class Marginal:
     """`random` lists the places of the random effects in order of time, so that `H` is banded.
 
-    The width of the band is measured near `x`. The other places hold the `fixed` effects, but for
+    The entries of the band that are not 0 are found near `x`. The other places hold the `fixed` effects, but for
     any that are `held` at their values in `x`.
     """
 
@@ -78,30 +80,41 @@ class Marginal:
             return self.pattern.from_products(changes[:, self.random] / _ROUGH_STEP)
         return self.pattern.from_products(self.products(x, self._probes)[:, self.random])
 
+    def _use(self, pattern: Pattern) -> None:
+        self.pattern, self._probes = pattern, self.placed(pattern.probes, self.random)
+
+    def _is_whole(self, x: Array, band: Array) -> bool:
+        """Whether the band accounts for a random product with the Hessian at `x`."""
+        direction = np.random.default_rng(0).standard_normal(len(self.random))
+        exact = self.products(x, self.placed(direction[None], self.random))[0, self.random]
+        product = band[0] * direction
+        for d in range(1, len(band)):
+            product[d:] += band[d, :-d] * direction[:-d]
+            product[:-d] += band[d, :-d] * direction[d:]
+        return bool((np.abs(product - exact) <= 1e-6 * (1 + np.abs(band).sum(axis=0))).all())
+
     def _find_pattern(self, x: Array) -> None:
-        """Take the reach of some effects, and widen it until it accounts for a random product."""
+        """Take the reach of some effects, widen it until nothing is left out, and drop the 0s."""
         rng, size = np.random.default_rng(0), len(self.random)
         x = x + 0.01 * rng.standard_normal(len(x))  # no derivative is then 0 by chance
         probed = np.arange(size)[max(size - _PROBED, 0) // 2 :][:_PROBED]
         units = np.equal.outer(probed, np.arange(size)).astype(float)
         rows = np.abs(self.products(x, self.placed(units, self.random))[:, self.random])
         source, reached = np.nonzero(rows > 1e-7 * rows.max(axis=1, keepdims=True))  # not rounding
-        width = int(np.abs(probed[source] - reached).max(initial=1))
-        direction = rng.standard_normal(size)
-        exact = self.products(x, self.placed(direction[None], self.random))[0, self.random]
-        while True:
-            self.pattern = Pattern(size, width)
-            self._probes = self.placed(self.pattern.probes, self.random)
-            if self.pattern.width == size - 1:
-                return
-            band = self._hessian(x)
-            product = band[0] * direction
-            for d in range(1, len(band)):
-                product[d:] += band[d, :-d] * direction[:-d]
-                product[:-d] += band[d, :-d] * direction[d:]
-            if (np.abs(product - exact) <= 1e-6 * (1 + np.abs(band).sum(axis=0))).all():
-                return
-            width += width // 4 + 1
+        self._use(Pattern(size, int(np.abs(probed[source] - reached).max(initial=1))))
+        while (width := self.pattern.width) < size - 1:
+            if self._is_whole(x, band := self._hessian(x)):
+                roots = np.sqrt(np.abs(np.pad(band[0], (0, width))))
+                filled = np.abs(band) >= _ROUNDING * roots[:size] * sliding_window_view(roots, size)
+                return self._use(Pattern(size, width, filled))
+            self._use(Pattern(size, width + width // 4 + 1))
+
+    def mended_at(self, x: Array) -> bool:
+        """Find the pattern again if it leaves out anything at `x`, and say whether it did."""
+        whole = self.pattern.width == len(self.random) - 1 or self._is_whole(x, self._hessian(x))
+        if not whole:
+            self._find_pattern(x)
+        return not whole
 
     def _damped(self, x: Array, slope: Array) -> Cholesky | None:
         """The Hessian's factor, with as much added to its diagonal as makes one possible."""

@@ -87,6 +87,13 @@ def minimise(marginal: Marginal, x: Array, rough: bool = False) -> MarginalMinim
 
     A `rough` search stops within a fraction of a standard error.
     """
+    found = _search(marginal, x, rough)
+    if found and marginal.mended_at(found.mode.x):
+        return _search(marginal, found.mode.x, rough)
+    return found
+
+
+def _search(marginal: Marginal, x: Array, rough: bool) -> MarginalMinimum | None:
     if (mode := marginal.mode(x)) is None:
         return None
     if not len(marginal.fixed):

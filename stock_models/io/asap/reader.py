@@ -11,6 +11,7 @@ from stock_models.io.asap import data_file
 from stock_models.io.asap.data_file import DataFile, Fishery, Selectivity, Survey
 from stock_models.io.imported import FLAT_PRIORS, SD, Table, distinct_names, log_scale, yearly_rows
 from stock_models.spec.stock import Stock
+from stock_models.wording import listed
 
 _MODEL = (
     "The file gives the data and the selectivity. The model is WHAM's, with random effects on "
@@ -194,6 +195,11 @@ def read_asap(path: str | Path) -> Stock:
     if not data.plain_mean_f:
         caveats.append(
             "Mean F is the plain mean over its ages, where the file asks for a weighted one."
+        )
+    if early := [survey.name for survey in data.surveys if 0 <= survey.month < 1]:
+        caveats.append(
+            f"The month of {listed(early)} is below 1, and is taken as the start of January. If "
+            "it is a fraction of the year, write it as a month: 1 plus 12 times the fraction."
         )
     settings = {
         "name": path.stem,

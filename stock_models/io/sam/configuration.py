@@ -99,7 +99,12 @@ class Settings:
         ]
         if lengths is None or len(found) in lengths:
             return np.array(found, dtype=int)
-        shape = np.shape(default)
+        shape, widths = np.shape(default), [len(line.words) for line in self._sections[name]]
+        if len(shape) == 2 and len(widths) == shape[0] and min(widths) == max(widths) > shape[1]:
+            return np.reshape(found, (shape[0], -1))[:, : shape[1]]  # SAM reads no further either
+        if name == "keyLogFsta" and set(widths) == {shape[1]} and len(widths) != shape[0]:
+            cause = f"has {len(widths)} rows, but the catch and survey files hold {shape[0]} fleets"
+            raise self.error(name, f"{cause}. Name several catches cn_00001.dat and so on")
         if len(found) != np.size(default):
             wanted = " by ".join(map(str, shape)) or "1"
             raise self.error(name, f"has {len(found)} values, but the data need {wanted}")

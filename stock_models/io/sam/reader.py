@@ -1,6 +1,8 @@
 """A folder of Lowestoft files, with SAM's configuration, as a stock."""
 
 import re
+from collections import Counter
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,7 @@ from stock_models.io.sam.configuration import configure
 from stock_models.io.sam.lowestoft import AgeTable, read_surveys, read_table
 from stock_models.io.sam.mapping import Mapper
 from stock_models.spec.stock import Stock
-from stock_models.wording import listed
+from stock_models.wording import listed, plural
 
 _CATCH = re.compile(r"cn(_\d{5})?\.dat")
 _MEANINGS = {
@@ -27,12 +29,32 @@ _MEANINGS = {
     "survey": "the surveys",
 }
 _SHARES = ("lf", "mo", "pf", "pm")
+_REFUSED = {"cn_sum": "the summed catches of fleets", "tag": "tag recaptures"}
+_OLDER_NAMES = {
+    **{"canum": "cn", "weca": "cw", "west": "sw", "matprop": "mo", "natmor": "nm"},
+    **{"fprop": "pf", "mprop": "pm", "fleet": "survey"},
+}
+_STEM = "|".join(["cn", "dw", *_MEANINGS, *_OLDER_NAMES])
+_NAME = re.compile(rf"(?:.*[-_.])?({_STEM})(_\d{{5}})?\.(?:dat|txt)")
 
 
 def _files(folder: Path) -> dict[str, Path]:
-    """By their names in lower case. stockassessment.org keeps them in `data` and `conf`."""
+    """By their usual names, in lower case. stockassessment.org keeps them in `data` and `conf`.
+
+    A file such as `hake_cn.dat` or `CANUM.txt` stands for `cn.dat`, if it alone could.
+    """
     places = [place for place in (folder / "conf", folder / "data", folder) if place.is_dir()]
-    return {file.name.lower(): file for place in places for file in sorted(place.iterdir())}
+    found = {file.name.lower(): file for place in places for file in sorted(place.iterdir())}
+    usual = {
+        name: f"{_OLDER_NAMES.get(match[1], match[1])}{match[2] or ''}.dat"
+        for name in found
+        if (match := _NAME.fullmatch(name))
+    }
+    counts = Counter(usual.values())
+    return {
+        usual[name] if counts[usual.get(name, "")] == 1 else name: file
+        for name, file in found.items()
+    }
 
 
 def is_sam_folder(path: Path) -> bool:
@@ -48,6 +70,15 @@ class _Folder:
         if found := self.files.get(f"{stem}{suffix}.dat") or self.files.get(f"{stem}.dat"):
             return found
         raise InputError(f"has no {stem}{suffix}.dat, which gives {_MEANINGS[stem]}", self.path)
+
+    def unread(self) -> list[Path]:
+        """Data and scripts that may be part of the user's own model."""
+        read = rf"({_STEM})(_\d{{5}})?\.dat"
+        return [
+            file
+            for name, file in self.files.items()
+            if name.endswith((".dat", ".r")) and not re.fullmatch(read, name)
+        ]
 
     def configuration(self) -> Path | None:
         found = [file for name, file in self.files.items() if name.endswith(".cfg")]
@@ -119,6 +150,10 @@ def read_sam(path: str | Path) -> Stock:
     folder = _Folder(Path(path))
     if not is_sam_folder(folder.path):
         raise InputError("has no cn.dat, which gives the catch at age", path)
+    for (start, meaning), file in product(_REFUSED.items(), folder.unread()):
+        if file.name.lower().startswith(start) and file.suffix.lower() == ".dat":
+            cause = f"holds {meaning}, which this reader does not support"
+            raise InputError(f"{cause}. To fit the model without them, move the file away", file)
     found = [match for name in sorted(folder.files) if (match := _CATCH.fullmatch(name))]
     catches = [read_table(folder.files[match[0]]) for match in found]
     surveys = read_surveys(folder.file("survey"))
@@ -152,10 +187,7 @@ def read_sam(path: str | Path) -> Stock:
     if len(catches) == 1 and "lf.dat" in folder.files:
         share = _widened(_landed_share(folder, catches[0], weights[0]), catches[0].ages, ages)
         biology["yearly_rates"] += yearly_rows(share, catches[0].years[0], use="landed_share")
-    summed = [name for name in folder.files if name.startswith("cn_sum")]
-    if unsupported := mapper.unsupported + [
-        f"{name}: the summed catch of fleets" for name in summed
-    ]:
+    if unsupported := mapper.unsupported:
         lines = "".join(f"\n  {line}" for line in unsupported)
         raise InputError(
             f"uses options of SAM that are not supported:{lines}", config.settings.path or path
@@ -164,6 +196,12 @@ def read_sam(path: str | Path) -> Stock:
     caveats = [FLAT_PRIORS.format("SAM")]
     if config.settings.path is None:
         caveats.insert(0, "The folder has no configuration file, so SAM's defaults are used.")
+    if unread := [file.name for file in folder.unread()]:
+        caveats.append(
+            f"The folder also holds {listed(unread)}, which {plural(len(unread), 'is', 'are')} not "
+            "read. Any data, weights or settings that a script gives SAM are missing here, so "
+            "compare the objective of `mle` with SAM's."
+        )
     settings = {
         "name": folder.path.resolve().name or "stock",
         "about": {"caveats": caveats},
