@@ -47,8 +47,8 @@ class Mode:
 class Marginal:
     """`random` lists the places of the random effects in order of time, so that `H` is banded.
 
-    The entries of the band that are not 0 are found near `x`. The other places hold the `fixed` effects, but for
-    any that are `held` at their values in `x`.
+    The entries of the band that are not 0 are found near `x`. The other places hold the `fixed`
+    effects, but for any that are `held` at their values in `x`.
     """
 
     def __init__(
