@@ -199,6 +199,7 @@ def _fleet_slips(stock: Stock, fleet: Fleet) -> Iterator[str]:
 
 def _shared_data(stock: Stock) -> Iterator[str]:
     """Two fleets that read the same rows of a table."""
+    areas = {fleet_title(fleet.name): fleet.area for fleet in stock.fleets}
     for kind in ("catch", "index"):
         series = {
             fleet_title(fleet.name): [(row.year, row.catch) for row in fleet.catch if row.catch]
@@ -212,7 +213,9 @@ def _shared_data(stock: Stock) -> Iterator[str]:
         }
         for a, b in combinations(series, 2):
             if series[a] == series[b] and len({value for _, value in series[a]}) > 1:
-                yield f"The fleets {a} and {b} have the same {kind}, which therefore counts twice."
+                end = ", which therefore counts twice."
+                end = end if areas[a] == areas[b] else ". Is it meant to be that of each area?"
+                yield f"The fleets {a} and {b} have the same {kind}{end}"
 
 
 def likely_slips(stock: Stock) -> list[str]:
