@@ -9,7 +9,7 @@ from stock_models.errors import InputError
 from stock_models.inference.evaluation import evaluate
 from stock_models.io.ss3 import read_ss3
 from stock_models.io.stock_toml import read_stock, write_stock
-from tests.io.ss3.generated import YEARS, joined, short, write
+from tests.io.ss3.generated import YEARS, joined, line, short, write
 from tests.io.ss3.record_answers import ANSWERS, answer, record, recorded
 from tests.io.ss3.test_agreement import recorded_values
 from tests.io.ss3.variants import POPE
@@ -25,6 +25,8 @@ from tests.io.ss3.variants_tags import RETAINING, WEIGHTS, one_method, size_rows
 
 OWN_ANSWERS = ANSWERS.with_name("answers_divided_tags.csv")
 QUICK = {"morph compositions", "tags that move by season"}
+# So that no fish outlive the three times the plus age at which SS3 ends its equilibrium.
+SHORT_LIVED = {"female_m": line(1.6), "male_m": line(1.7), "log_r0": line(10.5, 4, 14, phase=1)}
 UNSEXED = (0, 0, 0)
 SEASONAL_WEIGHT = {"seasonal": "1 0 0 0 0 0 0 0 0 0\n" + short(0.1) + short(-0.15)}
 
@@ -51,7 +53,7 @@ DIVIDED_TAGS = {
     ),
     "tags that move by season": seasons(4, 8) | moving(2) | tags(3, 9, "", (1, 2), (1, 2)),
     "tags by season, Pope": seasons(4, 8, **POPE) | tags(seasons=(1, 2)),
-    "tags in quarters as years": moving(**SHORT_YEARS) | tags(areas=(2, 1)),
+    "tags in quarters as years": moving(**SHORT_YEARS | SHORT_LIVED) | tags(areas=(2, 1)),
     "tags that never meet one fleet": areas() | tags(areas=(2,)),
     "tags of two growth patterns": patterns() | tags(),
     "tags that change sex": sex_change() | tags(sexes=UNSEXED),
