@@ -45,7 +45,7 @@ def at_optimum(stock: sm.Stock) -> Density:
     """It starts at the posterior's mode, which lacks the bias ramp of the estimate."""
     point = stock.mle(seed=1, starts=1, errors=False).point
     density = Density(stock.model(), {variable_name(name): x for name, x in point.items()})
-    density.start = laplace(density.tape, density.start)[0].centre
+    density.start = laplace(density.target(), density.start)[0].centre
     return density
 
 

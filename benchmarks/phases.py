@@ -38,7 +38,7 @@ def charge(owner: Any, attribute: str, name: str) -> None:
 def watch_sampler() -> list[Any]:
     """Charges the sampler's parts to their phases. The list gains each schedule that is run."""
     from stock_models.inference.mle.search import Search
-    from stock_models.inference.nuts.attempt import Attempt
+    from stock_models.inference.nuts.chains import Chains
     from stock_models.inference.nuts.density import Density
     from stock_models.inference.nuts.schedule import Schedule
 
@@ -46,7 +46,6 @@ def watch_sampler() -> list[Any]:
         (Search, "__init__", "compilation"),
         (Density, "__init__", "compilation"),
         (Density, "target", "compilation"),
-        (Density, "outputs", "compilation"),
         (Schedule, "run", "warm-up"),
         (Schedule, "_sample", "sampling"),
         (Schedule, "_judged", "derived"),
@@ -54,14 +53,14 @@ def watch_sampler() -> list[Any]:
         (Schedule, "__init__", "mode"),
     ]:
         charge(owner, attribute, name)
-    schedules, tune, run = list[Any](), Attempt.tune, Schedule.run
+    schedules, tune, run = list[Any](), Chains.tune, Schedule.run
 
     def tune_again(*arguments: Any) -> None:
         for clock in (wall, cpu):  # only the last set of chains counts as sampling
             clock["warm-up"] += clock.pop("sampling", 0)
         tune(*arguments)
 
-    Attempt.tune = tune_again
+    Chains.tune = tune_again
     Schedule.run = lambda self: schedules.append(self) or run(self)
     return schedules
 
@@ -70,9 +69,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("stock", help="a name in `cases.STOCKS`, or a folder")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--max-time", type=float)
+    parser.add_argument("--max-time", type=float, help="in CPU seconds")
     parser.add_argument("--no-report", action="store_true")
     options = parser.parse_args()
+    time.monotonic = time.process_time  # the limit is then the same on a busy machine
     with phase("import"):
         from benchmarks.cases import load
         from stock_models.autodiff import machine
@@ -80,7 +80,7 @@ def main() -> None:
         schedules = watch_sampler()
     with phase("compilation"):
         stock = load(options.stock)
-        _ = machine.run.compiled, machine.keep.compiled
+        _ = machine.run.compiled
     before = wall.total(), cpu.total()
     with phase("derived"):  # all of the fit that is in no other phase
         fit = stock.fit(seed=options.seed, max_time=options.max_time)
@@ -103,7 +103,7 @@ def main() -> None:
         found |= {
             "parameters": tape.size,
             "gradient": cpu["gradients"] / len(points),
-            "gradients": sum(a.gradients for schedule in schedules for a in schedule.attempts),
+            "gradients": schedules[-1].runner.gradients,
             "kept_gradients": int(fit.idata["sample_stats"]["n_steps"].sum()),
         }
     size = {"years": len(stock.year_list), "fleets": len(stock.fleets)}

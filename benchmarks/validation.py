@@ -5,7 +5,7 @@ import pandas as pd
 
 import stock_models as sm
 from benchmarks.cases import BUILT_IN, REFERENCE, show
-from stock_models.cli.display import number
+from stock_models.wording import number
 
 PUBLISHED = REFERENCE.parent / "published"
 

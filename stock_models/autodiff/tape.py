@@ -2,7 +2,8 @@
 
 import copy
 import ctypes
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,13 @@ class Tape:
             machine.NO_BASIS if centre is None or basis is None else basis.ndim,
         ]
         return state
+
+    @contextmanager
+    def callback(self, centre: Array, basis: Array) -> Iterator[tuple[int, int]]:
+        """The addresses of `machine.run` and of a `state` with which it gives every output."""
+        state = self.state(centre, basis)
+        state[machine.RETURNED] = len(self._outputs)
+        yield machine.run.compiled.address, state.ctypes.data
 
     def _run(self, points: Array, returned: int, differentiate: bool) -> tuple[Array, Array]:
         points = np.array(points, dtype=float, order="C", ndmin=2)

@@ -84,5 +84,5 @@ def sample_directly(
     diverging = xr.zeros_like(posterior["log_r0"], dtype=bool)
     stats = xr.Dataset({"diverging": diverging}, attrs={"draws": draws, "sampler": "rejection"})
     groups["sample_stats"] = stats
-    diagnostics = diagnose(posterior.drop_vars(unchecked), diverging, list(values))
+    diagnostics = diagnose(posterior.drop_vars(unchecked, errors="ignore"), diverging, list(values))
     return xr.DataTree.from_dict(groups), diagnostics

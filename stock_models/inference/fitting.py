@@ -21,6 +21,7 @@ from stock_models.inference.laplace.integrated import starting_values
 from stock_models.inference.laplace.posterior import first_point, state_transform
 from stock_models.inference.mle.search import Search, first_values
 from stock_models.inference.nuts.density import Density
+from stock_models.inference.nuts.metric import NEAR_THE_MODE
 from stock_models.inference.nuts.transforms import Transform
 from stock_models.inference.provenance import Provenance, checked_seed
 from stock_models.inference.remedies import remedies
@@ -31,17 +32,17 @@ from stock_models.model.parameters.defaults import complete
 from stock_models.spec.stock import Stock
 
 # Each is checked through its sum over fleets, or is fixed by the data.
-_UNCHECKED = ("fishing_mortality_by_fleet", "catch_taken")
+_UNCHECKED = ("fishing_mortality_by_fleet", "fishing_mortality_by_season", "catch_taken")
 _FOR_LONG_FITS = ("max_time", "checkpoint", "resume")
 
 
-def _start(stock: Stock) -> dict[str, Array]:
+def _start(stock: Stock, deadline: float = np.inf) -> dict[str, Array]:
     """The joint mode, where there is one."""
     if stock.is_state_space:
         return starting_values(stock)
     search, first = Search(stock, sampling=True), first_values(stock)
     with threadpool_limits(1):
-        optimum = search.run(first)
+        optimum = search.run(first, close_enough=NEAR_THE_MODE, deadline=deadline)
     search.require_finite(optimum, first)
     return search.values(optimum.x)
 
@@ -53,9 +54,11 @@ def _transform(stock: Stock) -> Callable[[Density], Transform] | None:
 def _by_nuts(
     stock: Stock, model: pm.Model, seed: int, **settings: Any
 ) -> tuple[xr.DataTree, Diagnostics]:
-    began, start = time.monotonic(), first_point(stock, model, _start(stock))
-    if (limit := settings.get("max_time")) and limit > 0:
-        settings["max_time"] = max(limit - (time.monotonic() - began), 1e-3)
+    limit = settings.get("max_time") or np.inf
+    deadline = time.monotonic() + limit
+    start = first_point(stock, model, _start(stock, deadline))
+    if 0 < limit < np.inf:
+        settings["max_time"] = max(deadline - time.monotonic(), 1e-3)
     settings["transform"] = _transform(stock)
     return sample(model, seed, start=start, unchecked=_UNCHECKED, **settings)
 
@@ -146,7 +149,7 @@ def from_draws(
     idata = extended_models.completed(model, idata)
     stats = idata["sample_stats"].to_dataset()
     diagnostics = diagnose(
-        idata["posterior"].to_dataset().drop_vars(_UNCHECKED),
+        idata["posterior"].to_dataset().drop_vars(_UNCHECKED, errors="ignore"),
         stats["diverging"],
         [rv.name for rv in model.free_RVs],
         stats.get("lp"),

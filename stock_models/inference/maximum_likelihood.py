@@ -36,6 +36,7 @@ from stock_models.wording import parameter_title
 
 _FEWEST_STARTS, _MOST_STARTS, _MOST_LAPLACE_STARTS = 6, 24, 4
 _CONVERGED = 1e-3  # the fall in the objective that may remain
+_LOW_F = 0.05  # a stock whose F is never above this may be of any larger size
 
 
 def mle(
@@ -58,8 +59,8 @@ def mle(
         start: Values for any of the estimated parameters; the stock's own starts otherwise.
         jitter: How far the later starts are moved, on SS3's scale.
         jitter_all: Moves the first start too.
-        errors: Whether to work out the Hessian and standard errors, and to try whether a very
-            large stock fits as well.
+        errors: Whether to work out the Hessian and standard errors. Without them, whether a very
+            large stock fits as well is tried only if the estimate is hardly fished.
         integrate: Integrates the deviations out by the Laplace approximation, and estimates
             `sigma_r` even if it is fixed. A state-space stock is always integrated.
 
@@ -92,7 +93,8 @@ def mle(
         search.require_finite(best, first)
         optimum, tape = _bare(search, best, [minimum.value for minimum in found], seed)
         optimum = concluded(optimum, partial(standard_errors, search, best.x, tape=tape), errors)
-        return with_bounds_checked(optimum, (search, best) if errors else None)
+        barely_fished = np.max(optimum.estimates["fishing_mortality"]) < _LOW_F
+        return with_bounds_checked(optimum, (search, best) if errors or barely_fished else None)
 
 
 def _bare(search: Search, best: Minimum, tried: list[float], seed: int) -> tuple[Optimum, Tape]:

@@ -11,7 +11,7 @@ from typing import Any
 from stock_models.errors import InputError
 from stock_models.spec.stock import Stock
 
-_PACKAGES = ("stock-models", "pymc", "pytensor", "nutpie", "numba", "arviz", "numpy", "scipy")
+_PACKAGES = ("stock-models", "pymc", "pytensor", "numba", "arviz", "numpy", "scipy")
 
 
 def checked_seed(seed: int | None) -> int:

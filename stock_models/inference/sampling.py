@@ -17,14 +17,13 @@ from threadpoolctl import threadpool_limits
 from stock_models.errors import InputError
 from stock_models.inference.diagnostics import Diagnostics
 from stock_models.inference.nuts import state
-from stock_models.inference.nuts.attempt import TooManyRejectedError
-from stock_models.inference.nuts.chains import OutOfTimeError, Runner
+from stock_models.inference.nuts.chains import OutOfTimeError, Runner, SteepPenaltyError
 from stock_models.inference.nuts.checkpoint import saved_seed
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.fallback import PartlyCompiled
 from stock_models.inference.nuts.judging import Judge, sample_stats
 from stock_models.inference.nuts.progress import Progress
-from stock_models.inference.nuts.schedule import ACCEPTANCE, DRAWS, TUNE, Schedule, Settings
+from stock_models.inference.nuts.schedule import DRAWS, Schedule, Settings
 from stock_models.inference.nuts.transforms import Transform
 from stock_models.inference.provenance import checked_seed
 from stock_models.wording import count, listed, plural
@@ -119,16 +118,16 @@ def sample(
     Args:
         model: Any PyMC model whose free variables are continuous.
         seed: The same seed gives the same draws, on any number of cores.
-        draws: From each chain. If left out, 1,000; sampling then starts again if too many
-            diverge or the chains mix slowly, and goes on to at most 8,000 if they need it.
-        tune: Warm-up draws of each chain, by default 500.
+        draws: From each chain. If left out, as many as converge: at least 1,000, or 500 in a model
+            of 25 or more unknowns, and at most 8,000. The chains may then also start again.
+        tune: Warm-up draws of each chain: by default 500, or 250 in such a model.
         chains: At least 2. Each can use two cores.
         cores: The most to use, by default all.
-        target_accept: Higher values give smaller steps.
+        target_accept: By default 0.8. Higher values give smaller steps.
         start: Values of variables from which to look for the mode.
         unchecked: Derived variables that the diagnostics pass over.
         progress: Whether to show what is being done, and the time left.
-        max_time: Seconds after which the chains stop, and give the draws that they have.
+        max_time: Seconds after which the sampler stops, and gives the draws that it has.
         checkpoint: A folder in which progress is saved. Delete it when the result is safe.
         resume: Whether to go on from that progress. The draws are those of an unbroken run.
         transform: For a very large model whose shape is known. Given the `Density`, it returns
@@ -150,8 +149,7 @@ def sample(
     if resume and checkpoint is None:
         raise InputError("needs `checkpoint`, the folder of saved progress", place="resume")
     seed = saved_seed(checkpoint) if checkpoint and resume and seed is None else checked_seed(seed)
-    accept = target_accept or ACCEPTANCE[0]
-    settings = Settings(seed, draws, tune or TUNE, chains, accept, transform)
+    settings = Settings(seed, draws, tune, chains, target_accept, transform)
     with threadpool_limits(1), Progress(progress) as shown:
         runner, density = _runner(shown, cores, max_time), Density(model, start, relax=True)
         value, gradient = density.tape.gradient(density.start)
@@ -160,22 +158,23 @@ def sample(
                 "the posterior density is zero, or has no gradient, at the starting values. "
                 "Check that the priors allow the data, or give other values as `start`"
             )
-        if checkpoint is not None:
-            runner.checkpoint.open(Path(checkpoint), seed, [value, *density.start], resume)
+        if checkpoint is not None:  # the start cannot identify the model, as a time limit moves it
+            identity = np.hstack(density.tape.gradient(np.zeros_like(density.start)))
+            runner.checkpoint.open(Path(checkpoint), seed, np.nan_to_num(identity), resume)
         density = density if transform else density.partly_centred()
         judge = Judge(density, unchecked, cores)
         try:
             found = (schedule := Schedule(density, settings, runner, judge)).run()
-        except TooManyRejectedError:
+        except SteepPenaltyError:
             exact = Density(model, start, centring=density.centring)
             found = (schedule := Schedule(exact, settings, runner, judge)).run()
         found = judge.complete(found)
-    last, length = schedule.attempts[-1], found.draws // chains
+    last, length = schedule.sets[-1], found.draws // chains
     found = replace(found, attempts=schedule.discarded, notes=_notes(schedule, length))
-    used = {"tune": settings.tune, "draws": length, "target_accept": last.target_accept}
+    used = {"tune": schedule.tune, "draws": length, "target_accept": last.target_accept}
     judge.groups["sample_stats"].attrs.update(used)
-    gradients = sum(attempt.gradients for attempt in schedule.attempts)
-    stopped = state.to_group(last, diagnostics=found.to_dict(), gradients=gradients)
+    record = {"diagnostics": found.to_dict(), "gradients": runner.gradients}
+    stopped = state.to_group(schedule.density, last, **record)
     return xr.DataTree.from_dict(judge.groups | {state.GROUP: stopped}), found
 
 
@@ -212,14 +211,14 @@ def extend(
     before, draws = Diagnostics.from_dict(record["diagnostics"]), draws or sizes["draw"]
     with threadpool_limits(1), Progress(progress) as shown:
         runner = _runner(shown, cores, max_time)
-        if not (attempt := state.from_group(groups[state.GROUP], model, runner, transform)):
+        if not (resumed := state.from_group(groups[state.GROUP], model, runner, transform)):
             raise InputError("these draws are of another model, so they cannot be extended")
-        density = attempt.density
+        density, chains = resumed
         shown.stage("Sampling further", sizes["chain"] * draws)
-        with suppress(OutOfTimeError, TooManyRejectedError):
-            attempt.grow(draws)
-        if added := min(attempt.kept, draws):
-            new = attempt.draws(added)
+        with suppress(OutOfTimeError):
+            chains.grow(draws)
+        if added := len(chains):
+            new = chains.draws()
             more = density.groups(new["point"], cores) | {"sample_stats": sample_stats(new)}
             for name in more.keys() - {"observed_data"}:
                 whole = xr.concat([groups[name], more[name]], "draw")
@@ -231,6 +230,6 @@ def extend(
     found = replace(found, attempts=before.attempts, notes=before.notes, timed_out=timed_out)
     if before.lost_region:
         found = replace(found, lost_region=True, cause=before.cause, suspect=before.suspect)
-    gradients = record["gradients"] + attempt.gradients
-    groups[state.GROUP] = state.to_group(attempt, diagnostics=found.to_dict(), gradients=gradients)
+    record = {"diagnostics": found.to_dict(), "gradients": record["gradients"] + runner.gradients}
+    groups[state.GROUP] = state.to_group(density, chains, **record)
     return xr.DataTree.from_dict(groups), found

@@ -150,3 +150,8 @@ def test_bayesian_priors_replace_a_flat_range_by_the_prior_from_the_catches(weak
     # The authors' estimate is 2.0, and the range was 1 to 20.
     assert size.prior.sd == 2
     assert size.prior.mean == pytest.approx(2.0, abs=1)
+
+
+def test_an_estimate_without_errors_is_still_tested_for_an_upper_bound(catches_only):
+    stock = catches_only.with_priors(log_r0=priors.uniform(3, 20))
+    assert UNBOUNDED in stock.mle(1, starts=1, start={"log_r0": 15.0}, errors=False).marks

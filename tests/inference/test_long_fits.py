@@ -9,7 +9,7 @@ from scipy import stats
 
 import stock_models as sm
 from stock_models.inference.nuts import progress
-from stock_models.inference.nuts.chains import OutOfTimeError, Runner
+from stock_models.inference.nuts.chains import Chains, OutOfTimeError
 from stock_models.inference.sampling import extend
 
 
@@ -30,16 +30,16 @@ def unbroken():
 
 
 def stop_after(monkeypatch, blocks, error):
-    """Returns the list of the blocks that nutpie was asked for."""
-    made, trace = [], Runner._trace
+    """Returns the list of the blocks that were drawn, and not read from saved progress."""
+    made, run = [], Chains._run
 
-    def counted(self, *arguments, **settings):
-        made.append(settings["draws"])
-        if len(made) > blocks and (error is KeyboardInterrupt or self.deadline < np.inf):
+    def counted(self, count, tuned, number):
+        made.extend([count] * (number == 0))
+        if len(made) > blocks and (error is KeyboardInterrupt or self.runner.deadline < np.inf):
             raise error
-        return trace(self, *arguments, **settings)
+        return run(self, count, tuned, number)
 
-    monkeypatch.setattr(Runner, "_trace", counted)
+    monkeypatch.setattr(Chains, "_run", counted)
     return made
 
 
@@ -49,13 +49,13 @@ def test_an_interrupted_fit_resumes_with_the_same_draws(unbroken, tmp_path, monk
         with pytest.raises(KeyboardInterrupt):
             sm.sample(curved(), seed=3, checkpoint=tmp_path, cores=1)
     saved = sorted(tmp_path.glob("*.npz"), key=lambda file: file.stat().st_mtime)
-    assert len(saved) == 31  # with the mode
+    assert len(saved) == 30
     saved[-1].write_bytes(saved[-1].read_bytes()[:500])
     made = stop_after(monkeypatch, np.inf, None)
     idata, diagnostics = sm.sample(curved(), checkpoint=tmp_path, resume=True, cores=2)
     xr.testing.assert_identical(idata, unbroken[0])
     assert diagnostics == unbroken[1]
-    assert len(made) == len(list(tmp_path.glob("*.npz"))) - 30
+    assert len(made) == len(list(tmp_path.glob("*.npz"))) - 29
 
     for model, seed, words in [(curved(), 4, "with seed 3"), (curved(0.5), 3, "other data")]:
         with pytest.raises(sm.InputError, match=words):
@@ -64,14 +64,14 @@ def test_an_interrupted_fit_resumes_with_the_same_draws(unbroken, tmp_path, monk
         sm.sample(curved(), checkpoint=tmp_path / "other", resume=True)
 
 
-@pytest.mark.parametrize(("blocks", "draws"), [(6, 40), (20, None)])
+@pytest.mark.parametrize(("blocks", "draws"), [(6, 40), (22, 400)])
 def test_the_time_limit_gives_what_there_is(monkeypatch, blocks, draws):
     stop_after(monkeypatch, blocks, OutOfTimeError)
     idata, diagnostics = sm.sample(curved(), seed=3, max_time=1000, cores=1)
     assert diagnostics.timed_out
     assert not diagnostics.converged
     assert "The time limit stopped the chains" in diagnostics.problems[-1]
-    assert diagnostics.draws == draws if draws else 400 < diagnostics.draws <= 500
+    assert diagnostics.draws == draws
     assert idata["posterior"]["x"].max() < 2.0001
 
 

@@ -5,8 +5,7 @@ import pytest
 from scipy import special, stats
 
 import stock_models as sm
-from stock_models.inference.nuts.attempt import Attempt
-from stock_models.inference.nuts.chains import Runner
+from stock_models.inference.nuts.chains import Chains, Runner
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.progress import Progress
 from stock_models.inference.nuts.reparameterisation import Reparameterisation
@@ -84,33 +83,66 @@ def test_a_flat_prior_with_data_gives_the_likelihood(as_potential):
     assert (float(draws.mean()), float(draws.std())) == pytest.approx((3, 1), abs=0.1)
 
 
-def test_a_block_of_draws_uses_the_metric_that_it_is_given():
+def chains_of(model, basis, starts, step_size, **options):
+    target, runner = Density(model, relax=True).target(), Runner(Progress(False), cores=1)
+    return Chains(
+        target, Reparameterisation(basis), runner, (1, 0), starts, step_size, 0.8, **options
+    )
+
+
+@pytest.mark.parametrize("power", [1.0, 0.5])
+def test_chains_use_the_metric_and_the_power_that_they_are_given(power):
     """In the right metric a leapfrog step of 0.05 loses almost no energy, wherever it starts."""
     sd = np.array([1e-3, 1, 1e3])
     with pm.Model() as model:
         pm.Normal("x", 0, sd)
-    start, target = sd * [1e-5, 3, -0.1], Density(model).target()
     for basis in (np.diag(sd), sd):
-        found = Runner(Progress(False)).block(target, start, basis, 2000, 1, 0.05)
+        chains = chains_of(model, basis, sd * [[1e-5, 3, -0.1]], 0.05, power=power)
+        chains.grow(2000)
+        found = chains.draws()
         assert found["mean_tree_accept"].min() > 0.99
-        np.testing.assert_allclose(found["scales"], 1)
-        np.testing.assert_allclose(found["position"].std(axis=0), sd, rtol=0.1)
+        np.testing.assert_allclose(found["point"][0].std(axis=0), sd / power**0.5, rtol=0.1)
+
+
+def test_divided_steps_sample_a_cliff_exactly():
+    """Its sd is 1 on one side of the mode and 0.03 on the other, where a whole step diverges."""
+    with pm.Model() as model:
+        x = pm.Flat("x")
+        pm.Potential("cliff", -(pt.switch(x > 0, x, x / 0.03) ** 2) / 2)
+    chains = chains_of(model, np.ones(1), np.ones((1, 1)), 0.8)
+    chains.grow(10_000)
+    found = chains.draws()
+    x = found["point"].ravel()
+    assert not found["diverging"].any()
+    assert (x < 0).mean() == pytest.approx(0.03 / 1.03, rel=0.25)
+    assert stats.kstest(x[x > 0], "halfnorm").statistic < 0.03
+
+
+def test_a_step_that_no_division_mends_is_a_divergence():
+    with pm.Model() as model:
+        pm.Potential("drop", pt.switch(pm.Normal("x") > 0, 0, -50))
+    assert sm.sample(model, seed=1, draws=100, tune=20)[1].too_divergent
 
 
 def test_the_halves_of_a_chain_join_as_one_chain():
     """With tiny steps a chain creeps, so a join in the wrong order would show as a leap."""
     with pm.Model() as model:
         pm.Normal("x", shape=30)
-    density, runner = Density(model), Runner(Progress(False))
-    attempt = Attempt(density, Reparameterisation(np.ones(30)), runner, (1, 0), 0.9)
-    attempt.tune(np.ones((2, 30)), 10)
-    for half in attempt.forwards + attempt.backwards:
-        half.step_size = 0.01
-    attempt.limits = {"maxdepth": 1}
-    attempt.grow(601)
-    points = attempt.draws(601)["point"]
+    chains = chains_of(model, np.ones(30), np.ones((2, 30)), 0.01, max_depth=1)
+    chains.split()
+    chains.grow(601)
+    points = chains.draws(601)["point"]
     assert points.shape == (2, 601, 30)
     assert np.abs(np.diff(points, axis=1)).max() < 0.1 < np.abs(points[:, 0] - points[:, -1]).max()
+
+
+def test_a_large_model_stops_at_the_first_check_that_it_passes():
+    with pm.Model() as model:
+        pm.Normal("x", shape=25)
+    idata, diagnostics = sm.sample(model, seed=1)
+    assert diagnostics.converged
+    assert 2000 <= diagnostics.draws < 4000
+    assert stats.kstest(idata["posterior"]["x"].values.ravel(), "norm").statistic < 0.01
 
 
 def test_variables_that_are_given_are_used_as_they_are():

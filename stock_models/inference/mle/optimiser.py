@@ -1,5 +1,6 @@
 """Minimise a smooth function of unconstrained parameters, and measure its curvature."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,7 @@ Gradients = Callable[[Array], tuple[Array, Array]]  # values and gradients at ea
 SAME_OPTIMUM = 0.01  # in negative log-likelihood
 _ROUNDS = 25
 _RIDGES = (1000, 1000, 1000, 100, 100, 100)  # the ridge penalty of each short descent, in turn
-_CLOSE_ENOUGH = 1e-8  # the fall that one more Newton step would give
+CLOSE_ENOUGH = 1e-8  # the fall that one more Newton step would give
 
 
 def hessian(gradients: Gradients, x: Array, step: float = 1e-5) -> Array:
@@ -75,10 +76,16 @@ def damped_descent(gradients: Gradients, x: Array, moving: np.ndarray) -> Array:
     return x
 
 
-def minimise(gradients: Gradients, x: Array, moving: np.ndarray | None = None) -> Minimum:
+def minimise(
+    gradients: Gradients,
+    x: Array,
+    moving: np.ndarray | None = None,
+    close_enough: float = CLOSE_ENOUGH,
+    deadline: float = np.inf,
+) -> Minimum:
     """Quasi-Newton descents, each in coordinates that the Hessian at its start makes round.
 
-    `moving` masks the entries that may change.
+    `moving` masks the entries that may change. `deadline` is on the clock of `time.monotonic`.
     """
     chosen = np.eye(len(x))[:, slice(None) if moving is None else moving]
 
@@ -91,11 +98,13 @@ def minimise(gradients: Gradients, x: Array, moving: np.ndarray | None = None) -
         (value,), (slope,) = gradients(x)
         if not (np.isfinite(value) and np.isfinite(slope).all()):
             return Minimum(x, np.inf, np.inf)
+        if time.monotonic() > deadline:
+            return Minimum(x, float(value), np.inf)
         # Far from the optimum a flat direction is no reason to leap along it.
         least = 1.0 if attempt < 2 else 1e-3
         basis = chosen @ whitening(hessian(restricted, np.zeros(chosen.shape[1])), least)
         remaining = float(np.sum((slope @ basis) ** 2) / 2)
-        if attempt == _ROUNDS or remaining < _CLOSE_ENOUGH or (attempt > 2 and last - value < 1e-9):
+        if attempt == _ROUNDS or remaining < close_enough or (attempt > 2 and last - value < 1e-9):
             break
         x, last = descend(gradients, x, basis, 60), value
     return Minimum(x, float(value), remaining)

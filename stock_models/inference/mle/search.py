@@ -15,7 +15,7 @@ from stock_models.inference.mle.coordinates import Coordinates, inside
 from stock_models.inference.mle.optimiser import Minimum, damped_descent, minimise
 from stock_models.model.factory import population_of
 from stock_models.model.objective import objective
-from stock_models.model.parameters.estimated import FreeParameter, fished_years
+from stock_models.model.parameters.estimated import FreeParameter, estimated_f
 from stock_models.spec.stock import Stock
 
 _LOW_STATUS = 0.2
@@ -81,15 +81,18 @@ class Search:
         tried = points[: np.argmax(healthy) + 1] if healthy.any() else points
         return tried[np.argmin(np.nan_to_num(self.tape.evaluate(tried)["total"], nan=np.inf))]
 
-    def run(self, values: Mapping[str, Array], staged: bool = True) -> Minimum:
-        """With `staged`, the main parameters are fitted before the deviations move."""
+    def run(self, values: Mapping[str, Array], staged: bool = True, **limits: float) -> Minimum:
+        """With `staged`, the main parameters are fitted before the deviations move.
+
+        `limits` are those of `minimise`.
+        """
         x, main = self.large_enough(values), self.coordinates.mask("parameter", "fishing")
         # Elsewhere long first steps do no harm, and reach more of the cohorts' optima.
         if any("growth." in free.name for free in self.coordinates.parameters):
             x = damped_descent(self.tape.gradients, x, main)
         if staged and 0 < main.sum() < len(x):
-            x = minimise(self.tape.gradients, x, main).x
-        return minimise(self.tape.gradients, x)
+            x = minimise(self.tape.gradients, x, main, **limits).x
+        return minimise(self.tape.gradients, x, None, **limits)
 
     def require_finite(self, found: Minimum, start: Mapping[str, Array]) -> None:
         if math.isfinite(found.value):
@@ -106,15 +109,13 @@ class Search:
 def first_values(stock: Stock, start: Mapping[str, Any] | None = None) -> dict[str, Array]:
     """Where a search begins. An estimated F begins at the F that takes the catch."""
     values = filled(stock, start)
-    fleets = {
-        f"{fleet.name}.fishing_mortality": (j, np.array(fished_years(fleet)) - stock.years[0])
-        for j, fleet in enumerate(stock.fisheries)
-        if fleet.catch_emphasis > 0
-    }
-    fleets = {key: at for key, at in fleets.items() if key in values and key not in (start or {})}
-    if not fleets:
+    given, fisheries = start or {}, stock.fisheries
+    found = estimated_f(stock).items()
+    places = {k: at for k, at in found if fisheries[at[0]].catch_emphasis > 0 and k not in given}
+    if not places:
         return values
-    solved = Search(stock.with_changes(dict.fromkeys(fleets, "solved")))
+    changes = {f"{fisheries[j].name}.fishing_mortality": "solved" for j, _ in places.values()}
+    solved = Search(stock.with_changes(changes))
     x = solved.large_enough(values)
     f = solved.record({"f": solved.population.history.fishing}).evaluate(x)["f"][0]
-    return solved.values(x) | {key: f[years, j] for key, (j, years) in fleets.items()}
+    return values | solved.values(x) | {key: f[steps, j] for key, (j, steps) in places.items()}

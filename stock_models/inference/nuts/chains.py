@@ -1,185 +1,164 @@
-"""Chains of NUTS by nutpie, made in short blocks on all the cores.
+"""One set of chains, made in short blocks on all the cores.
 
-A block depends only on its seed and on the chain's position, scales and step size. So the draws
-are the same on any number of cores, and a chain can be saved and taken up again.
+A block depends only on its seed and on the chains' positions, metric and step size. So the draws
+are the same on any number of cores, and the chains can be saved and taken up again.
+
+NUTS is reversible, so a chain's past is as good a run of NUTS as its future. Each chain therefore
+grows both ways from where its tuning ended, on two cores, and the first half is read backwards.
 """
 
-import threading
 import time
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
 
 import numpy as np
-import nutpie
-import pyarrow
-from nutpie.compile_pymc import CompiledPyMCModel
-from nutpie.compiled_pyfunc import from_pyfunc
 
 from stock_models.arrays import Array
-from stock_models.autodiff import machine
-from stock_models.autodiff.tape import Tape
-from stock_models.errors import InputError
+from stock_models.inference.nuts import trajectory as nuts
 from stock_models.inference.nuts.checkpoint import Checkpoint
 from stock_models.inference.nuts.fallback import Function
 from stock_models.inference.nuts.progress import Progress
+from stock_models.inference.nuts.reparameterisation import Reparameterisation
 from stock_models.inference.nuts.threads import usable_cores
 
-_STATISTICS = ("diverging", "energy", "n_steps", "depth", "step_size", "mean_tree_accept")
-_POLL = 0.1  # seconds
+_BLOCK = 25  # draws between saves of progress
+_LEAST_UNPENALISED = 0.4  # of the steps
+
+type Draws = dict[str, np.ndarray]
+"""Each draw's unconstrained `point`, its `logp` and the sampler's statistics, chains first."""
 
 
 class OutOfTimeError(Exception):
     """The time limit has passed."""
 
 
-def times(matrix: Array, rows: Array) -> Array:
-    """``matrix @ row`` for each row. A vector stands for a diagonal matrix."""
-    return rows * matrix if matrix.ndim == 1 else rows @ matrix.T
+class SteepPenaltyError(Exception):
+    """The density without the penalty is no guide to the posterior."""
 
 
-def _for_nutpie(target: Function, start: Array, basis: Array) -> Any:
-    """The density of ``z``, where the point is ``start + basis @ z``. The chain starts at 0."""
-    size, origin = len(start), lambda seed: np.zeros(len(start))
-    if isinstance(target, Tape):
-        return CompiledPyMCModel(
-            compiled_logp_func=machine.run.compiled,
-            compiled_expand_func=machine.keep.compiled,
-            user_data=target.state(start, basis),
-            initial_point_func=origin,
-            _n_dim=size,
-            n_expanded=size,
-            shape_info=(["z"], [slice(0, size)], [(size,)]),
-            _shapes={"z": (size,)},
-            dims={},
-            _coords={},
-            shared_data={},
-            shared_var_keys={},
-            logp_func=None,
-            expand_func=None,
-        )
-
-    def log_density(z: Array) -> tuple[float, Array]:
-        try:
-            value, gradient = target.gradient(start + times(basis, z))
-        except np.linalg.LinAlgError:  # the step went too far, and counts as a divergence
-            return -np.inf, z
-        return value, times(basis.T, gradient)
-
-    stored = (lambda *seeds: lambda z: {"z": z}), [np.dtype(float)], [(size,)], ["z"]
-    return from_pyfunc(size, lambda: log_density, *stored, make_initial_point_fn=origin)
+def joined(parts: list[Draws]) -> Draws:
+    return {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
 
 
 @dataclass
 class Runner:
-    """Makes blocks of draws: on the cores, within the time limit, and with progress saved.
-
-    Attributes:
-        deadline: On the clock of `time.monotonic`.
-    """
+    """What all the chains of a fit share. `deadline` is on the clock of `time.monotonic`."""
 
     progress: Progress
     cores: int | None = None
     deadline: float = np.inf
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
+    gradients: int = 0
+
+
+@dataclass
+class Chains:
+    """With a `power` below 1 they follow a tempered density, not the posterior.
+
+    Attributes:
+        target: `Density.target` in the `variables`.
+        seed: The fit's, and the number of this set of chains.
+        positions: Of each chain, or once `split` of its later half and then of its earlier.
+    """
+
+    target: Function
+    variables: Reparameterisation
+    runner: Runner
+    seed: tuple[int, int]
+    positions: Array
+    step_size: float
+    target_accept: float
+    power: float = 1.0
+    max_depth: int = 10
+    blocks: int = 0
 
     def __post_init__(self) -> None:
-        self._stopped = threading.Event()
+        self.count, self._made, self._stopped = len(self.positions), list[Draws](), False
 
-    def each[T](self, task: Callable[[T], None], items: Iterable[T]) -> None:
-        """Do the task for all the items at once. An error or an interruption stops them all."""
-        self._stopped.clear()
-        with ThreadPoolExecutor(self.cores or usable_cores()) as pool:
-            waiting = {pool.submit(task, item) for item in items}
-            try:
-                while waiting:
-                    finished, waiting = wait(waiting, _POLL)
-                    for future in finished:
-                        future.result()
-            finally:
-                self._stopped.set()
+    def _run(self, count: int, tuned: int | None, number: int) -> Draws:
+        """One chain's part of a block. Unless `tuned` is None, the step size adapts."""
+        start, basis, step = self.positions[number], self.variables.basis, self.step_size
+        rng, size = np.random.default_rng([*self.seed, number, self.blocks]), len(start)
+        shape = nuts.ROWS, nuts.POINT + size
+        path, spare = np.empty((2**self.max_depth, *shape)), np.empty(shape)
+        path[0], path[0, nuts.OUTPUTS] = 0, np.nan
+        states, reports = np.empty((count, *shape)), np.zeros((count, nuts.REPORTED))
+        steps = np.empty(count)
+        with self.target.callback(start, basis) as addresses:
+            for i, report in enumerate(reports):
+                if self._stopped or time.monotonic() > self.runner.deadline:
+                    raise OutOfTimeError
+                path[0, nuts.MOMENTUM, :size] = rng.standard_normal(size) / self.power**0.5
+                jittered, uniforms = step * rng.uniform(0.85, 1.15), rng.random((len(path), 3))
+                nuts.transition((*addresses, self.power), path, spare, jittered, uniforms, report)
+                if tuned is not None:  # by Robbins and Monro's method
+                    error = report[nuts.ACCEPTED] / report[nuts.STEPS] - self.target_accept
+                    step *= np.exp(2 * error / (tuned + i + 3) ** 0.6)
+                states[i], steps[i] = path[0], step
+                self.runner.progress.advance(1)
+        z = states[:, nuts.POSITION, :size]
+        return {
+            "position": start + (z * basis if basis.ndim == 1 else z @ basis.T),
+            "point": states[:, nuts.OUTPUTS, nuts.POINT :],
+            "logp": states[:, nuts.OUTPUTS, nuts.LOGP],
+            "diverging": reports[:, nuts.DIVERGING] > 0,
+            "energy": reports[:, nuts.ENERGY],
+            "n_steps": reports[:, nuts.GRADIENTS].astype(np.uint64),
+            "depth": reports[:, nuts.DEPTH].astype(np.uint64),
+            "step_size": steps,
+            "mean_tree_accept": reports[:, nuts.ACCEPTED] / reports[:, nuts.STEPS],
+            "penalised": 1 - reports[:, nuts.UNPENALISED] / reports[:, nuts.STEPS],
+        }
 
-    def _check_time(self) -> None:
-        if self._stopped.is_set() or time.monotonic() > self.deadline:
-            raise OutOfTimeError
+    def _block(self, count: int, tuned: int | None = None) -> Draws:
+        def draw() -> Draws:
+            self._stopped, numbers = False, range(len(self.positions))
+            with ThreadPoolExecutor(self.runner.cores or usable_cores()) as pool:
+                try:
+                    parts = list(pool.map(partial(self._run, count, tuned), numbers))
+                finally:  # an error or an interruption stops them all
+                    self._stopped = True
+            return {name: np.stack([part[name] for part in parts]) for name in parts[0]}
 
-    def _trace(self, model: Any, **settings: Any) -> tuple[Any, Any]:
-        """nutpie's values and statistics of one chain."""
-        self._check_time()
-        finished, reported, total = [0], 0, settings["tune"] + settings["draws"] - 1
-        sampler = nutpie.sample(
-            model,
-            chains=1,
-            cores=1,
-            blocking=False,
-            return_raw_trace=True,
-            store_mass_matrix=True,
-            progress_bar=False,
-            progress_callback=lambda chains: finished.append(chains[0].finished_draws),
-            **settings,
-        )
-        try:
-            while True:
-                with suppress(TimeoutError):
-                    values, stats = sampler.wait(timeout=_POLL).get_arrow_trace()
-                    self.progress.advance(total - reported)
-                    return pyarrow.record_batch(values[0]), pyarrow.record_batch(stats[0])
-                self.progress.advance((now := finished[-1]) - reported)
-                reported = now
-                self._check_time()
-        except OutOfTimeError:
-            sampler.cancel()
-            raise
-        except BaseException as error:  # a panic in nutpie's Rust is no `Exception`
-            if "Invalid initial point" not in str(error):
-                raise
-            raise InputError(
-                "the posterior density is exactly flat in one direction, where NUTS has no "
-                "gradient to follow. Give every variable a proper prior"
-            ) from None
-
-    def block(
-        self,
-        target: Function,
-        start: Array,
-        basis: Array,
-        count: int,
-        seed: int,
-        step_size: float | None = None,
-        **settings: float,
-    ) -> dict[str, Array]:
-        """`count` draws from `start`, with the metric ``basis @ basis.T``.
-
-        Without a `step_size` they are tuning draws. `settings` are nutpie's.
-
-        Returns:
-            Each draw's `position` and statistics, and, as tuned, the `scales` of the basis's
-            columns and the `tuned_step_size`.
-        """
-        value, gradient = target.gradient(start)
-        # nutpie takes no metric: it starts from variances of 1 / |gradient|. In variables that
-        # are stretched by |gradient|, that is exactly the metric wanted.
-        stretch = np.abs(times(basis.T, gradient)).clip(1e-9, 1e9)
-        lengths: dict[str, Any] = {"tune": count, "draws": 1}
-        if step_size:  # nutpie insists on one tuning draw, which then tunes nothing
-            lengths = {"tune": 1, "draws": count, "step_size_adapt_method": repr(float(step_size))}
-        made = []
-
-        def draw() -> dict[str, Array]:
-            made.append(True)
-            model = _for_nutpie(target, start, basis * stretch)
-            values, stats = self._trace(model, seed=seed, **lengths, **settings)
-            z = values["z"].flatten().to_numpy().reshape(count + 1, -1)
-            found = {name: stats[name].to_numpy(zero_copy_only=False)[1:] for name in _STATISTICS}
-            return found | {
-                "position": start + times(basis * stretch, z[1:]),
-                "scales": stretch * stats["mass_matrix_inv"].drop_null()[-1].as_py(),
-                "tuned_step_size": stats["step_size_bar"].to_numpy()[-1],
-            }
-
-        numbers = [value, count, seed, step_size or 0, *settings.values()]
-        found = self.checkpoint.recall(draw, start, basis, gradient, numbers)
-        self.progress.advance(0 if made else count, timed=False)
+        numbers = [*self.seed, self.blocks, count, self.step_size, self.target_accept, self.power]
+        inputs = self.positions, self.variables.basis, *self.target.gradient(self.positions[0])
+        found, saved = self.runner.checkpoint.recall(draw, numbers, *inputs)
+        self.runner.progress.advance(saved * found["logp"].size, timed=False)
+        self.runner.gradients += int(found["n_steps"].sum())
+        self.positions, self.blocks = found["position"][:, -1].copy(), self.blocks + 1
         return found
+
+    def tune(self, count: int) -> Draws:
+        """Adapt the step size, which the chains share. The draws include their `position`."""
+        parts = []
+        for done in range(0, count, _BLOCK):
+            parts.append(self._block(min(_BLOCK, count - done), done))
+            steps = parts[-1]["step_size"]
+            self.step_size = float(np.median(steps[:, steps.shape[1] // 2 :]))
+        found = joined(parts)
+        if self.power == 1 and found["penalised"].mean() > 1 - _LEAST_UNPENALISED:
+            raise SteepPenaltyError
+        return found
+
+    def split(self) -> None:
+        """From here on, grow each chain both ways."""
+        self.positions = np.tile(self.positions, (2, 1))
+
+    def __len__(self) -> int:
+        return sum(part["logp"].size for part in self._made) // self.count
+
+    def grow(self, length: int) -> None:
+        """Draw until each chain is at least this long."""
+        halves = len(self.positions) // self.count
+        while (missing := length - len(self)) > 0:
+            found = self._block(min(_BLOCK, -(-missing // halves)))
+            del found["position"], found["penalised"]
+            self._made.append(found)
+
+    def draws(self, length: int | None = None) -> Draws:
+        """The last so many of each chain, by default all."""
+        found, n = joined(self._made), self.count
+        if len(self.positions) > n:
+            found = {k: np.concatenate([x[n:, ::-1], x[:n]], axis=1) for k, x in found.items()}
+        return {name: x[:, -(length or 0) :] for name, x in found.items()}

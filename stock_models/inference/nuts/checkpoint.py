@@ -19,6 +19,7 @@ from stock_models.arrays import Array
 from stock_models.errors import InputError
 
 _RECORD = "run.json"
+type Result = dict[str, Array]
 
 
 def _digest(*numbers: ArrayLike) -> str:
@@ -62,15 +63,15 @@ class Checkpoint:
             raise InputError(cause, folder)
         self.folder = folder
 
-    def recall(self, step: Callable[[], dict[str, Array]], *inputs: ArrayLike) -> dict[str, Array]:
-        """The result of a step that depends only on these inputs: as saved, or else made now."""
+    def recall(self, step: Callable[[], Result], *inputs: ArrayLike) -> tuple[Result, bool]:
+        """The result of a step that depends only on these inputs, and whether it was saved."""
         if self.folder is None:
-            return step()
+            return step(), False
         path = self.folder / f"step-{_digest(*inputs)}.npz"
         # A file that an interruption cut short fails its checksum, and the step is made again.
         with suppress(OSError, ValueError, EOFError, BadZipFile), path.open("rb") as file:
-            return dict(np.load(file))
+            return dict(np.load(file)), True
         result = step()
         with suppress(OSError):  # a full disk is no reason to lose the fit as well
             np.savez(path, allow_pickle=False, **result)
-        return result
+        return result, False

@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.initial_point import make_initial_point_expression
+from pymc.logprob.transforms import IntervalTransform, LogOddsTransform
 from pymc.logprob.utils import replace_rvs_by_values
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
@@ -22,7 +23,7 @@ from stock_models.inference.nuts.metric import conditional_mode
 from stock_models.inference.nuts.threads import by_rows
 from stock_models.inference.nuts.transforms import Transform
 
-# A potential whose name ends so is never above 0, and too steep for NUTS: see `attempt.py`.
+# A potential whose name ends so is mostly 0, and too steep to follow: see `trajectory.py`.
 BY_REJECTION = "_by_rejection"
 
 
@@ -71,8 +72,8 @@ class Density:
             [pt.add(pt.zeros(()), *(term.sum() for term in part)) for part in (terms, steep)]
         )
         # Every run shares these graphs, so that what PyTensor must compile is compiled once.
-        self._power, self._log_jacobian = pt.dscalar(), pt.dscalar()
-        self._target = self._power * self.relaxed + self._log_jacobian
+        self._log_jacobian = pt.dscalar()
+        self._target = self.relaxed + self._log_jacobian
         self._exact = self.relaxed + self.penalty
         self._point = pt.concatenate([value.ravel() for value in self.shapes])
 
@@ -107,22 +108,27 @@ class Density:
         """The whole log density."""
         return record(self.shapes, {"log_density": self._exact})
 
-    def _change(self, transform: Transform | None) -> tuple[Tensor, dict[Tensor, Tensor]]:
+    def target(self, transform: Transform | None = None) -> Function:
+        """What NUTS follows: the relaxed density in the transform's variables.
+
+        Its further outputs are the `penalty`, the whole `logp` and the model's `point`.
+        """
         y = pt.tensor(shape=self.start.shape)
         point, log_jacobian = transform.forward(y) if transform else (y, pt.zeros(()))
-        return y, self.parts(point) | {self._log_jacobian: log_jacobian}
+        given = self.parts(point) | {self._log_jacobian: log_jacobian}
+        outputs = {"target": self._target, "penalty": self.penalty, "logp": self._exact}
+        return record({y: self.start.shape}, outputs | {"point": self._point}, given)
 
-    def target(self, transform: Transform | None = None, power: float = 1.0) -> Function:
-        """What NUTS follows: the relaxed density to a power, in the transform's variables."""
-        y, given = self._change(transform)
-        given[self._power] = pt.constant(power, dtype="float64")
-        return record({y: self.start.shape}, {"target": self._target}, given)
-
-    def outputs(self, transform: Transform) -> Function:
-        """From the transform's variables: the model's `point`, its `logp` and its `penalty`."""
-        y, given = self._change(transform)
-        outputs = {"point": self._point, "logp": self._exact, "penalty": self.penalty}
-        return record({y: self.start.shape}, outputs, given)
+    @property
+    def bounded(self) -> list[int]:
+        """Where each single parameter with two bounds lies."""
+        return [
+            place.start
+            for rv, place in zip(self.model.free_RVs, self._places(), strict=True)
+            if isinstance(own := self._transforms[rv], LogOddsTransform)
+            or (isinstance(own, IntervalTransform) and None not in own.args_fn(*rv.owner.inputs))
+            if rv.ndim == 0
+        ]
 
     @property
     def vectors(self) -> list[range]:

@@ -5,8 +5,10 @@ take it a minute or more, stays on the tape.
 """
 
 import copy
+import ctypes
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, Self
 
@@ -25,6 +27,8 @@ from stock_models.errors import InputError
 type Shapes = Mapping[Tensor, tuple[int, ...]]
 type Function = Tape | PartlyCompiled
 
+_NUMBERS = ctypes.POINTER(ctypes.c_double)
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[_NUMBERS] * 3, ctypes.c_void_p)
 _LOCK = threading.Lock()  # a compiled function has one memory
 
 
@@ -129,3 +133,22 @@ class PartlyCompiled:
         """The same at one point."""
         (value,), (gradient,) = self.gradients(point)
         return value, gradient
+
+    @contextmanager
+    def callback(self, centre: Array, basis: Array) -> Iterator[tuple[int, int]]:
+        """As `Tape.callback`. A step on which the compiled part raises an error diverges."""
+        own, matrix = self.copy(), np.diag(basis) if basis.ndim == 1 else basis
+
+        def run(size: int, z: Any, slope: Any, out: Any, state: Any) -> bool:
+            point = centre + matrix @ np.ctypeslib.as_array(z, (size,))
+            try:
+                value, gradient = own.gradient(point)
+                outputs = np.concatenate([x.ravel() for x in own.evaluate(point).values()])
+            except Exception:  # it cannot pass through the compiled caller
+                return True
+            np.ctypeslib.as_array(slope, (size,))[:] = gradient @ matrix
+            np.ctypeslib.as_array(out, outputs.shape)[:] = outputs
+            return not np.isfinite(value + gradient.sum())
+
+        function = _CALLBACK(run)
+        yield ctypes.cast(function, ctypes.c_void_p).value or 0, 0

@@ -14,7 +14,7 @@ from stock_models.inference.diagnostics import (
     suspect,
     title,
 )
-from stock_models.inference.nuts.attempt import Draws
+from stock_models.inference.nuts.chains import Draws
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.modes import Region
 

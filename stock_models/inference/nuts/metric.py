@@ -9,6 +9,7 @@ from stock_models.inference.mle.optimiser import Gradients, hessian, minimise, w
 from stock_models.inference.nuts.fallback import Function
 
 _LEAST_CURVATURE = 0.1
+NEAR_THE_MODE = 0.3  # in log density: near enough to start from
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,6 @@ class Metric:
     def standardised(self, points: Array) -> Array:
         """The ``z`` of each row."""
         return np.linalg.solve(self.basis, (points - self.centre).T).T
-
-    def aligned(self) -> "Metric":
-        """The same distribution, on the axes that stay nearest to the parameters.
-
-        nutpie then adapts the scale of each parameter, not of an arbitrary mixture of them.
-        """
-        sd = np.linalg.norm(self.basis, axis=1, keepdims=True)
-        left, singular, _ = np.linalg.svd(self.basis / sd)
-        return Metric(self.centre, sd * (left * singular) @ left.T)
 
 
 def _objective(density: Function) -> Gradients:
@@ -47,7 +39,18 @@ def conditional_mode(density: Function, start: Array, moving: Array) -> tuple[Ar
         return mode, density.gradient(mode)[1], np.diag(hessian(_objective(density), mode))
 
 
-def laplace(density: Function, start: Array) -> tuple[Metric, bool]:
+def _narrowed(density: Function, centre: Array, basis: Array) -> Array:
+    """The basis, shortened wherever the density falls far faster than its curvature foretold."""
+    peak, wide = density.gradient(centre)[0], np.arange(len(centre))
+    for _ in range(20):
+        sides = [density.evaluate(centre + sign * basis.T[wide])["target"] for sign in (1, -1)]
+        if not len(wide := wide[~(peak - np.mean(sides, axis=0) < 2)]):
+            break
+        basis[:, wide] /= 2
+    return basis
+
+
+def laplace(density: Function, start: Array, deadline: float = np.inf) -> tuple[Metric, bool]:
     """The Laplace approximation at the mode, and whether there is a mode.
 
     The density of some random effects has none: it rises without limit as their sd goes to 0,
@@ -55,13 +58,15 @@ def laplace(density: Function, start: Array) -> tuple[Metric, bool]:
     """
     objective = _objective(density)
     with np.errstate(all="ignore"):
-        mode = minimise(objective, start)
+        mode = minimise(objective, start, close_enough=NEAR_THE_MODE, deadline=deadline)
         first, last = hessian(objective, start), hessian(objective, mode.x)
     # A search that runs down a funnel ends where the curvature has exploded, and is not done.
     growth = np.abs(last).max() / max(np.abs(first).max(), 1)
     has_mode = bool(growth < (1e10 if mode.remaining < 1 else 1e4))
     centre, curvature = (mode.x, last) if has_mode else (start, first)
-    return Metric(centre, whitening(curvature, _LEAST_CURVATURE)).aligned(), has_mode
+    return Metric(
+        centre, _narrowed(density, centre, whitening(curvature, _LEAST_CURVATURE))
+    ), has_mode
 
 
 def dispersed(density: Function, centre: Array, step: Array) -> Array:

@@ -11,13 +11,13 @@ import numpy as np
 
 from stock_models.arrays import Array
 from stock_models.inference.diagnostics import separation
-from stock_models.inference.nuts.attempt import Draws
+from stock_models.inference.nuts.chains import Draws
 from stock_models.inference.nuts.fallback import Function
 from stock_models.inference.nuts.metric import Metric, estimate
 
 _NEGLIGIBLE = -15.0  # a log ratio of probabilities, far beyond the error of its estimate
 _LEAST_SHARE, _LEAST_DRAWS = 0.01, 5  # of a region that counts
-_ENOUGH_VISITS = 3
+ENOUGH_VISITS = 3
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def trapped(density: Function, run: Run, guess: Metric) -> list[int]:
 
 @dataclass(frozen=True)
 class Region:
-    """`points` are the draws that were made in it, and `share` its probability by them.
+    """`points` are the draws made in it, `share` its probability, `visits` the final chains'.
 
     The columns of `outwards` point towards it: along one parameter, and along the regression of
     the others on that one.
@@ -74,6 +74,7 @@ class Region:
 
     points: Array
     share: float
+    visits: int
     outwards: Array
 
 
@@ -111,11 +112,11 @@ def _candidates(points: Array, run: Run) -> list[Region]:
             share = inside.mean() * np.exp((1 - run.power) * min(lower, 0))
             depth = float(np.median(distances[inside, i]))
             visits = _visits((ours[..., i] - median[i]) / unit[i], depth)
-            if visits < _ENOUGH_VISITS:
+            if visits < ENOUGH_VISITS:
                 regression = (ours[..., i].ravel() @ standard) * sd
                 axis = np.eye(len(sd))[i] if i < len(sd) else regression
                 outwards = np.sign(unit[i]) * np.column_stack([axis, regression])
-                found.append(Region(run.points[inside], float(share), outwards))
+                found.append(Region(run.points[inside], float(share), visits, outwards))
     return found
 
 

@@ -112,4 +112,4 @@ def reparameterise(
         sums, draws = _select(draws, LogSum, _runs(points.mean(axis=0), vectors))
         splines, draws = _select(draws, Spline, list(range(size)))
         transforms = sums + splines
-    return Reparameterisation(draws.metric.aligned().basis, tuple(transforms)), draws.points
+    return Reparameterisation(draws.metric.basis, tuple(transforms)), draws.points

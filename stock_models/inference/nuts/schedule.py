@@ -10,20 +10,19 @@ from stock_models.inference import diagnostics as checks
 from stock_models.inference.diagnostics import Diagnostics
 from stock_models.inference.nuts import modes
 from stock_models.inference.nuts.adaptation import GivenVariables, LearntVariables
-from stock_models.inference.nuts.attempt import BLOCK, Attempt, Draws
-from stock_models.inference.nuts.chains import OutOfTimeError, Runner
+from stock_models.inference.nuts.chains import Chains, Draws, OutOfTimeError, Runner
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.judging import Judge
 from stock_models.inference.nuts.transforms import Transform
 
 DRAWS, TUNE = 1000, 500
-ACCEPTANCE = (0.9, 0.97, 0.995, 0.999)
-# The warm-up follows a tempered density, to see the tails and any minor mode, with longer steps.
-_WARMUP_POWER, _WARMUP_ACCEPTANCE = 0.65, 0.85
-_LEAST_TUNE_TO_LEARN = 200
-_MOST_DRAWS, _FEWEST_DRAWS = 8000, 10
-_MOST_RESTARTS = 2  # for chains that mix badly
-_CHECK_EVERY = 2 * BLOCK  # draws of each chain
+_LARGE = 25  # unknowns, from which draws are dear: the warm-up and the first check take half
+_ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.97
+# The warm-up follows a tempered density, to see the tails and any other mode.
+_WARMUP_POWER, _FIRST_POWER_IF_SMALL = 0.65, 0.45
+_LEAST_TUNE_FOR_METRIC, _LEAST_TUNE_FOR_SHAPE = 50, 200
+_MOST_DRAWS, _FEWEST_DRAWS, _CHECK_EVERY = 8000, 10, 250  # of each chain
+_MOST_RESTARTS = 2
 
 
 @dataclass(frozen=True)
@@ -32,124 +31,126 @@ class Settings:
 
     seed: int
     draws: int | None
-    tune: int
+    tune: int | None
     chains: int
-    target_accept: float
+    target_accept: float | None
     transform: Callable[[Density], Transform] | None = None
 
 
-def _shortfall(found: Diagnostics) -> float:
-    """About how many times as long the chains would need to be."""
-    fewest = min(found.min_ess_bulk, found.min_ess_tail)
-    factors = [checks.MIN_ESS / fewest, (found.max_r_hat - 1) / (checks.MAX_R_HAT - 1)]
-    return float(np.nan_to_num(factors, nan=np.inf).max())
-
-
 class Schedule:
-    """Runs the warm-up, and then one attempt after another.
+    """Runs the warm-up, and then one set of chains after another.
 
     Attributes:
-        attempts: All so far, the warm-up's included. The last gives the draws.
+        sets: Of chains so far, the warm-up's included. The last gives the draws.
         discarded: The diagnostics of those that did not serve, and the reason.
     """
 
     def __init__(self, density: Density, settings: Settings, runner: Runner, judge: Judge) -> None:
         self.density, self.settings, self.runner, self.judge = density, settings, runner, judge
-        self.attempts: list[Attempt] = []
+        self.sets: list[Chains] = []
         self.discarded: list[dict[str, Any]] = []
+        rng = np.random.default_rng(settings.seed)
+        runner.progress.stage("Finding the posterior's mode")
         self.adaptation = (
-            GivenVariables(density, settings.transform(density), settings.chains, settings.seed)
+            GivenVariables(density, settings.transform(density), settings.chains, rng)
             if settings.transform
-            else LearntVariables(density, runner, settings.chains, settings.seed)
+            else LearntVariables(density, runner, settings.chains, rng)
         )
-        first, self._mends = settings.target_accept, not settings.draws
-        if self._mends and not self.adaptation.has_mode:
-            first = max(first, ACCEPTANCE[2])  # longer steps would pass by the neck of the funnel
-        self._levels = [first, *(level for level in ACCEPTANCE if level > first and self._mends)]
-        self._restarts = 0 if settings.transform else _MOST_RESTARTS
-        self._learns = settings.tune >= _LEAST_TUNE_TO_LEARN and not settings.transform
-        self._tune = settings.tune // 4 if self._learns else settings.tune
-        self._goal = settings.draws or DRAWS
+        self._is_large = len(density.start) >= _LARGE
+        share = 2 if self._is_large else 1
+        self.tune, self._least = settings.tune or TUNE // share, settings.draws or DRAWS // share
+        self._accept = settings.target_accept or _ACCEPTANCE
+        self._restarts = 0 if settings.draws else _MOST_RESTARTS
 
     def run(self) -> Diagnostics:
         """Leaves the draws with the judge."""
         try:
-            if self._learns:
-                self._stage("Warming up", self.settings.tune + self._goal)
-                # Tempering would carry the chains far up a funnel.
-                power = _WARMUP_POWER if self.adaptation.has_mode else 1.0
-                warmup = self._attempt(_WARMUP_ACCEPTANCE, self._tune, power)
-                warmup.grow(self.settings.tune - 2 * self._tune)
-                self._learn(warmup)
+            tune = self.tune - self._warm_up()
             while True:
-                label = "Sampling again" if self.discarded else "Sampling"
-                self._stage(label, self._tune + self._goal)
-                attempt = self._attempt(self._levels[0], self._tune)
-                if isinstance(outcome := self._sample(attempt), Diagnostics):
+                self._stage("Sampling again" if self.discarded else "Sampling", tune + self._least)
+                chains = self._chains()
+                chains.tune(tune)
+                chains.split()
+                if isinstance(outcome := self._sample(chains), Diagnostics):
                     return outcome
-                self._discard(attempt, reason=outcome)
+                self._discard(chains, reason=outcome)
         except OutOfTimeError:
             return replace(self._what_there_is(), timed_out=True)
 
-    def _sample(self, attempt: Attempt) -> Diagnostics | str:
+    def _warm_up(self) -> int:
+        """Learns a metric and then the posterior's shape. Returns the draws that it took."""
+        if self.tune < _LEAST_TUNE_FOR_METRIC:
+            return 0
+        long, lengths = self.tune >= _LEAST_TUNE_FOR_SHAPE, (self.tune // 5, 7 * self.tune // 10)
+        powers = _WARMUP_POWER if self._is_large else _FIRST_POWER_IF_SMALL, _WARMUP_POWER
+        tempered = long and self.adaptation.has_mode  # or it would carry the chains up a funnel
+        self._stage("Warming up", self.tune + self._least)
+        for length, power, depth, shape in zip(lengths, powers, (5, 7), (False, long), strict=True):
+            chains = self._chains(power=power if tempered else 1.0, max_depth=depth)
+            self.adaptation.learn(chains, chains.tune(length), shape)
+        return sum(lengths)
+
+    def _sample(self, chains: Chains) -> Diagnostics | str:
         """The diagnostics of chains that are finished, or else the reason to start again."""
-        count = 0
+        goal, mends = self._least, not self.settings.draws
         while True:
-            attempt.grow(count := min(count + _CHECK_EVERY, self._goal))
-            draws = attempt.draws(count)
-            allowed = checks.MAX_DIVERGENT_SHARE * self.settings.chains * self._goal
-            if draws["diverging"].sum() > allowed and self._levels[1:]:
-                self._levels.pop(0)
+            chains.grow(count := min(len(chains) + _CHECK_EVERY, goal))
+            draws = chains.draws(count)
+            allowed = checks.MAX_DIVERGENT_SHARE * chains.count * max(goal, DRAWS)
+            if self._restarts and draws["diverging"].sum() > allowed:
                 return "divergences"
-            if self._mends and count > _CHECK_EVERY and modes.are_apart(draws["point"]):
+            if mends and count > _CHECK_EVERY and modes.are_apart(draws["point"]):
                 again = any(earlier["reason"] == "separate modes" for earlier in self.discarded)
                 return self._judged(draws) if again or not self._restarts else "separate modes"
-            if count < self._goal:
+            if count < goal:
                 continue
             found = self._judged(draws)
-            if found.converged or found.too_divergent or not self._mends:
+            if found.converged or not mends or found.divergences > allowed:
                 return found
-            needed = count * _shortfall(found)
-            if self._restarts and (found.lost_region or needed > 2 * count + DRAWS):
+            needed = count * self._shortfall(found)
+            if self._restarts and needed > 2 * count + DRAWS:
                 return "lost region" if found.lost_region else "slow mixing"
             if count == _MOST_DRAWS or needed > 3 * _MOST_DRAWS:
                 return found
-            self._goal = min(_CHECK_EVERY * round(1.5 * count / _CHECK_EVERY), _MOST_DRAWS)
-            self._stage("Sampling further", self._goal - count)
+            goal = min(50 * round(np.clip(needed, 1.3 * count, 2 * count) / 50), _MOST_DRAWS)
+            self._stage("Sampling further", goal - count)
+
+    def _shortfall(self, found: Diagnostics) -> float:
+        """About how many times as long the chains would need to be."""
+        fewest, lost = min(found.min_ess_bulk, found.min_ess_tail), self.judge.lost
+        factors = [checks.MIN_ESS / fewest, (found.max_r_hat - 1) / (checks.MAX_R_HAT - 1)]
+        factors += [modes.ENOUGH_VISITS / max(lost.visits, 0.5)] if lost else []
+        return float(np.nan_to_num(factors, nan=np.inf).max())
 
     def _stage(self, label: str, left_in_each_chain: int = 0) -> None:
         self.runner.progress.stage(label, self.settings.chains * left_in_each_chain)
 
-    def _attempt(self, accept: float, tune: int, power: float = 1.0, **limits: float) -> Attempt:
-        seed, variables = (self.settings.seed, len(self.attempts)), self.adaptation.variables
-        attempt = Attempt(self.density, variables, self.runner, seed, accept, power, limits)
-        self.attempts.append(attempt)
-        attempt.tune(self.adaptation.starts, tune)
-        return attempt
+    def _chains(self, **options: Any) -> Chains:
+        now, seed = self.adaptation, (self.settings.seed, len(self.sets))
+        step = self.sets[-1].step_size if self.sets else len(self.density.start) ** -0.25
+        given = now.target, now.variables, self.runner, seed, now.starts, step, self._accept
+        self.sets.append(Chains(*given, **options))
+        return self.sets[-1]
 
     def _judged(self, draws: Draws) -> Diagnostics:
         self._stage("Checking the chains")
         return self.judge(draws, self.adaptation.lost_region)
 
-    def _learn(self, attempt: Attempt) -> None:
+    def _discard(self, chains: Chains, reason: str) -> None:
         self._stage("Learning the posterior's shape")
-        self.adaptation.learn(attempt, self.judge.lost)
-        self.judge.lost = None
-
-    def _discard(self, attempt: Attempt, reason: str) -> None:
-        found = self.judge.parameters(attempt.draws(attempt.kept)).to_dict()
+        found = self.judge.parameters(chains.draws()).to_dict()
         numbers = {key: x for key, x in found.items() if type(x) in (int, float)}
-        self.discarded.append({"reason": reason, "target_accept": attempt.target_accept} | numbers)
-        self._restarts -= reason != "divergences"
-        self._goal = DRAWS
-        self._learn(attempt)
+        self.discarded.append({"reason": reason, "target_accept": self._accept} | numbers)
+        self._restarts -= 1
+        if reason == "divergences":
+            self._accept = max(self._accept, _CAREFUL_ACCEPTANCE)
+        self.adaptation.learn(chains, chains.draws(), True, self.judge.lost)
+        self.judge.lost = None
 
     def _what_there_is(self) -> Diagnostics:
         """The longest chains of the posterior, or if there are none yet some made in haste."""
-        self.attempts.sort(key=lambda attempt: attempt.kept * (attempt.power == 1))
-        last = self.attempts[-1]
-        if last.power < 1 or last.kept < _FEWEST_DRAWS:
+        self.sets.sort(key=len)
+        if not self.sets or len(self.sets[-1]) < _FEWEST_DRAWS:
             self.runner.deadline = np.inf
-            last = self._attempt(ACCEPTANCE[0], 2 * _FEWEST_DRAWS, maxdepth=5)
-            last.grow(_FEWEST_DRAWS)
-        return self._judged(last.draws(min(last.kept, self._goal)))
+            self._chains(max_depth=4).grow(_FEWEST_DRAWS)
+        return self._judged(self.sets[-1].draws())
