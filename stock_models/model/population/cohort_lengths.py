@@ -82,10 +82,14 @@ class CohortLengths:
     def _youngest(self, timing: float) -> Tensor:
         """The ages that start the year on its curve. The last of them leaves it in some season."""
         found, until = self._on_curve(timing), self.young_until
-        if timing <= until + 1e-9:
+        if timing < until - 1e-9 or until > 1 - 1e-9:
             return found
-        last = slice(self.young_count - 1, self.young_count)
+        last, final = slice(self.young_count - 1, self.young_count), self.seasons.starts[-1]
         later = self._advanced(self._on_curve(until)[:, :, last], last, timing, until)
+        if self.seasons.as_ss3 and final - 1e-9 <= timing < 1:
+            # In a year of change, SS3 starts that age's last season from its length in the first.
+            again = self._advanced(self._on_curve(0.0)[:, :, last], last, timing, final)
+            later = pt.where((self.positions > 0)[:, None, None], again, later)
         return pt.concatenate([found[:, :, :-1], later], axis=2)
 
     def _on_curve(self, timing: float) -> Tensor:
@@ -125,14 +129,17 @@ class CohortLengths:
         initial, joining = self._initial[:, -1:], self._older[-1]
         if self.curve.plus_group == "none":
             return joining
-        if numbers is None or self.curve.plus_group == "held":
+        held = self.curve.plus_group == "held"
+        # SS3 holds it only from the start of the last season to the next year.
+        until = self.seasons.starts[-1] * self.seasons.as_ss3 if held else 1.0
+        if numbers is None or not until:
             return initial * np.ones((len(self.positions), 1, 1))
         oldest = numbers[self.positions, :, -2:] + _FEW
         share = oldest[:, :, :1] / oldest.sum(axis=2, keepdims=True)
         lengths = [initial, initial]
         for row in range(1, len(self.positions) - 1):
-            staying = self._advanced(lengths[-1], _LAST, 1.0, rows=row)
-            lengths.append(staying + share[row] * (joining[row + 1] - staying))
+            staying = self._advanced(lengths[-1], _LAST, until, rows=row)
+            lengths.append(staying if held else staying + share[row] * (joining[row + 1] - staying))
         return pt.stack(lengths)
 
     def _below_plus(self, timing: float) -> Tensor:

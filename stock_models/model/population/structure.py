@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from stock_models.arrays import Integers, Tensor
+from stock_models.arrays import Integers, Tensor, Values
 from stock_models.dynamics.layout import NEVER, Structure
 from stock_models.dynamics.transition import Transition
 from stock_models.model.parameters.values import constant
 from stock_models.model.population.life_history import LifeHistory
 from stock_models.processes import movement, reproduction
+from stock_models.processes.fishing import survival
 from stock_models.spec.cells import positions
 from stock_models.spec.stock import Stock
 
@@ -63,7 +64,23 @@ def annual_structure(stock: Stock, years: int) -> Structure:
     )
 
 
-def _moving(life: LifeHistory, season: int) -> Tensor:
+def as_ss3_sums(stock: Stock, numbers: Values, z: Values) -> Values:
+    """The steady `numbers` under the total mortality `z`, with the plus group as SS3 sums it.
+
+    SS3 follows it to three times its age `A`, and then lets the last season's rate per calendar
+    year stand for a whole year of the model. With `p` the true yearly survival and `q` SS3's, that
+    multiplies it by `1 - p^(2A) (1 - (1 - p) / (1 - q))`. The arrays end in seasons by cells.
+    """
+    durations, oldest = stock.calendar.durations, stock.ages[1]
+    if not stock.conventions.ss3_structure or durations[-1] == 1:
+        return numbers
+    yearly = z.sum(axis=-2, keepdims=True)
+    ratio = (1 - survival(yearly)) / (1 - survival(z[..., -1:, :] / durations[-1]))
+    plus = (stock.cells.labels["age"] == oldest).astype(float)
+    return numbers * (1 - plus * survival(2 * oldest * yearly) * (1 - ratio))
+
+
+def moving(life: LifeHistory, season: int) -> Tensor:
     """Periods by pattern, source, destination and age. A further age is for fish that stay."""
     stock, cells, ages = life.stock, life.cells, np.r_[life.ages, -1]
     shape, stated = (len(life.biology), cells.shape[0], cells.shape[0]), {}
@@ -79,7 +96,7 @@ def _moving(life: LifeHistory, season: int) -> Tensor:
 
 
 def _changing(life: LifeHistory, season: int) -> Tensor:
-    """Periods by the sex before, the sex after and age, with a further age as in `_moving`."""
+    """Periods by the sex before, the sex after and age, with a further age as in `moving`."""
     change, kept = life.stock.sex_change, np.eye(2)[:, :, None]
     share = reproduction.changing_sex(change, life.ages) * float(
         change.season in (None, season + 1)
@@ -105,7 +122,7 @@ def transition(life: LifeHistory, steady: bool) -> Transition:
         ages, when = (new_age, (season + 1) % count) if on_arrival else (age, season)
         ages = np.where(life.has_settled(when)[morph * life.sexes, ages], ages, -1)
         if stock.movement:
-            share *= _moving(life, season)[:, pattern, area, new_area, ages]
+            share *= moving(life, season)[:, pattern, area, new_area, ages]
         if stock.sex_change:
             lagged = np.where((ages > 0) & (ages < oldest), ages - 1, -1)
             share *= _changing(life, season)[:, sex, new_sex, lagged if on_arrival else ages]

@@ -193,6 +193,8 @@ def _growth(run: Run) -> Placed:
     if varies and (run.data.months < 12 or ("k", 0) in biology.seasonal):
         feature = "time-varying growth with seasonal K, or with seasons as years"
         run.refuse(feature, biology.places["growth"])
+    if biology.growth == 8 and run.data.months < 12:
+        run.refuse("growth cessation with seasons as years", biology.places["growth"])
     unadjusted = "held" if varies else "none"
     return Placed(
         biology.places["growth"],
@@ -273,9 +275,7 @@ def _sexes(run: Run, pattern: int, grows: bool) -> dict[str, Any]:
             run.refuse("one sex with a fraction female that differs by growth pattern", line.place)
         return settings
     # With one sex and the code 1, SS3 counts every fish as a spawner.
-    fraction = {"value": 1.0} if data.sex_code == 1 else parameter(run, line, (0, 1))
-    if fraction.get("value") == 0 and biology.structure.sex_change:
-        fraction["value"] = 1e-12
+    fraction = 1.0 if data.sex_code == 1 else parameter(run, line, (0, 1))
     return settings | {"fraction_female": fraction}
 
 

@@ -66,6 +66,8 @@ def settlement_settings(run: Run) -> dict[str, Any]:
         place, timing = structure.settlements[i].place, data.timing_of(month)
         if age > 1 or timing >= 1:
             run.refuse("settlement at age 2 or more, or after the year's last month", place)
+        elif timing and data.months < 12:
+            run.refuse("settlement after the first month, with seasons as years", place)
         if not structure.shares and (pattern, area) != (1, 1):
             run.refuse("method 4 for recruits that settle outside the first area or pattern", place)
         line = None
@@ -99,6 +101,13 @@ def _first_moving_age(run: Run, move: Record) -> int:
     return math.ceil(structure.first_moving_age + age - (now - timing) * data.months / 12 - 1e-9)
 
 
+def _settles_at_new_year(run: Run) -> bool:
+    """Whether any recruits settle at age 0 in the first season of the year after spawning."""
+    data, timings = run.data, run.control.biology.structure.timings
+    late = [month for month, age in timings if age == 0 and month < data.spawning_month]
+    return any(data.calendar.season(data.timing_of(month)) == 0 for month in late)
+
+
 def _movement(run: Run) -> list[Placed]:
     structure, sources = run.control.biology.structure, list[tuple[Line, Line]]()
     for lines in structure.move_lines:
@@ -121,6 +130,9 @@ def _movement(run: Run) -> list[Placed]:
             season=season_number(run, move[0]),
             growth_pattern=pattern_name(run, move[1]),
         )
+        if move[0] == run.data.seasons and settings["first_age"] == 0 and _settles_at_new_year(run):
+            feature = "movement at age 0 of recruits that settle in the next year's first season"
+            run.refuse(feature, move.place)
         if old is not young:
             settings["log_odds_old"] = _shared(run, old, f"{name}.log_odds_old", owners)
             settings["ages"] = move[4], max(move[5], move[4] + 1e-6)
