@@ -27,7 +27,7 @@ from stock_models.management.settings import (
     refuse_state_space,
     resolve,
 )
-from stock_models.management.summaries import long_table, projection_table
+from stock_models.management.summaries import divided_tables, long_table, projection_table
 from stock_models.spec.management import ADVISED
 from stock_models.wording import parameter_title
 
@@ -101,6 +101,7 @@ def _forward(
         more, tables = council(basis, base, rule is None, probability)
         scenarios |= more
     tables["projection"] = projection_table(basis, scenarios, probability)
+    tables |= divided_tables(basis, base, probability)
     if isinstance(result, Optimum):
         outcomes, converged = _refitted(basis, result, streams)
         outcomes = {name: own | {"base": fixed[name]} for name, own in outcomes.items()}
@@ -211,7 +212,11 @@ def project(
 def project_draws(
     result: Result, years: int | None = None, seed: int | None = None, **options: Any
 ) -> Paths:
-    """`project` before it is summarised: each quantity by name, as draws by years."""
+    """`project` before it is summarised: each quantity by name, as draws by years.
+
+    The arguments are those of `project`. Quantities that end in `_by_area` have the areas as a last
+    axis, and `catch_by_season` has the seasons and then the fisheries.
+    """
     if ices.applies(result.stock, options):
         return ices.project_draws(result, seed, {**options, "years": years})
     return _base(*prepare(result, seed, {**options, "years": years}))

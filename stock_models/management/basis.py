@@ -10,6 +10,7 @@ from stock_models.management.fitted import Fitted, positions
 from stock_models.management.rates import FishingPattern
 from stock_models.management.reference.equilibrium import Equilibrium
 from stock_models.management.reference.per_recruit import PerRecruit
+from stock_models.management.steps import Steps
 from stock_models.processes.stock_recruit import StockRecruit
 from stock_models.spec.management import FleetShare, Management, NorthPacific
 from stock_models.spec.stock import Stock
@@ -27,6 +28,7 @@ class Basis:
         years: Those of the projection.
         timing: When in the year the rule and SPR count spawning biomass.
         source, variable: What future recruitment follows, and whether it varies about that.
+        steps: The seasons and cells of a year.
         rates: For each projected year.
         pattern: How the fisheries share the projection's F.
         notes: What a reader of the advice should know.
@@ -39,6 +41,7 @@ class Basis:
         self.posterior, self.seed, self.notes = posterior, seed, list(fitted.notes)
         self.draws, self.rates = len(fitted["numbers"]), list(fitted.rates)
         self.years = list(range(stock.years[1] + 1, stock.years[1] + 1 + management.years))
+        self.steps, self.summary_age = Steps(stock), min(management.summary_age, stock.ages[1])
         timing, future = management.spawning_timing, management.recruitment
         self.timing = stock.spawning_timing if timing is None else timing
         self.north_pacific = isinstance(management.rule, NorthPacific)
@@ -65,39 +68,50 @@ class Basis:
         return "In every draw" if number == self.draws else f"In {number:,} of {draws}"
 
     def mean_f(self, span: tuple[int, int] | None, key: str = "share_years") -> Array:
-        """By fishery, over some fitted years. `key` is the setting that states them."""
-        years = positions(self.stock, span, key)
-        return self.fitted["fishing_mortality_by_fleet"][:, years].mean(axis=1)
+        """By season and fishery, over some fitted years. `key` is the setting that states them."""
+        return self.fitted["fishing"][:, positions(self.stock, span, key)].mean(axis=1)
 
     def directed_f(self, span: tuple[int, int] | None, key: str = "share_years") -> Array:
         """The same, with 0 for the fleets whose F no rule sets."""
         return self.mean_f(span, key) * [not fleet.keeps_own_f for fleet in self.fleets]
 
-    def _recent_shares(self, span: tuple[int, int] | None, key: str) -> Array:
+    def _recent_f(self, span: tuple[int, int] | None, key: str) -> Array:
         f, directed = self.directed_f(span, key), [not x.keeps_own_f for x in self.fleets]
         if not any(directed):
             raise InputError("leave no fleet for the rule to manage", place="management.fleets")
         if not f.any():
             first, end = self.stock.years[0], (span or self.stock.years)[1]
-            fished = np.flatnonzero(self.fitted["fishing_mortality_by_fleet"][0] @ directed) + first
+            fished = np.flatnonzero(self.fitted["fishing"][0].sum(axis=1) @ directed) + first
             year = max(fished[fished <= end], default=min(fished, default=None))
             f = f + directed if year is None else self.directed_f((int(year), int(year)))
             self.note(
                 "Nothing was caught in the years that set the fleets' shares of F, so the shares "
                 f"are {'equal' if year is None else f'those of {year}'}."
             )
-        return f / f.sum(axis=1, keepdims=True)
+        return f
+
+    def _as_shares(self, f: Array) -> Array:
+        return f / self.steps.yearly(f)[:, None, None]
+
+    def seasons_of(self, f: Array) -> Array:
+        """Each fleet's F by season, for a yearly F of 1. One with no F has the same all year."""
+        f = f + ~f.any(axis=1, keepdims=True)
+        return f / (self.steps.weights @ f)[:, None]
 
     def _pattern(self) -> FishingPattern:
-        shares = np.array([fleet.f_share or 0.0 for fleet in self.fleets])
-        if shares.any():
-            shares = np.tile(shares / shares.sum(), (self.draws, 1))
+        span, stated = self.management.share_years, [fleet.f_share for fleet in self.fleets]
+        if any(map(np.any, stated)):
+            shares = self.seasons_of(self.mean_f(span))
+            for j, share in enumerate(stated):
+                shares[..., j] = (
+                    share if isinstance(share, tuple) else shares[..., j] * (share or 0)
+                )
         else:
-            shares = self._recent_shares(self.management.share_years, "share_years")
-        fixed = np.zeros_like(shares)
+            shares = self._recent_f(span, "share_years")
+        shares, fixed = self._as_shares(shares), np.zeros_like(shares)
         for j, fleet in enumerate(self.fleets):
-            own = fleet.f_years and self.mean_f(fleet.f_years, "fleets.f_years")[:, j]
-            fixed[:, j] = (fleet.f or 0.0) if own is None else own
+            own = fleet.f_years and self.mean_f(fleet.f_years, "fleets.f_years")[..., j]
+            fixed[..., j] = (fleet.f or 0.0) if own is None else own
         if names := [fleet_title(x.name) for x in self.fleets if x.keeps_own_f]:
             self.note(
                 f"The F of {listed(names)} stays the same whatever the rule. It counts in every "
@@ -118,19 +132,24 @@ class Basis:
         return self.fitted["recruitment"][:, chosen]
 
     @cached_property
+    def reference_pattern(self) -> FishingPattern:
+        """How the fisheries share F in reference points."""
+        if not (span := self.management.reference.share_years):
+            return self.pattern
+        shares = self._as_shares(self._recent_f(span, "reference.share_years"))
+        return self.pattern._replace(shares=shares)
+
+    @cached_property
     def equilibrium(self) -> Equilibrium:
         stock, fitted, reference = self.stock, self.fitted, self.management.reference
-        pattern, curve, r0 = self.pattern, self.curve, fitted["reference_r0"]
-        if reference.share_years:
-            shares = self._recent_shares(reference.share_years, "reference.share_years")
-            pattern = pattern._replace(shares=shares)
-        life = PerRecruit(stock, fitted.reference_rates, pattern, fitted["sex_share"])
+        curve, r0 = self.curve, fitted["reference_r0"]
+        life = PerRecruit(self.steps, fitted.reference_rates, self.reference_pattern)
         if reference.rescale_curve:
             curve = curve._replace(per_recruit=life.unfished_spawning(stock.spawning_timing))
         if curve.form == "mean" and self.source == "mean":
             r0 = self.past_recruits.mean(axis=1)
         curve = curve._replace(unfished_spawning=r0 * curve.per_recruit)
-        return Equilibrium(stock, life, curve, self.timing)
+        return Equilibrium(life, curve, self.timing, reference.max_f or self.steps.highest_f)
 
     def unfished_at(self, timing: float, level: str = "unfished") -> Array:
         """Spawning biomass with no fishing: `initial`, `current`, or the one that targets use."""

@@ -10,13 +10,22 @@ import pytensor.tensor as pt
 from stock_models.arrays import Array, Tensor
 from stock_models.errors import InputError, unknown
 from stock_models.inference.evaluation import Calculator
-from stock_models.management.rates import Positions, Rates, rate_outputs, removals
+from stock_models.management.rates import (
+    Averaged,
+    Key,
+    Positions,
+    RateOutputs,
+    Rates,
+    Rows,
+    removals,
+)
 from stock_models.model.population.population import Population
+from stock_models.spec.base import Spec
 from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 from stock_models.wording import parameter_title
 
-_SERIES = ("spawning_biomass", "total_biomass", "recruitment", "fishing_mortality_by_fleet")
+_SERIES = ("spawning_biomass", "total_biomass", "recruitment")
 
 
 def positions(stock: Stock, span: tuple[int, int] | None, key: str) -> Positions:
@@ -61,10 +70,15 @@ class Fitted:
     def __getitem__(self, name: str) -> Array:
         return self.values[name]
 
-    def rows(self, index: Any) -> Self:
-        """Some of the draws, which may repeat."""
-        distinct = {id(rates): rates for rates in (self.reference_rates, *self.rates)}
-        picked = {key: rates.rows(index) for key, rates in distinct.items()}
+    def rows(self, index: Rows) -> Self:
+        """Some of the draws, which may repeat. Rates that were one object stay one."""
+        distinct = {id(rates): vars(rates) for rates in (self.reference_rates, *self.rates)}
+        arrays = {id(x): x for fields in distinct.values() for x in fields.values()}
+        arrays = {key: x[index] for key, x in arrays.items()}
+        picked = {
+            key: Rates(**{name: arrays[id(x)] for name, x in fields.items()})
+            for key, fields in distinct.items()
+        }
         return type(self)(
             {name: x[index] for name, x in self.values.items()},
             {name: x[index] for name, x in self.curve.items()},
@@ -79,27 +93,28 @@ class FittedModel:
 
     Args:
         sampling: Whether the draws are a posterior's, which has no bias ramp.
-        given_catch: Whether each draw brings its own `catch`, as years by fisheries.
+        given_catch: Whether each draw brings its own `catch`, as steps by fisheries.
     """
 
     def __init__(
         self, stock: Stock, management: Management, sampling: bool, given_catch: bool = False
     ) -> None:
         self._stock, self._management, self._notes = stock, management, list[str]()
-        self._wanted: dict[Any, tuple[Positions, Positions]] = {}
         self._padding: dict[str, tuple[int, ...]] = {}  # zeros for the years ahead, by axis
+
+        seasons = stock.calendar.count
 
         def calculator(own: Stock, *parts: Any) -> Calculator:
             def outputs(population: Population) -> dict[Any, Tensor]:
                 return {key: x for part in parts for key, x in part(population).items()}
 
-            shape = (len(own.year_list), len(own.fisheries))
+            shape = (len(own.year_list) * seasons, len(own.fisheries))
             return Calculator(own, outputs, sampling, {"catch": shape} if given_catch else None)
 
         if management.follow_parameters:
             self._past = calculator(stock, self._end_of_fit)
             self._ahead: Calculator | None = calculator(self._run_on(), self._future)
-            self._padding |= {"catch": (management.horizon, 0)} if given_catch else {}
+            self._padding |= {"catch": (management.horizon * seasons, 0)} if given_catch else {}
         else:
             self._past, self._ahead = calculator(stock, self._end_of_fit, self._future), None
 
@@ -111,7 +126,8 @@ class FittedModel:
                 for name, widths in self._padding.items()
             }
             found |= self._ahead({**draws, **padded})
-        rates = {key: Rates.collect(found, key) for key in self._wanted}
+        found = {key: np.ascontiguousarray(x) for key, x in found.items()}
+        rates = {key: Rates.collect(found, key) for key in {self._reference, *self._yearly}}
         return Fitted(
             {key: x for key, x in found.items() if isinstance(key, str)},
             {key[1]: x for key, x in found.items() if key[0] == "curve"},
@@ -159,13 +175,14 @@ class FittedModel:
             **{name: quantities[name] for name in _SERIES},
             **{("curve", name): x for name, x in population.stock_recruit.values.items()},
             "numbers": history.numbers[-1],
+            "fishing": population.by_season(history.fishing),
             "removals": removals(population, reported),
-            "next_scale": population.inputs.recruit_scale[-1],
+            "next_scale": population.recruit_scale[-1] * pt.exp(population.log_r0),
             "last_deviations": population.deviation[-2:],
             "r0": pt.exp(population.log_r0),
             "reference_r0": pt.exp(reference_r0),
             "sigma_r": 0.0 if sigma is None else sigma,
-            "sex_share": population.life.sex_share,
+            "unfished_by_cell": population.unfished_spawners * population.unfished_recruitment,
             "unfished": quantities["unfished_spawning_biomass"],
             "unfished_recruitment": quantities["unfished_recruitment"],
         }
@@ -173,13 +190,6 @@ class FittedModel:
     def _future(self, population: Population) -> dict[Any, Tensor]:
         """Rates for reference points and for each year ahead. Years that share them share one."""
         stock, management, period = self._stock, self._management, population.parameters.period
-
-        def want(*spans: Any) -> Any:
-            periods = [tuple(period[list(span)].tolist()) for span in spans]
-            key = tuple(own if len(set(own)) > 1 else own[:1] for own in periods)
-            self._wanted.setdefault(key, spans)
-            return key
-
         if population.life.growth_varies and not management.follow_parameters:
             self._notes.append(
                 "Growth changes through time, and the projection keeps the sizes at age of "
@@ -190,23 +200,29 @@ class FittedModel:
                 "Growth changes through time. The future length of the oldest fish is worked out "
                 "as if there were no more fishing."
             )
-        averaged, reference = management.selectivity_years, management.reference
-        selectivity = positions(stock, averaged, "selectivity_years")
+        rates, reference = RateOutputs(population), management.reference
         ahead = np.minimum(len(stock.year_list) + np.arange(management.horizon), len(period) - 1)
-        self._yearly = [want((y,), selectivity if averaged else (y,)) for y in ahead]
-        in_reference = reference.selectivity_years or averaged
-        self._reference = want(
-            positions(stock, reference.biology_years, "reference.biology_years"),
-            positions(stock, in_reference, "reference.selectivity_years"),
-        )
         spawned, regime = ahead - (stock.recruit_lag > stock.ages[0]), population.recruitment.regime
-        found: dict[Any, Tensor] = {
+
+        def stated(key: str, otherwise: Positions, settings: Spec = management) -> Positions:
+            span, group = getattr(settings, key), "reference." * (settings is reference)
+            return positions(stock, span, group + key) if span else otherwise
+
+        self._yearly: list[Key] = []
+        for year, born in zip(ahead.tolist(), spawned.tolist(), strict=True):
+            own = Averaged((year,), (year,), (year,), (born,), (year,))._asdict()
+            own |= {name: stated(f"{name}_years", own[name]) for name in Averaged._fields[1:]}
+            self._yearly.append(rates.want(Averaged(**own), steady=False))
+        last = (len(stock.year_list) - 1,)
+        biology = stated("biology_years", last, reference)
+        selectivity = stated("selectivity_years", stated("selectivity_years", last), reference)
+        spread = stated("distribution_years", biology, reference)
+        self._reference = rates.want(Averaged(biology, selectivity, biology, spread, spread), True)
+        return {
+            **rates,
             "change_in_log_r0": _change_in_log_r0(population, spawned),
             "regime": pt.zeros(1) if regime is None else regime[spawned if regime.ndim else None],
         }
-        for key, spans in self._wanted.items():
-            found |= rate_outputs(population, key, *spans)
-        return found
 
 
 def _change_in_log_r0(population: Population, years: Any) -> Tensor:

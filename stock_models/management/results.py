@@ -20,6 +20,8 @@ TITLES = {
     "status": "Status determinations",
     "catch_options": "Catch options",
     "projection": "Projections",
+    "projection_by_area": "Projections by area",
+    "catch_by_season": "Projected catch by fleet and season",
     "decision_table": "Decision table",
     "risk": "Probabilities by year",
     "largest_catch": "Largest constant catch",
@@ -59,6 +61,8 @@ class Advice:
     status = _table("status")
     catch_options = _table("catch_options")
     projection = _table("projection")
+    projection_by_area = _table("projection_by_area")
+    catch_by_season = _table("catch_by_season")
     decision_table = _table("decision_table")
     risk = _table("risk")
     largest_catch = _table("largest_catch")

@@ -59,6 +59,7 @@ def check(management: Management, stock: Stock) -> None:
         )
     try:
         management.check_fleets([fleet.name for fleet in stock.fisheries])
+        management.check_structure(stock.calendar.count, [x.area for x in stock.fisheries])
     except PlacedError as error:
         raise InputError(str(error), place=dotted(error.path)) from None
     future: dict[str, Any] = {"catches": management.catches}

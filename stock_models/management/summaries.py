@@ -9,7 +9,7 @@ import pandas as pd
 from stock_models.arrays import Array
 from stock_models.inference.tables import summarise, units
 from stock_models.management.basis import Basis
-from stock_models.management.projection.run import AT_SPAWNING, Paths
+from stock_models.management.projection.run import AT_SPAWNING, BY_SEASON, Paths
 from stock_models.spec.stock import Stock
 
 _UNITS = {
@@ -68,9 +68,32 @@ def projection_table(
     def parts() -> Iterator[pd.DataFrame]:
         for name, paths in scenarios.items():
             left_out = hidden if name == "base" else hidden | by_fleet | {"buffer", "f_ofl"}
-            shown = {key: draws for key, draws in paths.items() if key not in left_out}
+            shown = {key: x for key, x in paths.items() if key not in left_out and x.ndim == 2}
             table = long_table(stock, shown, {"year": basis.years}, probability, basis.draws > 1)
             table.insert(0, "scenario", name)
             yield table
 
     return pd.concat(parts(), ignore_index=True)
+
+
+def divided_tables(basis: Basis, base: Paths, probability: float) -> dict[str, pd.DataFrame]:
+    """The projection under the rule by area, and its catch by fleet and season."""
+    stock, tables = basis.stock, {}
+
+    def table(paths: Paths, **labels: str | int) -> pd.DataFrame:
+        found = long_table(stock, paths, {"year": basis.years}, probability, basis.draws > 1)
+        return pd.concat([pd.DataFrame(labels, index=found.index), found], axis=1)
+
+    by_area = {name.removesuffix("_by_area"): x for name, x in base.items() if "_by_area" in name}
+    tables["projection_by_area"] = [
+        table({name: x[..., i] for name, x in by_area.items()}, area=area.name)
+        for i, area in enumerate(stock.areas)
+        if by_area
+    ]
+    tables[BY_SEASON] = [
+        table({"catch": base[BY_SEASON][..., season, j]}, fleet=fleet.name, season=season + 1)
+        for j, fleet in enumerate(stock.fisheries)
+        for season in range(len(stock.seasons))
+        if BY_SEASON in base
+    ]
+    return {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items() if parts}

@@ -89,6 +89,8 @@ class Ramp(Form):
         floor: The share of `anchor` below which nothing is caught, whatever the ramp.
         scales: What is linear in biomass along the ramp.
         buffers: For each year of the projection; the last one persists.
+        sum_of_seasons: Whether the rate is the sum of the seasons' rates, as SS3's multiplier of F
+            is, and not their mean over the year.
     """
 
     form: Literal["ramp"]
@@ -99,6 +101,7 @@ class Ramp(Form):
     scales: Literal["catch", "f"] = "catch"
     buffers: Annotated[tuple[Fraction, ...], Field(min_length=1, max_length=MAX_YEARS)] = (1.0,)
     buffer_on: Literal["catch", "f"] = "catch"
+    sum_of_seasons: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:

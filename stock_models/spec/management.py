@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from stock_models.errors import unknown
@@ -12,6 +13,7 @@ from stock_models.spec.base import (
     Name,
     NonNegative,
     Positive,
+    SeasonNumber,
     Spec,
     Year,
     Years,
@@ -28,6 +30,7 @@ from stock_models.spec.harvest_rules import (
     Rule,
 )
 from stock_models.spec.ices import Ices
+from stock_models.wording import count
 
 __all__ = ["ADVISED", "ConstantCatch", "ConstantF", "Management", "NorthPacific", "Pacific", "Ramp"]
 
@@ -40,6 +43,7 @@ class StatedCatch(Spec):
 
     Attributes:
         fleet: If left out, `catch` is the tonnes killed by all fleets together.
+        season: If left out, the catch is the whole year's, and follows the fleet's seasons of F.
         catch: In the fleet's own unit.
         counts: The catch that is kept, as in the fleet's data; all that dies; or the fleet's F.
     """
@@ -47,11 +51,13 @@ class StatedCatch(Spec):
     year: Year
     catch: NonNegative
     fleet: Name | None = None
+    season: SeasonNumber | None = None
     counts: Literal["retained", "dead", "f"] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         require(self.fleet or self.counts in (None, "dead"), "needs a fleet", "counts")
+        require(self.fleet or not self.season, "needs a fleet", "season")
         return self
 
 
@@ -60,6 +66,7 @@ class FleetShare(Spec):
 
     Attributes:
         f_share: Relative to the others'. Once one fleet has one, those without take no F.
+            It may be a list, of the fleet's relative rate of F in each season.
         cap: Its largest catch.
         group: Its place in the allocations' shares, counted from 1.
         f, f_years: For bycatch that no rule controls: its own F, or the years to average it over.
@@ -67,7 +74,7 @@ class FleetShare(Spec):
     """
 
     name: Name
-    f_share: NonNegative | None = None
+    f_share: NonNegative | tuple[NonNegative, ...] | None = None
     cap: Positive | None = None
     group: Annotated[int, Field(ge=1)] | None = None
     f: NonNegative | None = None
@@ -92,6 +99,13 @@ class Allocation(Spec):
     shares: tuple[NonNegative, ...]
 
 
+class AreaCap(Spec):
+    """The largest yearly catch of the fleets in an area."""
+
+    area: Name
+    cap: Positive
+
+
 class Sharing(Spec):
     """Caps and allocations. They hold from `first_year`, for stated catches too.
 
@@ -103,6 +117,7 @@ class Sharing(Spec):
     counts: Literal["dead", "retained"] = "dead"
     unit: Literal["weight", "numbers"] = "weight"
     total_cap: Positive | None = None
+    area_caps: tuple[AreaCap, ...] = ()
     allocations: tuple[Allocation, ...] = ()
 
 
@@ -145,21 +160,25 @@ class Reference(Spec):
     Attributes:
         biology_years: Averaged; by default the last year.
         selectivity_years, share_years: By default those of the projection.
+        distribution_years: Those of the recruits' shares and of movement; by default the biology's.
         unfished: Whether targets are shares of the initial level, or of that with this biology.
         rescale_curve: Keeps R0 and steepness under this biology, and not the curve itself.
         msy: The top of the yield curve, or a proxy: the SPR target or the target rate.
         target: The target rate is the F that holds the biomass target, or F0.1.
         r0_years: Where R0 changes through time, its log is averaged over these, and not its base.
+        max_f: The highest F that is searched, if not the stock's own.
     """
 
     biology_years: Years | None = None
     selectivity_years: Years | None = None
     share_years: Years | None = None
+    distribution_years: Years | None = None
     unfished: Literal["initial", "current"] = "initial"
     rescale_curve: bool = False
     msy: Literal["maximum", "spr", "target"] = "maximum"
     target: Literal["biomass", "f0.1"] = "biomass"
     r0_years: Years | None = None
+    max_f: Annotated[Positive, Field(le=50)] | None = None
 
 
 class FadingDeviations(Spec):
@@ -226,6 +245,8 @@ class Management(Spec):
         spawning_timing: When the rule and SPR count spawning biomass, if not when the fit does.
         summary_age: The youngest age in the biomass that exploitation rates divide by.
         selectivity_years, share_years: Averaged for the projection; by default the last year.
+        mortality_years, distribution_years, movement_years: The same, for natural mortality, the
+            recruits' shares and movement.
         follow_parameters: Whether blocks, trends and weights run on into the projection as they
             are written, rather than staying as they were at the end.
         fading_deviations: With `follow_parameters`, those that run on into the projection.
@@ -244,6 +265,9 @@ class Management(Spec):
     catches: tuple[StatedCatch, ...] = ()
     selectivity_years: Years | None = None
     share_years: Years | None = None
+    mortality_years: Years | None = None
+    distribution_years: Years | None = None
+    movement_years: Years | None = None
     follow_parameters: bool = False
     fading_deviations: tuple[FadingDeviations, ...] = ()
     fleets: tuple[FleetShare, ...] = ()
@@ -266,7 +290,7 @@ class Management(Spec):
             require(target == 0.4, "is B40% under the North Pacific's rule", "target")
             require(self.spr_target in (None, 0.35), "is 0.35 under that rule", "spr_target")
         keys: dict[str, list[Any]] = {
-            "catches": [(row.year, row.fleet) for row in self.catches],
+            "catches": [(row.year, row.fleet, row.season) for row in self.catches],
             "fleets": [row.name for row in self.fleets],
             "streams": [row.name for row in self.streams],
             "past_limits": [row.year for row in self.past_limits],
@@ -275,8 +299,12 @@ class Management(Spec):
             for i, key in enumerate(found):
                 require(key not in found[:i], "repeats an earlier entry", field, i)
         for i, row in enumerate(self.catches):
-            alone = row.fleet is None or (row.year, None) not in keys["catches"]
+            alone = row.fleet is None or (row.year, None, None) not in keys["catches"]
             require(alone, f"{row.year} also has a catch for all fleets together", "catches", i)
+            alone = row.season is None or (row.year, row.fleet, None) not in keys["catches"]
+            require(
+                alone, f"{row.fleet} also has a catch for the whole of {row.year}", "catches", i
+            )
         for i, name in enumerate(keys["streams"]):
             taken = name in ("base", ADVISED) or name.startswith("scenario_")
             require(not taken, "is the name of a scenario", "streams", i, "name")
@@ -287,7 +315,7 @@ class Management(Spec):
 
     def _check_sharing(self) -> None:
         shares = [row.f_share for row in self.fleets if row.f_share is not None]
-        require(not shares or sum(shares) > 0, "need an `f_share` above 0", "fleets")
+        require(not shares or any(map(np.any, shares)), "need an `f_share` above 0", "fleets")
         groups = max((row.group or 0 for row in self.fleets), default=0)
         require(self.sharing.allocations or not groups, "have groups but no allocations", "fleets")
         for i, row in enumerate(self.sharing.allocations):
@@ -302,6 +330,22 @@ class Management(Spec):
         for path, name in mentions:
             if name is not None:
                 require(name in names, unknown("fleet", name, names), "management", *path)
+
+    def check_structure(self, seasons: int, areas: Sequence[str | None]) -> None:
+        """Blame a season or an area that the stock lacks. `areas` has that of each fishery."""
+        has = f"as the stock has {count(seasons, 'season')}"
+        for i, row in enumerate(self.catches):
+            cause = f"cannot be {row.season}, {has}"
+            require((row.season or 1) <= seasons, cause, "management", "catches", i, "season")
+        for i, fleet in enumerate(self.fleets):
+            fits = not isinstance(fleet.f_share, tuple) or len(fleet.f_share) == seasons
+            cause = f"needs one number, or one for each season, {has}"
+            require(fits, cause, "management", "fleets", i, "f_share")
+        fished = sorted(set(filter(None, areas)))
+        for i, cap in enumerate(self.sharing.area_caps):
+            path = "management", "sharing", "area_caps", i, "area"
+            require(cap.area in fished, unknown("fished area", cap.area, fished), *path)
+            require(all(areas), "needs every fishery to have an `area`", *path)
 
     @property
     def thresholds(self) -> tuple[float, float]:

@@ -9,10 +9,11 @@ from functools import partial
 from pathlib import Path
 
 from tests.io.ss3 import generated
-from tests.io.ss3.generated import free, line, lines, short
+from tests.io.ss3.generated import YEARS, free, line, lines, short
 from tests.io.ss3.record_answers import numbers_in, record, report_of
 from tests.io.ss3.variants import ENVIRONMENT, MULTIPLIED, POPE, discards
 from tests.io.ss3.variants import VARIANTS as OPTIONS
+from tests.io.ss3.variants_structure import GROWTH_BLOCKS, STRUCTURE
 
 ANSWERS = Path(__file__).with_name("ss3_forecasts.csv")
 AHEAD = range(2021, 2029)
@@ -36,24 +37,33 @@ LABELS = [
     "top_of_profile",  # the highest yield in the report's `SPR/YPR_Profile`
 ]
 FORECAST = """{benchmarks} {msy} 0.45 0.4
-0 0 0 0 0 0 -999 0 -999 0
+{benchmark_years} -999 0
 1
-{rate} 8 1
-0 0 -2 0 2005 2015
-0
+{rate} 8 {multiplier}
+{averaged}
 {rule} 0.4 0.1 0.9
 {loops} {recruitment} 0
-2023 0 0 0 0 1 2
+2023 0 0 0 0 {relative_f}
 {cap}-9999 0
--9999 0
--9999 0
-2
-2021 1 1 350
--9999 0 0 0
+{area_cap}-9999 0
+{groups}
+{catches}
+-9999 0 0 0 0
 999
 """
 USUAL = {"benchmarks": 1, "msy": 2, "rate": 1, "rule": 3, "recruitment": "0 1", "cap": ""}
-USUAL |= {"loops": "3 3"}
+USUAL |= {"loops": "3 3", "benchmark_years": "0 0 0 0 0 0 -999 0", "multiplier": 1, "area_cap": ""}
+USUAL |= {"averaged": "0 0 -2 0 2005 2015\n0", "relative_f": "1 2", "groups": "-9999 0"}
+USUAL |= {"catches": "-1\n2021 1 1 350 2"}
+
+
+def averaged(*rows):
+    """SS3's list of the factors that its forecast averages."""
+    return "\n".join(["-12345", "10 1 0 0", "11 1 -2 0", *rows, "-9999 0 0 0"])
+
+
+def divided(name, **forecast):
+    return STRUCTURE[name] | {"forecast": {"catches": "-1\n2021 1 1 150 2"} | forecast}
 
 
 def bycatch(settings, **forecast):
@@ -115,7 +125,53 @@ VARIANTS = {
     "survivorship": curve(7, 0.6, 1.5, female_fecundity=lines(8, 0), log_r0=free(8.3)),
     "Shepherd": curve(8, 0.6, 1.4),
     "Ricker-power": curve(9, 0.6, 1.3),
+    "M averaged": {"female_m": line(0.2, 0.01, 1, block=(1, 2))}
+    | {"biology_variation": short(0.3) + short(0.15)}
+    | {"forecast": {"averaged": averaged("1 1 2008 2016")}},
+    "a fleet that first fishes in the forecast": {
+        "catch": "".join(f"{year} 1 1 350 0.05\n" for year in YEARS),
+        "forecast": {"catches": "-1\n2022 1 2 40 3", "relative_f": "2 2\n1 1 3\n1 2 1\n-9999 0 0"},
+    },
+    "benchmarks over years of changing growth": GROWTH_BLOCKS
+    | {"forecast": {"benchmark_years": "2003 2020 0 0 0 0 -999 0"}},
 }
+ALLOCATED = {"groups": "1 1\n2 2\n-9999 0\n2021 0.6 0.4\n2025 0.8 0.2\n-9999 0 0"}
+BY_SEASON = "2 2\n1 1 1\n2 1 0\n3 1 2\n2 2 0.5\n3 2 1\n-9999 0 0"
+DIVIDED = {
+    "unequal seasons": divided("unequal seasons"),
+    "relative F by season": divided("unequal seasons", relative_f=BY_SEASON, rate=2, rule=2),
+    "a given F by season": divided("unequal seasons", rate=5, multiplier=0.5, rule=1),
+    "recent F by season": divided("unequal seasons", rate=4, rule=4),
+    "catches, caps and allocations by season": divided(
+        "unequal seasons",
+        catches="-1\n2021 2 1 100 2\n2021 3 2 20 3\n2022 1 2 0.3 99\n2022 3 1 0 2",
+        cap="1 380\n",
+        **ALLOCATED,
+    ),
+    "caps by area": divided("movement", area_cap="1 400\n2 90\n", cap="1 430\n"),
+    "allocation by area": divided("movement by season", area_cap="1 400\n", **ALLOCATED),
+    "movement averaged": divided(
+        "movement in blocks",
+        averaged=averaged("5 1 2008 2016"),
+        benchmark_years="0 0 0 0 0 0 2003 2012",
+    ),
+    "recruits' shares averaged": divided(
+        "recruits' shares with deviations",
+        averaged=averaged("4 1 2008 2012"),
+        benchmark_years="0 0 0 0 0 0 2011 2015",
+    ),
+    **{
+        name: divided(name)
+        for name in (
+            *("Pope by season", "discards by season", "seasonal weight", "quarters as years"),
+            *("spawning in a later season", "spawning within a season", "quarterly settlements"),
+            *("settlement in the next year", "settlements in one season", "movement in blocks"),
+            *("recruits' shares with deviations", "two growth patterns"),
+            *("three platoons", "males in spawning biomass", "sex change and movement"),
+        )
+    },
+}
+VARIANTS |= DIVIDED
 
 
 def write(folder, changes, **more):

@@ -104,7 +104,7 @@ def test_a_procedure_sees_neither_the_truth_nor_the_future(fit, lag):
     change = {"name": "worse", "first_year": NEXT + 3, "natural_mortality": 2, "recruitment": 0.3}
     seen = seen_by_a_procedure(fit, 5, lag, replicates=30, years=10, trials=[change])
     first = seen[0]
-    assert set(vars(first)) == {"year", "catch", "last_advice", "observations"}
+    assert set(vars(first)) == {"year", "catch", "seasonal_catch", "last_advice", "observations"}
     # The truths differ, but until something is sampled all that is known of them is the same.
     for known in (first.catch["trawl"], first.last_advice, first.index("survey").values):
         assert (known == known[0]).all()

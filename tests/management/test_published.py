@@ -26,6 +26,8 @@ def assert_as_ss3(advice, derived, tolerance):
     for ours, theirs in POINTS.items():
         assert found[ours] == pytest.approx(derived[theirs], rel=tolerance), ours
     for ours, theirs in SERIES.items():
+        if theirs == "SSB" and f"SSB_{projection.index[0]}" not in derived:
+            continue  # the starter file asks for no future biomass
         expected = [derived[f"{theirs}_{year}"] for year in projection.index]
         # Where the rule stops fishing, SS3 leaves a ten-thousandth of F.
         slack = 1e-4 * max(expected)
@@ -67,6 +69,28 @@ def test_cods_reference_rates_from_the_printed_parameters(changes):
 def test_a_folder_follows_its_forecast_file(reference, name):
     ss3 = read_ss3_results(reference / "ss3" / name)
     assert_as_ss3(made_up.estimate(ss3.stock, ss3.values).advise(), ss3.derived, 0.005)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "three_area_nomove",
+        "two_morph_seas_areas",
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("platoons", "Simple_with_DM_sizefreq", "tagging_mirrored_sel")
+        ),
+    ],
+)
+def test_a_divided_stock_follows_its_forecast_file(reference, name):
+    ss3 = read_ss3_results(reference / "ss3_structured" / name)
+    advice, derived = made_up.estimate(ss3.stock, ss3.values).advise(), ss3.derived
+    if "SSB_F01" in derived:  # with F0.1 as the target, SS3 makes no forecast in these two
+        points = made_up.points(advice.reference_points)
+        for ours in ("msy", "yield_spr", "spawning_biomass_spr"):
+            assert points[ours] == pytest.approx(derived[POINTS[ours]], rel=0.005), ours
+    else:
+        assert_as_ss3(advice, derived, 0.001)
 
 
 @pytest.fixture(scope="module")

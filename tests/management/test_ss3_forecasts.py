@@ -35,11 +35,13 @@ def differences(folder, name):
         points["msy"] = at_ss3s_f
     if stock.management.reference.target == "f0.1":  # SS3 then reports a share of unfished
         points["spawning_biomass_target"] = points["depletion_target"]
+    if stock.recruit_lag > stock.ages[0]:  # SS3 reports late settlers in the year of spawning
+        ahead["recruitment"] = ahead["recruitment"][:, 1:]
     ours = {label: points[quantity][0] for quantity, label in POINTS.items()}
     for quantity, label in SERIES.items():
         # SS3's forecast under Pope takes each age's Z from the age before, and none for the oldest.
         if (name, quantity) != ("Pope, late spawning", "spawning_biomass"):
-            ours |= {f"{label}_{y}": x for y, x in zip(AHEAD, ahead[quantity][0], strict=True)}
+            ours |= {f"{label}_{y}": x for y, x in zip(AHEAD, ahead[quantity][0], strict=False)}
     return {label: x / ss3[label] - 1 for label, x in ours.items()}
 
 

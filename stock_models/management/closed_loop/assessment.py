@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from stock_models.arrays import Array
 from stock_models.autodiff.tape import Tape
 from stock_models.errors import InputError
+from stock_models.inference.laplace.integrated import integrates
 from stock_models.inference.mle.coordinates import Coordinates
 from stock_models.inference.mle.optimiser import Gradients, descend, hessian, minimise, whitening
 from stock_models.management.basis import Basis
@@ -80,10 +81,13 @@ class Refit:
     def __init__(
         self, stock: Stock, real: Mapping[str, Array], shapes: Mapping[str, tuple[int, ...]]
     ) -> None:
-        self.parameters, self.coordinates = free_parameters(stock), Coordinates(stock, False)
+        self.parameters, self.coordinates = (
+            free_parameters(stock),
+            Coordinates(stock, integrates(stock)),
+        )
         inputs = {name: pt.tensor(shape=shape) for name, shape in shapes.items()}
         data = {n: pt.concatenate([real[n], x]) if n in real else x for n, x in inputs.items()}
-        population = population_of(stock, self.coordinates.free, False, data)
+        population = population_of(stock, self.coordinates.free, integrates(stock), data)
         vector = {self.coordinates.vector: (self.coordinates.size,)}
         total = {"total": sum(objective(population).values())}
         self._objective = Tape(vector | {inputs[name]: x for name, x in shapes.items()}, total)
@@ -188,7 +192,8 @@ def assessment(
     def advise(data: Data) -> Array:
         replicates = len(data.last_advice)
         points.extend([known] * (replicates - len(points)))
-        new = {"catch": np.stack(list(data.catch.values()), axis=-1)}
+        by_step = [own.reshape(replicates, -1) for own in data.seasonal_catch.values()]
+        new = {"catch": np.stack(by_step, axis=-1)}
         for programme in context.programmes:
             name = programme.name
             if (rows := data.observations[name].values[:, len(real[name]) :]).size:

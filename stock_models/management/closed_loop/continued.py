@@ -1,6 +1,7 @@
 """A stock carried on past its last year, as the truth's samples and the refits both need it."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 from stock_models.management.fitted import projected_fleets
@@ -35,7 +36,8 @@ def _held(name: str, parameter: Parameter, last: int, end: int) -> Changes:
 def continued(stock: Stock, management: Management, end: int) -> Stock:
     """The stock until `end`, with the rates that a projection gives it and no new observations.
 
-    Every fishery has a token catch in each new year, and its F is solved from its catch.
+    Every fishery has a token catch in each new season, and its F is solved from its catch. Tags are
+    no longer sought.
     """
     first, last = stock.years
     changes: dict[str, Any] = {"years": (first, end), "management": None}
@@ -47,10 +49,14 @@ def continued(stock: Stock, management: Management, end: int) -> Stock:
             changes |= dict(_held(name, parameter, last, end))
     if not management.follow_parameters:
         changes["yearly_weights"] = [row for row in stock.yearly_weights if row.year <= last + 1]
+    if stock.tags:
+        changes["tags.last_year"] = min(stock.tags.last_year or last, last)
+    times = product(range(last + 1, end + 1), range(1, len(stock.seasons) + 1) or [None])
+    tokens = [{"year": year, "season": season, "catch": _TOKEN_CATCH} for year, season in times]
     for fleet in stock.fisheries:
-        tokens = [{"year": year, "catch": _TOKEN_CATCH} for year in range(last + 1, end + 1)]
         changes[f"{fleet.name}.catch"] = [*fleet.catch, *tokens]
-        changes[f"{fleet.name}.fishing_mortality"] = "solved"
+        if not stock.is_state_space:
+            changes[f"{fleet.name}.fishing_mortality"] = "solved"
     return stock.with_changes(changes)
 
 

@@ -1,6 +1,6 @@
 """What a management procedure is given: the data, and never the truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +24,12 @@ class Series(NamedTuple):
 
 
 def index_of(observations: dict[str, Series], fleet: str) -> Series:
-    if f"{fleet}.index" in observations:
-        return observations[f"{fleet}.index"]
+    if (index := observations.get(f"{fleet}.index")) is not None:
+        years, rows = np.unique(index.years, return_counts=True)
+        if rows.max() == 1 or index.sd is None:
+            return index
+        mean = np.equal.outer(index.years, years) / rows
+        return Series(years, index.values @ mean, np.sqrt(index.sd**2 @ mean**2))
     if (by_age := observations.get(f"{fleet}.index_at_age")) is None:
         names = [name.rpartition(".")[0] for name in observations if ".index" in name]
         raise InputError(unknown("index", fleet, names))
@@ -44,15 +48,20 @@ class Data:
         last_advice: The tonnes that were advised, or stated, for the year before. At first it is
             the fit's median estimate of that year's removals.
         observations: Each data set by name, such as `survey.index` or `trawl.lengths`.
+        seasonal_catch: The same as `catch`, by year and season.
     """
 
     year: int
     catch: dict[str, Array]
     last_advice: Array
     observations: dict[str, Series]
+    seasonal_catch: dict[str, Array] = field(default_factory=dict)
 
     def index(self, fleet: str) -> Series:
-        """A fleet's index. One by age is summed, in the years that have all its usual ages."""
+        """A fleet's index, with the mean of any year that has several values.
+
+        One by age is summed, in the years that have all its usual ages.
+        """
         return index_of(self.observations, fleet)
 
 

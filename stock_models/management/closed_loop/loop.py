@@ -1,6 +1,6 @@
 """The loop itself: the truth is sampled, a procedure sets the catch, and the truth steps on."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +10,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from stock_models.arrays import Array
-from stock_models.dynamics.draws import Step
 from stock_models.dynamics.layout import History
 from stock_models.inference.batch import Record
 from stock_models.management.basis import Basis
@@ -27,7 +26,7 @@ from stock_models.management.closed_loop.settings import (
     Trial,
 )
 from stock_models.management.fitted import Fitted
-from stock_models.management.projection.catches import take_harvest
+from stock_models.management.projection.catches import is_stated, take_harvest
 from stock_models.management.projection.recruitment import Future
 from stock_models.management.projection.rules import limiter
 from stock_models.management.projection.run import (
@@ -43,11 +42,11 @@ from stock_models.management.projection.state import (
     HarvestRule,
     Projection,
     State,
-    catch_by_fleet,
+    Year,
 )
 from stock_models.management.settings import resolve
-from stock_models.model.parameters.estimated import observed_catch
-from stock_models.spec.management import Management
+from stock_models.model.parameters.estimated import catch_by_step
+from stock_models.spec.management import Management, StatedCatch
 from stock_models.spec.stock import Stock
 
 DONE = "done"
@@ -111,7 +110,7 @@ class _Loop:
         if isinstance(procedure, FromData):
             adviser = adviser_of(procedure, job.context, job.management, job.key)
         replicates = Replicates(self.basis.draws, job.first, job.seed)
-        catches = [fleet.name for fleet in self.basis.fleets], observed_catch(self.stock)
+        catches = [fleet.name for fleet in self.basis.fleets], catch_by_step(self.stock)
         self.manager = Manager(job.context, adviser, job.trial, replicates, *catches)
         self.projection = self._truth(self.basis)
         if isinstance(procedure, PerfectInformation):
@@ -140,30 +139,33 @@ class _Loop:
             return Harvest(f=procedure.f)
         return self.perfect(State(self.projection))
 
-    def _rest_of_advice(self, intended: Array, stated: Collection[str | None]) -> Step:
-        """The year in which fleets with no stated catch share what the advice leaves for them."""
-        fleets, counted = self.basis.fleets, self.basis.pattern.counted
-        free = np.array([not (fleet.name in stated or fleet.keeps_own_f) for fleet in fleets])
-        room = np.maximum(self.manager.last_advice - intended @ (counted * ~free), 0)
-        scale = room / np.maximum(intended @ (counted * free), 1e-100)
-        catch = {fleets[j].name: intended[:, j] * scale for j in np.flatnonzero(free)}
-        return take_harvest(self.projection, Harvest(catch=catch), self.job.management.catches)[0]
+    def _rest_of_advice(self, intended: Array, stated: Sequence[StatedCatch]) -> Year:
+        """The year in which fishing with no stated catch shares what the advice leaves for it."""
+        fleets, counted = self.basis.fleets, intended * self.basis.pattern.counted
+        free = ~is_stated(self.basis, stated) & [not fleet.keeps_own_f for fleet in fleets]
+        room = np.maximum(self.manager.last_advice - (counted * ~free).sum(axis=(1, 2)), 0)
+        scale = room / np.maximum((counted * free).sum(axis=(1, 2)), 1e-100)
+        catch = {
+            fleets[j].name: intended[..., j] * scale[:, None]
+            for j in np.flatnonzero(free.any(axis=0))
+        }
+        return take_harvest(self.projection, Harvest(catch=catch), stated)[0]
 
-    def _fished(self) -> tuple[Step, Array]:
+    def _fished(self) -> tuple[Year, Array]:
         """The true year, and by fishery the share of what it kills that is reported."""
         projection, job, fleets = self.projection, self.job, self.basis.fleets
         year, _ = take_harvest(projection, self._harvest(), job.management.catches)
-        intended = catch_by_fleet(year, projection.rates.dead_weight)
-        if stated := {row.fleet for row in job.management.catches if row.year == projection.year}:
-            if isinstance(job.procedure, FromData) and None not in stated:
+        intended = year.catch(projection.rates.dead_weight)
+        if stated := [row for row in job.management.catches if row.year == projection.year]:
+            if isinstance(job.procedure, FromData) and stated[0].fleet is not None:
                 year = self._rest_of_advice(intended, stated)
-            taken = catch_by_fleet(year, projection.rates.dead_weight)
+            taken = year.catch(projection.rates.dead_weight).sum(axis=1)
             self.manager.last_advice = taken @ self.basis.pattern.counted
             return year, np.ones(len(fleets))
         killed, reported = self.manager.compliance(job.implementation_sd)
         if (killed != 1).any():
             managed = [(j, x.name) for j, x in enumerate(fleets) if not x.keeps_own_f]
-            catch = {name: intended[:, j] * killed for j, name in managed}
+            catch = {name: intended[..., j] * killed[:, None] for j, name in managed}
             year, _ = take_harvest(projection, Harvest(catch=catch))
         return year, np.array([1 if fleet.keeps_own_f else reported for fleet in fleets])
 
@@ -175,18 +177,19 @@ class _Loop:
         build = partial(Observer.in_year, *arguments, job.posterior)
         return GRAPHS.get(job.key, ("truth", like), build)
 
-    def _observe(self, year: Step, reported: Array) -> None:
-        job, rates = self.job, self.projection.rates
+    def _observe(self, year: Year, reported: Array) -> None:
+        job, rates, truth = self.job, self.projection.rates, year.history
         if isinstance(job.procedure, Assessment):
-            year = year._replace(fishing=np.maximum(year.fishing, _LEAST_F))
-        catch = np.empty_like(year.fishing)
-        for j, fleet in enumerate(self.stock.fisheries):
-            kept = np.einsum(
-                "dc,dc->d", rates.counted("retained", fleet.catch_unit)[:, j], year.exposed
+            year = year._replace(
+                history=truth._replace(fishing=np.maximum(truth.fishing, _LEAST_F))
             )
-            share = reported[j] * job.draws.get(f"{fleet.name}.reported_share", 1.0)
-            catch[:, j] = year.fishing[:, j] * kept * share
-        truth = History(*year[: len(History._fields)])
+        units = {fleet.catch_unit for fleet in self.stock.fisheries}
+        kept = {unit: year.catch(rates.counted("retained", unit)) for unit in units}
+        catch = np.empty_like(truth.fishing)
+        for j, fleet in enumerate(self.stock.fisheries):
+            share = reported[j] * job.draws.get(f"{fleet.name}.reported_share", np.ones(1))
+            catch[..., j] = kept[fleet.catch_unit][..., j] * share[:, None]
+        truth = History(*(part[:, : len(year.spans)] for part in year.history))
         self.manager.record(catch, truth, job.draws, self._observer)
 
     def run(self) -> Paths:
@@ -196,14 +199,14 @@ class _Loop:
             year, reported = self._fished()
             self._observe(year, reported)
             values = outcome(self.projection, year)
-            by_fleet = catch_by_fleet(year, self.projection.rates.dead_weight)
+            by_fleet = np.stack([values[f"{fleet.name}.catch"] for fleet in basis.fleets], axis=1)
             found.append(
                 {
                     "catch": by_fleet @ (basis.pattern.counted * reported),
                     "spawning_biomass": values["spawning_biomass"],
                     "status": values[AT_SPAWNING] / basis.unfished,
                     "fishing_mortality": values["fishing_mortality"],
-                    "closed": 1.0 * ~year.fishing[:, managed].any(axis=1),
+                    "closed": 1.0 * ~year.history.fishing[..., managed].any(axis=(1, 2)),
                     "failed": self.manager.failed,
                 }
             )

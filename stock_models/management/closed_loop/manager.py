@@ -29,7 +29,7 @@ class Manager:
     """It holds nothing of the truth but the samples that were taken from it.
 
     Args:
-        past_catch: By year and by each of `fisheries`.
+        past_catch: By step and by each of `fisheries`.
 
     Attributes:
         year: The one under way. `record` ends it.
@@ -80,15 +80,18 @@ class Manager:
 
     def _data(self, procedure: FromData) -> Data:
         catch, needs = np.concatenate(self._catches, axis=1), {x.name for x in self.needs}
+        catch = catch.reshape(len(catch), -1, self._context.stock.calendar.count, catch.shape[-1])
+        seasonal = {name: catch[..., j] for j, name in enumerate(self._fisheries)}
         return Data(
             self.year,
-            {name: catch[:, :, j] for j, name in enumerate(self._fisheries)},
+            {name: own.sum(axis=2) for name, own in seasonal.items()},
             self.last_advice.copy(),
             {
                 name: self._series(name, real, procedure.lag)
                 for name, real in self._context.knowledge.observations.items()
                 if name in needs or isinstance(procedure, Function)
             },
+            seasonal,
         )
 
     def advise(self, procedure: FromData) -> Array:
@@ -121,8 +124,8 @@ class Manager:
         draws: Mapping[str, Array],
         observer: Callable[[], Observer],
     ) -> None:
-        """End the year with its reported catch by fishery, and any samples that are due."""
-        self._catches.append(catch[:, None])
+        """End the year with its reported catch by season and fishery, and any samples due."""
+        self._catches.append(catch.reshape(len(catch), -1, len(self._fisheries)))
         if due := [programme for programme in self.needs if self.year in programme.years]:
             draw = observer().sampler(draws, truth)
             drift = (1 + self._trial.catchability_drift) ** max(

@@ -54,9 +54,7 @@ def knowledge(result: Result, counted: Array) -> Knowledge:
     years = tuple(range(len(stock.year_list)))[-_RECENT_YEARS:]
 
     def outputs(population: Population) -> dict[Any, Tensor]:
-        mortality = population.parameters.in_years(
-            population.life.natural_mortality, list(years[-1:])
-        )
+        mortality = population.parameters.in_years(population.life.natural_mortality, [years[-1]])
         found = {"removals": removals(population, years) @ counted, "m": mortality[0, 0, -1]}
         floating = observation_parameters(population)
         for name, rates in population.fleets.items():

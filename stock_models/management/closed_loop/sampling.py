@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from stock_models.arrays import Array, Tensor
+from stock_models.autodiff.routine import axes
 from stock_models.dynamics.layout import History
 from stock_models.errors import InputError, unknown
 from stock_models.inference.evaluation import Calculator
@@ -22,7 +23,7 @@ from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 
 RECENT = 5  # sampled years, which set a data set's rhythm and its precision
-_KINDS = ("index", "lengths", "ages", "discards", "mean_sizes", "sizes_at_age")
+_AT_AGE = ("catch_at_age", "index_at_age")
 _MEASURES = ("biomass", "numbers", "spawning_biomass", "fishing_mortality", "recruitment")
 
 
@@ -41,7 +42,7 @@ class Programme(NamedTuple):
     @property
     def setting(self) -> str:
         """Where the stock holds its rows."""
-        return f"{self.name}.{DATA_ROWS[self.kind]}"
+        return f"{self.name}.{DATA_ROWS.get(self.kind, 'samples')}"
 
     @property
     def is_index(self) -> bool:
@@ -53,8 +54,8 @@ class Programme(NamedTuple):
 
 def _repeatable(stock: Stock, fleet: Fleet, kind: str) -> list[Any]:
     """The rows that a single future year could give again."""
-    data = getattr(fleet, kind)
-    if data is None or not data.emphasis:
+    data = fleet.data(kind)
+    if not data.emphasis:
         return []
     if kind == "index":
         ahead = data.measures == "recruitment" and stock.recruit_lag > stock.ages[0]
@@ -76,13 +77,14 @@ def programmes(
     """Each data set that was still being collected goes on at its recent rhythm, until `end`.
 
     It repeats the rows of the recent year whose precision is the median. `stated` gives the years
-    between samples for any of them, or 0 for none. `at_age` adds the indices at age.
+    between samples for any of them, or 0 for none. `at_age` adds the numbers at age.
     """
     found, last = [], stock.years[1]
     possible = {
         (fleet.name, kind): rows
         for fleet in stock.fleets
-        for kind in (*_KINDS, *["index_at_age"] * at_age)
+        for kind in fleet.kinds
+        if at_age or kind not in _AT_AGE
         if (rows := _repeatable(stock, fleet, kind))
     }
     for name in stated:
@@ -136,14 +138,20 @@ class Observer:
         self, stock: Stock, years: Mapping[str, int], constants: Mapping[str, float], sampling: bool
     ) -> None:
         self._constants, self._data = constants, dict[str, Observed]()
-        every_year = np.zeros(len(stock.year_list) + 1, dtype=int)
+        seasons, sets = stock.calendar.count, stock.data_sets
+        every_year = np.arange(len(stock.year_list) * seasons + 1) % seasons
 
         def outputs(population: Population) -> dict[Any, Tensor]:
             given = (population.data[f"truth.{field}"] for field in History._fields)
-            population.history = History(*(x[None][every_year] for x in given))
+            population.history = History(
+                *(
+                    x[every_year if own[0] == "start" else every_year[:-1]]
+                    for x, own in zip(given, axes(History).values(), strict=True)
+                )
+            )
             # A state-space model would take the year after its last from its own states.
             population.present = partial(Population.present, population)  # type: ignore[method-assign]
-            found = observations(population, {name.rpartition(".")[2] for name in years})
+            found = observations(population, {sets[name][1] for name in years})
             wanted: dict[Any, Tensor] = {}
             for name, year in years.items():
                 data = found[name]
@@ -152,8 +160,8 @@ class Observer:
                 wanted |= {(name, field): getattr(data, field)[own] for field in data.varying}
             return wanted
 
-        cells, fleets = (stock.sexes * len(stock.age_list),), (len(stock.fisheries),)
-        shapes = History(cells, cells, cells, fleets, fleets, (), ())._asdict()
+        cells, fleets = (seasons, stock.cells.count), (seasons, len(stock.fisheries))
+        shapes = History(cells, cells, cells, fleets, fleets, (seasons,), (seasons,))._asdict()
         inputs = {f"truth.{field}": shape for field, shape in shapes.items()}
         self._expected = Calculator(stock, outputs, sampling, inputs)
 
@@ -169,7 +177,7 @@ class Observer:
         """With the rates that a projection has in that year."""
         changes, constants = _unfloated(stock, sampled), {}
         for programme in sampled:
-            data, name = getattr(stock.fleet(programme.fleet), programme.kind), programme.name
+            data, name = stock.fleet(programme.fleet).data(programme.kind), programme.name
             changes[programme.setting] = programme.rows_in([year])
             if getattr(data, "periods", None):
                 changes[f"{name}.periods"] = ()

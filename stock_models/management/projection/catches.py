@@ -5,19 +5,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from stock_models.arrays import Array
-from stock_models.dynamics.draws import Step
 from stock_models.errors import InputError, unknown
 from stock_models.management.basis import Basis
-from stock_models.management.projection.state import Harvest, Projection, catch_by_fleet
+from stock_models.management.projection.state import Harvest, Projection, Year
 from stock_models.spec.management import StatedCatch
 
 _TAKEN = 1 - 1e-6  # of a catch: with this much, it counts as taken in full
 
 
-def for_each_draw(value: object, name: str, draws: int) -> Array:
+def for_each_draw(value: object, name: str, draws: int, *seasons: int) -> Array:
     """A rule's number, or its array, once it is known to be usable."""
     try:
-        each = np.broadcast_to(np.asarray(value, dtype=float), draws)
+        each = np.broadcast_to(np.asarray(value, dtype=float), (draws, *seasons))
     except (TypeError, ValueError):
         cause = f"its {name} must be one number, or one for each of the {draws} draws"
         raise InputError(cause, place="rule") from None
@@ -30,26 +29,33 @@ def _ratio(above: Array, below: Array, otherwise: float) -> Array:
     return np.divide(above, below, out=np.full(above.shape, otherwise), where=below > 0)
 
 
-def _shortfall(projection: Projection, year: Step, catch: Array) -> Array:
+def _shortfall(projection: Projection, year: Year, catch: Array) -> Array:
     """The tonnes of `catch` that the stock could not give."""
-    short = np.where(year.caught < catch * _TAKEN, catch - year.caught, 0)
+    caught = year.history.caught
+    short = np.where(caught < catch * _TAKEN, catch - caught, 0)
     if short.any():
-        short *= _ratio(catch_by_fleet(year, projection.rates.dead_weight), year.caught, 1.0)
-    return short.sum(axis=1)
+        short *= _ratio(year.catch(projection.rates.dead_weight), caught, 1.0)
+    return short.sum(axis=(1, 2))
 
 
 def _is_shared(basis: Basis, year: int) -> bool:
     sharing = basis.management.sharing
-    stated = sharing.total_cap or sharing.allocations or any(fleet.cap for fleet in basis.fleets)
+    stated = sharing.total_cap or sharing.area_caps or sharing.allocations
+    stated = stated or any(fleet.cap for fleet in basis.fleets)
     return bool(stated) and (sharing.first_year is None or year >= sharing.first_year)
 
 
-def _shared(basis: Basis, year: int, catch: Array) -> Array:
-    """Fleets' caps come first, then the cap on the total, then the allocation, as in SS3."""
-    sharing = basis.management.sharing
-    catch = np.minimum(catch, [fleet.cap or np.inf for fleet in basis.fleets])
-    if sharing.total_cap:
-        catch /= np.maximum(catch.sum(axis=1, keepdims=True) / sharing.total_cap, 1)
+def _shared(basis: Basis, year: int, by_season: Array) -> Array:
+    """Fleets' caps come first, then those on areas and the total, then the allocation, as in SS3.
+
+    Each applies to the year's catch, and changes a fleet's seasons alike.
+    """
+    sharing, asked = basis.management.sharing, by_season.sum(axis=1)
+    catch = np.minimum(asked, [fleet.cap or np.inf for fleet in basis.fleets])
+    caps = [(row.area, row.cap) for row in sharing.area_caps]
+    for area, cap in [*caps, (None, sharing.total_cap or np.inf)]:
+        within = [area in (None, fleet.area) for fleet in basis.stock.fisheries]
+        catch[:, within] /= np.maximum(catch[:, within].sum(axis=1, keepdims=True) / cap, 1)
     if allocations := sorted(sharing.allocations, key=lambda row: row.year):
         shares = [allocations[0], *(row for row in allocations if row.year <= year)][-1].shares
         groups = np.array([fleet.group or 0 for fleet in basis.fleets])
@@ -61,65 +67,93 @@ def _shared(basis: Basis, year: int, catch: Array) -> Array:
                 place = "management.sharing.allocations"
                 raise InputError(f"{cause}. Give its fleets an `f_share`", place=place)
             catch[:, groups == group] *= _ratio(joint * share / sum(shares), own, 0.0)[:, None]
-    return catch
+    return by_season * _ratio(catch, asked, 0.0)[:, None]
 
 
-def _asked(projection: Projection, harvest: Harvest) -> tuple[Array, Array, Array]:
-    """A harvest as F or catch by fleet, and the tonnes that are already known to be missed."""
+def _asked(projection: Projection, harvest: Harvest) -> tuple[Array, Array, Array, Array]:
+    """A harvest as fleets' F or catch by season, or their yearly catch; and the tonnes missed."""
     basis, (shares, fixed, _) = projection.basis, projection.basis.pattern
-    draws, names = basis.draws, [fleet.name for fleet in basis.fleets]
-    catch, f, short = np.zeros_like(shares), np.zeros(draws), np.zeros(draws)
+    (draws, seasons, fleets), names = shares.shape, [fleet.name for fleet in basis.fleets]
+    f, catch, yearly = np.zeros((draws, 1)), np.zeros_like(shares), np.zeros((draws, fleets))
+    short = np.zeros(draws)
     if isinstance(harvest.catch, Mapping):
         for name, own in harvest.catch.items():
             if name not in names:
                 raise InputError(unknown("fishery", name, names), place="rule")
-            catch[:, names.index(name)] = for_each_draw(own, "catch", draws)
+            if getattr(own, "ndim", 0) == 2:
+                catch[..., names.index(name)] = for_each_draw(own, "catch", draws, seasons)
+            else:
+                yearly[:, names.index(name)] = for_each_draw(own, "catch", draws)
         fixed = fixed * [name not in harvest.catch for name in names]
     elif harvest.catch is not None:
         wanted = for_each_draw(harvest.catch, "catch", draws)
-        year = projection.fish_together(f, wanted)
-        f, taken = year.fishing[:, 0], year.caught.sum(axis=1)
+        year, f = projection.fish_together(np.zeros(draws), wanted)
+        taken = year.history.caught.sum(axis=(1, 2))
         short = np.where(taken < wanted * _TAKEN, wanted - taken, 0)
     else:
-        f = np.minimum(for_each_draw(harvest.f, "F", draws), basis.stock.max_f)
-    return f[:, None] * shares + fixed, catch, short
+        f = np.minimum(for_each_draw(harvest.f, "F", draws), basis.steps.highest_f)[:, None]
+    return f[..., None] * shares + fixed, catch, yearly, short
+
+
+def is_stated(basis: Basis, stated: Sequence[StatedCatch]) -> np.ndarray:
+    """By season and fishery, whether one of these catches is for it."""
+    found = np.zeros(basis.pattern.shares.shape[1:], dtype=bool)
+    for row in stated:
+        found[_place(basis, row)] = True
+    return found
+
+
+def _place(basis: Basis, row: StatedCatch) -> tuple[slice, int]:
+    seasons = slice(row.season - 1, row.season) if row.season else slice(None)
+    return seasons, [fleet.name for fleet in basis.fleets].index(str(row.fleet))
 
 
 def take_harvest(
     projection: Projection, harvest: Harvest, stated: Sequence[StatedCatch] = ()
-) -> tuple[Step, Array]:
+) -> tuple[Year, Array]:
     """The year under a harvest, and the tonnes asked for that could not be taken.
 
-    A fleet's catch that is `stated` for the year replaces its part of the harvest.
+    A fleet's catch that is `stated` for the year, or for a season, replaces that of the harvest.
     """
-    basis, rates = projection.basis, projection.rates
+    basis, rates, shares = projection.basis, projection.rates, projection.basis.pattern.shares
     stated = [row for row in stated if row.year == projection.year]
     if stated and stated[0].fleet is None:
         harvest, stated = Harvest(catch=stated[0].catch), ()
-    f, catch, short = _asked(projection, harvest)
+    f, catch, yearly, short = _asked(projection, harvest)
     counted = rates.dead_weight.copy() if stated else rates.dead_weight
-    ruled = np.array([not fleet.keeps_own_f for fleet in basis.fleets])
-    own = {row.fleet: row for row in stated}
-    for j, fleet in enumerate(basis.stock.fisheries):
-        if row := own.get(fleet.name):
-            f[:, j], catch[:, j] = (row.catch, 0) if row.counts == "f" else (0, row.catch)
-            part = "dead" if row.counts == "dead" else "retained"
-            counted[:, j], ruled[j] = rates.counted(part, fleet.catch_unit)[:, j], False
-    fraction = np.where(ruled, for_each_draw(harvest.fraction, "fraction", basis.draws)[:, None], 1)
-    short = short * (basis.pattern.shares * fraction)[:, ruled].sum(axis=1)
+    if stated and yearly.any():
+        catch, yearly = catch + projection.by_season(yearly, f, catch, counted), 0 * yearly
+    for row in stated:
+        seasons, j = _place(basis, row)
+        part, fleet = "dead" if row.counts == "dead" else "retained", basis.stock.fisheries[j]
+        counted[:, seasons, j] = rates.counted(part, fleet.catch_unit)[:, seasons, j]
+        f[:, seasons, j] = catch[:, seasons, j] = 0
+        if row.season:
+            (f if row.counts == "f" else catch)[:, seasons, j] = row.catch
+        elif row.counts == "f":
+            f[..., j] = row.catch * basis.seasons_of(shares + basis.pattern.fixed)[..., j]
+        else:
+            yearly[:, j] = row.catch
+    if yearly.any():
+        catch += projection.by_season(yearly, f, catch, counted)
+    ruled = ~is_stated(basis, stated) & [not fleet.keeps_own_f for fleet in basis.fleets]
+    fraction = for_each_draw(harvest.fraction, "fraction", basis.draws)[:, None, None]
+    short = short * basis.steps.yearly(shares * fraction * ruled)
+    fraction = np.where(ruled, fraction, 1)
 
     shared = _is_shared(basis, projection.year) and not isinstance(harvest.catch, Mapping)
-    if shared or (fraction != 1).any():
+    too_fast = len(basis.steps.spans) > 1 and (f > basis.stock.max_f).any()  # in a short season
+    if shared or too_fast or (fraction != 1).any():
         first, sharing = projection.fish(f, catch, counted), basis.management.sharing
         short += _shortfall(projection, first, catch)
         unit = rates.counted(sharing.counts, sharing.unit)
-        wanted = catch_by_fleet(first, unit) * fraction
+        wanted = first.catch(unit) * fraction
         if shared:
             catch, counted = _shared(basis, projection.year, wanted), unit
             f = f * fraction * (wanted == 0)  # a fleet that keeps no fish has only its F
         else:  # stated catches stay as they were stated
-            counted = np.where(ruled[:, None], unit, counted) if stated else unit
-            catch = np.where(ruled, wanted, first.caught * (catch > 0))
+            counted = np.where(ruled[..., None], unit, counted) if stated else unit
+            catch = np.where(ruled, wanted, first.history.caught * (catch > 0))
             f = f * np.where(ruled, fraction * (wanted == 0), 1)
     year = projection.fish(f, catch, counted)
     return year, short + _shortfall(projection, year, catch)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stock_models.errors import InputError
 from stock_models.management.basis import Basis
-from stock_models.management.projection.run import AT_SPAWNING, Paths, Scenario, run
+from stock_models.management.projection.run import AT_SPAWNING, Paths, Scenario, fleet_catches, run
 from stock_models.management.projection.state import Harvest
 from stock_models.spec.management import ADVISED
 
@@ -24,12 +24,12 @@ def _yearly(basis: Basis, catches: Sequence[float]) -> Scenario:
 def streams(basis: Basis, base: Paths) -> dict[str, Scenario]:
     """The base scenario's median catches, and then the stock's own streams."""
     # Bycatch that is no part of the catch keeps its own F.
-    names = [fleet.name for fleet in basis.fleets if fleet.counted or not fleet.keeps_own_f]
-    by_fleet = np.array([base[f"{name}.catch"].mean(axis=0) for name in names])
-    by_fleet *= np.median(base["catch"], axis=0) / np.maximum(base["catch"].mean(axis=0), 1e-300)
+    fleets = [(j, x.name) for j, x in enumerate(basis.fleets) if x.counted or not x.keeps_own_f]
+    scale = np.median(base["catch"], axis=0) / np.maximum(base["catch"].mean(axis=0), 1e-300)
+    catches = fleet_catches(basis, base).mean(axis=0) * scale[:, None, None]
     advised = {
-        year: Harvest(catch=dict(zip(names, catches, strict=True)))
-        for year, catches in zip(basis.years, by_fleet.T, strict=False)
+        year: Harvest(catch={name: own[None, :, j] for j, name in fleets})
+        for year, own in zip(basis.years, catches, strict=False)
     }
     own = {row.name: _yearly(basis, row.catches) for row in basis.management.streams}
     return {ADVISED: lambda state, _: advised[state.year], **own}

@@ -23,7 +23,7 @@ def scenarios(basis: Basis, rule: NorthPacific, base: Paths | None) -> dict[str,
     The first projected year is the current one, whose stated catch all seven take.
     """
     first, last = basis.stock.years
-    recent = basis.directed_f((max(last - rule.recent_years + 1, first), last)).sum(axis=1)
+    recent = basis.steps.yearly(basis.directed_f((max(last - rule.recent_years + 1, first), last)))
 
     def maximum(state: State, limits: Limits) -> Harvest:
         if rule.abc_fraction == 1 and limits.harvest:
@@ -113,7 +113,7 @@ def summary_table(
     run(basis, record, years=2)
     rates = {name: np.stack(by_year).T for name, by_year in limits.items()}
     twice = np.ones(2)
-    mortality = basis.rates[0].natural_mortality[:, len(basis.stock.age_list) - 1]
+    mortality = basis.steps.oldest_mortality(basis.rates[0].natural_mortality)[:, 0]
     rows = {
         "natural_mortality": np.outer(mortality, twice),
         "total_biomass": paths["total_biomass"],

@@ -52,8 +52,7 @@ def sigma_growth(rule: Pacific, basis: Basis) -> float:
     """
     if rule.sigma_growth is not None:
         return rule.sigma_growth
-    ages = len(basis.stock.age_list)
-    by_sex = basis.fitted.reference_rates.natural_mortality[:, ages - 1 :: ages]
+    by_sex = basis.steps.oldest_mortality(basis.fitted.reference_rates.natural_mortality)
     m = round(float(np.median(np.exp(np.log(by_sex).mean(axis=1)))), 3)
     return 0.52 * m if m > 0.15 else 0.075
 
@@ -69,16 +68,31 @@ def _pacific(rule: Pacific, basis: Basis) -> Limiter:
 
 
 def _ramp_rate(rule: Ramp, basis: Basis) -> Array:
+    summed = basis.reference_pattern.shares.sum(axis=(1, 2))  # over the seasons, for an F of 1
     match rule.rate:
         case "spr":
-            return basis.equilibrium.f_at_spr(basis.management.spr)
+            rate = basis.equilibrium.f_at_spr(basis.management.spr)
         case "msy":
-            return basis.f_msy
+            rate = basis.f_msy
         case "target":
-            return basis.f_target
+            rate = basis.f_target
         case "recent":
-            return basis.directed_f(basis.management.share_years).sum(axis=1)
-    return np.full(basis.draws, min(float(rule.rate), basis.stock.max_f))
+            return basis.steps.yearly(basis.directed_f(basis.management.share_years))
+        case _:
+            rate, summed = np.full(basis.draws, float(rule.rate)), np.ones(1)
+    top: Array | float = basis.steps.highest_f
+    if rule.sum_of_seasons:
+        projected = basis.pattern.shares.sum(axis=(1, 2))
+        rate, top = rate * summed / projected, basis.stock.max_f / projected
+    if (capped := np.mean(rate > top)) and (
+        rule.sum_of_seasons or basis.management.reference.max_f
+    ):
+        what = "F, summed over the seasons," if rule.sum_of_seasons else "F"
+        basis.note(
+            f"{basis.in_draws(float(capped))} the rule's {what} is above the highest allowed F of "
+            f"{basis.stock.max_f:g}, so the projection fishes at that limit."
+        )
+    return np.minimum(rate, top)
 
 
 def _ramp(rule: Ramp, basis: Basis) -> Limiter:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from stock_models.arrays import Array
-from stock_models.dynamics.draws import Step
 from stock_models.errors import InputError
 from stock_models.management.basis import Basis
 from stock_models.management.projection.catches import take_harvest
@@ -16,13 +15,15 @@ from stock_models.management.projection.state import (
     HarvestRule,
     Projection,
     State,
-    catch_by_fleet,
+    Year,
+    at_spawning,
 )
+from stock_models.management.rates import merged
 from stock_models.spec.management import StatedCatch
 
-Paths = dict[str, Array]  # each quantity as draws by years
+Paths = dict[str, Array]  # each quantity as draws by years, and then by any area or season
 Scenario = Callable[[State, Limits], Harvest | None]
-AT_SPAWNING = "spawning_biomass_at_spawning"
+AT_SPAWNING, BY_SEASON = "spawning_biomass_at_spawning", "catch_by_season"
 
 
 def following(rule: HarvestRule | None) -> Scenario:
@@ -37,30 +38,55 @@ def answer(scenario: Scenario, state: State, limits: Limits) -> Harvest:
     return harvest
 
 
-def outcome(projection: Projection, year: Step) -> dict[str, Array]:
+def _by_area(projection: Projection, year: Year) -> dict[str, Array]:
+    basis, rates, history = projection.basis, projection.rates, year.history
+    steps, counted, areas = basis.steps, basis.pattern.counted, basis.stock.areas
+    in_area = np.equal.outer(steps.labels["area"], np.arange(len(areas))) * 1.0
+    spawners = steps.alive_at(history.numbers, history.mortality, basis.stock.spawning_timing)
+    spawning = (spawners * rates.fecundity) @ in_area
+    killed = merged(rates.dead_weight, history.fishing * counted * year.spans[:, None])
+    fishes = [[x.area in (None, area.name) for area in areas] for x in basis.stock.fisheries]
+    return {
+        "catch": (killed * year.exposed).sum(axis=1) @ in_area,
+        "spawning_biomass": spawning,
+        "depletion": spawning / (basis.fitted["unfished_by_cell"] @ in_area + 1e-100),
+        "total_biomass": (history.numbers[:, 0] * rates.weight) @ in_area,
+        "recruitment": year.recruits[:, None] * rates.area_share,
+        "fishing_mortality": steps.weights @ history.fishing @ fishes,
+    }
+
+
+def outcome(projection: Projection, year: Year) -> dict[str, Array]:
     """What a year reports. `spawning_biomass` is at the fit's time of year, as `depletion` is."""
-    basis, rates = projection.basis, projection.rates
-    by_fleet, counted = catch_by_fleet(year, rates.dead_weight), basis.pattern.counted
-    at_spawning = year.spawning
-    if basis.timing != basis.stock.spawning_timing:
-        spawners = year.numbers * np.exp(-basis.timing * year.mortality)
-        at_spawning = np.einsum("dc,dc->d", spawners, rates.fecundity)
+    basis, rates, history = projection.basis, projection.rates, year.history
+    by_season, counted = year.catch(rates.dead_weight), basis.pattern.counted
+    by_fleet = by_season.sum(axis=1)
     values = {
         "catch": by_fleet @ counted,
         "spawning_biomass": year.spawning,
         "depletion": year.spawning / basis.fitted["unfished"],
-        AT_SPAWNING: at_spawning,
-        "total_biomass": np.einsum("dc,dc->d", year.numbers, rates.weight),
+        AT_SPAWNING: at_spawning(projection, history),
+        "total_biomass": np.einsum("dc,dc->d", history.numbers[:, 0], rates.weight),
         "recruitment": year.recruits,
-        "fishing_mortality": year.fishing.sum(axis=1),
+        "fishing_mortality": basis.steps.yearly(history.fishing),
     }
     if rates.retained_weight is not rates.dead_weight:
-        values["retained_catch"] = catch_by_fleet(year, rates.retained_weight) @ counted
-    return values | {f"{x.name}.catch": by_fleet[:, j] for j, x in enumerate(basis.fleets)}
+        values["retained_catch"] = year.catch(rates.retained_weight).sum(axis=1) @ counted
+    values |= {f"{x.name}.catch": by_fleet[:, j] for j, x in enumerate(basis.fleets)}
+    if len(basis.stock.areas) > 1:
+        values |= {f"{name}_by_area": x for name, x in _by_area(projection, year).items()}
+    return values | ({BY_SEASON: by_season} if len(year.spans) > 1 else {})
 
 
 def as_paths(years: Sequence[dict[str, Array]]) -> Paths:
-    return {name: np.stack([values[name] for values in years]).T for name in years[0]}
+    return {name: np.stack([values[name] for values in years]).swapaxes(0, 1) for name in years[0]}
+
+
+def fleet_catches(basis: Basis, paths: Paths) -> Array:
+    """The tonnes killed, by draw, year, season and fishery."""
+    if BY_SEASON in paths:
+        return paths[BY_SEASON]
+    return np.stack([paths[f"{fleet.name}.catch"] for fleet in basis.fleets], axis=-1)[:, :, None]
 
 
 def run(
@@ -105,9 +131,10 @@ def run_rule(basis: Basis, rule: HarvestRule | None, years: int | None = None) -
         "deviations. They are then taken from the stock that does have them."
     )
     planned = run(basis, following(rule), years, future=future_recruitment(basis, False))
+    catches = fleet_catches(basis, planned)
 
     def as_planned(state: State, _: Limits) -> Harvest:
-        i = state.year - basis.years[0]
-        return Harvest(catch={x.name: planned[f"{x.name}.catch"][:, i] for x in basis.fleets})
+        own = catches[:, state.year - basis.years[0]]
+        return Harvest(catch={fleet.name: own[..., j] for j, fleet in enumerate(basis.fleets)})
 
     return run(basis, as_planned, years) | {name: planned[name] for name in ("ofl", "abc", "f_ofl")}

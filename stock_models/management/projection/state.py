@@ -3,19 +3,22 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stock_models.arrays import Array
-from stock_models.dynamics.draws import Step, step
+from stock_models.dynamics import draws
+from stock_models.dynamics.layout import EXACT_POPE, History, Inputs
 from stock_models.errors import InputError
 from stock_models.management.basis import Basis
 from stock_models.management.projection.recruitment import Future
 from stock_models.management.rates import Rates, merged
-from stock_models.model.population.structure import annual_structure
+from stock_models.processes.fishing import smooth_cap
 
-_BYCATCH_ROUNDS = 8  # each cuts the error in a total catch by about the bycatch's share of it
+# Of sharing a year's catch among seasons, and with bycatch. Each leaves a fraction of the error.
+_ROUNDS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +26,9 @@ class Harvest:
     """A rule's answer: `f` or `catch`, as one number or as one for each draw.
 
     Attributes:
-        f: The fleets' fully selected rates, summed.
-        catch: Tonnes killed: by all fleets together, or by each under its name.
+        f: The fleets' fully selected rates, summed, and averaged over the year.
+        catch: Tonnes killed: by all fleets together, or by each under its name. A fleet's
+            may also be an array of draws by seasons.
         fraction: The share of the resulting catch that is taken, as by a buffer.
     """
 
@@ -37,13 +41,40 @@ class Harvest:
             raise InputError("a `Harvest` needs exactly one of `f` and `catch`")
 
 
-def catch_by_fleet(year: Step, rate: Array) -> Array:
-    """A year's catch by draw and fishery, in the unit of a rate per fish and unit of F."""
-    return year.fishing * np.einsum("dfc,dc->df", rate, year.exposed)
+class Year(NamedTuple):
+    """A year of every draw.
+
+    Attributes:
+        history: The step's, with the draws first. Its last numbers are the next year's first.
+        exposed: By draw, season and cell, the numbers that a unit of F meets.
+        spans: By season, the time that an F acts for.
+    """
+
+    history: History
+    exposed: Array
+    spans: Array
+
+    @property
+    def spawning(self) -> Array:
+        return self.history.spawning.sum(axis=1)
+
+    @property
+    def recruits(self) -> Array:
+        return self.history.recruits[:, :-1].sum(axis=1)
+
+    def per_f(self, rate: Array) -> Array:
+        """What a unit of F catches, by draw, season and fishery, given its catch per fish."""
+        return np.einsum("dsfc,dsc->dsf", rate, self.exposed) * self.spans[:, None]
+
+    def catch(self, rate: Array) -> Array:
+        """The same for the F that each had."""
+        return self.history.fishing * self.per_f(rate)
 
 
 class Projection:
     """The fish of every draw as a year begins. `fish` tries the year, and `advance` ends it.
+
+    F and catch are by draw, season and fishery.
 
     Attributes:
         position: That of the year among the projected ones.
@@ -54,10 +85,9 @@ class Projection:
     def __init__(self, basis: Basis, future: Future) -> None:
         self.basis, self.future, self.position = basis, future, 0
         self.numbers = basis.fitted["numbers"].copy()
-        self.numbers[:, :: len(basis.stock.age_list)] = 0
+        self.numbers[:, basis.steps.structure.recruit_cells[~basis.steps.carried]] = 0
         self.last_spawning = basis.fitted["spawning_biomass"][:, -2]
         self.last_catch = basis.fitted["removals"][:, -1] @ basis.pattern.counted
-        self._structure = annual_structure(basis.stock, 1)
         self._pooled: tuple[Rates, Array, Array] | None = None
 
     @property
@@ -70,51 +100,92 @@ class Projection:
 
     def fish(
         self, f: Array, catch: Array, counted: Array, selectivity: Array | None = None
-    ) -> Step:
+    ) -> Year:
         """The year if fleets with a `catch`, as `counted`, take it and the rest fish at `f`."""
-        basis, rates, future = self.basis, self.rates, self.future
-        on_curve = future.on_curve[self.position]
-        return step(
-            self._structure,
-            self.numbers,
-            self.last_spawning,
+        basis, rates, steps = self.basis, self.rates, self.basis.steps
+        given = Inputs(
+            initial=self.numbers,
             natural_mortality=rates.natural_mortality,
-            fecundity=rates.fecundity,
             selectivity=rates.dead_numbers if selectivity is None else selectivity,
             retained=counted,
-            fishing_mortality=f,
+            fecundity=rates.fecundity[:, None],
             catch=catch,
-            curve=basis.curve if on_curve else basis.curve._replace(form="mean"),
-            recruit_scale=future.recruit_scale[self.position],
-            recruit_share=basis.fitted["sex_share"],
+            fishing_mortality=f,
+            recruit_scale=self.future.recruit_scale[self.position][:, None]
+            * np.ones(len(steps.joining)),
+            recruit_share=rates.recruit_share[:, None] * steps.joining,
+            transition_share=rates.transition,
+            earlier_spawning=self.last_spawning[:, None],
         )
+        on_curve = self.future.on_curve[self.position]
+        curve = basis.curve if on_curve else basis.curve._replace(form="mean")
+        history, _ = draws.run(given, curve, steps.structure)
+        exposed = steps.without_unborn(history.average)
+        if steps.structure.pope:  # where the fleets ask for too many, they share the shortfall
+            demand = merged(given.selectivity, history.fishing) + 1e-30
+            exposed = exposed * smooth_cap(demand, basis.stock.max_f, EXACT_POPE) / demand
+        return Year(history, exposed, steps.spans)
 
-    def advance(self, year: Step) -> None:
+    def advance(self, year: Year) -> None:
         """Go on to the next year from one that `fish` gave."""
-        self.last_catch = catch_by_fleet(year, self.rates.dead_weight) @ self.basis.pattern.counted
-        self.numbers, self.last_spawning = year.following, year.spawning
+        killed = year.catch(self.rates.dead_weight).sum(axis=1)
+        self.last_catch = killed @ self.basis.pattern.counted
+        self.numbers, self.last_spawning = year.history.numbers[:, -1].copy(), year.spawning
         self.position += 1
 
+    def by_season(self, yearly: Array, f: Array, catch: Array, counted: Array) -> Array:
+        """Fleets' `yearly` catches, so spread that each fleet's F keeps to its usual seasons.
+
+        The other arguments are those of `fish`, for the rest of the year's fishing.
+        """
+        usual = self.basis.seasons_of(self.basis.pattern.shares + self.basis.pattern.fixed)
+        spread = _spread(yearly, usual)
+        for _ in range(_ROUNDS * (usual.shape[1] > 1)):
+            per_f = self.fish(f, catch + spread, counted).per_f(counted)
+            spread = _spread(yearly, usual * (per_f + 1e-300))
+        return spread
+
     def pooled(self) -> tuple[Array, Array]:
-        """Selectivity and counted weight of the fleets as one, and of any bycatch as a second."""
+        """Selectivity and counted weight of the fleets as one, and of any bycatch as a second.
+
+        The first fishes as they do at the highest yearly F when its own F is `max_f`.
+        """
         if self._pooled is None or self._pooled[0] is not self.rates:
             shares, fixed, counted = self.basis.pattern
-            pools = [shares, fixed] if fixed.any() else [shares]
-            selectivity = np.stack([merged(self.rates.dead_numbers, f) for f in pools], axis=1)
-            weight = np.stack([merged(self.rates.dead_weight, f * counted) for f in pools], axis=1)
+            pools = [shares * self.basis.steps.weights.sum(), *[fixed] * bool(fixed.any())]
+            selectivity = np.stack([merged(self.rates.dead_numbers, f) for f in pools], axis=2)
+            weight = np.stack([merged(self.rates.dead_weight, f * counted) for f in pools], axis=2)
             self._pooled = self.rates, selectivity, weight
         return self._pooled[1:]
 
-    def fish_together(self, f: Array, catch: Array) -> Step:
-        """`fish` for one F or one counted catch, which the fleets share as they do F."""
-        selectivity, weight = self.pooled()
-        rates, wanted = np.ones(weight.shape[:2]), np.zeros(weight.shape[:2])
-        rates[:, 0], wanted[:, 0] = f, catch
+    def fish_together(self, f: Array, catch: Array) -> tuple[Year, Array]:
+        """`fish` for a yearly F or a counted catch, which fleets and seasons share as they do F.
+
+        It also returns the yearly F that each season's fishing amounts to.
+        """
+        (selectivity, weight), (shares, _, counted) = self.pooled(), self.basis.pattern
+        rates, wanted = np.ones(weight.shape[:3]), np.zeros(weight.shape[:3])
+        scale, fished = self.basis.steps.weights.sum(), shares @ counted
+        rates[..., 0], wanted[..., 0] = f[:, None] / scale, _spread(catch, fished)
         year = self.fish(rates, wanted, weight, selectivity)
-        for _ in range(_BYCATCH_ROUNDS * (weight.shape[1] > 1 and catch.any())):
-            wanted[:, 0] = np.maximum(catch - year.caught[:, 1], 0)
+        for _ in range(_ROUNDS * (wanted[0].size > 1 and catch.any())):
+            left = np.maximum(catch - year.history.caught[..., 1:].sum(axis=(1, 2)), 0)
+            wanted[..., 0] = _spread(left, year.per_f(weight)[..., 0] + 1e-300 * fished)
             year = self.fish(rates, wanted, weight, selectivity)
-        return year
+        return year, year.history.fishing[..., 0] * scale
+
+
+def _spread(yearly: Array, by_season: Array) -> Array:
+    return yearly[:, None] * (by_season / np.maximum(by_season.sum(axis=1, keepdims=True), 1e-305))
+
+
+def at_spawning(projection: Projection, history: History) -> Array:
+    """A year's spawning biomass, at the time when the rule counts it."""
+    basis = projection.basis
+    if basis.timing == basis.stock.spawning_timing:
+        return history.spawning.sum(axis=1)
+    spawners = basis.steps.alive_at(history.numbers, history.mortality, basis.timing)
+    return np.einsum("dc,dc->d", spawners, projection.rates.fecundity)
 
 
 class State:
@@ -131,25 +202,21 @@ class State:
         self.year, self.last_catch = projection.year, projection.last_catch
         self.unfished_spawning_biomass = self._basis.unfished
 
-    def _fished_at(self, f: ArrayLike) -> Step:
+    def _fished_at(self, f: ArrayLike) -> History:
         none = np.zeros(self._basis.draws)
-        return self._projection.fish_together(none + np.asarray(f, dtype=float), none)
+        return self._projection.fish_together(none + np.asarray(f, dtype=float), none)[0].history
 
     @cached_property
-    def _numbers(self) -> Array:
-        """With the year's recruits, unless they have yet to be spawned."""
-        stock = self._basis.stock
-        unborn = stock.recruit_lag == 0 and stock.spawning_timing > 0
-        return self._projection.numbers if unborn else self._fished_at(0).numbers
-
-    def _spawning(self, mortality: Array) -> Array:
-        survivors = self._numbers * np.exp(-self._basis.timing * mortality)
-        return np.einsum("dc,dc->d", survivors, self._projection.rates.fecundity)
+    def _unfished(self) -> History:
+        projection = self._projection
+        none = np.zeros((*projection.rates.natural_mortality.shape[:2], 1))
+        nothing = np.zeros((1, *none.shape[1:], projection.numbers.shape[1]))
+        return projection.fish(none, none, nothing, nothing).history
 
     @cached_property
     def spawning_biomass(self) -> Array:
         """At spawning time, if nothing were caught before then."""
-        return self._spawning(self._projection.rates.natural_mortality)
+        return at_spawning(self._projection, self._unfished)
 
     @property
     def depletion(self) -> Array:
@@ -159,21 +226,22 @@ class State:
     @property
     def total_biomass(self) -> Array:
         """In tonnes, at the start of the year."""
-        return np.einsum("dc,dc->d", self._numbers, self._projection.rates.weight)
+        numbers = self._basis.steps.without_unborn(self._unfished.numbers)[:, 0]
+        return np.einsum("dc,dc->d", numbers, self._projection.rates.weight)
 
     def spawning_biomass_at(self, f: ArrayLike) -> Array:
         """At spawning time, after fishing at this F until then."""
         if not self._basis.timing:
             return self.spawning_biomass
-        return self._spawning(self._fished_at(f).mortality)
+        return at_spawning(self._projection, self._fished_at(f))
 
     def catch_at(self, f: ArrayLike) -> Array:
         """The tonnes that this F would kill."""
-        return self._fished_at(f).caught.sum(axis=1)
+        return self._fished_at(f).caught.sum(axis=(1, 2))
 
     def bycatch_at(self, f: ArrayLike) -> Array:
         """The part of `catch_at` that fleets with an F of their own would kill."""
-        return self._fished_at(f).caught[:, 1:].sum(axis=1)
+        return self._fished_at(f).caught[..., 1:].sum(axis=(1, 2))
 
     def f_at_spr(self, spr: float) -> Array:
         """The F that leaves this share of unfished spawning per recruit."""

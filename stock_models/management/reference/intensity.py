@@ -1,48 +1,65 @@
 """How hard the stock was fished in each fitted year."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
 from stock_models.arrays import Array, Tensor
 from stock_models.inference.results import Result
-from stock_models.management.rates import Rates, rate_outputs, removals, summary_position
-from stock_models.management.reference.per_recruit import spr_by_fleet
+from stock_models.management.rates import (
+    Averaged,
+    FishingPattern,
+    Key,
+    RateOutputs,
+    Rates,
+    removals,
+)
+from stock_models.management.reference.per_recruit import PerRecruit
+from stock_models.management.steps import Steps
 from stock_models.model.population.population import Population
 from stock_models.spec.management import Management
 
-_BATCH = 20  # periods whose rates are worked out at a time, which bounds the memory
+_BATCH = 20  # sets of rates that are worked out at a time, which bounds the memory
 
 
 def intensity_draws(result: Result, management: Management) -> dict[str, Array]:
     """A year's SPR is that of its F at equilibrium, under its own biology and selectivity."""
-    stock, f = result.stock, result.draws("fishing_mortality_by_fleet")
-    years, spr = np.arange(f.shape[1]), np.ones(f.shape[:2])
-    stated, youngest = management.spawning_timing, summary_position(stock, management)
+    stock, steps, fished = result.stock, Steps(result.stock), result.draws("fishing_mortality")
+    years, spr, stated = (
+        np.arange(fished.shape[1]),
+        np.ones(fished.shape),
+        management.spawning_timing,
+    )
     timing = stock.spawning_timing if stated is None else stated
-    waiting = {y for y in years.tolist() if f[:, y].any()}
-    batch: dict[int, list[int]] = {}  # the fished years of each period, under the first of them
+    counted = 1.0 * (steps.labels["age"] >= min(management.summary_age, stock.ages[1]))
+    waiting = np.flatnonzero(fished.any(axis=0)).tolist()
+    batch: dict[Key, list[int]] = {}  # the fished years that have each set of rates
 
-    def outputs(population: Population) -> dict[Any, Tensor]:
-        life, period = population.life, population.parameters.period
-        weight = population.parameters.in_years(life.settled(life.weight()), years)
-        biomass = (population.present(years, 0.0, averaged=False) * weight)[:, :, youngest:]
-        rate = removals(population, tuple(years)).sum(axis=1) / biomass.sum(axis=(1, 2))
-        found = {"exploitation": rate}
+    def outputs(population: Population) -> dict[Hashable, Tensor]:
+        life, rates = population.life, RateOutputs(population)
+        weight = population.parameters.in_years(life.by_step([life.settled(life.weight())]), years)
+        biomass = population.history.numbers[years * len(steps.spans)] * weight @ counted
         while waiting and len(batch) < _BATCH:
-            first = min(waiting)
-            batch[first] = [y for y in waiting if period[y] == period[first]]
-            waiting.difference_update(batch[first])
-            found |= rate_outputs(population, first, (first,), (first,))
-        return found
+            year = waiting.pop()
+            batch.setdefault(rates.want(Averaged(*[(year,)] * 5), steady=True), []).append(year)
+        rate = removals(population, tuple(years)).sum(axis=1) / biomass
+        return {
+            **rates,
+            "exploitation": rate,
+            "f": population.by_season(population.history.fishing),
+        }
 
     while True:
         computed = result.compute(outputs)
         while batch:
-            first, fished = batch.popitem()
-            rates = Rates.collect(computed, first)
-            for y in fished:
-                spr[:, y] = spr_by_fleet(stock, rates, f[:, y], timing)
+            key, own = batch.popitem()
+            rates, level = Rates.collect(computed, key), None
+            for y in own:
+                f = computed["f"][:, y]
+                life = PerRecruit(steps, rates, FishingPattern(f, 0 * f, np.ones(f.shape[-1])))
+                level = life.unfished_spawning(timing) if level is None else level
+                cohort = life.fished(np.ones(len(f)), caught=False)
+                spr[:, y] = life.spawning(cohort, timing) / level
         if not waiting:
             return {
                 "spr": spr,

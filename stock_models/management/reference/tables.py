@@ -6,7 +6,6 @@ import pandas as pd
 from stock_models.arrays import Array
 from stock_models.management.basis import Basis, spr_rate
 from stock_models.management.fitted import removal_years
-from stock_models.management.rates import summary_position
 from stock_models.management.summaries import long_table, statistics, unit
 
 CURVE_POINTS = 60
@@ -14,7 +13,7 @@ CURVE_DRAWS = 1000  # the most that a curve is drawn from
 
 
 def _note_cap(basis: Basis, label: str, share: float) -> None:
-    management, top = basis.management, basis.stock.max_f
+    management, top = basis.management, basis.equilibrium.highest_f
     target = f"brings spawning biomass down to {100 * management.target:g}% of its unfished level"
     aim, rate = {
         "spr": (
@@ -32,30 +31,29 @@ def _note_cap(basis: Basis, label: str, share: float) -> None:
 
 def _at_rate(basis: Basis, f: Array, label: str) -> dict[str, Array]:
     stock, equilibrium, rates = basis.stock, basis.equilibrium, basis.fitted.reference_rates
-    life, recruits = equilibrium.per_recruit, equilibrium.recruits(f)
-    per_recruit = life.removals(f)
-    spawning = recruits * life.spawning(f, stock.spawning_timing)
+    cohort = (life := equilibrium.per_recruit).fished(f)
+    recruits, per_recruit = equilibrium.recruits(cohort), life.removals(cohort, f)
+    spawning = recruits * life.spawning(cohort, stock.spawning_timing)
     # As in SS3, MSY leaves out the fleets that are not counted, and the other yields do not.
     catch = "msy" if label == "msy" else f"yield_{label}"
-    found = {catch: recruits * (life.catch(f) if label == "msy" else per_recruit)}
+    found = {catch: recruits * (life.catch(cohort, f) if label == "msy" else per_recruit)}
     if rates.retained_weight is not rates.dead_weight:
-        found[f"retained_{catch}"] = recruits * life.removals(f, retained=True)
-    if capped := np.mean(f >= 0.999 * stock.max_f):
+        found[f"retained_{catch}"] = recruits * life.removals(cohort, f, retained=True)
+    if capped := np.mean(f >= 0.999 * basis.equilibrium.highest_f):
         _note_cap(basis, label, float(capped))
     return found | {
         f"f_{label}": f,
         f"spawning_biomass_{label}": spawning,
         f"depletion_{label}": spawning / basis.fitted["unfished"],
         "spr" if label == "spr" else f"spr_{label}": equilibrium.spr(f),
-        f"exploitation_rate_{label}": per_recruit
-        / life.biomass(f, summary_position(stock, basis.management)),
+        f"exploitation_rate_{label}": per_recruit / life.biomass(cohort, basis.summary_age),
     }
 
 
 def reference_draws(basis: Basis) -> dict[str, Array]:
     stock, equilibrium, fitted = basis.stock, basis.equilibrium, basis.fitted
     target, limit = basis.management.thresholds
-    summary = equilibrium.per_recruit.biomass(None, summary_position(stock, basis.management))
+    summary = equilibrium.per_recruit.biomass(equilibrium.per_recruit.unfished, basis.summary_age)
     found = {
         "unfished_spawning_biomass": fitted["unfished"],
         "unfished_recruitment": fitted["unfished_recruitment"],

@@ -7,7 +7,7 @@ from typing import Any
 
 from stock_models.errors import InputError
 from stock_models.io.ss3.files.folder import find
-from stock_models.io.ss3.files.tokens import Place, Reader, Refusals
+from stock_models.io.ss3.files.tokens import Place, Reader, Record, Refusals
 from stock_models.spec.base import MAX_YEARS
 
 Span = tuple[int, int]
@@ -17,9 +17,10 @@ SELECTIVITY, RELATIVE_F, RECRUITMENT = 10, 11, 12  # rows of the list of average
 
 @dataclass(frozen=True)
 class ForecastCatch:
-    """A fixed catch. `fleet` counts from 1; `basis` is 2 (dead), 3 (retained) or 99 (F)."""
+    """A fixed catch. Seasons and fleets count from 1. `basis` is 2 (dead), 3 (kept) or 99 (F)."""
 
     year: int
+    season: int
     fleet: int
     value: float
     basis: int
@@ -43,7 +44,7 @@ class Forecast:
         recruitment: 0 the curve, 1 a multiple of it, 2 of R0, 4 of the mean over
             `recruitment_years`. SS3 applies it to every year after the main deviations.
         rule_anchor: 1 virgin biomass, 2 unfished biomass at the benchmarks' biology, 3 B_MSY.
-        relative_f: By fleet number, where `relative_f_basis` is 2.
+        relative_f: By season and fleet number, where `relative_f_basis` is 2.
         allocations: The first year of each set of shares, and the shares by group.
         fault: Why the file could not be read, with its line. The options are then the defaults.
     """
@@ -79,7 +80,7 @@ class Forecast:
     implementation_error: float = 0.0
     rebuilder: bool = False
     relative_f_basis: int = 1
-    relative_f: Mapping[int, float] = field(default_factory=dict)
+    relative_f: Mapping[tuple[int, int], float] = field(default_factory=dict)
     cap_basis: int = 2
     fleet_caps: Mapping[int, float] = field(default_factory=dict)
     area_caps: Mapping[int, float] = field(default_factory=dict)
@@ -187,12 +188,13 @@ class _Parser:
         anchor = int(self.number("rule_anchor"))
         self.options["rule_anchor"] = 3 if top < 0 else anchor if anchor > 0 else 2
 
-    def by_fleet(self, name: str, width: int = 2) -> dict[int, float]:
+    def listed(self, name: str, width: int) -> list[Record]:
         rows = self.reader.records(width, f"the forecast's {name.replace('_', ' ')}")
-        values = {row.code(width - 2, "the fleet", 1, self.fleets): row[-1] for row in rows}
-        self.options[name] = values
         self.lines[name] = (rows[0].place if rows else self.reader.place).line
-        return values
+        return rows
+
+    def fleet(self, row: Record, column: int) -> int:
+        return row.code(column, "the fleet", 1, self.fleets)
 
     def catches(self) -> None:
         reader = self.reader
@@ -203,10 +205,12 @@ class _Parser:
         basis = self.integer("relative_f_basis", 1, 2)
         self.integer("cap_basis")
         if basis == 2:
-            self.by_fleet("relative_f", 3)
-        self.by_fleet("fleet_caps")
-        self.keep("area_caps", {int(row[0]): row[1] for row in reader.records(2, "the area caps")})
-        groups = {f: int(group) for f, group in self.by_fleet("allocation_groups").items() if group}
+            rows = self.listed("relative_f", 3)
+            self.options["relative_f"] = {(int(x[0]), self.fleet(x, 1)): x[2] for x in rows}
+        self.options["fleet_caps"] = {self.fleet(x, 0): x[1] for x in self.listed("fleet_caps", 2)}
+        self.options["area_caps"] = {int(x[0]): x[1] for x in self.listed("area_caps", 2)}
+        rows = self.listed("allocation_groups", 2)
+        groups = {self.fleet(row, 0): int(row[1]) for row in rows if row[1]}
         self.options["allocation_groups"] = groups
         if (count := max(groups.values(), default=0)) > 0:
             rows = reader.records(min(count, self.fleets) + 1, "the allocations")
@@ -216,7 +220,8 @@ class _Parser:
         self.options["catches"] = tuple(
             ForecastCatch(
                 int(row[0]),
-                row.code(2, "the fleet", 1, self.fleets),
+                int(row[1]),
+                self.fleet(row, 2),
                 row[3],
                 int(row[4]) if basis == -1 else basis,
             )

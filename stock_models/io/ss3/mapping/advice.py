@@ -6,12 +6,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from stock_models.io.ss3.files.data_file import BYCATCH
+from stock_models.io.ss3.files.forecast import Span
 from stock_models.io.ss3.files.parameter_lines import Line
 from stock_models.io.ss3.files.run import Run
 from stock_models.io.ss3.mapping.parameters import correlation_line, deviation_years
 from stock_models.io.ss3.mapping.recruitment import estimates_late, forecast_deviations
 from stock_models.spec.base import dotted, first_problem
-from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 
@@ -26,7 +26,8 @@ _BASES = {
     5: ("dead", "numbers"),
     6: ("retained", "numbers"),
 }
-_NATURAL_MORTALITY, _RECRUIT_SHARES = 1, 4  # the only biology that SS3 does average
+_SEARCHED_F = 40
+_AVERAGED = {1: "mortality_years", 4: "distribution_years", 5: "movement_years"}  # SS3 has no more
 
 
 class _Mapping:
@@ -34,6 +35,7 @@ class _Mapping:
         self.run, self.forecast, self.stock, self.lines = run, run.forecast, stock, lines
         self.unsupported: list[str] = []
         self.fisheries = {n: f.name for n, f in enumerate(stock.fleets, start=1) if f.fishes}
+        self.seasons = range(1, run.data.seasons + 1)
         self.controlled = run.forecast.loops > 1  # with one loop, SS3 takes the OFL and no more
 
     def refuse(self, option: str, feature: str) -> None:
@@ -58,6 +60,7 @@ class _Mapping:
         if forecast.method < 0:
             return None
         rule: dict[str, Any] = {"form": "ramp", "rate": self.rate()}
+        rule["sum_of_seasons"] = len(self.seasons) > 1
         if forecast.control_rule == 0 or not self.controlled:
             return rule
         kind = self.code("control_rule", {n: n for n in range(1, 5)})
@@ -79,11 +82,14 @@ class _Mapping:
             buffer = forecast.buffers[row.year - self.stock.years[1] - 1]
             catch = row.value * (buffer if forecast.control_rule >= 3 else 1)
             if row.fleet in self.fisheries and row.value >= 0:
-                counts, fleet = self.code("catches", _COUNTS, row.basis), self.fisheries[row.fleet]
-                rows[row.year, fleet] = {"catch": catch, "counts": counts}
-            elif row.value > 0:
-                self.refuse("catches", f"a catch by fleet {row.fleet}, which has none before")
-        return [{"year": year, "fleet": fleet, **row} for (year, fleet), row in rows.items()]
+                # As in SS3, a season beyond the last runs on into the next year.
+                later, season = divmod(row.season - 1, len(self.seasons))
+                key = row.year + later, self.fisheries[row.fleet], season + 1
+                rows[key] = {"catch": catch, "counts": self.code("catches", _COUNTS, row.basis)}
+        return [
+            {"year": year, "fleet": fleet, "season": season if self.stock.seasons else None, **row}
+            for (year, fleet, season), row in rows.items()
+        ]
 
     def bycatch(self, number: int) -> dict[str, Any]:
         """Whether a fleet's catch counts, and any F of its own: given, or a past mean."""
@@ -102,10 +108,11 @@ class _Mapping:
 
     def fleets(self) -> list[dict[str, Any]]:
         forecast, rows = self.forecast, []
-        if any(f > 0 and n not in self.fisheries for n, f in forecast.relative_f.items()):
-            self.refuse("relative_f", "a share of F for a fleet that has no catch before")
         for number, name in self.fisheries.items():
-            row: dict[str, Any] = {"f_share": forecast.relative_f.get(number)}
+            shares = [forecast.relative_f.get((season, number), 0) for season in self.seasons]
+            row: dict[str, Any] = {}
+            if any(fleet == number for _, fleet in forecast.relative_f):
+                row["f_share"] = shares if len(shares) > 1 else shares[0]
             row |= self.bycatch(number)
             if self.controlled:
                 cap = forecast.fleet_caps.get(number, 0)
@@ -119,13 +126,20 @@ class _Mapping:
         forecast = self.forecast
         if not self.controlled:
             return {}
-        (counts, unit), cap = self.code("cap_basis", _BASES), forecast.area_caps.get(1, 0)
-        binding = cap > 0 or forecast.allocations or max([0, *forecast.fleet_caps.values()]) > 0
+        (counts, unit), areas = self.code("cap_basis", _BASES), self.stock.areas
+        caps = {number: cap for number, cap in forecast.area_caps.items() if cap > 0}
+        fished = {fleet.area for fleet in self.stock.fisheries}
+        binding = caps or forecast.allocations or max([0, *forecast.fleet_caps.values()]) > 0
         return {
             "first_year": forecast.first_cap_year if binding else None,
             "counts": counts,
             "unit": unit,
-            "total_cap": cap if cap > 0 else None,
+            "total_cap": None if areas else caps.get(1),
+            "area_caps": [
+                {"area": area.name, "cap": caps[number]}
+                for number, area in enumerate(areas, start=1)
+                if number in caps and area.name in fished
+            ],
             "allocations": [{"year": y, "shares": shares} for y, shares in forecast.allocations],
         }
 
@@ -174,19 +188,22 @@ class _Mapping:
             if (end := deviation_years(self.run, line)[-1]) > last
         ]
 
+    def averaged_years(self) -> dict[str, Span | None]:
+        forecast = self.forecast
+        found = {key: forecast.averaged_biology.get(factor) for factor, key in _AVERAGED.items()}
+        if self.stock.movement and (forecast.benchmarks or 1 <= forecast.method <= 3):
+            # SS3 sets its catches under the benchmarks' movement, whatever the file asks for.
+            found["movement_years"] = forecast.benchmark_years["distribution"]
+        return found
+
     def settings(self) -> dict[str, Any]:
         forecast, spans, starter = self.forecast, self.forecast.benchmark_years, self.run.starter
         varying = {name for name, parameter in self.stock.parameters.items() if parameter.varies}
-        for factor, word in ((_NATURAL_MORTALITY, "mortality"), (_RECRUIT_SHARES, "fraction")):
-            if factor in forecast.averaged_biology and any(word in name for name in varying):
-                self.refuse("averaged_biology", f"averaging factor {factor} over years")
         cohorts = self.stock.growth and self.stock.growth.cohorts_from is not None
-        changes, (start, end) = growth_changes_from(self.stock), spans["biology"]
-        if forecast.benchmarks and changes and start < end >= changes:
-            self.refuse("benchmark_years", "benchmarks on lengths averaged over years of change")
         on_virgin = starter.compatibility and starter.depletion_basis == 1
         own_shares = forecast.benchmark_relative_f_basis == 1
         targets = {"spr_target": forecast.spr_target, "target": forecast.biomass_target}
+        refuges = len(self.stock.areas) > 1 and self.stock.catch_equation != "pope"
         limit = forecast.biomass_limit or 0
         return {
             "rule": self.rule(),
@@ -200,6 +217,7 @@ class _Mapping:
             if forecast.average_selectivity
             else None,
             "share_years": forecast.relative_f_years,
+            **self.averaged_years(),
             "follow_parameters": bool(varying or self.stock.yearly_weights or cohorts),
             "fading_deviations": self.fading_deviations(),
             "fleets": self.fleets(),
@@ -209,15 +227,33 @@ class _Mapping:
                 "biology_years": spans["biology"],
                 "selectivity_years": spans["selectivity"],
                 "share_years": spans["relative_f"] if own_shares else None,
+                "distribution_years": spans["distribution"],
                 "unfished": "initial" if on_virgin else "current",
                 "rescale_curve": not starter.compatibility,
                 "msy": _MSY.get(forecast.msy_method, "maximum"),
                 "target": "f0.1" if forecast.benchmarks == 2 else "biomass",
+                # SS3 searches past its own limit, as an area that is hardly fished may require.
+                "max_f": _SEARCHED_F / len(self.seasons) if refuges else None,
                 # SS3 3.30.24 takes the last year's R0, whatever years the file states for it.
                 "r0_years": self.stock.years[1:] * 2 if "log_r0" in varying else None,
             },
             "unsupported": self.unsupported,
         }
+
+
+def _with_new_fisheries(run: Run, stock: Stock) -> Stock:
+    """A fleet that first fishes in the forecast is made a fishery, by a catch of 0."""
+    forecast, changes = run.forecast, dict[str, Any]()
+    fishing = {row.fleet for row in forecast.catches if row.value > 0}
+    fishing |= {fleet for (_, fleet), f in forecast.relative_f.items() if f > 0}
+    for fleet, stated in zip(stock.fleets, run.data.fleets, strict=True):
+        if stated.number in fishing and stated.kind <= BYCATCH and not fleet.fishes:
+            none = {"year": stock.years[1], "season": 1 if stock.seasons else None, "catch": 0}
+            changes |= {
+                f"{fleet.name}.catch": [none],
+                f"{fleet.name}.averaged": bool(fleet.averaged),
+            }
+    return stock.with_changes(changes) if changes else stock
 
 
 def with_management(run: Run, stock: Stock, lines: Mapping[str, Line]) -> Stock:
@@ -227,7 +263,7 @@ def with_management(run: Run, stock: Stock, lines: Mapping[str, Line]) -> Stock:
     """
     if run.forecast.fault:
         return stock.replace(management=Management(unsupported=(run.forecast.fault,)))
-    mapping = _Mapping(run, stock, lines)
+    mapping = _Mapping(run, stock := _with_new_fisheries(run, stock), lines)
     try:
         management = Management.model_validate(mapping.settings())
     except ValidationError as error:
