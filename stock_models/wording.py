@@ -24,6 +24,11 @@ _WHOLE_NAMES = {
     "depletion_prior": "prior on depletion",
     "curve_shape": "shape of the stock-recruit curve",
     "max_f": "highest allowed F",
+    "areas": "area",
+    "seasons": "season",
+    "settlements": "settlement",
+    "growth_patterns": "growth pattern",
+    "tags": "tagging",
 }
 _PARTS = {
     "k": "rate",
@@ -57,7 +62,11 @@ _PARTS = {
     "values": "value",
     "departures": "departure",
     "sex_offsets": "sex offset",
-    "covariate": "covariate",
+    "programmes": "programme",
+    "initial_seasons": "initial season",
+    "log_share": "log share of recruits",
+    "log_odds_old": "log odds for old fish",
+    "k_effect": "effect on growth rate",
 }
 _NORTH_PACIFIC_SCENARIOS = (
     "maximum ABC",
@@ -76,6 +85,9 @@ _KINDS = {
     "ages": "age compositions",
     "mean_sizes": "mean sizes",
     "sizes_at_age": "mean sizes at age",
+    "sizes": "size compositions",
+    "morphs": "growth pattern compositions",
+    "tag_fleets": "tag recaptures by fleet",
 }
 
 
@@ -202,28 +214,36 @@ def parameter_title(name: str) -> str:
     ('male growth asymptotic length', 'log of unfished recruitment')
     >>> parameter_title("spawning_biomass[2021]")
     'spawning biomass in 2021'
+    >>> parameter_title("growth_patterns.pattern_2.growth.k")
+    'growth pattern 2 growth rate'
     """
     if found := re.fullmatch(r"(.+)\[(-?\d+)\]|(depletion|harvest_rate)_(\d+)", name):
         return f"{parameter_title(found[1] or found[3])} in {found[2] or found[4]}"
     first, *rest = name.split(".")
     head = _WHOLE_NAMES.get(first) or (_PARTS.get(first, words(first)) if rest else words(first))
+    if rest and words(rest[0]).lower().startswith(
+        head.rpartition(" ")[2] + " "
+    ):  # not "area area 1"
+        head = head.rpartition(" ")[0]
     return " ".join(filter(None, [head, *(_PARTS.get(part, words(part)) for part in rest)]))
 
 
 def kind_title(kind: str) -> str:
     """A kind of data in words.
 
-    >>> kind_title("ages")
-    'age compositions'
+    >>> kind_title("ages"), kind_title("sizes.1"), kind_title("sizes.2")
+    ('age compositions', 'size compositions', 'size compositions, set 2')
     """
-    return _KINDS.get(kind, words(kind))
+    kind, _, place = kind.partition(".")
+    return _KINDS.get(kind, words(kind)) + f", set {place}" * (place not in ("", "1"))
 
 
 def data_title(name: str) -> str:
     """A data set, named as `fleet.kind`, in words.
 
-    >>> data_title("Rec_WA.lengths")
-    'Rec WA length compositions'
+    >>> data_title("Rec_WA.lengths"), data_title("a.b.sizes.1"), data_title("all.tag_fleets")
+    ('Rec WA length compositions', 'a.b size compositions', 'tag recaptures by fleet')
     """
-    fleet, _, kind = name.rpartition(".")
+    *parts, kind = re.split(r"\.(?!\d+$)", name)
+    fleet = "" if kind.startswith("tag_") else ".".join(parts)
     return f"{fleet_title(fleet)} {kind_title(kind)}".strip()

@@ -40,6 +40,7 @@ def build_app() -> App:
     for title, names in GROUPS.items():
         group = Group.create_ordered(title)
         places |= {name: {"group": group, "sort_key": i} for i, name in enumerate(names)}
+    app["--help"].group = app["--version"].group = Group.create_ordered("This program")
     for found in pkgutil.iter_modules(commands.__path__):
         for command in importlib.import_module(f"{commands.__name__}.{found.name}").COMMANDS:
             app.command(command, **places.get(command.__name__.replace("_", "-"), {}))

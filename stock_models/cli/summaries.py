@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from stock_models.checks.accepted import published
-from stock_models.cli.display import marked, say, show_rows, warned
+from stock_models.cli.display import marked, say, show, show_rows, warned
 from stock_models.inference.results import Fit, Optimum, Result
-from stock_models.report import advice_text, basis, differences, status
+from stock_models.report import advice_text, basis, differences, readable, status, summary
 from stock_models.report.estimates import axis_label, quantity_label
 from stock_models.wording import number
 
@@ -38,7 +38,9 @@ def _show_parameters(result: Result, columns: dict[str, str]) -> None:
 
 
 def _conclude(result: Result, advice: Advice | None) -> None:
-    """The sentences with which the report opens."""
+    """What the report opens with."""
+    if result.stock.areas[1:]:
+        show(summary.latest_by_area(result), result.marks)
     paragraphs = [status.status_sentences(result, advice)]
     warned.update(paragraphs[0])  # an unbounded fit's are among its warnings too
     if advice is not None and not result.unbounded:
@@ -63,9 +65,7 @@ def show_fit(fit: Fit, advice: Advice | None = None) -> None:
 def show_optimum(optimum: Optimum) -> None:
     """Estimates, standard errors and likelihoods, and then the status."""
     table = optimum.series()
-    pairs = table[["estimate", "se"]].map(number).itertuples(index=False)
-    cells = [f"{estimate} ({se})" if se else estimate for estimate, se in pairs]
-    _show_series(optimum, "Estimates and standard errors", table, cells)
+    _show_series(optimum, "Estimates and standard errors", table, readable.cells(table))
     _show_parameters(optimum, {"estimate": "Estimate", "se": "Standard error"})
     rows = [(quantity_label(name), f"{value:.3f}") for name, value in optimum.likelihoods.items()]
     show_rows(marked("Negative log-likelihood", optimum), ["Component", "Value"], rows)

@@ -18,6 +18,11 @@ _CAPTIONS = {
         "and would still be after ten years of catching the OFL. It is approaching that condition "
         "if it would fail these tests two years later."
     ),
+    "projection_by_area": (
+        "Projections under the harvest rule, by area. An area's depletion is relative to its own "
+        "unfished level."
+    ),
+    "catch_by_season": "The projected catch of each fleet in each season, under the harvest rule.",
     "risk": (
         "The probability of each outcome in each year, if the catches of the decision table are "
         "taken. A catch cannot be taken if the stock is too small to yield it in that year."
@@ -33,18 +38,26 @@ _CAPTIONS = {
 }
 
 
-def _projection(advice: Advice) -> str:
+def _projection(stock: Stock, advice: Advice) -> str:
     years = sorted({row.year for row in advice.management.catches})
-    text = "The projection under the harvest rule."
+    text = "Projections under the harvest rule."
     if years:
         text += f" The catch in {listed(years)} is assumed, and does not come from the rule."
     if (table := advice.projection) is not None:
         assumed = table[table["year"].isin(years) & (table["quantity"] == "catch")]
         if (assumed["upper"] > 1.001 * assumed["lower"]).any():
-            text += (
-                " It has an interval if it is set in numbers of fish, or if the stock may be too "
-                "small to yield it."
+            counted = any(fleet.catch_unit == "numbers" for fleet in stock.fisheries)
+            cause = (
+                "it is set in numbers of fish"
+                if counted
+                else "the stock may be too small to yield it"
             )
+            text += f" It has an interval because {cause}."
+    if advice.risk is not None:
+        text += (
+            " Here the rule adjusts the catch to each draw, whereas the tables of decisions and "
+            "risks take the same catches in every draw."
+        )
     return text
 
 
@@ -63,8 +76,8 @@ def _reference_points(stock: Stock, advice: Advice) -> str:
     if (timing := management.spawning_timing) not in (None, stock.spawning_timing):
         text += (
             " The harvest rule's levels, such as B40%, count spawning biomass at spawning time, "
-            f"{time_of_year(timing)}. The stock's history counts it "
-            f"{time_of_year(stock.spawning_timing)}."
+            f"{time_of_year(stock, timing)}. The stock's history counts it "
+            f"{time_of_year(stock, stock.spawning_timing)}."
         )
     return text
 
@@ -86,7 +99,7 @@ def caption(name: str, stock: Stock, advice: Advice) -> str:
     if name == "reference_points":
         return _reference_points(stock, advice)
     if name == "projection":
-        return _projection(advice)
+        return _projection(stock, advice)
     if name == "decision_table":
         return _decision_table(advice)
     return _CAPTIONS.get(name, f"{TITLES[name]}.")

@@ -113,7 +113,7 @@ def _rule(advice: Advice, year: int) -> Iterator[str]:
                 high, low, "the level that gives MSY" if rule.anchor == "msy" else "unfished"
             )
             if high != management.target:
-                yield "The files set these two levels separately from the target and the limit."
+                yield "These two levels belong to the rule, and are not the target and the limit."
     else:
         yield _SIMPLE_RULES.get(rule.form, "")
 
@@ -127,8 +127,7 @@ def _risks(advice: Advice, year: int) -> Iterator[str]:
     last = rows.iloc[-1]
     if np.isfinite(above := rows.set_index("year")["overfishing"].get(year, np.nan)):
         yield (
-            f"Because the true OFL is uncertain, the probability that {first} t exceeds it is "
-            f"{chance(above)}."
+            f"The probability that a catch of {first} t is above the true OFL is {chance(above)}."
         )
     if last["year"] > year:
         yield (

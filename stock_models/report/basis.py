@@ -7,13 +7,23 @@ from stock_models.inference import diagnostics, results
 from stock_models.inference.marks import MEANINGS
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.inference.results import Fit, Optimum, Result
+from stock_models.io.summary import divisions
 from stock_models.processes.stock_recruit import CURVES
 from stock_models.report.items import Card
 from stock_models.report.plots import style
 from stock_models.report.plots.inputs import data_sets
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.stock import Stock
-from stock_models.wording import capital, count, fleet_title, listed, parameter_title, plural, words
+from stock_models.wording import (
+    capital,
+    count,
+    fleet_title,
+    listed,
+    parameter_title,
+    percent,
+    plural,
+    words,
+)
 
 _MEANINGS = MEANINGS | {
     style.PRINTED: (
@@ -99,8 +109,11 @@ def trust_card(result: Result) -> Card:
         return Card(
             heading, "No", ["A limit in the settings decides the stock's size.", *lines], True
         )
-    if results.FROM_PRIOR in result.marks:
-        lines.insert(0, "The stock's status is assumed, and the advice follows from that.")
+    if results.FROM_PRIOR in result.marks and (stated := result.stock.recruitment.depletion_prior):
+        assumed = (
+            f"about {percent(float(stated.prior.to_scipy().mean()))} of unfished in {stated.year}"
+        )
+        lines.insert(0, f"The stock is assumed to be {assumed}, and the advice follows from that.")
         return Card(heading, "Only if its assumption holds", lines)
     lines.insert(0, "So the computation is sound. That does not show that the model is right.")
     return Card(heading, "It converged", lines)
@@ -118,7 +131,7 @@ def data_used(stock: Stock) -> str:
         who = listed(fleets) if len(fleets) <= _MOST_FLEETS_NAMED else count(len(fleets), "fleet")
         if kind == "index":
             kind = "indices of abundance" if len(fleets) > 1 else "an index of abundance"
-        parts.append(f"{kind} ({who}, {span})")
+        parts.append(f"{kind} ({who}, {span})" if who else f"{kind} ({span})")
     return f"The model was given {listed(parts) or 'no data'}."
 
 
@@ -154,6 +167,7 @@ def structure(stock: Stock) -> str:
         "The model runs from {} to {}, and follows {} from age {} to a last group of age {} and "
         "older.".format(*stock.years, sexes, *stock.ages)
     ]
+    found += divisions(stock)
     mean = (
         "does not depend on the size of the stock"
         if spec.curve == "mean"
@@ -178,6 +192,8 @@ def structure(stock: Stock) -> str:
         found.append(_SOLVED)
     if changes := growth_changes_from(stock):
         found.append(f"Growth changes from {changes} on, cohort by cohort.")
+    if not stock.is_state_space:
+        found.append(f"The highest allowed F is {stock.max_f:g}.")
     return " ".join(found)
 
 

@@ -86,6 +86,7 @@ class Contents:
         parts: dict[str, Callable[[], Iterator[Item]]] = {
             "Executive summary": self._summary,
             "Status through time": evidence.status,
+            "Areas": evidence.areas,
             "Projections and reference points": self._catch_advice,
             "Data": evidence.data,
             "Biology and selectivity": evidence.biology,

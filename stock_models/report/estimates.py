@@ -37,6 +37,8 @@ _LABELS = {
     "neg_log_likelihood": "negative log-likelihood",
     "log_r0": "log of unfished recruitment",
     "mohn_rho": "Mohn's rho",
+    "morph": "growth pattern",
+    "tag_fleets": "tag recaptures by fleet",
     "se": "standard error",
     "ess_bulk": "effective draws, centre",
     "ess_tail": "effective draws, tails",
@@ -89,7 +91,9 @@ def estimate(result: Result, name: str, probability: float = 0.95) -> Interval:
         return kept(result, (name, probability), lambda: interval(result.draws(name), probability))
     value = result.draws(name)[0]
     se = result.standard_errors.get(name, value * np.nan)
-    return normal_interval(value, se, probability, logged=name in tables.units(result.stock))
+    return normal_interval(
+        value, se, probability, logged=name.removesuffix("_by_area") in tables.units(result.stock)
+    )
 
 
 def yearly(result: Result, quantity: str, probability: float = 0.95) -> tuple[list[int], Interval]:
@@ -121,7 +125,7 @@ def kept[T](subject: Subject, key: Any, make: Callable[[], T]) -> T:
 
 
 def _some_values(result: Result, most: int = PLOTTED_DRAWS) -> dict[str, np.ndarray]:
-    return {name: thinned(draws, most) for name, draws in result.values().items()}
+    return {name: thinned(x, most) for name, x in kept(result, "values", result.values).items()}
 
 
 def computed(
@@ -133,9 +137,14 @@ def computed(
     return Calculator(subject.stock, outputs, isinstance(subject, Fit))(_some_values(subject, most))
 
 
-def _fitted(result: Result) -> dict[str, Any]:
-    found = predict(result.stock, _some_values(result), isinstance(result, Fit))
-    return {data.name: data for data in found}
+def predictions(result: Result) -> dict[str, Any]:
+    """Each data set by its name, with draws in place of the model's tensors."""
+
+    def make() -> dict[str, Any]:
+        found = predict(result.stock, _some_values(result), isinstance(result, Fit))
+        return {data.name: data for data in found}
+
+    return kept(result, "fitted", make)
 
 
 def fleet_title(data: Any) -> str:
@@ -146,24 +155,30 @@ def fleets_with(stock: Stock, kind: str) -> list[str]:
     """The fleets that have fitted data of one kind."""
 
     def has(fleet: Fleet) -> bool:
-        if kind in ("lengths", "ages"):
-            return bool(getattr(getattr(fleet, kind), "fitted", None))
-        return any(row.used for row in fleet.rows(kind))
+        return bool(getattr(fleet.data(kind), "fitted", any(row.used for row in fleet.rows(kind))))
 
     return [fleet.name for fleet in stock.fleets if has(fleet)]
 
 
 def fitted(result: Result, kind: str, fleet: str | None = None) -> Any:
-    """A fleet's `Measurements` or `Proportions`, with draws in place of the model's tensors.
-
-    With no `fleet`, the first that has such data.
-    """
-    names, what = fleets_with(result.stock, kind), wording.words(kind)
+    """The `predictions` of one of a fleet's data sets; by default of the first that has such."""
+    names, what = fleets_with(result.stock, kind), wording.words(kind.partition(".")[0])
     if not names:
         raise InputError(f"no {what} data were fitted", place=result.stock.name)
     if fleet is not None and fleet not in names:
         raise InputError(unknown(f"fleet with {what} data", fleet, names))
-    return kept(result, "fitted", lambda: _fitted(result))[f"{fleet or names[0]}.{kind}"]
+    return predictions(result)[f"{fleet or names[0]}.{kind}"]
+
+
+def timeline(years: Any, seasons: Any, stock: Stock | None = None) -> np.ndarray:
+    """Where rows stand on an axis of years: at their year, or at the middle of their season."""
+    if seasons is None:
+        return np.asarray(years)
+    seasons = np.asarray(seasons, dtype=int) - 1
+    if stock is None:  # a check does not hold the seasons' lengths
+        return np.asarray(years) + (seasons + 0.5) / (seasons.max() + 1)
+    calendar = stock.calendar
+    return np.asarray(years) + (calendar.starts + calendar.shares / 2)[seasons]
 
 
 def rows_where(table: pd.DataFrame, column: str, value: str | None) -> pd.DataFrame:

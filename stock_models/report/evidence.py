@@ -9,13 +9,13 @@ import pandas as pd
 from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.report import basis, ices, parameters, plots, readable, state_space
-from stock_models.report.estimates import fleets_with, yearly
+from stock_models.report.estimates import fleets_with, predictions, yearly
 from stock_models.report.items import Item, Note, Plot, Table
-from stock_models.report.plots import compositions, inputs, life_history, posterior, series
-from stock_models.spec.fleet import DATA_ROWS
-from stock_models.wording import fleet_title, number
+from stock_models.report.plots import compositions, fleet_curves, inputs, posterior, series
+from stock_models.wording import fleet_title, kind_title, number
 
 _PRIORS_A_FIGURE = 20  # a printed page's worth
+_KEY = "Points are observed, and lines are expected."
 
 
 def _of(fleet: str) -> str:
@@ -50,6 +50,23 @@ class Evidence:
         )
         yield self.plot(plots.phase, caption)
 
+    def areas(self) -> Iterator[Item]:
+        if not self.stock.areas[1:]:
+            return
+        spawning = spawning_label(self.stock)
+        for quantity, caption in {
+            "spawning_biomass": f"{spawning} in each area.",
+            "depletion": f"{spawning} in each area, as a fraction of that area's unfished level.",
+            "recruitment": "The recruits that settle in each area.",
+            "fishing_mortality": "Fishing in each area, added over the fleets that fish there.",
+        }.items():
+            yield self.plot(plots.by_area, caption, quantity)
+        if any(move.source != move.destination for move in self.stock.movement):
+            yield self.plot(
+                plots.movement, "The share of an area's fish that move to another, by age."
+            )
+        yield readable.series(self.result, by_area=True)
+
     def data(self) -> Iterator[Item]:
         if self.stock.about.source:
             yield Note(f"Source: {self.stock.about.source.rstrip('.')}.")
@@ -61,6 +78,8 @@ class Evidence:
         for unit in inputs.catch_units(self.stock):
             how = "by weight" if unit == "weight" else "in numbers of fish"
             yield self.plot(plots.catch, f"Each fleet's catch, {how}.", unit)
+            if len({x.season for own in self.stock.fisheries for x in own.catch if x.catch}) > 1:
+                yield self.plot(plots.catch, f"Each season's catch, {how}.", unit, "season")
         yield readable.data(self.stock)
         yield readable.catches(self.stock)
 
@@ -77,6 +96,9 @@ class Evidence:
             plots.fecundity,
             "What an average female of each age adds to spawning. Immature ones add nothing.",
         )
+        if stock.sex_change:
+            caption = "The share that changes sex at each age, and the share that is then female."
+            yield self.plot(plots.sex_change, caption)
         if stock.mortality_at_age:
             yield self.plot(plots.natural_mortality, "Natural mortality at age.")
         if stock.ageing_errors:
@@ -90,7 +112,7 @@ class Evidence:
         if any(fleet.length_selectivity for fleet in stock.fleets):
             caption = "Selectivity at age, which allows for the lengths of the fish of each age."
         yield self.plot(plots.selectivity, caption, "age")
-        for fleet in life_history.varying_fleets(stock):
+        for fleet in fleet_curves.varying_fleets(stock):
             yield self.plot(plots.selectivity_by_year, f"Selectivity by year{_of(fleet)}.", fleet)
 
     def parameters(self) -> Iterator[Item]:
@@ -122,15 +144,20 @@ class Evidence:
                 rows: Any = self.stock.fleet(fleet).rows(kind)
                 for size in sorted({row.measures for row in rows if row.used}):
                     yield self.plot(plot, f"The fit to mean {size}{what}{_of(fleet)}.", fleet, size)
-        for kind in compositions.AXES:
+        for kind in compositions.kinds(self.stock):
             for fleet in having(kind):
                 yield from self._compositions(fleet, kind)
+        for fleet in having("morphs"):
+            caption = f"Each growth pattern's share of the samples{_of(fleet)}. {_KEY}"
+            yield self.plot(plots.growth_pattern_fit, caption, fleet)
+        yield from self._tags()
         yield from state_space.fit_items(self.result)
         yield from self._residual_tables()
 
     def _compositions(self, fleet: str, kind: str) -> Iterator[Item]:
-        of = f"{kind}{_of(fleet)}"
-        weighed = getattr(self.stock.fleet(fleet), kind).emphasis > 0
+        data = self.stock.fleet(fleet).data(kind)
+        of = f"{compositions.measure(self.stock, fleet, kind)}s"
+        of += f" in the {kind_title(kind)}" * kind.startswith("sizes") + _of(fleet)
         yield self.plot(
             plots.pooled_composition,
             f"Observed and expected {of}, all years together.",
@@ -143,32 +170,53 @@ class Evidence:
             fleet,
             kind,
         )
-        if any(row.sex == "both" for row in getattr(self.stock.fleet(fleet), kind).fitted):
+        if any(row.sex == "both" for row in data.fitted):
             yield self.plot(
                 plots.sex_ratio, f"The share of females in the samples of {of}.", fleet, kind
             )
         caption = f"Observed and expected {of} by year. In the fit, a sample counts as n fish."
         yield self.plot(plots.composition_fit, caption, fleet, kind)
-        if weighed:
+        if data.emphasis > 0:
             caption = (
                 f"Residuals of the {of}. A filled circle means that more fish were observed than "
                 "expected."
             )
             yield self.plot(plots.composition_residuals, caption, fleet, kind)
 
+    def _tags(self) -> Iterator[Item]:
+        held = predictions(self.result) if self.stock.tags else {}
+        if "tag_recaptures" in held:
+            what = "Observed and expected recaptures of tagged fish"
+            yield self.plot(plots.tag_recaptures, f"{what}, by when they were caught.", "year")
+            pooled = getattr(self.stock.tags, "last_period", None) is not None
+            caption = (
+                f"{what}, by time since release." + " The last bar holds all later ones." * pooled
+            )
+            yield self.plot(plots.tag_recaptures, caption, "period")
+            if held["tag_recaptures"].emphasis:
+                caption = "Residuals of the recaptures. A filled circle is more tags than expected."
+                yield self.plot(plots.tag_residuals, caption)
+        if "tag_fleets" in held:
+            yield self.plot(plots.tag_fleets, f"Each fleet's share of the recaptures. {_KEY}")
+
     def _residual_tables(self) -> Iterator[Item]:
-        if not any(fleets_with(self.stock, kind) for kind in DATA_ROWS):
+        if not (
+            self.stock.tags
+            or any(fleets_with(self.stock, x) for _, x in self.stock.data_sets.values())
+        ):
             yield Note(
                 "The only data are the catches, which are taken as exact. There is no fit to show."
             )
         elif len(runs := compositions.residuals(self.result).tables.get("runs", ())):
-            yield readable.runs_tests(runs)
+            yield readable.runs_tests(self.stock, runs)
 
     def population(self) -> Iterator[Item]:
         yield self._series(plots.total_biomass, "Biomass of all ages.")
         pope = self.stock.catch_equation == "pope"
         rate = "The mid-year harvest rate" if pope else "The rate of fishing mortality (F)"
         added = ", added over the fleets" * (len(self.stock.fisheries) > 1)
+        if self.stock.areas[1:]:
+            added += " of all the areas. The fish in any one area meet a lower rate" * bool(added)
         yield self._series(plots.fishing_mortality, f"{rate} on the most selected fish{added}.")
         yield self._series(plots.recruitment, f"Recruits at age {self.stock.ages[0]}.")
         if self.stock.recruitment.estimated_years and not self.stock.numbers_are_states:
@@ -192,7 +240,7 @@ class Evidence:
         if series.hidden_share(self.result) > 0.1:
             caption = (
                 "The share of the spawning stock that is sheltered from fishing, because the "
-                "fleets do not fully select its ages."
+                f"fleets do not fully select its ages{' or areas' * bool(self.stock.areas[1:])}."
             )
             yield self.plot(plots.unavailable_spawning, caption)
         yield from state_space.process_items(self.result)

@@ -104,7 +104,7 @@ def _write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
 
 
 def _sheet(name: str, table: pd.DataFrame) -> Sheet:
-    """A table's `attrs` may hold its `caption`, and which of its columns are `numeric`."""
+    """Its `attrs` may hold its `caption`, its `numeric` columns and the document's `title`."""
     caption = table.attrs.get("caption") or f"{capital(words(name))}."
     numeric, (table, note) = table.attrs.get("numeric"), _without_note(table)
     caption, note = (_shown(text, str) for text in (caption, note))
@@ -138,7 +138,8 @@ def export(
             _write_workbook(tables, scratch / WORKBOOK)
         elif format in WORD:
             names = [DOCUMENT]
-            write_document(map(_sheet, tables, tables.values()), scratch / DOCUMENT)
+            title = next((_shown(x.attrs.get("title", ""), str) for x in tables.values()), "")
+            write_document(map(_sheet, tables, tables.values()), scratch / DOCUMENT, title)
         else:
             suffix, render = _TEXT[format]
             names = [f"{name}.{suffix}" for name in tables]

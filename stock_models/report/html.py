@@ -15,6 +15,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from pytensor import config
 
 from stock_models.checks import Check
 from stock_models.errors import InputError, unknown
@@ -132,6 +133,7 @@ def _older_objects_frozen() -> Iterator[None]:
 
 
 @_older_objects_frozen()
+@config.change_flags(traceback__limit=0)  # PyTensor's record of who made each node
 def _render(
     result: Result, folder: Path | None, export: Callable[[str, Figure], None] | None
 ) -> tuple[str, list[str]]:

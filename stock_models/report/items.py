@@ -22,7 +22,7 @@ from stock_models.wording import number
 MISSING_GLYPH = "Glyph .* missing from font"
 # The columns whose cells are identifiers, and how each is put into words.
 _TITLES: dict[str, Callable[[str], str]] = {
-    "fleet": wording.fleet_title,
+    **dict.fromkeys(("fleet", "area"), wording.fleet_title),
     "kind": wording.kind_title,
     "scenario": lambda name: wording.capital(wording.scenario_title(name)),
     "stream": lambda name: wording.capital(wording.scenario_title(name)),

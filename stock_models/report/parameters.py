@@ -8,12 +8,15 @@ import pandas as pd
 
 from stock_models.inference import influence
 from stock_models.inference.results import Result
+from stock_models.report.estimates import estimate
 from stock_models.report.items import Code, Table
 from stock_models.spec.parameter import Parameter
 from stock_models.spec.stock import Stock
-from stock_models.wording import capital, number, parameter_title
+from stock_models.spec.structure import Movement
+from stock_models.wording import capital, count, fleet_title, listed, number, parameter_title
 
 _NEARLY_FLAT = 0.1  # the power of a symmetric beta
+_NEAR, _MOST_NAMED = 0.1, 4  # the first is a share of the interval's width
 _FECUNDITY = {
     "length_power": "a \N{MULTIPLICATION SIGN} length^b",
     "weight_power": "a \N{MULTIPLICATION SIGN} weight^b",
@@ -56,15 +59,48 @@ _MEANINGS = {
     "selectivity.end": "the selectivity of the largest fish, on the logit scale",
     "log_catchability": "the natural log of the index over the amount of fish that it samples",
     "catchability": "the index over the amount of fish that it samples",
+    "log_share": "recruits are shared out in proportion to the exponential of this",
+    "deviations.sd": "the standard deviation of that parameter's yearly changes",
+    "sd_ratio": "the spread of length within a platoon, over the step between platoons",
+    "sex_change.inflection": "the age at which the share that changes sex rises fastest",
+    "sex_change.sd": "how gradually that share rises with age",
+    "sex_change.maximum": "that share among the oldest fish",
+    "initial_loss": "the share of tags that are lost at release",
+    "logit_initial_loss": "the share of tags that are lost at release, on the logit scale",
+    "chronic_loss": "the yearly rate at which tags are lost later",
+    "logit_chronic_loss": "the yearly rate at which tags are lost later, on the logit scale",
+    "overdispersion": "the variance of a count of recaptures over its mean",
+    "tag_reporting.rate": "the share of recaptured tags that are reported",
+    "tag_reporting.logit_rate": "the logit of the share of recaptured tags that are reported",
+    "tag_reporting.decay": "the change in the log of that share with each season since release",
     "extra_sd": "added to the index's stated standard errors",
 }
 
 
-def _meaning(stock: Stock, name: str) -> str:
+def _movement(stock: Stock, move: Movement, old: bool) -> str:
+    parts = [
+        "The log of the odds of moving from "
+        f"{fleet_title(move.source)} to {fleet_title(move.destination)}"
+    ]
+    if move.source == move.destination:
+        parts = [f"The log of the odds of staying in {fleet_title(move.source)}"]
+    parts += [f"at age {move.ages[old]:g}"] if move.ages else []
+    parts += [f"in season {move.season}"] if move.season and stock.seasons[1:] else []
+    parts += (
+        [f"for {fleet_title(move.growth_pattern)}"]
+        if move.growth_pattern and stock.growth_patterns[1:]
+        else []
+    )
+    return ", ".join(parts)
+
+
+def _meaning(stock: Stock, name: str, own: Parameter | None) -> str:
     ending = re.sub(r"(length|age)_(?=selectivity)|_\d+$(?<!_50)", "", name)
     text = next((x for key, x in _MEANINGS.items() if f".{ending}".endswith(f".{key}")), "")
-    if (own := stock.parameters.get(name)) and own.relative_to:
+    if own and own.relative_to:
         return f"The log of its ratio to {parameter_title(own.relative_to)}"
+    if found := re.fullmatch(r"movement\.(\d+)\.log_odds(_old)?", name):
+        return _movement(stock, stock.movement[int(found[1]) - 1], bool(found[2]))
     growth, spec = stock.growth, stock.recruitment
     if name == "sigma_r" and not (spec.estimated_years or spec.fixed_deviations):
         text = "not used in the fit, which has no recruitment deviations"
@@ -83,7 +119,8 @@ def _meaning(stock: Stock, name: str) -> str:
 
 def _named(stock: Stock, names: Iterable[str]) -> pd.DataFrame:
     """Each parameter's title and meaning, and the name by which it is typed."""
-    rows = [(capital(parameter_title(x)), _meaning(stock, x), Code(x)) for x in names]
+    known = stock.parameters
+    rows = [(capital(parameter_title(x)), _meaning(stock, x, known.get(x)), Code(x)) for x in names]
     return pd.DataFrame(
         rows, columns=["Parameter", "Meaning", "Name in the software"], dtype=object
     )
@@ -93,6 +130,20 @@ def _sexes(stock: Stock) -> str:
     return " Males share the females' values unless they have their own." * bool(stock.male)
 
 
+def _near_bounds(result: Result, names: Iterable[str]) -> str:
+    known, near = result.stock.parameters, []
+    for name in (name for name in names if name in known and known[name].bounds):
+        _, lower, upper = estimate(result, name)
+        low, high = known[name].limits
+        if min(lower - low, high - upper) < _NEAR * (upper - lower):
+            near.append(parameter_title(name))
+    named = listed(near) if len(near) <= _MOST_NAMED else count(len(near), "parameter")
+    text = (
+        f" For {named}, the interval nears a bound that was set, which may decide that end of it."
+    )
+    return text * bool(near)
+
+
 def estimates(result: Result) -> Table:
     """Deviations are in the download only, as are the diagnostics of a fit that converged."""
     table = shown = result.parameters()
@@ -100,6 +151,7 @@ def estimates(result: Result) -> Table:
     if len(table):
         rows = table[table["year"].isna()].reset_index(drop=True)
         caption += " The yearly deviations are in the download." * (len(rows) < len(table))
+        caption += _near_bounds(result, rows["parameter"])
         hidden = ["r_hat", "ess_bulk", "ess_tail"] * result.converged
         rest = rows.drop(columns=["parameter", "mean", "sd", "prior", *hidden], errors="ignore")
         shown = _named(result.stock, rows["parameter"]).join(rest)

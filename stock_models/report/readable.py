@@ -17,7 +17,7 @@ from stock_models.report.plots.advice import RISKS, STATES
 from stock_models.report.plots.inputs import CATCH_UNITS, data_sets
 from stock_models.spec.management import ADVISED
 from stock_models.spec.stock import Stock
-from stock_models.wording import chance, number, stated_percent
+from stock_models.wording import chance, fleet_title, number, stated_percent, words
 
 _PROJECTED = ["ofl", "abc", "catch", "spawning_biomass", "depletion"]
 _PAST_LIMITS = {
@@ -27,14 +27,16 @@ _PAST_LIMITS = {
     "removals": "Removals (t)",
 }
 _FEWEST_TESTED = 8  # with fewer years, no order of signs is rare enough to fail
+_NEGLIGIBLE = 1e-4  # a standard error, as a share of its estimate
 _STATISTICS = ["mean", "median", "lower", "upper", "estimate", "se"]
 
 
-def _cells(table: pd.DataFrame) -> list[str]:
+def cells(table: pd.DataFrame) -> list[str]:
+    """Each row's median and interval, or its estimate and standard error."""
     if "median" in table:
         return list(map(with_interval, table["median"], table["lower"], table["upper"]))
     pairs = zip(table["estimate"], table["se"], strict=True)
-    return [number(x) + (f" ({number(se)})" if se > 0 else "") for x, se in pairs]
+    return [number(x) + f" ({number(se)})" * bool(se > _NEGLIGIBLE * abs(x)) for x, se in pairs]
 
 
 def by_quantity(table: pd.DataFrame) -> pd.DataFrame:
@@ -42,7 +44,7 @@ def by_quantity(table: pd.DataFrame) -> pd.DataFrame:
     units = table["unit"].fillna("")
     labels = pd.Series(list(map(quantity_label, table["quantity"], units)), table.index)
     keys = [name for name in table if name not in ["quantity", "unit", "note", *_STATISTICS]]
-    table = table[keys].assign(Quantity=labels, Value=_cells(table))
+    table = table[keys].assign(Quantity=labels, Value=cells(table))
     if "year" not in table:
         return table
     table = table.dropna(subset="year").astype({"year": int})
@@ -116,6 +118,17 @@ def advice_tables(stock: Stock, advice: Advice) -> Iterator[Table]:
             shown = _risks(table)
         elif name == "decision_table":
             shown = _decision_table(stock, table, advice)
+        elif name == "catch_by_season":
+            titles = [
+                f"{fleet_title(x)} ({unit})"
+                for x, unit in zip(table["fleet"], table["unit"], strict=True)
+            ]
+            shown = table[["year", "season"]].assign(fleet=titles, cell=cells(table))
+            shown = (
+                shown.pivot_table("cell", ["year", "season"], "fleet", "first", sort=False)
+                .sort_index()
+                .reset_index()
+            )
         elif name == "status":
             shown = table.assign(probability=table["probability"].map(chance))
         elif name == "uncertainty":
@@ -124,7 +137,8 @@ def advice_tables(stock: Stock, advice: Advice) -> Iterator[Table]:
         if {"quantity", "median"} <= set(table):
             if (table["upper"] > table["lower"]).any():
                 caption += f" Values are medians, with {100 * advice.probability:g}% intervals."
-            shown = _by_year(shown) if name == "summary" else by_quantity(shown)
+            if "quantity" in shown:
+                shown = _by_year(shown) if name == "summary" else by_quantity(shown)
         yield Table(name, caption, table, shown)
 
 
@@ -139,14 +153,12 @@ def _by_year(summary: pd.DataFrame) -> pd.DataFrame:
     return wide.rename(columns=str).reset_index(names="Quantity")
 
 
-def series(result: Any) -> Table:
-    table = result.intervals() if isinstance(result, Fit) else result.series()
-    how = (
-        "medians and 95% intervals"
-        if isinstance(result, Fit)
-        else "estimates, with standard errors in brackets"
-    )
-    return Table("time_series", f"The stock by year: {how}.", table, by_quantity(table))
+def series(result: Any, by_area: bool = False) -> Table:
+    fit = isinstance(result, Fit)
+    table = result.by_area() if by_area else result.intervals() if fit else result.series()
+    how = "medians and 95% intervals" if fit else "estimates, with standard errors in brackets"
+    name, what = ("time_series_by_area", "area and year") if by_area else ("time_series", "year")
+    return Table(name, f"The stock by {what}: {how}.", table, by_quantity(table))
 
 
 def added_terms(result: Result) -> Table:
@@ -159,12 +171,12 @@ def added_terms(result: Result) -> Table:
         "Name": pd.Series([Code(name) for name in table["term"]], dtype=object),
         "Kind": table["kind"].replace({"potential": "log density"}),
         "Observed": table["observed"],
-        "Posterior median (95% interval)": _cells(table),
+        "Posterior median (95% interval)": cells(table),
     }
     return Table("added_terms", caption, table, pd.DataFrame(shown))
 
 
-def runs_tests(runs: pd.DataFrame) -> Table:
+def runs_tests(stock: Stock, runs: pd.DataFrame) -> Table:
     caption = (
         "Tests of the residuals. A data set fails the runs test if its residuals stay on one side "
         "of zero for longer than chance would explain (a p-value below 0.05), which means that the "
@@ -173,9 +185,9 @@ def runs_tests(runs: pd.DataFrame) -> Table:
     )
     testable = (runs["count"] >= _FEWEST_TESTED) | ~runs["passed"].astype(bool)
     shown = runs[["fleet", "kind"]].assign(
-        Years=runs["count"],
         **{
-            "Runs test passed": runs["passed"].map(number).where(testable, "too few years to tell"),
+            "Seasons" if stock.calendar.count > 1 else "Years": runs["count"],
+            "Runs test passed": runs["passed"].map(number).where(testable, "too few to tell"),
             "p-value": runs["p_value"].where(testable),
             "Standard deviation of residuals": runs["sdnr"],
         },
@@ -190,14 +202,23 @@ def data(stock: Stock) -> Table:
     ]
     table = pd.DataFrame(rows, columns=["fleet", "data", "first_year", "last_year", "years"])
     shown = table.rename(columns={"years": "Years with data"})
+    measures = {x.name: f"index of {words(x.index.measures)}" for x in stock.fleets if x.index}
+    shown["data"] = table["data"].mask(table["data"] == "index", table["fleet"].map(measures))
+    if stock.areas[1:]:
+        areas = {fleet.name: fleet.area or "all" for fleet in stock.fleets}
+        shown.insert(1, "area", table["fleet"].map(areas))
     return Table("data", "The data, by fleet.", table, shown)
 
 
 def catches(stock: Stock) -> Table:
     rows = [
-        (fleet.name, row.year, row.catch, CATCH_UNITS[fleet.catch_unit])
+        (fleet.name, row.year, row.season, row.catch, CATCH_UNITS[fleet.catch_unit])
         for fleet in stock.fisheries
         for row in fleet.catch
     ]
-    table = pd.DataFrame(rows, columns=["fleet", "year", "catch", "unit"])
-    return Table("catch", "Catch by fleet and year.", table, pd.DataFrame())
+    table = pd.DataFrame(rows, columns=["fleet", "year", "season", "catch", "unit"])
+    seasonal = stock.calendar.count > 1
+    caption = f"Catch by fleet{', year and season' if seasonal else ' and year'}."
+    return Table(
+        "catch", caption, table if seasonal else table.drop(columns="season"), pd.DataFrame()
+    )

@@ -41,6 +41,8 @@ def title(stock: Stock) -> str:
 
 def subtitle(result: Result) -> str:
     span = "covering {} to {}".format(*result.stock.years)
+    if (months := result.stock.months_per_year) != 12:
+        span += f', where each "year" is a step of {count(months, "month")}'
     if isinstance(result, Fit):
         return (
             f"A Bayesian stock assessment, {span}. A 95% interval holds the true value with 95% "
@@ -66,7 +68,7 @@ def _probabilities(result: Result, advice: Advice | None) -> Iterator[str]:
     names = {name: f"the {name} of {stated_percent(level)}" for name, level in levels.items()}
     if not isinstance(result, Fit):
         sides = [f"{'below' if x[0] else 'at or above'} {names[name]}" for name, x in below.items()]
-        yield f"That is {listed(sides)}."
+        yield f"The stock is {listed(sides)}."
         return
     shares = [x.mean() if risk is None else risk[f"below_{k}"].iloc[0] for k, x in below.items()]
     target, limit = names.values()
@@ -76,11 +78,11 @@ def _probabilities(result: Result, advice: Advice | None) -> Iterator[str]:
     )
     timing = advice.management.spawning_timing if advice and risk is not None else None
     if timing not in (None, result.stock.spawning_timing):
-        yield f"Both are judged at spawning time, {time_of_year(timing)}."
+        yield f"Both are judged at spawning time, {time_of_year(result.stock, timing)}."
 
 
-def time_of_year(timing: float | None) -> str:
-    months = round(12 * (timing or 0), 1)
+def time_of_year(stock: Stock, timing: float | None) -> str:
+    months = round(stock.months_per_year * (timing or 0), 1)
     return f"{count(months, 'month')} into the year" if months else "at the start of the year"
 
 
@@ -124,6 +126,23 @@ def _determinations(advice: Advice | None) -> Iterator[str]:
         if key in found
     ]
     yield f"By the North Pacific Fishery Management Council's tests, the stock {listed(states)}."
+    risks = advice.status.set_index("status")["probability"].reindex(list(_DETERMINATIONS)).dropna()
+    if advice.risk is not None and len(risks) == len(_DETERMINATIONS):
+        yield f"The probabilities that it fails those two tests are {listed(map(chance, risks))}."
+
+
+def _past_limits(advice: Advice | None) -> Iterator[str]:
+    table = advice.tables.get("past_limits") if advice else None
+    if (
+        table is not None
+        and "limit" in table
+        and len(table := table.dropna(subset=["limit", "removals"]))
+    ):
+        over = int((table["removals"] > table["limit"]).sum())
+        yield (
+            f"Fishing killed more than the catch limit in {over or 'none'} of the "
+            f"{count(len(table), 'year')} from {table['year'].min()} to {table['year'].max()}."
+        )
 
 
 def status_sentences(result: Result, advice: Advice | None = None) -> list[str]:
@@ -171,7 +190,12 @@ def status_paragraph(result: Result, advice: Advice | None) -> str:
     found = status_sentences(result, advice)
     if not (result.unbounded or by_ices(result, advice)):
         years, depletion = yearly(result, "depletion")
-        found += [*_trend(years, depletion.centre), *_fishing(result), *_determinations(advice)]
+        found += [
+            *_trend(years, depletion.centre),
+            *_fishing(result),
+            *_determinations(advice),
+            *_past_limits(advice),
+        ]
     return " ".join(found)
 
 

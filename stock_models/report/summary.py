@@ -11,10 +11,10 @@ from stock_models.inference.results import Result
 from stock_models.inference.tables import spawning_label
 from stock_models.management import Advice
 from stock_models.report import advice_text, basis, differences, ices, status
-from stock_models.report.estimates import axis_label, interval, past_fishing, yearly
+from stock_models.report.estimates import axis_label, estimate, interval, past_fishing, yearly
 from stock_models.report.items import Bullets, Heading, Item, Note, Table, with_interval
-from stock_models.report.plots.inputs import CATCH_UNITS, catch_units
-from stock_models.wording import number
+from stock_models.report.plots.inputs import CATCH_UNITS, catch_units, yearly_catch
+from stock_models.wording import number, stated_percent
 
 _RECENT_YEARS = 10
 _SERIES = ("spawning_biomass", "depletion", "total_biomass", "recruitment")
@@ -26,8 +26,8 @@ def recent_years(result: Result, probability: float = 0.95) -> Table:
     years = [*stock.year_list[-_RECENT_YEARS:], stock.years[1] + 1]
     data, shown = pd.DataFrame({"year": years}), pd.DataFrame({"Year": years})
     for unit in catch_units(stock):
-        rows = [row for fleet in stock.fisheries if fleet.catch_unit == unit for row in fleet.catch]
-        totals = [float(sum(row.catch for row in rows if row.year == year)) for year in years[:-1]]
+        caught = yearly_catch(*(fleet for fleet in stock.fisheries if fleet.catch_unit == unit))
+        totals = [caught.get(year, 0.0) for year in years[:-1]]
         if any(fleet.f_walk for fleet in stock.fisheries):  # a year with no row is missing
             totals = [total or math.nan for total in totals]
         data[f"catch_{unit}"] = [*totals, None]
@@ -48,7 +48,11 @@ def recent_years(result: Result, probability: float = 0.95) -> Table:
         data[[name, f"{name}_lower", f"{name}_upper"]] = part.to_numpy()
         shown[label] = [with_interval(*row) for row in part.itertuples(index=False)]
     caption = f"Catch, and the estimates with their {100 * probability:g}% intervals."
-    if stock.male or stock.fraction_female.value != 1:
+    if stock.sex_change and (males := stock.sex_change.male_spawning):
+        caption += (
+            f" {spawning_label(stock)} includes {stated_percent(males)} of the males' biomass."
+        )
+    elif stock.male or stock.fraction_female.value != 1:
         caption += f" {spawning_label(stock)} is that of females."
     if "fishing_intensity" in columns:
         caption += (
@@ -57,6 +61,21 @@ def recent_years(result: Result, probability: float = 0.95) -> Table:
     if result.unbounded:
         caption += " A limit in the settings decides these estimates, so do not use them."
     return Table("recent_years", caption, data, shown)
+
+
+def latest_by_area(result: Result, probability: float = 0.95) -> Table:
+    stock = result.stock
+    data = pd.DataFrame({"area": stock.cells.areas, "year": stock.years[1] + 1})
+    shown = data[["area"]].copy()
+    for name in _SERIES[:3]:
+        found = [x[-1] for x in estimate(result, f"{name}_by_area", probability)]
+        data[name], data[f"{name}_lower"], data[f"{name}_upper"] = found
+        shown[axis_label(stock, name)] = list(map(with_interval, *found))
+    caption = (
+        f"The stock in each area in {stock.years[1] + 1}, with {100 * probability:g}% intervals. "
+        "An area's depletion is relative to its own unfished level."
+    )
+    return Table("latest_by_area", caption, data, shown)
 
 
 def cautions(result: Result) -> list[str]:
@@ -73,6 +92,8 @@ def items(result: Result, advice: Advice | None, bridge: Check | None) -> Iterat
     yield from map(Note, advice_text.advice_paragraphs(result, advice))
     yield Heading("The last ten years" if len(result.stock.year_list) >= 10 else "Recent years")
     yield recent_years(result)
+    if result.stock.areas[1:]:
+        yield latest_by_area(result)
     said = about.notices[: about.data == "printed"]  # a banner says that the data are printed
     if about.published:
         for item in differences.items(result, about.published, advice, bridge):

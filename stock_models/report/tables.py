@@ -13,10 +13,11 @@ from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.inference.tables import summarise
 from stock_models.management import Advice, advise, spr_by_year
 from stock_models.model.objective import objective
-from stock_models.report import differences, readable, summary
+from stock_models.report import differences, readable, status, summary
 from stock_models.report.estimates import normal_interval
 from stock_models.report.export import WORD, Format, export
 from stock_models.report.items import Table
+from stock_models.report.plots.inputs import yearly_catch
 from stock_models.report.plots.style import marks_of
 
 
@@ -47,8 +48,7 @@ def time_series(result: Result, probability: float = 0.95, **options: Any) -> pd
     for fleet in stock.fisheries:
         unit = "t" if fleet.catch_unit == "weight" else "thousands"
         columns[f"{fleet.name} catch ({unit})"] = pd.Series(
-            dict.fromkeys(stock.year_list, np.nan if fleet.f_walk else 0.0)
-            | {row.year: row.catch for row in fleet.catch}
+            dict.fromkeys(stock.year_list, np.nan if fleet.f_walk else 0.0) | yearly_catch(fleet)
         )
     for (quantity, unit), rows in long.groupby(["quantity", "unit"], sort=False):
         rows = rows.set_index(rows["year"].astype(int))
@@ -56,6 +56,13 @@ def time_series(result: Result, probability: float = 0.95, **options: Any) -> pd
         if rows["lower"].notna().any():
             columns |= {f"{quantity} {end}": rows[end] for end in ("lower", "upper")}
     return result.mark(pd.DataFrame(columns).rename_axis("year").reset_index())
+
+
+def _by_area(result: Result, probability: float) -> pd.DataFrame:
+    if isinstance(result, Fit):
+        return result.by_area(probability)
+    table = _with_interval(result.by_area(), probability)
+    return result.mark(table.assign(lower=table["lower"].clip(lower=0)))
 
 
 def parameters(result: Result, probability: float = 0.95) -> pd.DataFrame:
@@ -117,6 +124,9 @@ def assessment_tables(
     advice = _checked_advice(result, probability, advice)
     return {
         "time_series": time_series(result, probability, management=advice.management),
+        **(
+            {"time_series_by_area": _by_area(result, probability)} if result.stock.areas[1:] else {}
+        ),
         "parameters": parameters(result, probability),
         "likelihoods": likelihoods(result, probability),
         **advice.tables,
@@ -136,18 +146,25 @@ def summary_tables(
     stock = result.stock.model_copy(update={"management": advice.management})
     result = replace(result, stock=stock)
     found = [summary.recent_years(result, probability)]
+    if stock.areas[1:]:
+        found.append(summary.latest_by_area(result, probability))
     if not result.unbounded:
         if published := differences.reference(result):
             found.append(differences.table(result, published, advice))
         found += readable.advice_tables(stock, advice)
-    found.append(Table("notes", "Notes.", pd.DataFrame({"Notes": _notes(result, advice)})))
+    notes = [x.replace("`", "") for x in _notes(result, advice) if x not in result.marks]
+    found.append(Table("notes", "Notes.", pd.DataFrame({"Notes": notes})))
     tables = {}
     for table in found:
         header, rows, words = table.cells
         marks = table.marks(marks_of(result))
         text = pd.DataFrame(rows, columns=header)
         tables[table.name] = text = text.assign(note=marks) if marks else text
-        text.attrs = {"caption": table.caption, "numeric": [not x for x in words]}
+        text.attrs = {
+            "caption": table.caption,
+            "numeric": [not x for x in words],
+            "title": status.title(stock),
+        }
     return {name: table for name, table in tables.items() if len(table)}
 
 

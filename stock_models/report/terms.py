@@ -103,7 +103,7 @@ _FORMS = {
 
 def terms_in(page: str) -> dict[str, str]:
     """The terms that a page uses, and those that their meanings use in turn."""
-    text, found = re.sub(r"(?s)<(style|code).*?</\1>|<[^>]*>", " ", page), {}
+    text, found = re.sub(r"(?s)<(style|code).*?</\1>|<[^>]*>", " ", page), dict[str, str]()
     for _ in range(2):
         text = " ".join([text, *found.values()])
         found = {

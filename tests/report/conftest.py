@@ -8,6 +8,7 @@ from stock_models import Stock, checks
 from stock_models.report.contents import Contents
 from stock_models.report.html import write_report
 from stock_models.report.items import Plot
+from tests.report import reading
 
 AWKWARD_NAMES = ("<script>alert(1)</script>", "$x_1$", "Île d'Yeu")
 
@@ -99,3 +100,25 @@ def find_layout_faults(figure):
 @pytest.fixture(scope="session")
 def layout_faults():
     return find_layout_faults
+
+
+@pytest.fixture
+def clean_report(monkeypatch):
+    """Writes a report with no fault in its layout or words, and returns its figures' names."""
+    found, draw = {}, Plot.draw
+
+    def inspected(self, marks):
+        figure = draw(self, marks)
+        found[self.name] = find_layout_faults(figure)
+        return figure
+
+    def write(result, folder):
+        path = folder / "report.html"
+        assert write_report(result, path, folder) == []
+        assert {name: faults for name, faults in found.items() if faults} == {}
+        assert reading.faults(reading.report_prose(path).replace(AWKWARD_NAMES[1], "")) == []
+        assert path.stat().st_size < 10e6
+        return list(found)
+
+    monkeypatch.setattr(Plot, "draw", inspected)
+    return write

@@ -13,8 +13,6 @@ from stock_models.io.ss3 import read_ss3_results
 from stock_models.management import project_draws
 from stock_models.report import plots
 from stock_models.report.html import write_report
-from stock_models.report.items import Plot
-from tests.report import reading
 from tests.report.reading import Page, decoded, read, svg_text
 
 NAMES = ("<script>alert(1)</script>", "$x_1$", "Île d'Yeu")
@@ -132,29 +130,8 @@ def test_notebooks_show_a_summary_in_plain_text(awkward_stock, short_fit, awkwar
     assert ["NOT CONVERGED" in page.text for page in shown] == [False, True, False]
 
 
-@pytest.fixture
-def faults(monkeypatch, layout_faults):
-    """The layout faults of every figure that a report draws, by its name."""
-    found, draw = {}, Plot.draw
-
-    def inspected(self, marks):
-        figure = draw(self, marks)
-        found[self.name] = layout_faults(figure)
-        return figure
-
-    monkeypatch.setattr(Plot, "draw", inspected)
-    return found
-
-
-def assert_clean(result, folder, faults):
-    assert write_report(result, folder / "report.html", folder) == []
-    assert {name: found for name, found in faults.items() if found} == {}
-    assert reading.faults(reading.report_prose(folder / "report.html").replace(NAMES[1], "")) == []
-    assert (folder / "report.html").stat().st_size < 10e6
-
-
 @pytest.mark.slow
-def test_every_check_is_drawn_cleanly(short_fit, tmp_path, faults):
+def test_every_check_is_drawn_cleanly(short_fit, tmp_path, clean_report):
     stock, quick = short_fit.stock, {"workers": 1, "starts": 1}
     for check in [
         checks.retro(stock, 2, **quick),
@@ -168,20 +145,20 @@ def test_every_check_is_drawn_cleanly(short_fit, tmp_path, faults):
         checks.power_scaling(short_fit),
     ]:
         check.save(tmp_path)
-    assert_clean(short_fit, tmp_path, faults)
-    assert {"retro_relative", "profile_natural_mortality", "loo", "jitter"} <= set(faults)
+    names = clean_report(short_fit, tmp_path)
+    assert {"retro_relative", "profile_natural_mortality", "loo", "jitter"} <= set(names)
 
 
 @pytest.mark.slow
-def test_a_stock_with_catch_alone_is_drawn_cleanly(tmp_path, faults):
-    assert_clean(load("copper-wa").mle(1, starts=1), tmp_path, faults)
+def test_a_stock_with_catch_alone_is_drawn_cleanly(tmp_path, clean_report):
+    clean_report(load("copper-wa").mle(1, starts=1), tmp_path)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["Hake_2018", "Simple_with_Discard"])
-def test_an_ss3_model_is_drawn_cleanly(reference, name, tmp_path, faults):
+def test_an_ss3_model_is_drawn_cleanly(reference, name, tmp_path, clean_report):
     run = read_ss3_results(reference / "ss3" / name)
-    assert_clean(run.stock.mle(1, starts=1, start=run.values), tmp_path, faults)
+    clean_report(run.stock.mle(1, starts=1, start=run.values), tmp_path)
 
 
 @pytest.mark.slow

@@ -6,7 +6,8 @@ They share these arguments:
 - `check` is what the function of that name in `stock_models.checks` returns.
 - `advice` is what `result.advise()` returns; by default that under the stock's own settings.
 - `probability` is that of the interval, and `fleet` is by default the first with such data.
-- `kind` is `lengths` or `ages`; ages that are conditional on length are summed over the lengths.
+- `kind` is `lengths`, `ages`, or `sizes.1` for a fleet's first set of size compositions. Ages that
+  are conditional on length are summed over the lengths.
 - `names` are parameters, or a year's value such as `recruitment_deviation[2010]`.
 - `ax` is the axes to draw on; by default those of a new figure.
 
@@ -34,6 +35,7 @@ from stock_models.report.plots.compositions import (
     pooled_composition,
     sex_ratio,
 )
+from stock_models.report.plots.fleet_curves import selectivity, selectivity_by_year
 from stock_models.report.plots.inputs import catch, data_coverage
 from stock_models.report.plots.life_history import (
     age_length_key,
@@ -42,8 +44,6 @@ from stock_models.report.plots.life_history import (
     growth,
     maturity,
     natural_mortality,
-    selectivity,
-    selectivity_by_year,
     weight,
 )
 from stock_models.report.plots.measurements import (
@@ -96,6 +96,13 @@ from stock_models.report.plots.state_space import (
     process_deviations,
     spawning_biomass_levels,
 )
+from stock_models.report.plots.structure import by_area, movement, sex_change
+from stock_models.report.plots.tags import (
+    growth_pattern_fit,
+    tag_fleets,
+    tag_recaptures,
+    tag_residuals,
+)
 
 __all__ = [
     "abundance",
@@ -106,6 +113,7 @@ __all__ = [
     "bias_correction",
     "biology_fits",
     "bridge",
+    "by_area",
     "calibration",
     "catch",
     "compare",
@@ -121,6 +129,7 @@ __all__ = [
     "fishing_intensity",
     "fishing_mortality",
     "growth",
+    "growth_pattern_fit",
     "hindcast",
     "index_fit",
     "index_residuals",
@@ -131,6 +140,7 @@ __all__ = [
     "mean_f",
     "mean_size_fit",
     "method_comparison",
+    "movement",
     "natural_mortality",
     "numbers_at_age",
     "pairs",
@@ -154,12 +164,16 @@ __all__ = [
     "selectivity",
     "selectivity_by_year",
     "sensitivities",
+    "sex_change",
     "sex_ratio",
     "size_at_age_fit",
     "smoothed_survey",
     "spawning_biomass",
     "spawning_biomass_levels",
     "stock_recruit",
+    "tag_fleets",
+    "tag_recaptures",
+    "tag_residuals",
     "total_biomass",
     "traces",
     "trade_off",

@@ -1,6 +1,6 @@
-"""Fits to length and age compositions.
+"""Fits to compositions by length, age or weight.
 
-`kind` is `lengths` or `ages`. With no `fleet` or `kind`, the first that was fitted.
+`kind` is as in `plots`. With no `fleet` or `kind`, the first that was fitted.
 """
 
 import math
@@ -18,11 +18,13 @@ from stock_models.errors import InputError, unknown
 from stock_models.inference.predictions import averaged
 from stock_models.inference.results import Result
 from stock_models.observations.proportions import Means, Proportions
-from stock_models.report.estimates import fitted, fleet_title, fleets_with, interval, kept
+from stock_models.report.estimates import fitted, fleet_title, fleets_with, interval, kept, timeline
 from stock_models.report.plots import style
 from stock_models.report.plots.measurements import Z_95, draw_fit
+from stock_models.spec.stock import Stock
+from stock_models.wording import kind_title
 
-AXES = {"lengths": "Length (cm)", "ages": "Age (years)"}
+_AXES = {"length": "Length (cm)", "age": "Age (years)", "weight": "Weight (kg)"}
 _RESIDUALS = {"pearson": "Pearson", "one_step_ahead": "one-step-ahead"}
 _LARGEST_BUBBLE = 12  # or one stray fish would hide its neighbours
 _FILLED = (0.9, 0.7)  # of a small panel's width and height
@@ -37,13 +39,27 @@ class _Group(NamedTuple):
     expected: np.ndarray
 
 
+def kinds(stock: Stock) -> list[str]:
+    """Those of the stock's compositions that have bins of age or size."""
+    sets = max((len(fleet.sizes) for fleet in stock.fleets), default=0)
+    return ["lengths", "ages", *(f"sizes.{i + 1}" for i in range(sets))]
+
+
 def chosen(result: Result, fleet: str | None, kind: str | None) -> Proportions:
-    if kind is None:
-        held = {name: fleets_with(result.stock, name) for name in AXES}
-        kind = max(held, key=lambda name: (fleet in held[name], bool(held[name])))
-    if kind not in AXES:
-        raise InputError(unknown("kind", kind, AXES))
+    held = {name: fleets_with(result.stock, name) for name in kinds(result.stock)}
+    kind = kind or max(held, key=lambda name: (fleet in held[name], bool(held[name])))
+    if kind not in held:
+        raise InputError(unknown("kind", kind, held))
     return fitted(result, kind, fleet)
+
+
+def measure(stock: Stock, fleet: str, kind: str) -> str:
+    """What the bins are of: `length`, `age` or `weight`."""
+    return getattr(stock.fleet(fleet).data(kind), "by", kind[:-1])
+
+
+def _axis(result: Result, data: Proportions) -> str:
+    return _AXES[measure(result.stock, data.fleet, data.kind)]
 
 
 def _edges(data: Proportions) -> np.ndarray:
@@ -60,6 +76,7 @@ def _groups(data: Proportions, by_year: bool) -> list[_Group]:
     for i, row in enumerate(data.rows):
         words = [
             str(row.year) if by_year else "",
+            f"season {data.seasons[i]}" if by_year and data.seasons else "",
             ("unsexed" if row.sex == "unsexed" else "by sex") if sexed else "",
             "" if row.partition == "all" else row.partition,
             "at length" if row.lengths else "",
@@ -68,7 +85,8 @@ def _groups(data: Proportions, by_year: bool) -> list[_Group]:
     # What every group shares need not be said of each.
     shared = set.intersection(*map(set, members)) - {"at length"} if len(members) > 1 else set()
     bins, found = len(_edges(data)) - 1, []
-    for key, rows in sorted(members.items()):
+    order = sorted(members, key=lambda key: (data.times[members[key][0]] * by_year, key))
+    for key, rows in ((key, members[key]) for key in order):
         weights = data.size[rows] / data.size[rows].sum()
         observed = (weights @ data.observed[rows]).reshape(-1, bins)
         expected = (weights @ data.expected[:, rows]).reshape(len(data.expected), -1, bins)
@@ -84,8 +102,13 @@ def _sides(group: _Group) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             yield (-1) ** sex * observed, (-1) ** sex * group.expected[:, sex]
 
 
-def _proportion(groups: list[_Group]) -> str:
-    return "Proportion" + " (males below 0)" * any(g.observed[1:].any() for g in groups)
+def _proportion(result: Result, data: Proportions, groups: list[_Group]) -> str:
+    weighed = getattr(result.stock.fleet(data.fleet).data(data.kind), "measures", "") == "biomass"
+    return (
+        "Proportion"
+        + " by weight" * weighed
+        + " (males below 0)" * any(g.observed[1:].any() for g in groups)
+    )
 
 
 @style.styled
@@ -104,8 +127,10 @@ def pooled_composition(
         panel.yaxis.set_major_formatter(lambda value, _: f"{abs(value):.3g}")
         title = ", ".join(filter(None, [fleet_title(data), group.label]))
         if alone:
-            return style.finish(panel, result, AXES[data.kind], _proportion(groups), title)
-        style.label(panel, AXES[data.kind], _proportion([group]), title)
+            return style.finish(
+                panel, result, _axis(result, data), _proportion(result, data, groups), title
+            )
+        style.label(panel, _axis(result, data), _proportion(result, data, [group]), title)
     return style.finish_panels(panels, result)
 
 
@@ -153,7 +178,7 @@ def composition_fit(
     ax.set_xticks(list(x_ticks), x_ticks.values(), fontsize=8)
     ax.set_yticks(list(y_ticks), y_ticks.values(), fontsize=7)
     ax.set(xlim=(0, columns), ylim=(0, rows))
-    labels = AXES[data.kind], _proportion(groups), fleet_title(data)
+    labels = _axis(result, data), _proportion(result, data, groups), fleet_title(data)
     return style.finish(ax, result, *labels, from_zero=False)
 
 
@@ -165,7 +190,7 @@ def _cells(result: Result, data: Proportions) -> Any:
     table = residuals(result).tables["compositions"]
     rows = table[(table["fleet"] == data.fleet) & (table["kind"] == data.kind)]
     if rows.empty:
-        raise InputError(f"its {data.kind} are given no weight", place=data.fleet)
+        raise InputError(f"its {kind_title(data.kind)} are given no weight", place=data.fleet)
     return rows
 
 
@@ -186,31 +211,39 @@ def composition_residuals(
         raise InputError(unknown("residual", residual, _RESIDUALS))
     data = chosen(result, fleet, kind)
     rows = _cells(result, data).dropna(subset=residual)
-    x = rows["year"] + 0.4 * (rows["sex"] == "male")
+    x = timeline(rows["year"], data.seasons and rows["season"], result.stock)
+    x = x + 0.4 * result.stock.calendar.shares.min() * (rows["sex"] == "male")
     ax, values = style.axes(ax, (style.WIDE, 4.0)), rows[residual]
     # The larger of the legend's keys fills a cell, as far as it stays legible.
     keys = (1, 3) if values.abs().max() > 2 else (0.3, 1)
-    cell = min(540 / (np.ptp(x) + 1), 200 / rows["bin"].nunique())
+    cell = min(540 / (np.ptp(x) + 1) / len(set(data.seasons or [1])), 200 / rows["bin"].nunique())
     area = np.clip(cell, 8, 14) ** 2 / keys[1]
     style.bubbles(ax, x, rows["bin"], values.clip(-_LARGEST_BUBBLE, _LARGEST_BUBBLE), area, keys)
     title = (
         f"{fleet_title(data)}, {_RESIDUALS[residual]} residuals (largest {values.abs().max():.1f})"
     )
-    return style.finish(ax, result, "Year", AXES[data.kind], title, from_zero=False)
+    return style.finish(ax, result, "Year", _axis(result, data), title, from_zero=False)
 
 
 @style.styled
 def composition_mean(
     result: Result, fleet: str | None = None, kind: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """Mean length or age by year. The bars follow from the weighted sample sizes."""
+    """Mean size or age by year. The bars follow from the weighted sample sizes."""
     data = chosen(result, fleet, kind)
     means, ax = Means.of(data), style.axes(ax)
     observed, half = means(data.observed), Z_95 * means.sd(averaged(data))
     limits = observed - half, observed + half
     rows = [data.rows[i] for i in means.pooling.argmax(axis=1)]
-    draw_fit(ax, rows, observed, limits, means(data.expected))
-    label = f"Mean {AXES[data.kind].lower()}"
+    draw_fit(
+        ax,
+        timeline(means.years, means.seasons, result.stock),
+        rows,
+        observed,
+        limits,
+        means(data.expected),
+    )
+    label = f"Mean {_axis(result, data).lower()}"
     return style.finish(ax, result, "Year", label, fleet_title(data), from_zero=False)
 
 
@@ -222,7 +255,7 @@ def sex_ratio(
     data = chosen(result, fleet, kind)
     sizes = data.size * [row.sex == "both" for row in data.rows]
     if not sizes.any():
-        raise InputError(f"has no {data.kind} of both sexes", place=data.fleet)
+        raise InputError(f"has no {kind_title(data.kind)} of both sexes", place=data.fleet)
     edges, ax = _edges(data), style.axes(ax)
     observed, expected = (
         np.stack(np.split(sizes @ shares, 2, axis=-1)) for shares in (data.observed, data.expected)
@@ -236,4 +269,4 @@ def sex_ratio(
     style.band(ax, x, *interval(expected[0] / expected.sum(axis=0)), "Expected")
     ax.plot(x, observed[0] / observed.sum(axis=0), "o", color=style.INK, label="Observed")
     ax.set_ylim(-0.03, 1.03)
-    return style.finish(ax, result, AXES[data.kind], "Fraction female", fleet_title(data))
+    return style.finish(ax, result, _axis(result, data), "Fraction female", fleet_title(data))

@@ -1,8 +1,9 @@
-"""Growth, maturity, mortality and selectivity. A stock is drawn at its starting values."""
+"""Growth, maturity and mortality. A stock is drawn at its starting values."""
 
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
@@ -18,86 +19,126 @@ from stock_models.report.estimates import (
     quantity_label,
     stock_of,
 )
-from stock_models.report.plots import style
+from stock_models.report.plots import groups, style
 from stock_models.spec.growth_years import growth_changes_from
 from stock_models.spec.stock import Stock
-from stock_models.wording import fleet_title, words
+from stock_models.wording import capital, fleet_title, words
 
-_AXES = {"age": "Age (years)", "length": "Length (cm)"}
+AXES = {"age": "Age (years)", "length": "Length (cm)"}
 
 
-def _outputs(population: Population) -> dict[Any, Any]:
-    """Curves are by sex and by age or length, in the last year with catch."""
-    life, stock = population.life, population.stock
-    last = [len(stock.year_list) - 1]
+def _biology(population: Population) -> dict[Any, Any]:
+    """Curves are by group and by age or length, in the last year with catch.
+
+    Those of maturity and fecundity are of the females, and selectivity is by sex.
+    """
+    life, stock, last = population.life, population.stock, [len(population.stock.year_list) - 1]
+    females = [life.biology[x.pattern][0] for x in stock.cells.of_groups[:: stock.sexes]]
 
     def latest(rate: Any) -> Any:
         return population.parameters.in_years(rate, last)[0]
 
+    mortality, shares = life.natural_mortality, stock.calendar.shares
+    if len(shares) > 1:  # without the seasons in which recruits wait to settle
+        mortality = sum(x * life.mortality_at_age(i) for i, x in enumerate(shares))
+    female = pt.stack([x.fraction_female for x in females])[:, None] if stock.sexes == 1 else 1.0
     found: dict[Any, Any] = {
         ("weight", "age"): latest(life.weight()),
-        ("natural_mortality", "age"): latest(life.natural_mortality),
-        ("fecundity", "age"): latest(life.fecundity)[:1]
-        / (life.stock.fraction_female if stock.sexes == 1 else 1.0),
+        ("natural_mortality", "age"): latest(mortality),
+        ("fecundity", "age"): latest(life.fecundity)[:: stock.sexes] / female,
     }
     if stock.growth:
         found["growth", "age"], found["key", "age"] = life.mean_length(0.0), life.key(0.0)
     if stock.growth and life.weight_at_length is not None and not stock.yearly_weights:
         found["weight", "length"] = life.weight_at_length[0]
-    if maturity := life.stock.maturity:
-        found["maturity", "age"] = reproduction.mature_at_age(maturity, life.ages)[None]
+    if maturity := stock.maturity:
+
+        def mature(curve: Any, x: Any) -> Any:
+            return pt.stack([latest(pt.atleast_2d(curve(own.maturity, x))) for own in females])
+
+        found["maturity", "age"] = mature(reproduction.mature_at_age, life.ages)
         if maturity.length_50 is not None or maturity.at_length:
-            mature = reproduction.mature_at_length(maturity, life.lengths)
-            found["maturity", "length"] = mature[None]
-            found["maturity", "age"] *= life.key(stock.spawning_timing)[0] @ mature
+            found["maturity", "length"] = at_length = mature(
+                reproduction.mature_at_length, life.lengths
+            )
+            key = life.key(stock.spawning_timing)[:: stock.sexes]
+            found["maturity", "age"] *= (key * at_length[:, None]).sum(axis=2)
+    morph = groups.typical(stock)[0]
     for name, rates in population.fleets.items():
-        found["selectivity", "age", name] = latest(rates.at_age("all"))
+        found["selectivity", "age", name] = latest(rates.at_age("all"))[morph]
         if rates.fleet.length_selectivity:
             found["selectivity", "length", name] = latest(rates.by_length)
-        if retention := rates.fleet.retention:
-            by_length = retention.by == "length"
-            part = rates.curves("retained")[1] if by_length else rates.at_age("retained")
-            found["retained", retention.by, name] = latest(part)
+        if (retention := rates.fleet.retention) and retention.by == "length":
+            found["retained", "length", name] = latest(rates.curves("retained")[1])
+        elif retention:
+            found["retained", "age", name] = latest(rates.at_age("retained"))[morph]
     return found
 
 
-def _curves(subject: Subject) -> dict[Any, np.ndarray]:
-    return kept(subject, "curves", lambda: computed(subject, _outputs))
+def _history(population: Population) -> dict[Any, Any]:
+    numbers, fished = (
+        population.history.numbers[:: population.calendar.count],
+        population.f_at_age[:-1],
+    )
+    starts = np.arange(len(population.stock.year_list)) * population.calendar.count
+    spawners = numbers[:-1] * population.in_steps(population.inputs.fecundity, starts)
+    return {
+        "numbers": population.by_sex_and_age(numbers).sum(axis=1),
+        "spawners_f": (spawners * fished).sum(axis=1) / spawners.sum(axis=1),
+        "fished": fished,
+        **{("curve", name): x for name, x in population.stock_recruit.values.items()},
+        "log_r0": population.log_r0,
+    }
 
 
-def _x(stock: Stock, by: str) -> np.ndarray:
-    if by not in _AXES:
-        raise InputError(unknown("axis", by, _AXES), place="by")
+def curves_of(subject: Subject) -> dict[Any, np.ndarray]:
+    """The biology, and a fit's history with it: building the model is most of their cost."""
+
+    def outputs(population: Population) -> dict[Any, Any]:
+        return _biology(population) | ({} if isinstance(subject, Stock) else _history(population))
+
+    return kept(subject, "curves", lambda: computed(subject, outputs))
+
+
+def along(stock: Stock, by: str) -> np.ndarray:
+    if by not in AXES:
+        raise InputError(unknown("axis", by, AXES), place="by")
     if by == "age":
         return np.array(stock.age_list)
     return bins.midpoints(np.array(stock.length_bins)) if stock.length_bins else np.empty(0)
 
 
-def _by_sex(draws: np.ndarray) -> dict[str, np.ndarray]:
-    """One entry, with no name, where the sexes are alike."""
-    if np.allclose(draws[:, 0], draws[:, -1]):
-        return {"": draws[:, 0]}
-    return {"females": draws[:, 0], "males": draws[:, 1]}
+def _names(stock: Stock, draws: np.ndarray) -> groups.Names:
+    """Of all the groups, or of those that `draws` has: the females, or one that serves all."""
+    names = groups.group_names(stock)
+    return names if draws.shape[1] == len(names) else names[:: stock.sexes][: draws.shape[1]]
 
 
 def _curve(subject: Subject, name: str, by: str | None, label: str, ax: Axes | None) -> Axes:
-    curves, stock = _curves(subject), stock_of(subject)
+    curves, stock = curves_of(subject), stock_of(subject)
     by = by or ("length" if (name, "length") in curves else "age")
-    x = _x(stock, by)
+    x = along(stock, by)
     if (name, by) not in curves:
         raise InputError(f"has no {words(name)} by {by}", place=stock.name)
-    ax = style.axes(ax)
-    for i, (sex, draws) in enumerate(_by_sex(curves[name, by]).items()):
-        style.band(ax, x, *interval(draws), sex.capitalize() or None, i)
+    lines = groups.lines(curves[name, by], _names(stock, curves[name, by]))
+    ax = style.axes_for(ax, lines)
+    for i, (own, draws) in enumerate(lines.items()):
+        style.band(ax, x, *interval(draws), own or None, i)
     yearly = stock.yearly_weights and name in ("weight", "fecundity")
     dated = yearly or (by == "age" and name != "natural_mortality" and growth_changes_from(stock))
-    return style.finish(ax, subject, _AXES[by], label, f"in {stock.years[1]}" if dated else "")
+    return style.finish(ax, subject, AXES[by], label, f"in {stock.years[1]}" if dated else "")
 
 
 def _key(subject: Subject) -> np.ndarray:
+    """By group, with that of all the platoons together in place of each one's."""
     if not stock_of(subject).growth:
         raise InputError("has no growth curve", place=stock_of(subject).name)
-    return _curves(subject)["key", "age"].mean(axis=0)
+    stock, key = stock_of(subject), curves_of(subject)["key", "age"].mean(axis=0)
+    shares = stock.platoons.shares if stock.platoons else [1.0]
+    by_platoon = key.reshape(-1, len(shares), stock.sexes, *key.shape[1:])
+    return (
+        np.average(by_platoon, 1, shares, keepdims=True).repeat(len(shares), 1).reshape(key.shape)
+    )
 
 
 def _year_of_growth(stock: Stock) -> str:
@@ -106,21 +147,21 @@ def _year_of_growth(stock: Stock) -> str:
 
 def _edges(stock: Stock) -> np.ndarray:
     lower = np.array(stock.length_bins)
-    return np.append(lower, 2 * _x(stock, "length")[-1] - lower[-1])
+    return np.append(lower, 2 * along(stock, "length")[-1] - lower[-1])
 
 
 @style.styled
 def growth(subject: Subject, *, ax: Axes | None = None) -> Axes:
     """Mean length at the start of the year, in a band that holds 95% of the fish of each age."""
-    stock, key, ax = stock_of(subject), _key(subject), style.axes(ax)
-    for i, (sex, draws) in enumerate(_by_sex(_curves(subject)["growth", "age"]).items()):
-        shares = np.pad(key[i].cumsum(axis=1), ((0, 0), (1, 0)))
+    stock, key, lengths = stock_of(subject), _key(subject), curves_of(subject)["growth", "age"]
+    lines = groups.distinct(lengths, _names(stock, lengths))
+    ax = style.axes_for(ax, lines)
+    for i, (name, (own, *_)) in enumerate(lines.items()):
+        shares = np.pad(key[own].cumsum(axis=1), ((0, 0), (1, 0)))
         spread = np.array([np.interp([0.025, 0.975], row, _edges(stock)) for row in shares])
-        mean = np.median(draws, axis=0)
-        style.band(
-            ax, stock.age_list, mean, spread[:, 0], spread[:, 1], sex.capitalize() or None, i
-        )
-    return style.finish(ax, subject, _AXES["age"], _AXES["length"], _year_of_growth(stock))
+        mean = np.median(lengths[:, own], axis=0)
+        style.band(ax, stock.age_list, mean, spread[:, 0], spread[:, 1], capital(name) or None, i)
+    return style.finish(ax, subject, AXES["age"], AXES["length"], _year_of_growth(stock))
 
 
 def heat_map(ax: Axes, x: Any, y: Any, values: np.ndarray, label: str, power: float = 1) -> None:
@@ -131,12 +172,21 @@ def heat_map(ax: Axes, x: Any, y: Any, values: np.ndarray, label: str, power: fl
 
 @style.styled
 def age_length_key(subject: Subject, *, ax: Axes | None = None) -> Axes:
-    """The share of each age in each length bin; of females, where there are two sexes."""
+    """The share of each age in each length bin; of the females of the first growth pattern."""
     stock, key, ax = stock_of(subject), _key(subject), style.axes(ax)
     ages = np.arange(stock.ages[0] - 0.5, stock.ages[1] + 1)
     heat_map(ax, ages, _edges(stock), key[0].T, "Share of the fish of that age")
-    title = f"{'Females' if stock.male else ''} {_year_of_growth(stock)}".strip()
-    return style.finish(ax, subject, _AXES["age"], _AXES["length"], title, from_zero=False)
+    whose = ", ".join(
+        filter(
+            None,
+            [
+                "females" * bool(stock.male),
+                groups.pattern_name(stock, stock.cells.settlers[0].pattern),
+            ],
+        )
+    )
+    title = f"{whose} {_year_of_growth(stock)}".strip()
+    return style.finish(ax, subject, AXES["age"], AXES["length"], title, from_zero=False)
 
 
 @style.styled
@@ -196,68 +246,4 @@ def ageing_error(subject: Subject, *, ax: Axes | None = None) -> Axes:
                 **style.line_style(i),
             )
     title = f"the first 4 of {len(stock.ageing_errors)} kinds" if stock.ageing_errors[4:] else ""
-    return style.finish(ax, subject, _AXES["age"], "Ageing error (years)", title)
-
-
-@style.styled
-def selectivity(subject: Subject, by: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Each fleet's selectivity in the last year with catch, and the part that it retains.
-
-    By default `by` length if any fleet selects lengths. By age, it includes the effect of length.
-    """
-    stock, curves = stock_of(subject), _curves(subject)
-    by = by or ("length" if any(fleet.length_selectivity for fleet in stock.fleets) else "age")
-    x, lines = _x(stock, by), {}
-    for name in selecting_fleets(stock):
-        for part, note in [("selectivity", ""), ("retained", "retained")]:
-            if (part, by, name) in curves:
-                for sex, draws in _by_sex(curves[part, by, name]).items():
-                    lines[", ".join(filter(None, [fleet_title(name), sex, note]))] = draws
-    if not lines:
-        raise InputError(f"has no selectivity by {by}", place=stock.name)
-    ax = style.axes(ax, (style.SIZE[0], style.SIZE[1] + 0.18 * max(len(lines) - 3, 0)))
-    for i, (label, draws) in enumerate(lines.items()):
-        style.band(ax, x, *interval(draws), label, i)
-    title = f"in {stock.years[1]}" if varying_fleets(stock) else ""
-    return style.finish(ax, subject, _AXES[by], "Selectivity", title)
-
-
-def selecting_fleets(stock: Stock) -> list[str]:
-    """All but those whose only data is an index to which selectivity does not apply."""
-    return [
-        fleet.name
-        for fleet in stock.fleets
-        if fleet.fishes
-        or fleet.lengths
-        or fleet.ages
-        or fleet.index is None
-        or fleet.index.measures in ("biomass", "numbers")
-    ]
-
-
-def varying_fleets(stock: Stock) -> list[str]:
-    """The fleets whose selectivity changes through time."""
-    varying = [name for name, parameter in stock.parameters.items() if parameter.varies]
-    curves = {f.name: (f"{f.name}.age_sel", f"{f.name}.length_sel") for f in stock.fleets}
-    varying += [f"{f.name}.age_sel" for f in stock.fleets if f.f_walk or f.selectivity_error]
-    return [fleet for fleet, starts in curves.items() if any(x.startswith(starts) for x in varying)]
-
-
-@style.styled
-def selectivity_by_year(
-    subject: Subject, fleet: str | None = None, *, ax: Axes | None = None
-) -> Axes:
-    """One fleet's median selectivity through time; of females, where there are two sexes."""
-    stock = stock_of(subject)
-    chosen = stock.fleet(fleet or [*varying_fleets(stock), stock.fleets[0].name][0])
-    by, years = "length" if chosen.length_selectivity else "age", np.array(stock.year_list)
-
-    def outputs(population: Population) -> dict[Any, Any]:
-        rates = population.fleets[chosen.name]
-        curve = rates.by_length if by == "length" else rates.by_age
-        return {by: population.parameters.in_years(curve, years - years[0])[:, 0]}
-
-    x, median = _x(stock, by), np.median(computed(subject, outputs)[by], axis=0)
-    ax = style.axes(ax)
-    heat_map(ax, years, x, np.broadcast_to(median, (len(years), len(x))).T, "Selectivity")
-    return style.finish(ax, subject, "Year", _AXES[by], fleet_title(chosen.name), from_zero=False)
+    return style.finish(ax, subject, AXES["age"], "Ageing error (years)", title)

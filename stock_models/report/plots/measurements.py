@@ -11,7 +11,8 @@ from scipy.special import stdtrit
 from stock_models.errors import InputError
 from stock_models.inference.results import Result
 from stock_models.observations.measurements import Measurements
-from stock_models.report.estimates import fitted, fleet_title, interval
+from stock_models.observations.observed import Observed
+from stock_models.report.estimates import fitted, fleet_title, interval, timeline
 from stock_models.report.plots import style
 from stock_models.report.plots.inputs import CATCH_UNITS
 from stock_models.wording import words
@@ -29,12 +30,13 @@ def _limits(data: Measurements) -> tuple[np.ndarray, np.ndarray]:
     return data.observed - half, data.observed + half
 
 
-def draw_fit(ax: Axes, rows: Sequence[Any], observed: Any, limits: Any, expected: Any) -> None:
+def draw_fit(
+    ax: Axes, years: np.ndarray, rows: Sequence[Any], observed: Any, limits: Any, expected: Any
+) -> None:
     """Observations in their 95% intervals, over the draws of what the model expects.
 
     Rows of different sexes or parts of the catch are separate series.
     """
-    years = np.array([row.year for row in rows])
     kinds = np.array([_kind(row) for row in rows])
     names = list(dict.fromkeys(kinds))
     for i, name in enumerate(names):
@@ -58,12 +60,16 @@ def _kind(row: Any) -> str:
     return " ".join(x for x in words if x not in ("", "all", "both", "unsexed"))
 
 
+def times(result: Result, data: Observed) -> np.ndarray:
+    return timeline([row.year for row in data.rows], data.seasons, result.stock)
+
+
 def _fit(
     result: Result, data: Measurements, label: str, ax: Axes | None, own: Any = slice(None)
 ) -> Axes:
     ax, limits = style.axes(ax), [limit[own] for limit in _limits(data)]
     rows = [data.rows[i] for i in np.arange(len(data.rows))[own]]
-    draw_fit(ax, rows, data.observed[own], limits, data.expected[:, own])
+    draw_fit(ax, times(result, data)[own], rows, data.observed[own], limits, data.expected[:, own])
     return style.finish(ax, result, "Year", label, fleet_title(data))
 
 
@@ -83,8 +89,7 @@ def index_residuals(result: Result, fleet: str | None = None, *, ax: Axes | None
     residuals = (scale(data.observed) - scale(data.expected)) / data.sd
     ax.axhspan(-Z_95, Z_95, color=style.GREY, alpha=0.12, lw=0, label="Where 95% should fall")
     style.level(ax, 0)
-    years = [row.year for row in data.rows]
-    style.points(ax, years, *interval(residuals), "Residual", color=style.BLUE)
+    style.points(ax, times(result, data), *interval(residuals), "Residual", color=style.BLUE)
     label = "Residual (standard deviations)"
     return style.finish(ax, result, "Year", label, fleet_title(data), from_zero=False)
 

@@ -8,7 +8,7 @@ from stock_models.checks import Check
 from stock_models.inference.influence import LEANS
 from stock_models.report.estimates import rows_where
 from stock_models.report.plots import style
-from stock_models.report.plots.reruns import table_of
+from stock_models.report.plots.reruns import table_of, times_of
 from stock_models.wording import capital, data_title, fleet_title, kind_title, parameter_title
 
 _UNITS = {"mean length": "Mean length (cm)", "mean age": "Mean age (years)"}
@@ -21,11 +21,17 @@ def predictive_check(check: Check, *, ax: style.Panels = None) -> np.ndarray:
     groups = list(table.groupby(["fleet", "kind", "statistic"], sort=False))
     panels = style.panels(ax, len(groups), 3, 2.4)
     for panel, ((fleet, kind, statistic), rows) in zip(panels, groups, strict=True):
-        predicted = rows["year"], rows["median"], rows["lower"], rows["upper"]
+        times = times_of(rows)
+        predicted = times, rows["median"], rows["lower"], rows["upper"]
         style.points(panel, *predicted, "Predicted", color=style.BLUE, marker="_")
-        panel.plot(rows["year"], rows["observed"], "o", color=style.INK, ms=3, label="Observed")
-        label = _UNITS.get(statistic, capital(kind_title(kind)))
-        style.label(panel, "Year", label, fleet_title(fleet))
+        panel.plot(times, rows["observed"], "o", color=style.INK, ms=3, label="Observed")
+        label = _UNITS.get(
+            statistic,
+            capital(
+                statistic if statistic.startswith(("mean size", "share")) else kind_title(kind)
+            ),
+        )
+        style.label(panel, "Year", label, "Tags" if kind.startswith("tag_") else fleet_title(fleet))
         style.whole_numbers(panel.xaxis, 4)
     return style.finish_panels(panels, check)
 
@@ -37,7 +43,7 @@ def pareto_k(check: Check, *, ax: Axes | None = None) -> Axes:
     for i, ((fleet, kind), rows) in enumerate(table.groupby(["fleet", "kind"], sort=False)):
         look = {"color": style.line_style(i)["color"], "marker": style.MARKERS[i % 6]}
         ax.plot(
-            rows["year"], rows["pareto_k"], ls="none", label=data_title(f"{fleet}.{kind}"), **look
+            times_of(rows), rows["pareto_k"], ls="none", label=data_title(f"{fleet}.{kind}"), **look
         )
     style.level(ax, check.summary["good_k"], "Limit of a reliable estimate", 1)
     return style.finish(ax, check, "Year", "Pareto k", from_zero=False)

@@ -2,12 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from stock_models.checks import Check
 from stock_models.errors import InputError, unknown
-from stock_models.report.estimates import quantity_label, rows_where
+from stock_models.report.estimates import quantity_label, rows_where, timeline
 from stock_models.report.plots import style
 from stock_models.wording import capital, fleet_title, parameter_title, words
 
@@ -23,6 +24,10 @@ def table_of(check: Check, kinds: tuple[str, ...], key: str = "main") -> pd.Data
             f"must be a check of kind {' or '.join(kinds)}, not {given}", None, "check"
         )
     return check.tables[key]
+
+
+def times_of(rows: pd.DataFrame) -> np.ndarray:
+    return timeline(rows["year"], rows.get("season"))
 
 
 def _flagged(label: str, status: str) -> str:
@@ -88,7 +93,7 @@ def hindcast(check: Check, fleet: str | None = None, *, ax: Axes | None = None) 
     names = {"observed": "Observed", "predicted": "Predicted", "naive": "Previous observation"}
     for i, (column, name) in enumerate(names.items()):
         look: Any = {"color": style.COLOURS[i], "fillstyle": "none" if i else "full", "ms": 7}
-        ax.plot(rows["year"], rows[column], style.MARKERS[i], label=name, **look)
+        ax.plot(times_of(rows), rows[column], style.MARKERS[i], label=name, **look)
     mase = check.summary["mase"].get(fleet)
     title = fleet_title(fleet) + ("" if mase is None else f", MASE {mase:.2f}")
     return style.finish(ax, check, "Year", "Index", title)

@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from stock_models.errors import InputError
 from stock_models.inference.results import Optimum, Result
 from stock_models.model.parameters.estimated import RECRUITMENT_DEVIATION
-from stock_models.model.population.population import Population
 from stock_models.processes.recruitment import ramp
 from stock_models.processes.stock_recruit import StockRecruit
 from stock_models.report.estimates import (
@@ -18,12 +17,11 @@ from stock_models.report.estimates import (
     computed,
     estimate,
     interval,
-    kept,
     thresholds,
     yearly,
 )
 from stock_models.report.plots import style
-from stock_models.report.plots.life_history import heat_map
+from stock_models.report.plots.life_history import curves_of, heat_map
 from stock_models.spec.management import Management
 from stock_models.wording import stated_percent
 
@@ -108,23 +106,6 @@ def recruitment_deviations(
     return style.finish(ax, result, "Year", "Log recruitment deviation", from_zero=False)
 
 
-def _population(result: Result) -> dict[Any, np.ndarray]:
-    def outputs(population: Population) -> dict[Any, Any]:
-        history, inputs = population.history, population.inputs
-        years = np.arange(len(result.stock.year_list))
-        fished = history.mortality - population.parameters.in_years(inputs.natural_mortality, years)
-        spawners = history.numbers[:-1] * population.parameters.in_years(inputs.fecundity, years)
-        return {
-            "numbers": population.by_sex_and_age(history.numbers).sum(axis=1),
-            "spawners_f": (spawners * fished).sum(axis=1) / spawners.sum(axis=1),
-            "fished": fished,
-            **{("curve", name): x for name, x in population.stock_recruit.values.items()},
-            "log_r0": population.log_r0,
-        }
-
-    return kept(result, "population", lambda: computed(result, outputs))
-
-
 @style.styled
 def stock_recruit(result: Result, probability: float = 0.95, *, ax: Axes | None = None) -> Axes:
     """Each year's recruits against their parents, and the curve of mean recruitment."""
@@ -133,7 +114,7 @@ def stock_recruit(result: Result, probability: float = 0.95, *, ax: Axes | None 
     parents = yearly(result, "spawning_biomass")[1].centre[: len(years) - lag]
     ax = style.axes(ax)
     if stock.recruitment.curve != "mean":
-        found = _population(result)
+        found = curves_of(result)
         values = {name: found["curve", name] for name in StockRecruit._fields[1:]}
         curve = StockRecruit(stock.recruitment.curve, **values)
         x = np.linspace(0, 1.05 * max(parents.max(), np.median(curve.unfished_spawning)), 120)
@@ -154,7 +135,7 @@ def stock_recruit(result: Result, probability: float = 0.95, *, ax: Axes | None 
 def numbers_at_age(result: Result, *, ax: Axes | None = None) -> Axes:
     """Numbers at each age over that age's mean, in which strong cohorts run as diagonals."""
     stock, ax = result.stock, style.axes(ax)
-    numbers = np.median(_population(result)["numbers"], axis=0)[:-1]
+    numbers = np.median(curves_of(result)["numbers"], axis=0)[:-1]
     relative = numbers / np.maximum(numbers.mean(axis=0), 1e-300)
     heat_map(
         ax, stock.year_list, stock.age_list, relative.T, "Numbers over the mean at that age", 0.6
@@ -164,7 +145,7 @@ def numbers_at_age(result: Result, *, ax: Axes | None = None) -> Axes:
 
 def _unavailable(result: Result) -> tuple[np.ndarray, np.ndarray]:
     """The years with fishing, and the draws of their unavailable share."""
-    found = _population(result)
+    found = curves_of(result)
     highest = found["fished"].max(axis=2)
     fished = highest.min(axis=0) > 1e-9
     share = 1 - found["spawners_f"][:, fished] / highest[:, fished]

@@ -3,7 +3,7 @@
 import functools
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from stock_models.errors import InputError
 from stock_models.spec.settings import ORIGINS, PublishedStatus
 from stock_models.spec.stock import Stock
-from stock_models.wording import capital, fleet_title, parameter_title
+from stock_models.wording import capital, count, fleet_title, parameter_title
 
 type Panels = Axes | Sequence[Axes] | np.ndarray | None  # one axes to divide, or one for each panel
 
@@ -96,18 +96,23 @@ def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
     return _figure(size).add_subplot() if ax is None else ax
 
 
+def axes_for(ax: Axes | None, lines: Sized) -> Axes:
+    """With room for a legend of these lines."""
+    return axes(ax, (SIZE[0], SIZE[1] + 0.18 * max(len(lines) - 3, 0)))
+
+
 def panels(
-    ax: Any, count: int, columns: int = 4, height: float = 1.6, width: float | None = None
+    ax: Any, number: int, columns: int = 4, height: float = 1.6, width: float | None = None
 ) -> np.ndarray:
-    """`count` axes: those given, a division of the one given, or those of a new figure."""
+    """`number` axes: those given, a division of the one given, or those of a new figure."""
     if ax is not None and not isinstance(ax, Axes):
-        if np.size(ax) < count:
-            raise InputError(f"needs {count} axes, not {np.size(ax)}", place="ax")
-        return np.ravel(ax)[:count]
-    if ax is not None and count == 1:
+        if np.size(ax) < number:
+            raise InputError(f"needs {number} axes, not {np.size(ax)}", place="ax")
+        return np.ravel(ax)[:number]
+    if ax is not None and number == 1:
         return np.array([ax])
-    rows = math.ceil(count / columns)
-    columns = math.ceil(count / rows)
+    rows = math.ceil(number / columns)
+    columns = math.ceil(number / rows)
     if ax is None:
         width = width or (WIDE if columns > 2 else SIZE[0])
         figure: Any = _figure((width, 0.9 + rows * height))
@@ -116,7 +121,7 @@ def panels(
         space: Any = ax.get_subplotspec()
         figure, grid = ax.figure, space.subgridspec(rows, columns)
         ax.remove()
-    return np.array([figure.add_subplot(grid[i]) for i in range(count)])
+    return np.array([figure.add_subplot(grid[i]) for i in range(number)])
 
 
 def line_style(i: int) -> dict[str, Any]:
@@ -279,8 +284,19 @@ def stamp(ax: Any, marks: Iterable[str], title: str = "") -> None:
         first.annotate(text, (0, 1), above, **place, **look)
 
 
+def _in_steps(every: Any, subject: object) -> None:
+    """Say so on the axes where a stock's years are quarters, or any other part of a year."""
+    if (months := getattr(getattr(subject, "stock", subject), "months_per_year", 12)) == 12:
+        return
+    unit = f"(steps of {count(months, 'month')})"
+    for text in (axis.label for ax in np.ravel(every) for axis in (ax.xaxis, ax.yaxis)):
+        old = text.get_text().replace("(years)", unit).replace("in a year", "in a step")
+        text.set_text(f"Time {unit}" if old == "Year" else old)
+
+
 def finish_panels(every: Any, subject: object) -> Any:
     """Add one legend, one title and the marks for all of the panels."""
+    _in_steps(every, subject)
     legend(every)
     stamp(every, marks_of(subject), name_of(subject))
     return every
@@ -329,6 +345,7 @@ def finish(
 ) -> Axes:
     """Add the labels, the legend, and the marks of `subject`: a result, a stock or a list."""
     label(ax, x, y, ": ".join(filter(None, [name_of(subject), title])))
+    _in_steps(ax, subject)
     if from_zero:
         # Left to scale itself, so that a second plot on these axes is not cut off.
         ax.update_datalim([(0, 0)], updatex=False)
