@@ -33,7 +33,7 @@ FixedSeed = Annotated[int, _SEED]
 Probability = Annotated[float, Parameter(help="The probability that each interval holds.")]
 Draws = Annotated[
     int | None,
-    Parameter(help="Draws kept from each chain. By default 1,000, and more if they are needed."),
+    Parameter(help="Draws kept from each chain. By default, as many as it takes to converge."),
 ]
 Tune = Annotated[int | None, Parameter(help="Warm-up steps of each chain.")]
 Chains = Annotated[int | None, Parameter(help="The number of chains; 4 by default.")]

@@ -21,12 +21,14 @@ _EVERY_YEAR = 40  # the latest years, which are all shown; before them, every te
 
 
 def _show_series(result: Result, title: str, table: pd.DataFrame, cells: list[str]) -> None:
-    stock = result.stock
+    stock, names = result.stock, list(_SERIES)
+    if stock.mean_f_ages:  # which tells a state-space stock's status, in place of depletion
+        names[-1:] = ["depletion"] * (not stock.is_state_space) + ["mean_f"]
     wide = table.assign(cell=cells).dropna(subset="year")
-    wide = wide.pivot(index="year", columns="quantity", values="cell")[list(_SERIES)]
+    wide = wide.pivot(index="year", columns="quantity", values="cell")[names]
     shown = (wide.index > stock.years[1] - _EVERY_YEAR) | (wide.index % 10 == 0)
     shown[0] = True
-    header = ["Year", *(axis_label(stock, name) for name in _SERIES)]
+    header = ["Year", *(axis_label(stock, name) for name in names)]
     show_rows(marked(title, result), header, wide[shown].itertuples())
 
 

@@ -139,7 +139,8 @@ def _describe_fleet(stock: Stock, fleet: Fleet) -> Iterator[str]:
                 parts.append(f"sample sizes {_span(f'{x:,.6g}' for x in (min(sizes), max(sizes)))}")
             elif kind in ("index", "discards"):
                 sd = median(row.sd for row in data.observations)
-                errors = f"{words(data.distribution)} with median sd {sd:.3g}"
+                spread = f"median sd {sd:.3g}" if sd else "only its added sd"
+                errors = f"{words(data.distribution)} with {spread}"
                 parts.append(f"{words(data.measures)}, {errors}")
             yield f"  {capital(kind_title(kind))}: {'; '.join(parts)}"
 
