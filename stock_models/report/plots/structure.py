@@ -10,7 +10,7 @@ from stock_models.inference.results import Result
 from stock_models.inference.tables import reported_years
 from stock_models.model.population.population import Population
 from stock_models.model.population.quantities import BY_AREA
-from stock_models.model.population.structure import _moving as moving
+from stock_models.model.population.structure import moving
 from stock_models.processes.reproduction import changing_sex
 from stock_models.report.estimates import (
     Interval,
