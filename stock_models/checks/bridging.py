@@ -26,6 +26,7 @@ from stock_models.wording import capital, data_title, listed, parameter_title
 type Change = tuple[Path, Any, Any]  # where, the old value and the new
 # Priors come first: freeing a parameter or weakening data under flat ones may leave no answer.
 _PRIORS, _FREED, _DATA, _OTHER = range(4)
+_NAMED_LISTS = (("fleets",), ("growth_patterns",))
 
 
 def _differences(old: Any, new: Any, path: Path = ()) -> Iterator[Change]:
@@ -34,7 +35,7 @@ def _differences(old: Any, new: Any, path: Path = ()) -> Iterator[Change]:
     if isinstance(old, Spec) and type(old) is type(new) and not isinstance(old, Parameter):
         for key, value in old:
             yield from _differences(value, getattr(new, key), (*path, key))
-    elif path == ("fleets",) and [x.name for x in old] == [x.name for x in new]:
+    elif path in _NAMED_LISTS and [x.name for x in old] == [x.name for x in new]:
         for i, pair in enumerate(zip(old, new, strict=True)):
             yield from _differences(*pair, (*path, i))
     else:
@@ -44,7 +45,8 @@ def _differences(old: Any, new: Any, path: Path = ()) -> Iterator[Change]:
 def _step_of(stock: Stock, change: Change) -> tuple[int, str]:
     """The rank and the title of the step that a change belongs to."""
     path, old, new = change
-    name = paths.name_of(stock, path).removeprefix("male.")
+    own = path[2:] if path[0] == "growth_patterns" and path[2:] else path  # one step for them all
+    name = paths.name_of(stock, own).removeprefix("male.")
     if path[0] == "fleets" and path[2:3] and path[2] in (*DATA_ROWS, "sizes", "catch"):
         title = data_title(f"{stock.fleets[int(path[1])].name}.{path[2]}")
         return _DATA, f"{title} {'reweighted' if path[-1] == 'weight' else 'changed'}"

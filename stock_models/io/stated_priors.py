@@ -15,7 +15,8 @@ from stock_models.spec.stock import Stock
 from stock_models.wording import parameter_title
 
 _FREEABLE = re.compile(
-    r"(male\.)?natural_mortality|(male|mortality_at_age)\.later_rates\.\d+|steepness"
+    r"(growth_patterns\..+\.|male\.|mortality_at_age\.)?(natural_mortality|later_rates\.\d+)"
+    r"|steepness"
 )
 _STATUS = re.compile(r"(depletion|harvest_rate)(_-?\d+)?")
 _CUT = re.compile(r"(.*?)\s*\bon\s*\[([^,\]]*),([^,\]]*)\]\s*", re.DOTALL)

@@ -3,6 +3,7 @@
 import pytest
 
 from stock_models.errors import InputError
+from stock_models.io.loading import load
 from stock_models.io.stock_toml import read_stock, write_stock
 
 STOCK = """format = 1
@@ -108,3 +109,11 @@ def test_a_fleet_does_not_take_the_catch_of_another_area(tmp_path):
     table = "year,season,area,catch\n2001,1,north,10\n2001,1,south,20\n"
     with pytest.raises(InputError, match="line 3: the row is of area 'south', but fleet 'Trawl'"):
         read_stock(written(tmp_path, "catch.csv", FILES["catch.csv"], table))
+
+
+def test_bayesian_priors_reach_the_mortality_of_each_growth_pattern(tmp_path):
+    folder = written(tmp_path, "stock.toml", "growth = { k = 0.4 }", "natural_mortality = 0.4")
+    parameters = load(folder, priors="bayesian", max_age=18).parameters
+    assert parameters["growth_patterns.fast.natural_mortality"].prior.median == pytest.approx(
+        5.4 / 18
+    )

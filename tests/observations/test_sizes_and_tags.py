@@ -116,8 +116,8 @@ def test_each_is_fitted_and_has_residuals(stock):
     optimum = stock.mle(1, starts=1, errors=False)
     assert optimum.point["natural_mortality"] == pytest.approx(0.3, abs=0.05)
     found = checks.residuals(optimum).tables
-    kinds = {"sizes.1", "sizes.2", "tag_recaptures", "tag_fleets"}
-    assert kinds <= set(found["runs"]["kind"])
+    assert {"sizes.1", "sizes.2", "tag_recaptures"} <= set(found["runs"]["kind"])
+    assert {"sizes.1", "sizes.2", "tag_fleets"} <= set(found["compositions"]["kind"])
     assert found["tags"]["observed"].sum() == sum(row.number for row in stock.tags.recaptures)
     assert found["tags"]["quantile"].abs().max() < 3.5
     assert {"fishery.sizes.1", "fishery.sizes.2"} <= set(composition_sets(stock))

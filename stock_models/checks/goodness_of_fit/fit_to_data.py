@@ -16,7 +16,7 @@ from stock_models.inference.results import Result
 from stock_models.observations.numbers_at_age import NumbersAtAge
 from stock_models.observations.observed import Observed
 from stock_models.observations.proportions import Proportions
-from stock_models.observations.tags import Recaptures
+from stock_models.observations.tags import Recaptures, RecapturesByFleet
 from stock_models.wording import data_title
 
 LEVEL = 0.05
@@ -97,10 +97,16 @@ def _cells(data: Proportions, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
-def _runs(series: pd.DataFrame) -> list[Any]:
-    """The samples of one year or season count once, since they share its errors."""
-    residual = series.get("one_step_ahead", series["residual"])
-    yearly = residual.groupby([series[name] for name in _time_columns(series)]).mean().dropna()
+def _runs(series: pd.DataFrame, tags: pd.DataFrame | None = None) -> list[Any]:
+    """The samples of one year or season count once, since they share its errors.
+
+    Small counts mostly fall below their means, so `tags` are tested by their quantile residuals.
+    """
+    rows = series if tags is None else tags
+    residual = (
+        series.get("one_step_ahead", series["residual"]) if tags is None else tags["quantile"]
+    )
+    yearly = residual.groupby([rows[name] for name in _time_columns(rows)]).mean().dropna()
     runs, expected, chance = runs_test(yearly)
     rmse = math.sqrt(((series["residual"] * series["sd"]) ** 2).mean())
     names = series[["fleet", "kind"]].iloc[0]
@@ -124,9 +130,11 @@ def residuals(result: Result, seed: int = 1) -> Check:
     ahead = one_step_ahead(result) if result.stock.is_state_space else {}
     series = {data.name: _series(data, ahead.get(data.name)) for data in found}
     shares = [data for data in found if isinstance(data, Proportions)]
-    tagged = [data for data in found if isinstance(data, Recaptures)]
-    runs = pd.DataFrame([_runs(table) for table in series.values()], columns=list(_RUNS))
-    failed = [name for name, passed in zip(series, runs["passed"], strict=True) if not passed]
+    tags = {data.name: _tags(data, rng) for data in found if isinstance(data, Recaptures)}
+    # The share of a few tags that one fleet takes is too skewed for its sign to say anything.
+    tested = [data.name for data in found if not isinstance(data, RecapturesByFleet)]
+    runs = pd.DataFrame([_runs(series[x], tags.get(x)) for x in tested], columns=list(_RUNS))
+    failed = [name for name, passed in zip(tested, runs["passed"], strict=True) if not passed]
     return of_result(
         result,
         "residuals",
@@ -142,5 +150,5 @@ def residuals(result: Result, seed: int = 1) -> Check:
         ),
         means=stacked((series[data.name] for data in shares), _SERIES),
         runs=runs,
-        **({"tags": _tags(tagged[0], rng)} if tagged else {}),
+        **({"tags": pd.concat(tags.values())} if tags else {}),
     )
