@@ -15,7 +15,7 @@ from pydantic import ValidationError, model_validator
 from scipy.special import ndtr
 
 from stock_models.arrays import Array, Tensor
-from stock_models.data_limited.assumptions import prior_draws, refuse_states
+from stock_models.data_limited.assumptions import prior_draws, require_plain
 from stock_models.data_limited.estimate import Quantity, interval_table, noted
 from stock_models.data_limited.findings import Findings
 from stock_models.data_limited.limits import fitted_quantities
@@ -142,7 +142,8 @@ class CatchRate(_Outside):
             raise InputError("a catch rate needs two years or more", place=self.name)
         curves = [f for f in ("age_selectivity", "length_selectivity") if getattr(like, f)]
         mirrors = {field: {"form": "mirror", "fleet": like.name} for field in curves}
-        return {"index": {"observations": rows}, "float_catchability": True, **mirrors}
+        own = {"index": {"observations": rows}, "float_catchability": True, "area": like.area}
+        return own | mirrors
 
 
 def read_abundance(source: str | Path) -> dict[str, Count | CatchRate]:
@@ -222,7 +223,7 @@ def weigh_abundance(
     Returns:
         What each fit expects of the estimate, and how the stock's status changes.
     """
-    refuse_states(fit.stock)
+    require_plain(fit.stock)
     seed, joined = checked_seed(seed), estimate.added_to(fit.stock)
 
     def outputs(population: Population) -> dict[str, Tensor]:

@@ -71,14 +71,26 @@ def prior_draws(stock: Stock, count: int, rng: np.random.Generator) -> dict[str,
     }
 
 
-def refuse_states(stock: Stock) -> None:
+def require_plain(stock: Stock) -> None:
+    """Refuse a state-space model, and a stock with any structure besides its sexes and ages."""
     if stock.is_state_space:
         raise InputError("is a state-space model, which this method cannot follow", stock.name)
+    parts = {
+        "seasons": stock.calendar.count > 1,
+        "model years shorter than twelve months": stock.months_per_year != 12,
+        "areas": len(stock.areas) > 1,
+        "growth patterns": len(stock.growth_patterns) > 1,
+        "platoons": stock.platoons,
+        "several settlements": len(stock.recruitment.stated_settlements) > 1,
+        "sex change": stock.sex_change,
+    }
+    if found := listed(part for part, used in parts.items() if used):
+        raise InputError(f"has {found}, which this method cannot follow", stock.name)
 
 
 def central(stock: Stock, outputs: Outputs) -> dict[Any, Array]:
     """Parts of a stock's biology, with each estimated parameter at the centre of its prior."""
-    refuse_states(stock)
+    require_plain(stock)
     unit = stock.with_priors(log_r0=0.0)
     found = Calculator(unit, outputs, True)({u.name: u.start for u in free_parameters(unit)})
     return {name: value[0] for name, value in found.items()}
@@ -87,7 +99,7 @@ def central(stock: Stock, outputs: Outputs) -> dict[Any, Array]:
 def without_data(fleet: Fleet, keep: Iterable[str] = ()) -> dict[str, Any]:
     """A fleet's settings, less its observations and the parameters that only they inform."""
     dropped = dict.fromkeys((DATA_ROWS.keys() - set(keep)) | set(_INDEX_SETTINGS))
-    return dict(fleet) | dropped | {"float_catchability": False}
+    return dict(fleet) | dropped | {"float_catchability": False, "sizes": (), "tag_reporting": None}
 
 
 def reduced(stock: Stock, fleets: dict[str, dict[str, Any]], changes: dict[str, Any]) -> Stock:
@@ -111,8 +123,11 @@ def reduced(stock: Stock, fleets: dict[str, dict[str, Any]], changes: dict[str, 
         "fleets": [fleets[fleet.name] for fleet in stock.fleets if fleet.name in fleets],
         "recruitment": {key: _steady(getattr(stock.recruitment, key)) for key in _OF_THE_CURVE},
         "ageing_errors": (),
+        "tags": None,
         "correlations": (),
-        "conventions": {"spawning_offset": stock.conventions.spawning_offset},
+        "conventions": {
+            x: getattr(stock.conventions, x) for x in ("spawning_offset", "ss3_length_bins")
+        },
     }
     smaller = stock.with_changes(settings | changes)
     free = {n for n, p in smaller.parameters.items() if p.estimated and p == parameters.get(n)}

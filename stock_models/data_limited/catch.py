@@ -17,7 +17,7 @@ from stock_models.data_limited.assumptions import (
     left_out,
     prior_draws,
     reduced,
-    refuse_states,
+    require_plain,
     stated,
     without_data,
 )
@@ -89,7 +89,7 @@ def catch_only_stock(
     steepness: float | priors.Prior | None = None,
 ) -> Stock:
     """The stock with only its catches, and a prior on depletion in place of its size."""
-    refuse_states(stock)
+    require_plain(stock)
     own = stock.recruitment.depletion_prior
     depletion = depletion or (own.prior if own else None)
     if depletion is None:

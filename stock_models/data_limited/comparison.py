@@ -19,7 +19,6 @@ from stock_models.data_limited.spr import length_spr
 from stock_models.errors import InputError
 from stock_models.inference.provenance import checked_seed
 from stock_models.inference.results import FROM_PRIOR, NOT_PUBLISHED, Fit
-from stock_models.spec.fleet import DATA_ROWS
 from stock_models.spec.stock import Stock
 from stock_models.wording import capital
 
@@ -109,7 +108,7 @@ def compare(
         return [*named] or [(method, None)]
 
     fisheries = length_samples.sampled_fisheries(stock, years)
-    if not any(row.used for f in stock.fleets for kind in DATA_ROWS for row in f.rows(kind)):
+    if not any(row.used for f in stock.fleets for kind in f.kinds for row in f.rows(kind)):
         left_out[FULL] = f"{stock.name}: has no data but its catch"
     elif not any(fleet.catch for fleet in stock.fleets):
         left_out[FULL] = f"{stock.name}: has no catch"

@@ -19,6 +19,7 @@ from stock_models.data_limited.assumptions import (
     choose_fleet,
     left_out,
     reduced,
+    require_plain,
     without_data,
 )
 from stock_models.data_limited.estimate import SHARE, Estimate, origin, sampled
@@ -70,7 +71,9 @@ class _Equilibrium(Population):
         ]
         return pt.add(self._then(self.life.natural_mortality), *dying)
 
-    def present(self, positions: np.ndarray, timing: float, averaged: bool) -> Tensor:
+    def present(
+        self, positions: np.ndarray, timing: float, averaged: bool, area: str | None = None
+    ) -> Tensor:
         alive = mean_survival(self._z) if averaged else survival(self._z * timing)
         numbers = self.life.sex_share[:, None] * survivorship(self._z) * alive
         return pt.broadcast_to(numbers, (len(positions), *self.shape))
@@ -87,6 +90,7 @@ class _Equilibrium(Population):
 
 
 def _equilibrium_stock(stock: Stock, years: tuple[int, int] | None, weight: float | None) -> Stock:
+    require_plain(stock)
     if stock.catch_equation == "pope":
         cause = "length-only cannot follow Pope's approximation"
         raise InputError(f'{cause}. Set `catch_equation = "baranov"` and `max_f = 4`', stock.name)

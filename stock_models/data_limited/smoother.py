@@ -86,7 +86,7 @@ def _read(source: Any) -> tuple[list[Observation], Table]:
 def _is_absolute(fleet: Fleet) -> bool:
     """Whether the stock itself takes the index for about the whole biomass."""
     given = fleet.catchability or fleet.log_catchability
-    if fleet.fishes or given is None or given.same_as or given.relative_to:
+    if fleet.fishes or fleet.area or given is None or given.same_as or given.relative_to:
         return False
     centre = float(FreeParameter("", "parameter", given, limits=given.limits).start)
     centre = centre if given.value is None else given.value

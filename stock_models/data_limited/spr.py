@@ -23,7 +23,7 @@ from stock_models.data_limited.assumptions import (
     choose_fleet,
     positive,
     prior_draws,
-    refuse_states,
+    require_plain,
     variable,
 )
 from stock_models.data_limited.estimate import SHARE, Estimate, origin, sampled
@@ -155,7 +155,7 @@ def length_spr(
     Returns:
         The posterior of each year's `spr`, `f_over_m` and selectivity, and of their `mean_spr`.
     """
-    refuse_states(stock)
+    require_plain(stock)
     suitable = length_samples.sampled_fisheries(stock, years)
     fishery = choose_fleet(stock, fleet, suitable, length_samples.wanted(years))
     data = length_samples.fleet_lengths(fishery, years, weight)
