@@ -62,9 +62,11 @@ def _annual_f(population: Population, ballpark: BallparkF) -> Tensor:
         return population.history.fishing[steps[0] : steps[1]].sum()
     ages = np.arange(ballpark.ages[0], ballpark.ages[1] + 1) - stock.ages[0]
     numbers = population.by_group(population.history.numbers[steps])
-    m = population.parameters.in_years(population.life.natural_mortality, [position])[0]
+    m = population.in_steps(population.inputs.natural_mortality, np.arange(*steps))
+    deaths = (m * population.calendar.durations[:, None]).sum(axis=0)
     axes = (0, 1) if ballpark.by_numbers else 0
-    unfished = (numbers[0] * pt.exp(-m * stock.months_per_year / 12))[:, ages].sum(axis=axes)
+    unfished = population.by_group(population.history.numbers[steps[0]] * pt.exp(-deaths))[0]
+    unfished = unfished[:, ages].sum(axis=axes)
     f = pt.log(unfished / numbers[1][:, ages + 1].sum(axis=axes))
     return f if ballpark.by_numbers else f.sum() / len(ages)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pytensor.tensor as pt
 
 from stock_models.arrays import Tensor
@@ -46,6 +47,10 @@ def _abundance(population: Population, rates: FleetRates, rows: Sequence[Observa
         return for_each_row(population, rates, rows, total, part="retained")
     stock, steps = population.stock, steps_of(population, rates, rows)
     if measures == "fishing_mortality":
+        if rates.fleet.predation is not None:
+            by_season = pt.broadcast_arrays(*map(pt.atleast_2d, rates.predation))
+            by_step = pt.concatenate(by_season, axis=1).ravel()
+            return population.in_steps(by_step, steps) * np.ones(len(rows))
         names = [fleet.name for fleet in stock.fisheries]
         if rates.fleet.name not in names:
             raise InputError("has no catch, so its index cannot measure F", place=rates.fleet.name)
@@ -113,6 +118,7 @@ def index(population: Population, rates: FleetRates) -> Measurements | None:
         median = expected_index(population, rates, members)
         return pt.log(median) if logged else median
 
-    expected = over_periods(data.periods, rows, population.stock.years[1], in_rows)
+    last_year = population.stock.years[1]
+    expected = over_periods(data.periods, rows, last_year, in_rows, rates.fleet.timing)
     expected = pt.exp(expected) if logged else expected
     return Measurements.of(rates.fleet, "index", "index", expected, _sd(rates, rows))

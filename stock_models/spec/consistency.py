@@ -41,6 +41,8 @@ _MAY_VARY = {
     "retention",
     "discard_mortality",
     "catch_multiplier",
+    "predation",
+    "predation_by_season",
     "growth",
     "catchability",
     "log_catchability",
@@ -246,6 +248,11 @@ def _check_curve(stock: "Stock", curve: object, field: str, path: Path) -> None:
 
 
 def _check_fleet(stock: "Stock", fleet: Fleet, path: Path) -> None:
+    if fleet.predation:
+        plain = stock.catch_equation != "pope" and not stock.is_state_space
+        require(plain, "cannot go with Pope's approximation or process error", *path, "predation")
+        fits = len(fleet.predation_by_season) in (0, stock.calendar.count)
+        require(fits, "needs a value for each season", *path, "predation_by_season")
     fleets = {other.name: other for other in stock.fleets}
     for field in ("length_selectivity", "age_selectivity"):
         curve, followed = getattr(fleet, field), [fleet.name]
@@ -295,7 +302,7 @@ def _check_data(stock: "Stock", fleet: Fleet, path: Path) -> None:
             require(stock.male or not sexed, "has males, but there is one sex", *place)
             if getattr(row, "lengths", None):
                 require(kind == "ages" and stock.growth, "only ages are given by length", *place)
-            if kind == "discards" and row.used:
+            if kind == "discards" and row.used and not fleet.predation:
                 season = calendar.season(fleet.when(row)[0])
                 when = f"season {season + 1} of " * (calendar.count > 1) + str(row.year)
                 require(

@@ -62,14 +62,14 @@ class InitialCatch(Spec):
     emphasis: NonNegative = 1.0
 
 
-InitialF = Annotated[Value, AfterValidator(Domain(0, closed=True))]
+Rate = Annotated[Value, AfterValidator(Domain(0, closed=True))]
 
 
 class InitialSeason(Spec):
     """F in one season of the years before the first, and the catch in it that informs that."""
 
     season: SeasonNumber
-    f: InitialF
+    f: Rate
     catch: InitialCatch | None = None
 
 
@@ -85,9 +85,12 @@ class Fleet(Spec):
             `random_walk` in the log of F at each age, which `f_walk` describes.
         selectivity_error: Multiplies selectivity at age by `exp(deviation)`.
         initial_seasons: In place of `initial_f` and `initial_catch`, where seasons differ.
+        predation: Makes it a predator, which adds this rate times its selectivity to natural
+            mortality. Its `discards` are what it eats, and an index of F measures the rate.
+        predation_by_season: Multiplies that rate in each season.
         timing: When in the year the fleet's samples are taken.
         averaged: Whether they see the numbers averaged over the season rather than those at
-            `timing`. By default a fleet with catch does.
+            `timing`. By default a fleet with catch does, and so does a predator.
         catchability: The index is `catchability * abundance ** (1 + catchability_power)`.
         log_catchability: Its log, for a prior or deviations on that scale.
         float_catchability: Takes the catchability that best fits the index, with no parameter.
@@ -108,9 +111,11 @@ class Fleet(Spec):
     fishing_mortality: Literal["solved", "estimated", "random_walk"] = "solved"
     f_walk: Process | None = None
     selectivity_error: Process | None = None
-    initial_f: InitialF | None = None
+    initial_f: Rate | None = None
     initial_catch: InitialCatch | None = None
     initial_seasons: tuple[InitialSeason, ...] = ()
+    predation: Rate | None = None
+    predation_by_season: tuple[Rate, ...] = ()
     timing: Fraction = 0.5
     averaged: bool | None = None
     length_selectivity: Selectivity | None = None
@@ -153,7 +158,14 @@ class Fleet(Spec):
             require(plain, cause, "float_catchability")
         floats = self.float_catchability or not self.index
         require(floats or not self.float_prior, "needs `float_catchability`", "float_prior")
-        require(self.retention or not self.discards, "need a retention curve", "discards")
+        if self.predation:
+            alone = not (self.fishes or self.retention)
+            require(alone, "cannot go with any catch, or with retention", "predation")
+            eaten = not self.discards or self.discards.measures != "fraction"
+            require(eaten, "cannot be a fraction for a predator", "discards", "measures")
+        else:
+            require(not self.predation_by_season, "needs `predation`", "predation_by_season")
+            require(self.retention or not self.discards, "need a retention curve", "discards")
         require(
             self.retention or not self.discard_mortality, "needs retention", "discard_mortality"
         )
@@ -216,11 +228,12 @@ class Fleet(Spec):
 
     @property
     def fishes(self) -> bool:
-        return bool(self.catch or self.initial_seasons or self.initial_f or self.f_walk)
+        return bool(self.catch or self.initial_seasons or self.f_walk) or self.initial_f is not None
 
     def when(self, row: Row) -> tuple[float, bool]:
         """A row's time of year, and whether it sees the season's average numbers."""
-        averaged = self.fishes if self.averaged is None else self.averaged
+        kills = self.fishes or self.predation is not None
+        averaged = kills if self.averaged is None else self.averaged
         return (
             self.timing if row.timing is None else row.timing,
             averaged if row.averaged is None else row.averaged,

@@ -183,9 +183,6 @@ class Recruitment(Spec):
             place = "depletion_prior" if self.depletion_prior else "harvest_rate_prior"
             only_bounds = self.log_r0.estimated and self.log_r0.prior is None
             require(only_bounds, "replaces log_r0: state one of them", place)
-        if self.curve_changes or self.late:
-            cause = "cannot be combined with a curve that changes through time, or with `late`"
-            require(not self.size_prior or self.log_r0, cause, "depletion_prior")
         alone = not (self.initial_from_year_before and self.initial_offset)
         require(alone, "cannot be combined with `initial_from_year_before`", "initial_offset")
         if isinstance(self.autocorrelation, Parameter):

@@ -115,6 +115,21 @@ class FleetRates:
         return self.life.by_step(rates, self.fleet.area)
 
     @property
+    def predation(self) -> list[Tensor]:
+        """A predator's rate in each season: a scalar, or a column by period."""
+        factors = self.fleet.predation_by_season or [1.0] * self.life.calendar.count
+        return [self.fleet.predation * factor for factor in factors]
+
+    def eaten(self, weighed: bool | None = False) -> Tensor:
+        """What a predator eats per fish and year, as the kernel's rows by cell."""
+        middle, area = self.life.calendar.middle, self.fleet.area
+        weighed = self.fleet.catch_unit == "weight" if weighed is None else weighed
+        own = enumerate(self.predation)
+        return self.life.by_step(
+            [x[..., None] * self.at_age("all", weighed, middle(i)) for i, x in own], area
+        )
+
+    @property
     def reported(self) -> Tensor:
         """The catch that is reported, per fish and unit of F, as the kernel's rows by cell."""
         return self.by_step("retained", None, self.fleet.catch_multiplier)

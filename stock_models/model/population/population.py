@@ -219,6 +219,8 @@ class Population:
         """The step's inputs and its curve, for an unfished recruitment of 1."""
         stock, life, spec, seasons = self.stock, self.life, self.recruitment, self.calendar.count
         natural_mortality = life.by_step([life.mortality_in(i) for i in range(seasons)])
+        if eaten := [x.eaten() for x in self.fleets.values() if x.fleet.predation is not None]:
+            natural_mortality = self._by_fishery([natural_mortality, *eaten]).sum(axis=1)
         m = self._first_year(natural_mortality) * self.calendar.durations[:, None]
         self.unfished = self._steady(m)
         self.unfished_spawners = self._spawners(self.unfished, m)
@@ -314,9 +316,16 @@ class Population:
         return numbers * survival(self.by_group(self.history.mortality[steps], area) * elapsed)
 
     def removed(self, name: str, part: Part, weighed: bool | None, steps: Integers) -> Tensor:
-        """A part of a fishery's catch in each of these steps, as `FleetRates.by_step` counts it."""
-        f = self.history.fishing[steps, [fleet.name for fleet in self.stock.fisheries].index(name)]
-        rate = self.in_steps(self.fleets[name].by_step(part, weighed), steps)
+        """A part of a fishery's catch in each of these steps, as `FleetRates.by_step` counts it.
+
+        For a predator it is all that it eats.
+        """
+        rates, names = self.fleets[name], [fleet.name for fleet in self.stock.fisheries]
+        if name in names:
+            f, rate = self.history.fishing[steps, names.index(name)], rates.by_step(part, weighed)
+        else:
+            f, rate = 1.0, rates.eaten(weighed)
+        rate = self.in_steps(rate, steps)
         span = 1.0 if self.structure.pope else self.structure.duration[steps]
         return f * span * (self.history.average[steps] * rate).sum(axis=1)
 

@@ -1,7 +1,16 @@
 """Variants for SS3's less common options, several to a stock."""
 
 from tests.io.ss3 import variants
-from tests.io.ss3.generated import age_row, closing, free, length_row, line, lines, short
+from tests.io.ss3.generated import (
+    age_row,
+    closing,
+    free,
+    joined,
+    length_row,
+    line,
+    lines,
+    short,
+)
 from tests.io.ss3.variants import (
     DEVIATION_SD,
     ENVIRONMENT,
@@ -9,6 +18,7 @@ from tests.io.ss3.variants import (
     SPLINE,
     by_age,
     by_length,
+    index,
     trawl_varies,
 )
 
@@ -113,4 +123,18 @@ RECRUITMENT = {
         "lambdas": "10 1 1 0.5 1\n",
     },
 }
-VARIANTS = variants.VARIANTS | (RARE := SELECTIVITY | VARIATION | RECRUITMENT)
+EATEN = "".join(joined([year, 7, 3, 250, 0.3]) for year in (2004, 2011, 2016))
+PREDATOR = index(2, scale=0.1, ballpark="0.3 2010") | {
+    "fleets": "1 -1 1 1 0 trawl\n1 -1 1 2 0 hook\n4 1 1 1 0 survey",
+    "discards": f"1\n3 1 -2\n{EATEN}{closing(5)}",
+    "fraction_female": line(0.5) + free(0.1, 0, 1, block=(1, 2)),
+    "biology_variation": short(0.15, 0, 1, phase=2) + short(0.05, 0, 1),
+    "log_r0": free(8.7),
+    "length_patterns": "1 0 0 0\n1 0 0 0\n1 3 0 0",
+    "more_lengths": length_row(2003, 3, part=1),
+}
+FLEETS = {
+    "a predator": PREDATOR | INITIAL,
+    "a floating q with a power": index(1, settings="3 3 0 0 0 1", q=lines(0, 0.3)),
+}
+VARIANTS = variants.VARIANTS | (RARE := SELECTIVITY | VARIATION | RECRUITMENT | FLEETS)

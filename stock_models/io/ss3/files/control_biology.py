@@ -150,9 +150,13 @@ class BiologyControl:
             if fleet.fishes and fleet.has_multiplier
         }
         self.fractions_female = [section.read("the fraction female") for _ in self.lines]
-        predators = sum(fleet.kind == PREDATOR for fleet in data.fleets)
-        for _ in range(predators * (1 + data.seasons * (data.seasons > 1))):
-            section.read("predation")
+        # A predator's rate, and then any factor for each season.
+        count = 1 + data.seasons * (data.seasons > 1)
+        self.predation = {
+            fleet.number: [section.read(f"the predation by {fleet.name}") for _ in range(count)]
+            for fleet in data.fleets
+            if fleet.kind == PREDATOR
+        }
         section.read_variation(section.lines)
         switches = reader.integers(len(_SEASONAL), "the seasonal effects")
         self.places["seasonal"] = reader.place

@@ -133,11 +133,9 @@ class DataFile:
             row = reader.record(5, f"the settings of fleet {number}")
             name = reader.word(f"the name of fleet {number}")
             kind = row.code(0, "the type of a fleet", CATCH, PREDATOR)
-            if kind == PREDATOR:
-                reader.refuse(f"a predator fleet ({name})")
             in_numbers = kind <= BYCATCH and row.code(3, "the unit of catch", 1, 2) == 2
             area = row.code(2, "the area of a fleet", 1, self.areas) if self.areas > 1 else 1
-            settings = (kind, row[1] < 0, area, in_numbers, row[4] == 1)
+            settings = (kind, kind == PREDATOR or row[1] < 0, area, in_numbers, row[4] == 1)
             self.fleets.append(DataFleet(number, name, row.place, *settings))
         for _ in range(sum(fleet.kind == BYCATCH for fleet in self.fleets)):
             row = reader.record(6, "the settings of a bycatch fleet")

@@ -3,7 +3,7 @@
 from typing import Any
 
 from stock_models.io.ss3.files.control_selectivity import SelectivityControl
-from stock_models.io.ss3.files.data_file import CATCH, DataFleet
+from stock_models.io.ss3.files.data_file import CATCH, PREDATOR, DataFleet
 from stock_models.io.ss3.files.run import Run
 from stock_models.io.ss3.files.tokens import Placed
 from stock_models.io.ss3.mapping.parameters import varying
@@ -14,6 +14,8 @@ _NOTHING_KEPT = {"by": "age", "inflection": 0, "width": 1, "asymptote": -50}
 
 
 def _retention(run: Run, control: SelectivityControl) -> dict[str, Any]:
+    if control.discard == 3 and control.fleet.kind == PREDATOR:  # so that SS3 takes its data
+        return {}
     if control.discard == 3:
         return {"retention": Placed(control.place, **_NOTHING_KEPT)}
     source = control

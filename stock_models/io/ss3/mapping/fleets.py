@@ -1,5 +1,6 @@
 """Map SS3's fleets onto ours: catch, catchability and the parameters of their data."""
 
+from itertools import accumulate
 from typing import Any
 
 from stock_models.io.ss3.files.control_file import HYBRID, POPE
@@ -128,6 +129,22 @@ def _initial_state(run: Run, fleet: DataFleet) -> dict[str, Any]:
     return {"initial_seasons": seasons}
 
 
+def _predation(run: Run, fleet: DataFleet) -> dict[str, Any]:
+    if not (lines := run.control.biology.predation.get(fleet.number)):
+        return {}
+    structure = run.control.biology.structure
+    # SS3 lets the middle platoon's selectivity stand for all, and predators eat before settlement.
+    starts = [1 + 12 * share for share in accumulate([0, *run.data.season_shares])]
+    within = any(
+        min(abs(row[1] - month) for month in starts) > 1e-6 for row in structure.settlements
+    )
+    if within or len(structure.platoon_shares) > 1:
+        feature = f"the predator {fleet.name} beside platoons, or settlement within a season"
+        run.refuse(feature, fleet.place)
+    rate, *factors = (varying(run, line, POSITIVE) for line in lines)
+    return {"predation": rate, "predation_by_season": factors}
+
+
 def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
     control = run.control.catchability[fleet.number]
     (_, link, other, _, unbiased, floats), lines = control.setup.values, control.lines
@@ -152,10 +169,12 @@ def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
                 run.refuse(feature, line.place)
             settings["float_prior"] = constant(run, line)["prior"]
             line.prior_type = 0  # or it would count again, at the line's own value
-        if link > 1 or index.get("periods"):
-            run.refuse(
-                f"a floating catchability with a link or super-periods ({fleet.name})", place
-            )
+        if link in (2, 4) or index.get("periods"):
+            feature = f"a floating catchability with a mirror or super-periods ({fleet.name})"
+            run.refuse(feature, place)
+        elif link > 1:
+            run.warn(f"the link of {fleet.name}'s catchability has no effect, as it floats.", place)
+            settings = {key: x for key, x in settings.items() if key == "extra_sd"}
         return settings | {"float_catchability": True, "float_bias_adjusted": bool(unbiased)}
     if link not in (2, 4):
         domain = [POSITIVE] * (name == "catchability")
@@ -185,9 +204,11 @@ def fleet_settings(run: Run) -> list[Placed]:
     for fleet in run.data.fleets:
         settings = Placed(fleet.place, name=fleet.name, **_catch(run, fleet))
         settings["area"] = area_name(run, fleet.area)
-        settings |= _initial_state(run, fleet) | selectivity_settings(run, fleet)
+        settings |= (
+            _initial_state(run, fleet) | _predation(run, fleet) | selectivity_settings(run, fleet)
+        )
         rows = Observations(run, fleet, retains := "retention" in settings)
-        fishes = any(map(settings.get, ("catch", "initial_f", "initial_seasons")))
+        fishes = any(map(settings.get, ("catch", "initial_f", "initial_seasons", "predation")))
         settings["timing"] = rows.timing
         settings["averaged"] = None if rows.averaged == fishes else rows.averaged
         if index := rows.index():

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from stock_models.io.ss3.files.data_file import DataFleet, with_margin
+from stock_models.io.ss3.files.data_file import PREDATOR, SURVEY, DataFleet, with_margin
 from stock_models.io.ss3.files.run import Run
 from stock_models.io.ss3.files.tokens import Placed, Record
 from stock_models.io.ss3.mapping.ageing import ageing_error_name
@@ -46,7 +46,9 @@ class Observations:
         self._times: dict[tuple[int, float], tuple[float, bool]] = {}
         self._months: dict[tuple[float, bool], tuple[float, float]] = {}
         times = Counter(self._time(row) for kind in fleet.rows for row in self._rows(kind))
-        self.timing, self.averaged = max(times, key=times.__getitem__, default=(0.5, fleet.fishes))
+        self.timing, self.averaged = max(
+            times, key=times.__getitem__, default=(0.5, fleet.kind != SURVEY)
+        )
 
     def _rows(self, kind: str) -> list[Record]:
         return [row for row in self._fleet.rows.get(kind, ()) if row[0] <= self._run.data.last]
@@ -78,7 +80,8 @@ class Observations:
 
     def _partition(self, row: Record, column: int) -> str:
         partition = _PARTITIONS[row.code(column, "the partition", 0, 2)]
-        return "all" if partition == "retained" and not self._retains else partition
+        whole = self._fleet.kind == PREDATOR or (partition == "retained" and not self._retains)
+        return "all" if whole else partition
 
     def _periods(self, kind: str) -> list[Placed] | None:
         """A negative month opens a super-period, and the next one closes it."""
@@ -172,6 +175,22 @@ class Observations:
             ],
         )
 
+    def _has_catch(self, row: Record) -> bool:
+        """Whether a row of discards can be fitted. If not, SS3 expects a constant in its place."""
+        fleet, season = self._fleet, self._run.data.season_of(row) + 1
+        caught = fleet.catch.get((int(row[0]), season))
+        if (
+            not (found := fleet.kind == PREDATOR or (caught is not None and caught[0] > 0))
+            and row[2] > 0
+        ):
+            self._run.warn(
+                f"{fleet.name} has discards in {row[0]:g} but no catch, so they are not fitted. "
+                "SS3 does not fit them either, but adds a constant for them to its likelihood.",
+                row.place,
+                f"discards without catch {fleet.number}",
+            )
+        return found
+
     def discards(self) -> Placed | None:
         if not (rows := self._rows("discards")):
             return None
@@ -185,11 +204,18 @@ class Observations:
             sd = self._error(row, row[4], "discards")
             sd = sd * (1 if error in (-1, -2) else abs(row[3])) + self.adjustment("discards")
             observations.append(
-                self._row(row, row[3] >= 0, value=abs(row[3]), sd=max(sd, _LEAST_SD))
+                self._row(
+                    row,
+                    row[3] >= 0 and self._has_catch(row),
+                    value=abs(row[3]),
+                    sd=max(sd, _LEAST_SD),
+                )
             )
         return self._data_set(
             "discards",
-            measures=("catch", "fraction", "numbers")[unit - 1],
+            measures=("catch", "catch" if self._fleet.kind == PREDATOR else "fraction", "numbers")[
+                unit - 1
+            ],
             distribution=_DISCARD_ERRORS.get(error, "student_t"),
             degrees_of_freedom=error if error > 0 else None,
             observations=observations,
