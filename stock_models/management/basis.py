@@ -54,6 +54,13 @@ class Basis:
         self.fleets = [rows.get(x.name) or FleetShare(name=x.name) for x in stock.fisheries]
         self.pattern = self._pattern()
 
+    def curve_in(self, position: int) -> StockRecruit:
+        """The stock-recruit curve that makes the recruits of one projected year."""
+        future = {x: self.fitted.values.get(f"future_{x}") for x in self.curve.values}
+        return self.curve._replace(
+            **{k: x[:, position] for k, x in future.items() if x is not None}
+        )
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
@@ -128,7 +135,8 @@ class Basis:
         if years is None and stock.recruitment.mean_years:
             first, last = np.subtract(stock.recruitment.mean_years, stock.years[0])
             return self.fitted["recruitment"][:, first : last + 1]
-        chosen = positions(stock, years or stock.years, "recruitment.years")
+        beyond = stock.recruit_lag - stock.ages[0]  # recruits that the last year spawned
+        chosen = positions(stock, years or stock.years, "recruitment.years", beyond)
         return self.fitted["recruitment"][:, chosen]
 
     @cached_property
@@ -142,7 +150,11 @@ class Basis:
     @cached_property
     def equilibrium(self) -> Equilibrium:
         stock, fitted, reference = self.stock, self.fitted, self.management.reference
-        curve, r0 = self.curve, fitted["reference_r0"]
+        r0, own = (
+            fitted["reference_r0"],
+            {x: fitted[f"reference_{x}"] for x in ("steepness", "shape")},
+        )
+        curve = self.curve._replace(**own)
         life = PerRecruit(self.steps, fitted.reference_rates, self.reference_pattern)
         if reference.rescale_curve:
             curve = curve._replace(per_recruit=life.unfished_spawning(stock.spawning_timing))

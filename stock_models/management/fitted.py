@@ -20,6 +20,7 @@ from stock_models.management.rates import (
     removals,
 )
 from stock_models.model.population.population import Population
+from stock_models.model.population.recruits import change_in_log_r0, changing_curve
 from stock_models.spec.base import Spec
 from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
@@ -28,10 +29,10 @@ from stock_models.wording import parameter_title
 _SERIES = ("spawning_biomass", "total_biomass", "recruitment")
 
 
-def positions(stock: Stock, span: tuple[int, int] | None, key: str) -> Positions:
+def positions(stock: Stock, span: tuple[int, int] | None, key: str, beyond: int = 0) -> Positions:
     """Those of a span of fitted years, by default the last. `key` is the setting that states it."""
     (first, last), (start, end) = stock.years, span or (stock.years[1],) * 2
-    if start < first or end > last:
+    if start < first or end > last + beyond:
         cause = f"must lie within the fitted years, {first} to {last}"
         raise InputError(cause, place=f"management.{key}")
     return tuple(range(start - first, end - first + 1))
@@ -167,20 +168,27 @@ class FittedModel:
         stock, history, quantities = self._stock, population.history, population.quantities
         first, sigma = stock.years[0], population.recruitment.sigma_r
         reported = tuple(year - first for year in removal_years(stock, self._management))
-        reference_r0 = population.log_r0
-        if span := self._management.reference.r0_years:
-            years = np.array(positions(stock, span, "reference.r0_years"))
-            reference_r0 += _change_in_log_r0(population, years).sum() / float(len(years))
+        span, base = self._management.reference.r0_years, population.stock_recruit
+        years = np.array(positions(stock, span, "reference.r0_years"))
+        yearly = population.parameters.stock.recruitment
+
+        def for_reference(by_year: Tensor, constant: Tensor) -> Tensor:
+            varies = span and by_year is not None and by_year.ndim
+            return by_year[years].sum() / float(len(years)) if varies else constant
+
         return {
             **{name: quantities[name] for name in _SERIES},
-            **{("curve", name): x for name, x in population.stock_recruit.values.items()},
+            **{("curve", name): x for name, x in base.values.items()},
             "numbers": history.numbers[-1],
             "fishing": population.by_season(history.fishing),
             "removals": removals(population, reported),
             "next_scale": population.recruit_scale[-1] * pt.exp(population.log_r0),
             "last_deviations": population.deviation[-2:],
             "r0": pt.exp(population.log_r0),
-            "reference_r0": pt.exp(reference_r0),
+            "reference_r0": pt.exp(for_reference(yearly.log_r0, population.log_r0)),
+            "reference_steepness": for_reference(yearly.steepness, base.steepness),
+            "reference_shape": for_reference(yearly.curve_shape, base.shape),
+            "autocorrelation": 0.0 if yearly.autocorrelation is None else yearly.autocorrelation,
             "sigma_r": 0.0 if sigma is None else sigma,
             "unfished_by_cell": population.unfished_spawners * population.unfished_recruitment,
             "unfished": quantities["unfished_spawning_biomass"],
@@ -218,16 +226,11 @@ class FittedModel:
         selectivity = stated("selectivity_years", stated("selectivity_years", last), reference)
         spread = stated("distribution_years", biology, reference)
         self._reference = rates.want(Averaged(biology, selectivity, biology, spread, spread), True)
-        return {
-            **rates,
-            "change_in_log_r0": _change_in_log_r0(population, spawned),
-            "regime": pt.zeros(1) if regime is None else regime[spawned if regime.ndim else None],
+        changes = {"change_in_log_r0": change_in_log_r0(population.parameters), "regime": regime}
+        if stock.recruitment.curve_changes:
+            curve = changing_curve(population).values
+            changes |= {f"future_{name}": x for name, x in curve.items() if x.ndim}
+        return rates | {
+            name: pt.zeros(1) if x is None else x[spawned if x.ndim else None]
+            for name, x in changes.items()
         }
-
-
-def _change_in_log_r0(population: Population, years: Any) -> Tensor:
-    """From its base, in the years at these positions."""
-    log_r0 = population.parameters.stock.recruitment.log_r0
-    if log_r0 is None or not log_r0.ndim:
-        return pt.zeros(1)
-    return log_r0[years] - population.log_r0

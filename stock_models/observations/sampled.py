@@ -123,7 +123,7 @@ def over_periods(
     rows: Sequence[Any],
     last_year: int,
     compute: Callable[[Sequence[Any]], Tensor],
-    usual: float | None = None,
+    usual: float,
 ) -> Tensor:
     """What `compute` gives for each row, or its weighted mean over the row's period.
 

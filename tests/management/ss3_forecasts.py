@@ -10,9 +10,10 @@ from pathlib import Path
 
 from tests.io.ss3 import generated
 from tests.io.ss3.generated import YEARS, free, line, lines, short
+from tests.io.ss3.rare_variants import LATE
+from tests.io.ss3.rare_variants import VARIANTS as OPTIONS
 from tests.io.ss3.record_answers import numbers_in, record, report_of
 from tests.io.ss3.variants import ENVIRONMENT, MULTIPLIED, POPE, discards
-from tests.io.ss3.variants import VARIANTS as OPTIONS
 from tests.io.ss3.variants_structure import GROWTH_BLOCKS, STRUCTURE
 
 ANSWERS = Path(__file__).with_name("ss3_forecasts.csv")
@@ -109,6 +110,17 @@ VARIANTS = {
     "R0 and the environment": {"log_r0": free(8.3, env=101), "steepness": line(1, 0.2, 1.1)}
     | {"environment": ENVIRONMENT.replace("-9999", "2022 1 0.8\n2023 1 -0.6\n-9999")}
     | {"recruitment_variation": short(0.05)},
+    "a curve that moves with the environment, and steepness in blocks": {
+        "log_r0": free(8.3, env=201),
+        "steepness": free(0.7, 0.2, 1, block=(1, 2)),
+        "recruitment_variation": short(0.3) + short(0.5, 0.2, 1) + short(0.55, 0.2, 1),
+        "environment": ENVIRONMENT.replace("-9999", "2021 1 0.8\n2023 1 -0.6\n-9999"),
+    },
+    "a curve that moves, M in blocks": OPTIONS["R0 and the environment, M in blocks"],
+    "late recruits at the mean, settling after spawning": LATE
+    | {"forecast": {"recruitment": "4 1.2"}},
+    "estimated autocorrelation": {"autocorrelation": free(0.7, -1, 1)},
+    "a predator": OPTIONS["a predator"],
     "fixed deviations": FIXED,
     "fixed deviations that the rule sees": FIXED | {"forecast": {"loops": "3 1"}},
     "fixed deviations, bias code -1": FIXED | {"ramp": "0 0 0 0 -1"},

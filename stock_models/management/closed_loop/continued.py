@@ -73,6 +73,8 @@ def later_deviations(stock: Stock, added: int) -> Changes:
     )
     if spec.late_from is not None:
         yield "late_from", spec.late_from + added
+    if spec.late:
+        yield "late.first_year", spec.late.first_year + added
     if ramp := spec.bias_ramp:
         rise, top, fall, end = ramp.years
         yield "bias_ramp.years", (rise, top, fall + added, end + added)

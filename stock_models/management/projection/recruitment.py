@@ -41,7 +41,7 @@ def _cohort_strengths(basis: Basis, noise: Array | None, first_is_fitted: bool) 
     `sigma` is their sd in the long run. With no `noise`, `z` is 0.
     """
     stock, spec, sigma = basis.stock, basis.stock.recruitment, basis.fitted["sigma_r"]
-    rho = 0.0 if basis.north_pacific and basis.source == "mean" else spec.autocorrelation or 0.0
+    rho = 0.0 if basis.north_pacific and basis.source == "mean" else basis.fitted["autocorrelation"]
     shift = int(stock.recruit_lag > stock.ages[0])  # deviations then go by the year of spawning
     corrected = spec.bias_correction if noise is not None else basis.management.recruitment.median
     if basis.source == "mean":  # whatever the fit's convention, variability must keep that mean
@@ -91,5 +91,7 @@ def future_recruitment(basis: Basis, deviations: bool = True) -> Future:
         scale *= _cohort_strengths(basis, noise, first_is_fitted)
     on_curve = [basis.source == "curve"] * len(scale)
     if first_is_fitted:
-        scale[0], on_curve[0] = fitted["next_scale"], True
+        late, spawned = spec.late, first - (stock.recruit_lag > stock.ages[0])
+        scale[0] = fitted["next_scale"]
+        on_curve[0] = not late or late.source == "curve" or spawned < late.first_year
     return Future(scale, on_curve)

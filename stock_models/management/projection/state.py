@@ -118,7 +118,7 @@ class Projection:
             earlier_spawning=self.last_spawning[:, None],
         )
         on_curve = self.future.on_curve[self.position]
-        curve = basis.curve if on_curve else basis.curve._replace(form="mean")
+        curve = basis.curve_in(self.position) if on_curve else basis.curve._replace(form="mean")
         history, _ = draws.run(given, curve, steps.structure)
         exposed = steps.without_unborn(history.average)
         if steps.structure.pope:  # where the fleets ask for too many, they share the shortfall

@@ -23,7 +23,7 @@ from stock_models.model.population.fleet import FleetRates, Part
 from stock_models.model.population.life_history import LifeHistory
 from stock_models.model.population.quantities import DIMENSIONS, reported
 from stock_models.model.population.settlement import recruit_share
-from stock_models.model.population.structure import annual_structure, transition
+from stock_models.model.population.structure import annual_structure, as_ss3_sums, transition
 from stock_models.processes.fishing import steady_fishing, survival
 from stock_models.processes.stock_recruit import StockRecruit
 from stock_models.spec.stock import Stock
@@ -160,7 +160,8 @@ class Population:
         z = pt.specify_shape(z, (self.calendar.count, self.cells.count))
         joining = pt.zeros(self.cells.count)[:: self.shape[1]].set(self.steady_recruit_share[0])
         bands, shares = self.transition("steady")
-        return steady_numbers(z, joining, self._first_year(shares), bands, self.shape[1])
+        numbers = steady_numbers(z, joining, self._first_year(shares), bands, self.shape[1])
+        return as_ss3_sums(self.stock, numbers, z)
 
     def _spawners(self, numbers: Tensor, z: Tensor, position: int = 0) -> Tensor:
         """Each cell's spawning output in a steady state, with the biology of one year."""

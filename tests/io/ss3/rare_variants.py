@@ -18,6 +18,7 @@ from tests.io.ss3.variants import (
     SPLINE,
     by_age,
     by_length,
+    discards,
     index,
     trawl_varies,
 )
@@ -135,6 +136,8 @@ PREDATOR = index(2, scale=0.1, ballpark="0.3 2010") | {
 }
 FLEETS = {
     "a predator": PREDATOR | INITIAL,
+    "length settings by partition": discards(1, 0, 40, by_age=free(0.5))
+    | {"length_settings": "2\n-1 0 -1 0.002 0 0 0 0 1\n1 1 0.02 0.001 0 4 1 1 1\n" + closing(9)},
     "a floating q with a power": index(1, settings="3 3 0 0 0 1", q=lines(0, 0.3)),
 }
 VARIANTS = variants.VARIANTS | (RARE := SELECTIVITY | VARIATION | RECRUITMENT | FLEETS)

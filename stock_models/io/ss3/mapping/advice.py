@@ -40,7 +40,8 @@ class _Mapping:
 
     def refuse(self, option: str, feature: str) -> None:
         place = self.forecast.place(option)
-        self.unsupported.append(f"{self.forecast.file.name}, line {place.line}: {feature}")
+        said = f"{self.forecast.file.name}, line {place.line}: {feature}"
+        self.unsupported += [said] * (said not in self.unsupported)
 
     def code(self, option: str, meanings: dict[int, Any], value: int | None = None) -> Any:
         value = getattr(self.forecast, option) if value is None else value
@@ -150,7 +151,8 @@ class _Mapping:
         off_curve = source != "curve" or forecast.recruitment_multiplier != 1
         if off_curve and self.stock.recruitment.curve == "survivorship":  # SS3 ignores the option
             self.refuse("recruitment", "recruitment off the survivorship curve")
-        years = forecast.recruitment_years if source == "mean" else None
+        lag = self.stock.recruit_lag - self.stock.ages[0]  # SS3 goes by the year of spawning
+        years = [year + lag for year in forecast.recruitment_years] if source == "mean" else None
         found: dict[str, Any] = {"source": source, "years": years}
         found["multiplier"] = forecast.recruitment_multiplier
         control, first = self.run.control.deviations, self.stock.years[1] + 1
@@ -201,6 +203,7 @@ class _Mapping:
         varying = {name for name, parameter in self.stock.parameters.items() if parameter.varies}
         cohorts = self.stock.growth and self.stock.growth.cohorts_from is not None
         on_virgin = starter.compatibility and starter.depletion_basis == 1
+        moves = self.stock.recruitment.curve_changes
         own_shares = forecast.benchmark_relative_f_basis == 1
         targets = {"spr_target": forecast.spr_target, "target": forecast.biomass_target}
         refuges = len(self.stock.areas) > 1 and self.stock.catch_equation != "pope"
@@ -229,13 +232,13 @@ class _Mapping:
                 "share_years": spans["relative_f"] if own_shares else None,
                 "distribution_years": spans["distribution"],
                 "unfished": "initial" if on_virgin else "current",
-                "rescale_curve": not starter.compatibility,
+                "rescale_curve": moves or not starter.compatibility,
                 "msy": _MSY.get(forecast.msy_method, "maximum"),
                 "target": "f0.1" if forecast.benchmarks == 2 else "biomass",
                 # SS3 searches past its own limit, as an area that is hardly fished may require.
                 "max_f": _SEARCHED_F / len(self.seasons) if refuges else None,
                 # SS3 3.30.24 takes the last year's R0, whatever years the file states for it.
-                "r0_years": self.stock.years[1:] * 2 if "log_r0" in varying else None,
+                "r0_years": self.stock.years[1:] * 2 if moves or "log_r0" in varying else None,
             },
             "unsupported": self.unsupported,
         }
@@ -246,7 +249,7 @@ def _with_new_fisheries(run: Run, stock: Stock) -> Stock:
     forecast, changes = run.forecast, dict[str, Any]()
     fishing = {row.fleet for row in forecast.catches if row.value > 0}
     fishing |= {fleet for (_, fleet), f in forecast.relative_f.items() if f > 0}
-    for fleet, stated in zip(stock.fleets, run.data.fleets, strict=True):
+    for fleet, stated in zip(stock.fleets, run.data.fleets, strict=False):
         if stated.number in fishing and stated.kind <= BYCATCH and not fleet.fishes:
             none = {"year": stock.years[1], "season": 1 if stock.seasons else None, "catch": 0}
             changes |= {

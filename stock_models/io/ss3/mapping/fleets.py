@@ -191,8 +191,20 @@ def _catchability(run: Run, fleet: DataFleet, index: Placed) -> dict[str, Any]:
     return settings | {name: mirror}
 
 
+def _sampler(fleet: Placed, **own: Any) -> Placed:
+    """A fleet without catch that selects and retains as another does."""
+    name = fleet["name"]
+    for key in ("length_selectivity", "age_selectivity"):
+        own[key] = fleet[key] and {"form": "mirror", "fleet": name}
+    if retention := fleet.get("retention"):
+        shared = {key: {"same_as": f"{name}.retention.{key}"} for key in retention}
+        own["retention"] = shared | {"by": retention["by"]}
+    return Placed(fleet.place, area=fleet["area"], timing=fleet["timing"], **own)
+
+
 def fleet_settings(run: Run) -> list[Placed]:
-    fleets = []
+    """SS3's fleets in their order, and then any that only hold some of their samples."""
+    fleets, samplers = [], []
     owners: dict[int, str] = {}  # the name of the first parameter made from each line of theta
 
     def log_theta(row: Record, column: int, data_set: str) -> dict[str, Any]:
@@ -200,6 +212,12 @@ def fleet_settings(run: Run) -> list[Placed]:
         number = row.code(column, "the number of the Dirichlet parameter", 1, len(lines))
         first = owners.setdefault(number, name)
         return parameter(run, lines[number - 1]) if first == name else {"same_as": first}
+
+    def compositions(rows: Observations, kind: str, name: str) -> Placed | None:
+        found, controls = rows.compositions(kind), rows.controls(kind)
+        if found and controls and found["likelihood"] != "multinomial":
+            found["log_theta"] = log_theta(controls, 5, f"{name}.{kind}")
+        return found
 
     for fleet in run.data.fleets:
         settings = Placed(fleet.place, name=fleet.name, **_catch(run, fleet))
@@ -215,11 +233,16 @@ def fleet_settings(run: Run) -> list[Placed]:
             settings |= {"index": index, **_catchability(run, fleet, index)}
         settings |= {"discards": rows.discards(), "mean_sizes": rows.mean_sizes()}
         settings["sizes_at_age"] = rows.sizes_at_age()
-        for kind in ("lengths", "ages"):
-            settings[kind] = compositions = rows.compositions(kind)
-            controls = rows.controls(kind)
-            if compositions and controls and compositions["likelihood"] != "multinomial":
-                compositions["log_theta"] = log_theta(controls, 5, f"{fleet.name}.{kind}")
+        own, *others = rows.by_length_settings()
+        settings |= {kind: compositions(own, kind, fleet.name) for kind in ("lengths", "ages")}
+        for number, other in enumerate(others, start=2):
+            name = f"{fleet.name}_lengths_{number}"
+            lengths = compositions(other, "lengths", name)
+            samplers.append(_sampler(settings, name=name, lengths=lengths, averaged=rows.averaged))
+            run.notes.append(
+                f"Some lengths of {fleet.name} have settings of their own, so they go under "
+                f"{name}, which selects and retains as {fleet.name} does and takes no catch."
+            )
         sizes, methods = SizeObservations(run, fleet, retains), size_methods(run, fleet)
         settings |= {"sizes": [sizes.sizes(x) for x in methods], "morphs": sizes.morphs()}
         for i, (method, data) in enumerate(zip(methods, settings["sizes"], strict=True), start=1):
@@ -227,4 +250,4 @@ def fleet_settings(run: Run) -> list[Placed]:
                 number = Record(method.place, [method.dispersion])
                 data["log_theta"] = log_theta(number, 0, f"{fleet.name}.sizes.{i}")
         fleets.append(settings)
-    return fleets
+    return fleets + samplers

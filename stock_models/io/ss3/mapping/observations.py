@@ -1,7 +1,9 @@
 """Map the rows of SS3's data file onto a fleet's data."""
 
 from collections import Counter
-from typing import Any
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self
 
 from stock_models.io.ss3.files.data_file import PREDATOR, SURVEY, DataFleet, with_margin
 from stock_models.io.ss3.files.run import Run
@@ -294,6 +296,17 @@ class Observations:
             }
         return sample
 
+    def by_length_settings(self) -> list[Self]:
+        """These data, once for each of the settings that their lengths have, with only those."""
+        groups: dict[tuple[float, ...], list[Record]] = {}
+        for row in self._rows("lengths"):
+            controls = self._fleet.length_controls.get(int(row[4]))
+            groups.setdefault(tuple(controls.values if controls else ()), []).append(row)
+        parts = [copy(self) for _ in groups]
+        for part, rows in zip(parts, groups.values(), strict=True):
+            part._fleet = replace(self._fleet, rows=self._fleet.rows | {"lengths": rows})
+        return parts or [self]
+
     def controls(self, kind: str) -> Record | None:
         """The settings of a kind of composition, where there are any rows of it."""
         fleet, rows = self._fleet, self._rows(kind)
@@ -302,10 +315,6 @@ class Observations:
         used = [fleet.length_controls.get(int(row[4])) for row in rows]
         if (first := used[0]) is None or None in used:
             rows[0].place.fail(f"{fleet.name} lacks length settings for some of its partitions")
-        if any(other and other.values != first.values for other in used):
-            self._run.refuse(
-                f"length settings that differ by partition in {fleet.name}", first.place
-            )
         return first
 
     def compositions(self, kind: str) -> Placed | None:
