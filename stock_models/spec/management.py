@@ -165,7 +165,7 @@ class Reference(Spec):
         rescale_curve: Keeps R0 and steepness under this biology, and not the curve itself.
         msy: The top of the yield curve, or a proxy: the SPR target or the target rate.
         target: The target rate is the F that holds the biomass target, or F0.1.
-        r0_years: Where R0 changes through time, its log is averaged over these, and not its base.
+        r0_years: Where log R0 or steepness changes through time, it is averaged over these.
         max_f: The highest F that is searched, if not the stock's own.
     """
 

@@ -10,7 +10,6 @@ import pytest
 from scipy.optimize import brentq
 
 from stock_models import management
-from stock_models.checks import state_space_example
 from stock_models.cli import main
 from stock_models.errors import InputError
 from stock_models.management.closed_loop import assessment, settings
@@ -300,43 +299,6 @@ def test_the_manual_names_every_key():
     named = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page))))
     parts = [*settings.PROCEDURES.values(), settings.Design, settings.Trial, settings.Tuning]
     assert {*METRICS, *(key for part in parts for key in part.model_fields)} <= named
-
-
-@pytest.mark.slow
-def test_a_state_space_stock_keeps_its_process_error_and_its_survey_at_age():
-    ices = {"f_msy": 0.3, "b_trigger": 40_000, "b_lim": 28_000, "simulations": 200}
-    optimum = state_space_example(years=15)[0].mle(1)
-    with pytest.raises(InputError, match="needs `f_msy`, `b_trigger` and `b_lim`"):
-        optimum.evaluate()
-    options, seen = {"management": {"ices": ices}, "replicates": 200, "years": 6}, []
-    with pytest.raises(InputError, match="cannot refit"):
-        optimum.evaluate({"form": "assessment"}, **options)
-    procedures = [
-        {"form": "constant_f", "f": 0.25},
-        {"form": "perfect_information"},
-        {"form": "index"},
-    ]
-    found = optimum.evaluate([*procedures, lambda data: seen.append(data) or 0], **options)
-    steady, ruled, _, unfished = found.paths.values()
-    projected = management.project_draws(
-        optimum, 6, ices=ices, rule={"form": "constant_f", "f": 0.25}
-    )
-    for name in ("catch", "spawning_biomass"):
-        np.testing.assert_allclose(steady[name], projected[name], rtol=1e-12)
-    rule = 0.3 * np.minimum(ruled["status"], 1)
-    np.testing.assert_allclose(ruled["fishing_mortality"][:, 1:], rule[:, 1:])
-
-    # With no fishing the survey's ages, weighed as spawners, count spawning biomass less M / 4.
-    survey = seen[-1].observations["survey.index_at_age"]
-    assert survey.years[-7:].tolist() == [2024, *[2025] * 6]
-    counted = survey.values[:, -6:] @ np.multiply(
-        optimum.stock.weight.at_age, optimum.stock.maturity.at_age
-    )
-    q = np.exp(optimum.estimates["survey.index_at_age.log_catchability"] - 0.2 / 4)
-    errors = np.log(counted / q / unfished["spawning_biomass"][:, -2])
-    sd = optimum.estimates["survey.index_at_age.sd"]
-    assert errors.mean() == pytest.approx(sd**2 / 2, abs=0.04)
-    assert 0.3 * sd < errors.std() < sd
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from stock_models.arrays import Array
 from stock_models.dynamics.steady_state import steady_numbers
 from stock_models.management.rates import FishingPattern, Rates, Rows, merged
 from stock_models.management.steps import Steps
+from stock_models.model.population.structure import as_ss3_sums
 from stock_models.processes.fishing import steady_fishing
 
 ALL = slice(None)
@@ -44,7 +45,7 @@ class PerRecruit:
     def _steady(self, z: Array, met: Array | None, rows: Rows) -> Cohort:
         given = z, self._recruits[rows], self._rates.transition[rows]
         bands, ages = self.steps.structure.transition_bands, len(self.steps.stock.age_list)
-        return Cohort(steady_numbers(*given, bands, ages), z, met)
+        return Cohort(as_ss3_sums(self.steps.stock, steady_numbers(*given, bands, ages), z), z, met)
 
     @cached_property
     def unfished(self) -> Cohort:
