@@ -36,7 +36,7 @@ def size_shares(data: SizeCompositions, lengths: Array, curve: Sequence[Values])
     Sizes are spread evenly within a length bin. `lengths` are the lower edges of those bins, and
     `curve` is the coefficient and the exponent of weight at length.
     """
-    weigh = partial(weight_at_length, *curve)
+    weigh = partial(weight_at_length, curve[0], curve[1])
     edges = np.append(lengths, lengths[-1] + widths(lengths)[-1])
     if data.by == "weight":
         edges = weigh(edges)
