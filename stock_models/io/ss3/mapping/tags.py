@@ -83,7 +83,7 @@ def _recaptures(run: Run, tags: TagData) -> tuple[list[Placed], Counter[int]]:
 def _add_reporting(run: Run, shared: _Shared, fleets: list[Placed], rows: list[Placed]) -> None:
     """SS3 has a line for each fishery, but gives them to the first fleets, whatever those are."""
     sources = list(zip(shared.sources("reporting"), shared.sources("reporting_decay"), strict=True))
-    for i, (fleet, settings) in enumerate(zip(run.data.fleets, fleets, strict=True)):
+    for i, (fleet, settings) in enumerate(zip(run.data.fleets, fleets, strict=False)):
         (rate, decay), name = sources[i] if i < len(sources) else (None, None), fleet.name
         if rate and any(map(settings.get, ("catch", "initial_f", "initial_seasons"))):
             settings["tag_reporting"] = Placed(
