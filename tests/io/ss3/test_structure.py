@@ -22,7 +22,7 @@ FOLDERS = {
     "Simple_with_DM_sizefreq": 12448.5,
     "tagging_mirrored_sel": 1051.46,
 }
-QUICK = {"movement by season", "sex change with initial F", "quarters as years"}
+QUICK = {"movement by season, with initial F", "sex change and movement", "quarters as years"}
 QUICK |= {"growth patterns in their own areas", "F parameters by season"}
 
 
@@ -82,6 +82,11 @@ SEASONAL_K = {"seasonal": "0 0 0 0 0 0 0 0 0 1\n" + short(-0.6) + short(0.3)}
         (
             divided.seasons(4, 8, **SEASONAL_K, **divided.GROWTH_BLOCKS),
             "time-varying growth with seasonal K",
+        ),
+        (divided.SHORT_YEARS | {"settlement": "1 1.3 1 0"}, "settlement after the first month"),
+        (
+            divided.moving(first_age=0, settlement="1 2 1 0\n1 2 2 0\n", spawning_month=8),
+            "movement at age 0 of recruits that settle in the next year's first season",
         ),
         (divided.SHORT_YEARS | divided.GROWTH_BLOCKS, "or with seasons as years"),
         (weights_at_age(2) | {"structure": "1 3 0.7 -1 0 0"}, "platoons beside empirical weights"),
