@@ -19,6 +19,7 @@ from stock_models.wording import words
 LIKELIHOOD_TOLERANCE = 0.05
 RELATIVE_TOLERANCE = 2e-4
 BIOMASS_TOLERANCE = 1e-3
+_SAME_OBJECTIVE = 0.002
 
 
 @dataclass(frozen=True)
@@ -68,16 +69,29 @@ class Comparison:
         ]
         if (worst := self.worst_biomass) and not worst[1] <= BIOMASS_TOLERANCE:
             found.append(f"spawning biomass differs by {worst[1]:.2%} in {worst[0]}")
-        if not found:
-            return []
-        if stale := self.results.stale:
-            cause = f"The results are stale: {stale}. Run SS3 again to compare."
-        else:
-            cause = (
-                "Either the input files changed after SS3 last ran, or the two models differ: "
-                "do not take this fit for the SS3 model's until a fresh SS3 run agrees."
+        return [f"At SS3's parameter values, {'; '.join(found)}. {self._cause}"] if found else []
+
+    @property
+    def _cause(self) -> str:
+        objective, catch = self.results.objective, self.likelihoods.get("catch")
+        if objective and abs(self.likelihoods["total"].ours - objective) < _SAME_OBJECTIVE:
+            return (
+                "Our total does equal the objective in SS3's parameter file, so this is the model "
+                "that SS3 fitted. Its report comes from another run, or from a last pass in which "
+                "it works out lengths at age afresh, as it can with several settlements."
             )
-        return [f"At SS3's parameter values, {'; '.join(found)}. {cause}"]
+        if stale := self.results.stale:
+            return f"The results are stale: {stale}. Run SS3 again to compare."
+        solved = all(fleet.fishing_mortality == "solved" for fleet in self.results.stock.fleets)
+        if solved and catch and "catch" in self.mismatched and catch.ours < catch.ss3:
+            return (
+                "SS3's F does not take the whole catch, as happens when its hybrid method has too "
+                "few iterations. Raise their number in the control file, and run SS3 again."
+            )
+        return (
+            "Either the input files changed after SS3 last ran, or the two models differ: "
+            "do not take this fit for the SS3 model's until a fresh SS3 run agrees."
+        )
 
 
 def measured_from_curve(

@@ -77,6 +77,7 @@ class SS3Results:
         files: Where all this was read.
         from_r0: The years whose recruitment deviation in `values` is still SS3's `log(R / R0)`.
             `inference.ss3_comparison.measured_from_curve` turns those into ours.
+        objective: The total in the parameter file, which is the one that SS3 minimised.
     """
 
     stock: Stock
@@ -87,6 +88,7 @@ class SS3Results:
     derived: dict[str, float]
     files: tuple[Path, ...]
     from_r0: tuple[int, ...] = ()
+    objective: float | None = None
 
 
 def uncorrelated(table: np.ndarray, by_row: float, by_column: float) -> np.ndarray:
@@ -117,7 +119,7 @@ def independent_steps(deviations: np.ndarray, correlation: float) -> np.ndarray:
 
 def _fishing_rates(model: Translation, file: ParameterFile) -> Iterator[tuple[str, np.ndarray]]:
     """The estimated F. SS3 lists it by fleet, year and season, and we have a vector a season."""
-    fleets = list(zip(model.run.data.fleets, model.stock.fleets, strict=True))
+    fleets = list(zip(model.run.data.fleets, model.stock.fleets, strict=False))
     estimated = [own.name for _, own in fleets if own.fishing_mortality == "estimated"]
     order = [(fleet.name, season) for fleet, _ in fleets for _, season in fished_seasons(fleet)]
     if len(file.block("F_rate")) < len(order):  # older versions list only those that they estimate
@@ -215,5 +217,5 @@ def read_ss3_results(folder: str | PathLike[str]) -> SS3Results | None:
         stale = f"{parameters.name} and {report.name} come from different runs"
     elif report and (old := _OLD_VERSION.match(next(_lines(report)))):
         stale = f"they come from SS3 {old[1]}, whose equations have since changed"
-    from_r0 = years_from_r0(model.run)
-    return SS3Results(model.stock, values, stale, likelihoods, biomass, derived, files, from_r0)
+    found = (likelihoods, biomass, derived, files, years_from_r0(model.run), file.objective)
+    return SS3Results(model.stock, values, stale, *found)

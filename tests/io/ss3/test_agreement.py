@@ -161,3 +161,18 @@ def test_the_starter_can_ask_for_the_parameter_file(reference):
     """Vermilion's control file starts M at 0.1, and its parameter file holds 0.0848."""
     stock = read_ss3(reference / "ss3" / "vermilion_wa")
     assert stock.natural_mortality.start == pytest.approx(0.0848168, abs=1e-6)
+
+
+def test_a_report_that_is_not_of_the_fit_is_blamed(simple):
+    (simple / "Report.sso.gz").unlink()
+    edit(simple / "ss_summary.sso", "Length_comp 650.96", "Length_comp 651.96")
+    (warning,) = mismatch_warnings(simple)
+    assert "this is the model that SS3 fitted" in warning
+
+
+def test_catch_that_ss3_did_not_take_is_explained(simple):
+    (simple / "Report.sso.gz").unlink()
+    edit(simple / "ss_summary.sso", "\nCatch ", "\nCatch 0.2 ")
+    edit(simple / "ss3.par", "Objective function value", "Objective")
+    (warning,) = mismatch_warnings(simple)
+    assert "its hybrid method has too few iterations" in warning

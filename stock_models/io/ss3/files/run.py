@@ -67,7 +67,8 @@ class Run:
                     line.value = value
         elif self.control.path.suffix.lower() != ".ss_new":  # which holds the same values
             cause = (
-                "the starter asks for initial values from ss3.par or ss.par, but there is neither"
+                "the starter asks for initial values from ss3.par or ss.par, but there is neither. "
+                "Set this switch to 0 to start from the control file's values"
             )
             self.starter.places["reads_parameters"].fail(cause)
 
