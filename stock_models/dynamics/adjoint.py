@@ -178,7 +178,19 @@ def run_backwards(memory: Pointer, d_memory: Pointer, layout: Pointer) -> None:
                 pope.pull_back(rates, d_rates, duration, structure.max_f, d_caught, work, back)
             else:
                 max_f, caught = span * structure.max_f, history.caught[t]
-                baranov.pull_back(rates, d_rates, duration, max_f, caught, d_caught, work, back)
+                for area in range(int(structure.areas)):
+                    baranov.pull_back(
+                        area,
+                        structure,
+                        rates,
+                        d_rates,
+                        duration,
+                        max_f,
+                        caught,
+                        d_caught,
+                        work,
+                        back,
+                    )
             add_scaled(d_given.fishing_mortality[t], span, back.d_f)
 
         if lag > 0 or spawns_first:

@@ -5,10 +5,18 @@
 
 import math
 
+import numpy as np
+
 from stock_models.arrays import Array
-from stock_models.autodiff.jit import inlined
+from stock_models.autodiff.jit import inlined, span
 from stock_models.autodiff.vector_math import add_scaled, copy, dot, exp, fill
-from stock_models.dynamics.layout import EXACT_BARANOV, AdjointWorkspace, Fishing, Workspace
+from stock_models.dynamics.layout import (
+    EXACT_BARANOV,
+    AdjointWorkspace,
+    Fishing,
+    Structure,
+    Workspace,
+)
 
 TOLERANCE = 1e-10
 MAX_ITERATIONS = 500
@@ -36,7 +44,20 @@ def survival(z: float) -> tuple[float, float, float]:
 
 
 @inlined
+def list_fleets(area: int, structure: Structure, room: Array) -> int:
+    """Write the positions of an area's fleets into `room`, and give their number."""
+    count = 0
+    for j in range(len(room)):
+        if structure.areas == 1 or structure.fleet_area[j] == area:
+            room[count] = j
+            count += 1
+    return count
+
+
+@inlined
 def solve(
+    area: int,
+    structure: Structure,
     numbers: Array,
     rates: Fishing,
     duration: float,
@@ -46,7 +67,7 @@ def solve(
     caught: Array,
     work: Workspace,
 ) -> None:
-    """Find the `f` of each fleet with a catch; the others keep theirs. Fill `z` and `caught`.
+    """In one area, find the `f` of each fleet with a catch, and fill `z` and `caught`.
 
     It also fills the workspace's `survival`, `exposed` and `alive`, which holds a guess on entry.
 
@@ -54,13 +75,17 @@ def solve(
     Newton's step speeds it up. It treats the fleets as competing for the same fish, which keeps
     the cost linear in their number, and is taken only while it helps.
     """
-    cells, fleets = len(numbers), len(f)
     m, selectivity, retained, catch = rates
-    surviving, alive, exposed = work.survival, work.alive, work.exposed
+    members, fleets = work.members, list_fleets(area, structure, work.members)
+    first, cells = area * len(work.known_z), len(work.known_z)
+    numbers, m, z = span(numbers, first, cells), span(m, first, cells), span(z, first, cells)
+    surviving, alive = span(work.survival, first, cells), span(work.alive, first, cells)
+    exposed = span(work.exposed, first, cells)
     known_z, thinning, wanted, feedback = work.known_z, work.thinning, work.wanted, work.feedback
     for i in range(cells):
         known_z[i], exposed[i] = duration * m[i], numbers[i] * alive[i]
-    for j in range(fleets):
+    for k in range(fleets):
+        j = np.uint32(members[k])
         if catch[j] > 0:
             f[j] = smooth_cap(catch[j] / dot(retained[j], exposed), max_f, EXACT_BARANOV)[0]
         elif f[j] > 0:
@@ -69,7 +94,8 @@ def solve(
     best = math.inf
     for iteration in range(MAX_ITERATIONS):
         copy(z, known_z)
-        for j in range(fleets):
+        for k in range(fleets):
+            j = np.uint32(members[k])
             if catch[j] > 0:
                 add_scaled(z, f[j], selectivity[j])
         for i in range(cells):
@@ -79,7 +105,8 @@ def solve(
             exposed[i] = numbers[i] * alive[i]
 
         worst = change = total_f = total_error = total_feedback = 0.0
-        for j in range(fleets):
+        for k in range(fleets):
+            j = np.uint32(members[k])
             available = dot(retained[j], exposed) if f[j] > 0 else 0.0
             if catch[j] > 0:
                 wanted[j], elasticity = smooth_cap(catch[j] / available, max_f, EXACT_BARANOV)
@@ -96,18 +123,23 @@ def solve(
                 wanted[j] = f[j]
             caught[j] = wanted[j] * available
         if not change > TOLERANCE or iteration == MAX_ITERATIONS - 1:
-            copy(f, wanted)
+            for k in range(fleets):
+                j = np.uint32(members[k])
+                f[j] = wanted[j]
             return
 
         leap = total_error / (total_f - total_feedback) if worst < best else 0.0
         best = min(best, worst)
-        for j in range(fleets):
+        for k in range(fleets):
+            j = np.uint32(members[k])
             if catch[j] > 0:
                 f[j] = min(wanted[j] * min(max(1 + feedback[j] * leap, 0.5), 2.0), max_f)
 
 
 @inlined
 def pull_back(
+    area: int,
+    structure: Structure,
     rates: Fishing,
     d_rates: Fishing,
     duration: float,
@@ -125,21 +157,26 @@ def pull_back(
     point of that loop, found with the transpose of the step that `solve` takes.
     """
     _, selectivity, retained, catch = rates
-    numbers, f, d_f, d_z = back.present, back.f, back.d_f, back.d_z
-    d_exposed, d_deaths, slope = back.d_exposed, back.d_deaths, back.slope
+    members, fleets = work.members, list_fleets(area, structure, work.members)
+    first, cells, f, d_f = area * len(work.known_z), len(work.known_z), back.f, back.d_f
+    numbers, d_numbers = span(back.present, first, cells), span(back.d_numbers, first, cells)
+    alive, slope = span(work.alive, first, cells), span(back.slope, first, cells)
+    d_z, d_m = span(back.d_z, first, cells), d_rates.natural_mortality
+    d_exposed, d_deaths = span(back.d_exposed, 0, cells), span(back.d_deaths, 0, cells)
     response, d_log_f, residual = back.response, back.d_log_f, back.residual
-    alive, exposed, rise, feedback = work.alive, work.exposed, work.thinning, work.feedback
-    cells, fleets = len(numbers), len(f)
+    exposed, rise, feedback = span(work.exposed, 0, cells), work.known_z, work.feedback
 
     fill(rise, 0.0)
-    for j in range(fleets):
+    for k in range(fleets):
+        j = np.uint32(members[k])
         if catch[j] > 0:
             add_scaled(rise, f[j], selectivity[j])
     for i in range(cells):
         slope[i] *= numbers[i]
         rise[i] *= slope[i]
     headroom = 0.0
-    for j in range(fleets):
+    for k in range(fleets):
+        j = np.uint32(members[k])
         response[j] = feedback[j] = d_log_f[j] = residual[j] = 0.0
         if catch[j] > 0:
             available = caught[j] / f[j]
@@ -152,13 +189,15 @@ def pull_back(
     best = math.inf
     for _ in range(MAX_ITERATIONS):
         fill(d_exposed, 0.0)
-        for j in range(fleets):
+        for k in range(fleets):
+            j = np.uint32(members[k])
             if f[j] > 0:
                 add_scaled(d_exposed, d_caught[j] * f[j] + d_log_f[j] * response[j], retained[j])
         for i in range(cells):
             d_deaths[i] = d_z[i] + d_exposed[i] * slope[i]
         error = size = echo = 0.0
-        for j in range(fleets):
+        for k in range(fleets):
+            j = np.uint32(members[k])
             if catch[j] > 0:
                 d_solved = d_f[j] + dot(selectivity[j], d_deaths)
                 residual[j] = d_solved * f[j] + d_caught[j] * caught[j] - d_log_f[j]
@@ -169,16 +208,17 @@ def pull_back(
             break
         leap = echo / headroom if error < best else 0.0
         best = min(best, error)
-        for j in range(fleets):
+        for k in range(fleets):
+            j = np.uint32(members[k])
             if catch[j] > 0:
                 d_log_f[j] += residual[j] + f[j] * leap
 
-    d_numbers = back.d_numbers
     for i in range(cells):
         d_numbers[i] += d_exposed[i] * alive[i]
         exposed[i] = numbers[i] * alive[i]
-    add_scaled(d_rates.natural_mortality, duration, d_deaths)
-    for j in range(fleets):
+    add_scaled(span(d_m, first, min(len(d_m), cells)), duration, d_deaths)
+    for k in range(fleets):
+        j = np.uint32(members[k])
         if f[j] > 0:
             add_scaled(d_rates.selectivity[j], f[j], d_deaths)
             add_scaled(d_rates.retained[j], d_caught[j] * f[j] + d_log_f[j] * response[j], exposed)

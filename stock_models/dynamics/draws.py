@@ -58,6 +58,7 @@ def run(
     draws = max([len(x) for x, own in pairs if np.ndim(x) > len(own)], default=1)
     cells, fleets = np.shape(given.initial)[-1], np.shape(given.catch)[-1]
     kernel.check(structure, cells)
+    given = kernel.within_areas(given, structure, cells, fleets)
     if np.shape(given.transition_share)[-1] != structure.transition_bands[:, LENGTH].sum():
         raise ValueError("`transition_share` needs a value for each entry of the bands.")
     lengths = sizes(structure, cells, fleets, registers)

@@ -20,6 +20,7 @@ from stock_models.processes.stock_recruit import StockRecruit
 
 PERIOD = f"{ANY} period"
 ANY_START = f"{ANY} start"  # a row for each start, or fewer that repeat
+MET = "cell that a fleet meets"  # callers give every cell, and `within_areas` picks these
 NEVER = -1  # as a spawning time or a recruit lag: not in this step
 # Up to these shares of `max_f`, the catch is taken exactly. Beyond them F is capped smoothly.
 EXACT_BARANOV, EXACT_POPE = 0.9, 0.99
@@ -30,8 +31,8 @@ class Inputs(NamedTuple):
 
     initial: Annotated[Values, "cell"]  # numbers at the first start, before its recruits join
     natural_mortality: Annotated[Values, PERIOD, "cell"]  # per year
-    selectivity: Annotated[Values, PERIOD, "fleet", "cell"]  # deaths per fish and unit of F
-    retained: Annotated[Values, PERIOD, "fleet", "cell"]  # catch per fish and unit of F
+    selectivity: Annotated[Values, PERIOD, "fleet", MET]  # deaths per fish and unit of F
+    retained: Annotated[Values, PERIOD, "fleet", MET]  # catch per fish and unit of F
     fecundity: Annotated[Values, PERIOD, "cell"]  # spawning output per fish
     catch: Annotated[Values, "step", "fleet"]  # where it is above 0, F is solved from it
     fishing_mortality: Annotated[Values, "step", "fleet"]  # F elsewhere; under Pope a harvest rate
@@ -52,6 +53,9 @@ class Structure(NamedTuple):
     transition_bands: Annotated[Values, "band", "band column"]  # a `Transition`'s bands
     max_f: float
     pope: bool  # true if the catch is taken at the middle of each step
+    # Where each fleet keeps to one of so many equal runs of cells, F is solved in each apart.
+    areas: float = 1
+    fleet_area: Annotated[Values, f"{ANY} fleet"] = np.zeros(1)
 
 
 class History(NamedTuple):
@@ -125,11 +129,12 @@ class Workspace(NamedTuple):
     survival: Annotated[Values, "cell"]  # the share that lives through the step
     alive: Annotated[Values, "cell"]  # the share that is alive on average, or at the middle
     exposed: Annotated[Values, "cell"]  # the numbers that a unit of F meets
-    known_z: Annotated[Values, "cell"]  # the mortality that is not solved for
+    known_z: Annotated[Values, MET]  # the mortality that is not solved for
     thinning: Annotated[Values, "cell"]  # the fall in `exposed` per unit rise in every solved log F
     demand: Annotated[Values, "cell"]  # under Pope, the share that the fleets ask for
     wanted: Annotated[Values, "fleet"]  # the F that would take the catch from `exposed`
     feedback: Annotated[Values, "fleet"]  # the rise in its log per unit rise in every solved log F
+    members: Annotated[Values, "fleet"]  # the positions of one area's fleets
 
 
 class AdjointWorkspace(NamedTuple):
@@ -166,4 +171,4 @@ def sizes(structure: Structure, cells: int, fleets: int, registers: int) -> dict
     """The length of each axis of the results and the workspaces."""
     steps = len(structure.duration)
     lengths = {"step": steps, "start": steps + 1, "cell": cells, "fleet": fleets}
-    return lengths | {"register": registers, "one": 1}
+    return lengths | {"register": registers, "one": 1, MET: cells // int(structure.areas)}

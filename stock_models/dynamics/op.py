@@ -25,6 +25,7 @@ def _apply(
 ) -> list[Tensor]:
     (cells,), (_, fleets) = (pt.as_tensor(x).type.shape for x in (given.initial, given.catch))
     kernel.check(structure, cells)
+    given = kernel.within_areas(given, structure, cells, fleets)
     recruitment, registers = for_kernel(curve)
     lengths = sizes(structure, cells, fleets, registers)
     results = [*shapes(History, lengths), *shapes(Solution, lengths)]

@@ -132,7 +132,11 @@ def run(memory: Pointer, layout: Pointer, size: float) -> None:
             if structure.pope:
                 pope.solve(numbers, rates, duration, structure.max_f, f, z, caught, work)
             else:  # the last step's `alive` is the first guess
-                baranov.solve(numbers, rates, duration, span * structure.max_f, f, z, caught, work)
+                max_f = span * structure.max_f
+                for area in range(int(structure.areas)):
+                    baranov.solve(
+                        area, structure, numbers, rates, duration, max_f, f, z, caught, work
+                    )
             if span != 1:
                 for j in range(len(f)):
                     f[j] /= span
@@ -178,9 +182,10 @@ def solve_size(memory: Pointer, layout: Pointer) -> None:
     given, goal = read_inputs(memory, layout), _read_goal(memory, layout)
     solution, start, target = _read_solution(memory, layout), int(goal.start), goal.depletion
     solution.log_size[0] = solution.slope[0] = math.nan
-    pressure = 0.0
+    structure, pressure = read_structure(memory, layout), 0.0
     for j in range(given.catch.shape[1]):
-        available = dot(given.retained[0, j], given.initial)
+        area = int(structure.fleet_area[j]) if structure.areas > 1 else 0
+        available = dot(given.retained[0, j], given.initial[area * given.retained.shape[2] :])
         for t in range(start):
             if given.catch[t, j] > 0:
                 pressure += given.catch[t, j] / available

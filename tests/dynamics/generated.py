@@ -45,10 +45,12 @@ def simulated(
     offset=0.1,
     pope=False,
     seasonal=False,
+    apart=False,
 ):
     """`pressure` is the fleets' catch as a share of what they first have available.
 
     A `seasonal` stock has steps of any length, which may not spawn or recruit, and fish that move.
+    With `apart`, each group is an area and each fleet keeps to one.
     """
     rng = np.random.default_rng(seed)
     cells, age = groups * ages, np.tile(np.arange(ages), groups)
@@ -58,6 +60,10 @@ def simulated(
     selectivity = 1 / (1 + np.exp(-8 * (age - middle) / ages))
     retained = selectivity * (1 + age) * rng.uniform(0.7, 1, (periods, fleets, cells))
     fecundity = (np.arange(cells) < ages) * (1.1 + age) * rng.uniform(0.8, 1.2, (periods, cells))
+    areas = groups if apart and not pope else 1
+    fleet_area = np.arange(fleets)[::-1] % areas
+    inside = np.arange(cells) * areas // cells == fleet_area[:, None]
+    selectivity, retained = selectivity * inside, retained * inside
     catch = pressure * (retained[0] @ initial) * rng.uniform(0.2, 1, (steps, fleets)) / fleets
     catch[rng.random((steps, fleets)) < 0.25] = 0
     fishing = (catch == 0) * (rng.random((steps, fleets)) < 0.5) * rng.uniform(0.01, 0.2)
@@ -94,6 +100,8 @@ def simulated(
         transition_bands=transition.bands,
         max_f=0.9 if pope else 3.0,
         pope=pope,
+        areas=areas,
+        fleet_area=fleet_area,
     )
     return Case(given, curve, structure)
 

@@ -31,6 +31,7 @@ cases = st.builds(
     offset=st.sampled_from([0.0, 0.1]),
     pope=st.booleans(),
     seasonal=st.booleans(),
+    apart=st.booleans(),
 )
 
 

@@ -52,6 +52,8 @@ def annual_structure(stock: Stock, years: int) -> Structure:
         lag[0] = max(stock.ages[0], 1) * calendar.count - spawning
     timing = np.where(season == spawning, calendar.elapsed(stock.spawning_timing), NEVER)
     starts = np.resize(season, years * calendar.count + 1)
+    pope, fished = stock.catch_equation == "pope", [fleet.area for fleet in stock.fisheries]
+    apart = not pope and None not in fished
     return Structure(
         duration=calendar.durations[starts[:-1]],
         period=starts,
@@ -60,7 +62,9 @@ def annual_structure(stock: Stock, years: int) -> Structure:
         recruit_cells=np.arange(0, cells.count, cells.shape[-1]),
         transition_bands=entries.transition(cells.shape, entries.source[0]).bands,
         max_f=stock.max_f,
-        pope=stock.catch_equation == "pope",
+        pope=pope,
+        areas=cells.shape[0] if apart else 1,
+        fleet_area=np.array([positions(cells.areas, area)[0] for area in fished]),
     )
 
 
