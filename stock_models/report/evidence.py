@@ -92,10 +92,9 @@ class Evidence:
         yield self.plot(plots.weight, "The mean weight of a fish.")
         if stock.maturity and not stock.yearly_weights:
             yield self.plot(plots.maturity, "The share of females that are mature.")
-        yield self.plot(
-            plots.fecundity,
-            "What an average female of each age adds to spawning. Immature ones add nothing.",
-        )
+        whose = "fish" if not stock.male and stock.fraction_female.value == 1 else "female"
+        caption = f"What an average {whose} of each age adds to spawning. Immature ones add none."
+        yield self.plot(plots.fecundity, caption)
         if stock.sex_change:
             caption = "The share that changes sex at each age, and the share that is then female."
             yield self.plot(plots.sex_change, caption)

@@ -73,6 +73,11 @@ _MEANINGS = {
     "tag_reporting.rate": "the share of recaptured tags that are reported",
     "tag_reporting.logit_rate": "the logit of the share of recaptured tags that are reported",
     "tag_reporting.decay": "the change in the log of that share with each season since release",
+    "survival.sd": "the standard deviation of unexplained changes in log numbers",
+    "f_walk.sd": "the standard deviation of the yearly step in log F",
+    "age_correlation": "how alike the deviations of neighbouring ages are",
+    "catch_at_age.sd": "the standard deviation of the errors in log catch",
+    "index_at_age.sd": "the standard deviation of the errors in the log index",
     "extra_sd": "added to the index's stated standard errors",
 }
 
@@ -95,14 +100,18 @@ def _movement(stock: Stock, move: Movement, old: bool) -> str:
 
 
 def _meaning(stock: Stock, name: str, own: Parameter | None) -> str:
-    ending = re.sub(r"(length|age)_(?=selectivity)|_\d+$(?<!_50)", "", name)
+    ending = re.sub(r"(length|age)_(?=selectivity)|\.age_\d+$(?<!_50)|_\d+$(?<!_50)", "", name)
     text = next((x for key, x in _MEANINGS.items() if f".{ending}".endswith(f".{key}")), "")
     if own and own.relative_to:
         return f"The log of its ratio to {parameter_title(own.relative_to)}"
     if found := re.fullmatch(r"movement\.(\d+)\.log_odds(_old)?", name):
         return _movement(stock, stock.movement[int(found[1]) - 1], bool(found[2]))
     growth, spec = stock.growth, stock.recruitment
-    if name == "sigma_r" and not (spec.estimated_years or spec.fixed_deviations):
+    if name == "sigma_r" and stock.recruits_walk:
+        text = "the standard deviation of the yearly step in log recruitment"
+    elif name == "sigma_r" and not (
+        stock.is_state_space or spec.estimated_years or spec.fixed_deviations
+    ):
         text = "not used in the fit, which has no recruitment deviations"
     if name == "log_r0" and spec.curve == "mean":
         text = "the natural log of a typical year's recruits, in thousands"

@@ -85,7 +85,9 @@ def _reference_points(table: pd.DataFrame, advice: Advice) -> pd.DataFrame:
     )
     labels = pd.Series(map(quantity_label, shown["quantity"], shown["unit"]), shown.index)
     labels = labels.str.replace("F at the SPR target", rate).str.replace("the SPR target", rate)
-    return shown.assign(quantity=labels.str.replace("the biomass target", "the target"), unit="")
+    target = "F0.1" if advice.management.reference.target == "f0.1" else "the target"
+    labels = labels.str.replace("the biomass target", target).str.replace("F at F0.1", target)
+    return shown.assign(quantity=labels, unit="")
 
 
 def _risks(table: pd.DataFrame) -> pd.DataFrame:

@@ -128,3 +128,13 @@ def test_areas_seasons_and_tags_are_drawn_as_they_were_fitted(optimum, capsys):
     printed = capsys.readouterr().out
     assert f"{number(areas['off shore'][-1])} (" in printed
     assert reading.faults(reading.terminal_prose(printed)) == []
+
+
+@pytest.mark.slow
+def test_its_report_is_whole_and_clean(optimum, tmp_path, clean_report):
+    names = clean_report(optimum, tmp_path)
+    new = {"by_area_depletion", "movement", "sex_change", "growth_pattern_fit_trawl", "tag_fleets"}
+    assert new | {"composition_fit_trawl_sizes.1", "catch_weight_season"} <= set(names)
+    assert {"latest_by_area", "projection_by_area", "catch_by_season"} <= set(
+        tables.summary_tables(optimum)
+    )
