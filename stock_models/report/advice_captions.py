@@ -73,6 +73,8 @@ def _reference_points(stock: Stock, advice: Advice) -> str:
     if stock.recruitment.curve != "mean":
         rate = f"F{stated_percent(management.spr)}"
         text += f" {rate} is set separately from the target, so need not hold the stock there."
+    if stock.areas[1:]:
+        text += " Each F is added over the fleets of all the areas."
     if (timing := management.spawning_timing) not in (None, stock.spawning_timing):
         text += (
             " The harvest rule's levels, such as B40%, count spawning biomass at spawning time, "

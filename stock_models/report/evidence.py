@@ -116,7 +116,7 @@ class Evidence:
 
     def parameters(self) -> Iterator[Item]:
         names = list(posterior.scalars(self.stock))
-        caption = "Each parameter's prior and estimate."
+        caption = "Each parameter's prior, which the search counts as a penalty, and its estimate."
         if isinstance(self.result, Fit):
             caption = (
                 "Each parameter's prior and posterior. Where the two are alike, the data have "
@@ -225,8 +225,8 @@ class Evidence:
             )
             if series.has_ramp(self.result):
                 caption = (
-                    "The share of the lognormal bias correction that is applied in each year, and "
-                    "the share that the standard errors of the deviations imply."
+                    "The share of the bias correction that is applied to each year's recruitment "
+                    "(lines), and the share that the data call for (points). They should be close."
                 )
                 yield self.plot(plots.bias_correction, caption)
         yield self.plot(plots.stock_recruit, "Recruits against the stock that spawned them.")
@@ -255,7 +255,11 @@ class Evidence:
             table = pd.DataFrame(rows, columns=["component", "fleet", "neg_log_likelihood"])
             caption = "The parts of the negative log-likelihood, which the search minimises."
             yield self.plot(plots.likelihoods, caption)
-            yield Table("likelihoods", "Negative log-likelihoods, on SS3's scale.", table)
+            caption = (
+                "Those parts, leaving out the constants that SS3 does. Besides the data, they hold "
+                "penalties: for priors, for deviations, and for nearing a bound (soft bounds)."
+            )
+            yield Table("likelihoods", caption, table)
             return
         if not basis.drawn_independently(result):
             caption = "Each chain's draws in order. The chains should look alike, with no trend."

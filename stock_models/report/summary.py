@@ -9,6 +9,7 @@ from stock_models.checks import Check
 from stock_models.errors import InputError
 from stock_models.inference.results import Result
 from stock_models.inference.tables import spawning_label
+from stock_models.io.summary import divisions
 from stock_models.management import Advice
 from stock_models.report import advice_text, basis, differences, ices, status
 from stock_models.report.estimates import axis_label, estimate, interval, past_fishing, yearly
@@ -103,7 +104,13 @@ def items(result: Result, advice: Advice | None, bridge: Check | None) -> Iterat
     said += basis.sampler_notes(result)
     notices = [text for text in result.notices if text not in said]
     yield Bullets(
-        [basis.data_used(result.stock), *notices, *basis.fixed(result.stock), basis.verdict(result)]
+        [
+            basis.data_used(result.stock),
+            *filter(None, [" ".join(divisions(result.stock))]),
+            *notices,
+            *basis.fixed(result.stock),
+            basis.verdict(result),
+        ]
     )
     if found := cautions(result):
         yield Bullets(found, "Cautions" if found[1:] else "Caution")

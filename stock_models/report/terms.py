@@ -5,6 +5,10 @@ import re
 TERMS = {
     "ABC": "The acceptable biological catch: the OFL, reduced to allow for scientific uncertainty.",
     "B100%, B40%, B35%": "The spawning biomass expected with no fishing, and those shares of it.",
+    "Bias correction": (
+        "An adjustment that keeps average recruitment right although it varies on the log scale. "
+        "Maximum likelihood applies less of it in years with few data (the bias ramp)."
+    ),
     "Catchability": (
         "The ratio of an index to the biomass that it samples. At 1, a survey sees all the fish "
         "that it selects."
@@ -32,12 +36,17 @@ TERMS = {
     ),
     "Fishing intensity": "One minus the SPR: the share of lifetime spawning that fishing removes.",
     "Fleet": "A fishery or a survey, with its own selectivity and data.",
+    "Growth pattern": "A part of the stock that has its own growth, and perhaps other biology.",
     "Harvest rule": "The formula that turns the size of the stock into a catch.",
     "Highest allowed F": (
         "A cap on F inside the model, beyond which a catch counts as more than the stock can "
         "yield. It is not a management limit."
     ),
     "Index": "A survey's estimate or a catch rate, which is taken to rise and fall with the stock.",
+    "Likelihood": (
+        "How probable the data are under the model. Maximum likelihood finds the parameters that "
+        "make it highest, and so make the negative log-likelihood lowest."
+    ),
     "Logit scale": (
         "A scale for shares, on which 0 is a half, -5 or less is almost none, and 5 or more is "
         "almost all."
@@ -92,6 +101,7 @@ TERMS = {
 }
 # How a term is found in a page, where that is not as it stands.
 _FORMS = {
+    "Bias correction": "bias (correction|ramp)",
     "B100%, B40%, B35%": r"B\d+%",
     "F35%, F40%, F50%": r"F\d+%",
     "F": r"F\b",
