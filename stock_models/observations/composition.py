@@ -173,6 +173,7 @@ def compositions(population: Population, rates: FleetRates, kind: str) -> Propor
         every = 1 + data.constant * bins * population.stock.sexes
         total = (1 + data.constant * mask.sum(axis=1, keepdims=True)) / every
     labels = ("female", "male") if sexed else ("unsexed",)
+    usual = data.likelihood == "multinomial"
     plain = Proportions(
         fleet=rates.fleet.name,
         kind=kind,
@@ -186,6 +187,7 @@ def compositions(population: Population, rates: FleetRates, kind: str) -> Propor
         size=np.maximum([sample.size * data.weight for sample in samples], data.min_size),
         constant=data.constant,
         observed_total=total,
+        from_perfect_fit=usual if data.from_perfect_fit is None else data.from_perfect_fit,
     )
     return LIKELIHOODS[data.likelihood](plain, data)
 

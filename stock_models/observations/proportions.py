@@ -65,6 +65,7 @@ class Proportions(Observed):
     mask: np.ndarray
     size: Array
     constant: float = 0.0
+    from_perfect_fit: bool = True
     observed_total: Array | float = 1.0
 
     signature = "(b),()->(b)"
@@ -118,7 +119,11 @@ class Proportions(Observed):
 
     def ss3_constant(self, log_sd_terms: bool) -> Tensor | float:
         """The log density of a perfect fit, so that the penalty is ``n sum(o log(o / e))``."""
-        return self.log_density(self.observed, self.observed * self.observed_total, self.size)
+        if not self.from_perfect_fit:
+            return 0.0
+        return Proportions.log_density(
+            self, self.observed, self.observed * self.observed_total, self.size
+        )
 
     def pymc_draw(self, *parameters: Tensor, size: Tensor) -> Tensor:
         import pymc as pm
@@ -206,9 +211,6 @@ class DirichletProportions(Proportions):
         return dirichlet_multinomial(
             self.filled(value * self.observed_total), self.filled(expected), *sizes
         )
-
-    def ss3_constant(self, log_sd_terms: bool) -> float:
-        return 0.0
 
     def pymc_draw(self, *parameters: Tensor, size: Tensor) -> Tensor:
         import pymc as pm

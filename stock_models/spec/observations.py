@@ -213,6 +213,8 @@ class Compositions(DataSet):
         likelihood: `dirichlet` has concentration `exp(log_theta)` times the sample size, and
             `dirichlet_saturating` has `exp(log_theta)` alone. `logistic_normal` has errors in the
             log shares of `sd` over the root of the sample size, and takes empty bins as missing.
+        from_perfect_fit: Whether `mle` reports the likelihood less that of a perfect multinomial
+            fit. By default it does for the multinomial alone.
         constant: Added to observed and expected proportions, which are then renormalised.
         tail_compression: Each tail is pooled until it holds more than this share.
         pooled_sex_bins: Males in this many of the first bins count as females.
@@ -229,6 +231,7 @@ class Compositions(DataSet):
     )
     log_theta: Value | None = None
     sd: Annotated[Value, AfterValidator(Domain(0))] | None = None
+    from_perfect_fit: bool | None = None
     constant: NonNegative = 1e-4
     tail_compression: Annotated[float, Field(ge=0, lt=0.5)] | None = None
     pooled_sex_bins: Annotated[int, Field(ge=0)] = 0

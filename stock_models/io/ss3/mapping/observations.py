@@ -117,12 +117,15 @@ class Observations:
                 periods[-1] |= {"timing": own[1], "timings": timings}
         return periods or None
 
+    def _overall(self, kind: str) -> list[float]:
+        """The settings from which SS3 takes the least size and the constant: partition 0's."""
+        row = self._fleet.length_controls.get(0) if kind == "lengths" else self.controls(kind)
+        return row.values if row else [0.0] * 7
+
     def _least_size(self, kind: str) -> float:
         """SS3 sets no least size for lengths with a Dirichlet likelihood."""
-        controls = self.controls(kind)
-        if controls is None or (controls[4] and kind == "lengths"):
-            return 0.0
-        return max(controls[6], 0.001)
+        *_, likelihood, _, least = self._overall(kind)
+        return 0.0 if likelihood and kind == "lengths" else max(least, 0.001)
 
     def adjustment(self, kind: str) -> float:
         return self._run.adjustment(_COMPONENTS[kind][1], self._fleet.number)
@@ -328,6 +331,7 @@ class Observations:
             likelihood = 0
         samples = [self._sample(row, kind, len(bins)) for row in self._rows(kind)]
         errors = {sample.get("ageing_error") for sample in samples}
+        plain = not self._overall(kind)[4]
         for sample in samples if len(errors) == 1 else ():
             sample.pop("ageing_error", None)
         settings = self._data_set(
@@ -338,6 +342,7 @@ class Observations:
             min_size=self._least_size(kind),
             pooled_last_bins=max(int(pooled_last), 0),
             likelihood=("multinomial", "dirichlet", "dirichlet_saturating")[int(likelihood)],
+            from_perfect_fit=None if plain == (likelihood == 0) else plain,
             constant=constant,
             tail_compression=tail if tail >= 0 else None,
             pooled_sex_bins=max(int(pooled_sexes), 0) * (data.sexes == 2),
