@@ -57,6 +57,12 @@ class Steps:
             numbers[:, season, structure.recruit_cells[~self.carried]] = 0
         return numbers
 
+    def mean_f(self, z: Array, natural_mortality: Array) -> Array:
+        """`Z - M` per calendar year, averaged over the cells of the stock's `mean_f_ages`."""
+        first, last = self.stock.mean_f_ages or self.stock.ages
+        chosen, years = np.isin(self.labels["age"], range(first, last + 1)), self.structure.duration
+        return (z.sum(axis=1) - years @ natural_mortality)[:, chosen].mean(axis=1) / years.sum()
+
     def oldest_mortality(self, natural_mortality: Array) -> Array:
         """By draw and sex, the year's M in the plus group, averaged over any growth patterns."""
         ages = len(self.stock.age_list)

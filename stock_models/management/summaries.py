@@ -26,6 +26,8 @@ def unit(stock: Stock, quantity: str) -> str:
         return found
     if "spawning_biomass" in quantity or quantity in ("b100", "b40", "b35"):
         return stock.spawning_unit
+    if quantity.startswith("mean_f"):
+        return units(stock)["mean_f"]
     if quantity.startswith("f_"):
         return "per year"
     if quantity.startswith("depletion"):

@@ -13,8 +13,19 @@ from tests.io.ss3.generated import YEARS, free, line, lines, short
 from tests.io.ss3.rare_variants import LATE
 from tests.io.ss3.rare_variants import VARIANTS as OPTIONS
 from tests.io.ss3.record_answers import numbers_in, record, report_of
-from tests.io.ss3.variants import ENVIRONMENT, MULTIPLIED, POPE, discards
-from tests.io.ss3.variants_structure import GROWTH_BLOCKS, STRUCTURE
+from tests.io.ss3.variants import DEVIATION_SD, ENVIRONMENT, MULTIPLIED, POPE, discards
+from tests.io.ss3.variants_structure import (
+    GROWTH_BLOCKS,
+    QUARTERLY,
+    SHORT_YEARS,
+    areas,
+    moving,
+    patterns,
+    quarters,
+    seasons,
+    settlements,
+    sex_change,
+)
 
 ANSWERS = Path(__file__).with_name("ss3_forecasts.csv")
 AHEAD = range(2021, 2029)
@@ -63,8 +74,8 @@ def averaged(*rows):
     return "\n".join(["-12345", "10 1 0 0", "11 1 -2 0", *rows, "-9999 0 0 0"])
 
 
-def divided(name, **forecast):
-    return STRUCTURE[name] | {"forecast": {"catches": "-1\n2021 1 1 150 2"} | forecast}
+def divided(changes, **forecast):
+    return changes | {"forecast": {"catches": "-1\n2021 1 1 150 2"} | forecast}
 
 
 def bycatch(settings, **forecast):
@@ -149,39 +160,50 @@ VARIANTS = {
 }
 ALLOCATED = {"groups": "1 1\n2 2\n-9999 0\n2021 0.6 0.4\n2025 0.8 0.2\n-9999 0 0"}
 BY_SEASON = "2 2\n1 1 1\n2 1 0\n3 1 2\n2 2 0.5\n3 2 1\n-9999 0 0"
+UNEQUAL = seasons(2, 4, 6, subseasons=4)
+MOVING_IN_BLOCKS = moving(
+    rates=line(-1, block=(1, 2)) + lines(-2.5, -2, -0.8), biology_variation=short(-0.3) + short(-2)
+)
+VARYING_SHARES = areas(
+    shares=line(0) + free(-0.6, dev=(2, 2003, 2017)), biology_variation=DEVIATION_SD
+)
 DIVIDED = {
-    "unequal seasons": divided("unequal seasons"),
-    "relative F by season": divided("unequal seasons", relative_f=BY_SEASON, rate=2, rule=2),
-    "a given F by season": divided("unequal seasons", rate=5, multiplier=0.5, rule=1),
-    "recent F by season": divided("unequal seasons", rate=4, rule=4),
+    "relative F by season": divided(UNEQUAL, relative_f=BY_SEASON, rate=2, rule=2),
+    "a given F by season": divided(UNEQUAL, rate=5, multiplier=0.5, rule=1),
+    "an F past the limit by season": divided(UNEQUAL, rate=5, multiplier=5, rule=0),
+    "recent F by season": divided(UNEQUAL, rate=4, rule=4),
     "catches, caps and allocations by season": divided(
-        "unequal seasons",
+        UNEQUAL,
         catches="-1\n2021 2 1 100 2\n2021 3 2 20 3\n2022 1 2 0.3 99\n2022 3 1 0 2",
         cap="1 380\n",
         **ALLOCATED,
     ),
-    "caps by area": divided("movement", area_cap="1 400\n2 90\n", cap="1 430\n"),
-    "allocation by area": divided("movement by season", area_cap="1 400\n", **ALLOCATED),
+    "caps by area": divided(moving(), area_cap="1 400\n2 90\n", cap="1 430\n"),
+    "allocation by area": divided(moving(2, **seasons(4, 8)), area_cap="1 400\n", **ALLOCATED),
     "movement averaged": divided(
-        "movement in blocks",
+        MOVING_IN_BLOCKS,
         averaged=averaged("5 1 2008 2016"),
         benchmark_years="0 0 0 0 0 0 2003 2012",
     ),
+    "recruits' shares with deviations": divided(VARYING_SHARES),
     "recruits' shares averaged": divided(
-        "recruits' shares with deviations",
-        averaged=averaged("4 1 2008 2012"),
-        benchmark_years="0 0 0 0 0 0 2011 2015",
+        VARYING_SHARES, averaged=averaged("4 1 2008 2012"), benchmark_years="0 0 0 0 0 0 2011 2015"
     ),
-    **{
-        name: divided(name)
-        for name in (
-            *("Pope by season", "discards by season", "seasonal weight", "quarters as years"),
-            *("spawning in a later season", "spawning within a season", "quarterly settlements"),
-            *("settlement in the next year", "settlements in one season", "movement in blocks"),
-            *("recruits' shares with deviations", "two growth patterns"),
-            *("three platoons", "males in spawning biomass", "sex change and movement"),
-        )
-    },
+    "Pope by season": divided(seasons(4, 8, **POPE)),
+    "discards by season": divided(seasons(4, 8) | discards(1, -2, 20)),
+    "quarters as years": divided(SHORT_YEARS),
+    "spawning within a season": divided(quarters(spawning_month=5, settlement="1 7 1 0")),
+    "settlement in the next year": divided(quarters(spawning_month=7, settlement="1 4 1 0")),
+    "quarterly settlements": divided(
+        quarters() | settlements(3, QUARTERLY, lines(0, -0.3, 0.2, -1))
+    ),
+    "growth patterns and platoons": divided(patterns(structure="2 3 0.7 -1 0 0")),
+    "males in spawning biomass": divided(
+        sex_change(male_share=0.6, spawning_month=4, settlement="1 1 1 1")
+    ),
+    "sex change and movement": divided(
+        moving() | sex_change(curve=lines(7, 2.5, 0.4, 0, -0.6), fraction_female=line(0.999999))
+    ),
 }
 VARIANTS |= DIVIDED
 

@@ -312,6 +312,18 @@ def test_workers_and_interruptions_change_nothing(fit, tmp_path, capsys):
     pd.testing.assert_frame_equal(resumed.performance, alone, check_exact=True)
     shared = fit.evaluate(procedures, workers=2, **design).performance
     pd.testing.assert_frame_equal(shared, alone, check_exact=True)
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        local_directory=str(tmp_path),
+    )
+    with cluster:
+        remote = fit.evaluate(procedures, client=cluster.scheduler_address, **design).performance
+    pd.testing.assert_frame_equal(remote, alone, check_exact=True)
 
 
 @pytest.mark.slow

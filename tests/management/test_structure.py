@@ -1,5 +1,7 @@
 """Advice for simulated stocks with seasons and areas, by identities with the undivided stock."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -75,10 +77,33 @@ def test_four_like_seasons_equal_a_year():
 
 
 def test_fishing_at_f_msy_settles_at_msy(result):
+    result = replace(result, stock=result.stock.with_changes({"mean_f_ages": [3, 7]}))
     points = made_up.points(management.reference_points(result))
     paths = management.project_draws(result, 120, rule={"form": "ramp", "rate": "msy"})
     assert np.median(paths["catch"][:, -1]) == pytest.approx(points["msy"], rel=1e-5)
     assert np.median(paths["fishing_mortality"]) == pytest.approx(points["f_msy"])
+    assert np.median(paths["mean_f"]) == pytest.approx(points["mean_f_msy"])
+
+
+def test_a_projection_of_known_catches_repeats_the_fit():
+    """Spawning is in the second season. Some of its recruits settle then, and some next year."""
+    events = [{"timing": 0.75, "area": "north"}, {"timing": 0.1, "log_share": -1}]
+    recruitment = {"log_r0": "normal(6, 1)", "steepness": 0.8, "settlements": events}
+    stock = divided(youngest=0, spawning_timing=0.25, recruitment=recruitment, mean_f_ages=[3, 7])
+    changes = {f"{fleet.name}.catch": fleet.catch[:-6] for fleet in stock.fleets}
+    short = stock.with_changes({"years": (made_up.FIRST, made_up.LAST - 3), **changes})
+    catches = [
+        row.model_dump(exclude={"sd"}) | {"fleet": fleet.name}
+        for fleet in stock.fleets
+        for row in fleet.catch[-6:]
+    ]
+    whole = made_up.estimate(stock)
+    paths = management.project_draws(made_up.estimate(short), 3, catches=catches)
+    compared = paths.keys() & whole.estimates.keys()
+    assert len(compared) == 11
+    for name in compared:
+        fitted = whole.draws(name)[:, len(YEARS) - 3 : len(YEARS)]
+        np.testing.assert_allclose(paths[name], fitted, rtol=1e-7, err_msg=name)
 
 
 def test_a_years_catch_keeps_to_the_seasons_of_f(result):
@@ -111,7 +136,7 @@ def test_a_seasons_f_stops_at_max_f_and_the_rest_is_a_shortfall(result):
     assert (paths["shortfall"] > 0.1 * paths["catch"]).all()
 
 
-def test_the_further_tables_add_up_to_the_projection(result, whole, tmp_path):
+def test_the_further_tables_add_up_to_the_projection(result, whole):
     advice = result.advise()
     total = advice.projection.query("scenario == 'base' and quantity == 'catch'")["mean"]
     for table in (advice.projection_by_area, advice.catch_by_season):
@@ -133,6 +158,7 @@ def test_a_season_or_an_area_that_the_stock_lacks_is_named(result, options, mess
         management.project(result, **options)
 
 
+@pytest.mark.slow
 def test_the_closed_loop_runs_every_procedure():
     fleets = [*divided().fleets, survey(timing=0.6, area="south")]
     optimum = divided(fleets=fleets, recruitment=DEVIATIONS).mle(1, starts=1)

@@ -70,6 +70,8 @@ def outcome(projection: Projection, year: Year) -> dict[str, Array]:
         "recruitment": year.recruits,
         "fishing_mortality": basis.steps.yearly(history.fishing),
     }
+    if basis.stock.mean_f_ages:
+        values["mean_f"] = basis.steps.mean_f(history.mortality, rates.natural_mortality)
     if rates.retained_weight is not rates.dead_weight:
         values["retained_catch"] = year.catch(rates.retained_weight).sum(axis=1) @ counted
     values |= {f"{x.name}.catch": by_fleet[:, j] for j, x in enumerate(basis.fleets)}

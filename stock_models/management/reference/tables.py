@@ -39,6 +39,8 @@ def _at_rate(basis: Basis, f: Array, label: str) -> dict[str, Array]:
     found = {catch: recruits * (life.catch(cohort, f) if label == "msy" else per_recruit)}
     if rates.retained_weight is not rates.dead_weight:
         found[f"retained_{catch}"] = recruits * life.removals(cohort, f, retained=True)
+    if stock.mean_f_ages:
+        found[f"mean_f_{label}"] = basis.steps.mean_f(cohort.z, rates.natural_mortality)
     if capped := np.mean(f >= 0.999 * basis.equilibrium.highest_f):
         _note_cap(basis, label, float(capped))
     return found | {
