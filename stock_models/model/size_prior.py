@@ -55,7 +55,7 @@ def stated_quantity(population: Population) -> Tensor:
         return population.quantities["depletion"][position]
     steps = position * population.calendar.count + np.arange(population.calendar.count)
     killed = [population.removed(fleet.name, "dead", True, steps) for fleet in stock.fisheries]
-    return sum(killed).sum() / population.quantities["total_biomass"][position]
+    return pt.stack(killed).sum() / population.quantities["total_biomass"][position]
 
 
 def derived_size(population: Population) -> dict[str, Tensor]:

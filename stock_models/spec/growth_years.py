@@ -30,7 +30,7 @@ def growth_changes_from(stock: "Stock") -> int | None:
     spans = [] if growth.cohorts_from is None else [(growth.cohorts_from, last)]
     if factor := growth.cohort_factor:  # a block that is under way at the start still makes cohorts
         spans += [block.years for block in factor.blocks]
-    parts = [own for part in (stock, *stock.growth_patterns) for own in (part, part.male)]
+    parts = [stock, stock.male, *(x for own in stock.growth_patterns for x in (own, own.male))]
     curves = [getattr(part, "growth", None) or () for part in parts]
     waiting = [value for curve in curves for _, value in curve if isinstance(value, Parameter)]
     while waiting:

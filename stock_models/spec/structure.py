@@ -136,6 +136,7 @@ def with_own[T: Spec](shared: T, own: Spec | None) -> T:
         if value is not None and key not in ("name", "log_share"):
             merged = key in ("growth", "male") and getattr(shared, key) is not None
             changes[key] = with_own(getattr(shared, key), value) if merged else value
-    if (rates := changes.get("later_rates")) and (shape := getattr(shared, "mortality_at_age", 0)):
+    shape = getattr(shared, "mortality_at_age", None)
+    if shape and (rates := changes.get("later_rates")):
         changes["mortality_at_age"] = shape.model_copy(update={"later_rates": rates})
     return shared.model_copy(update=changes) if changes else shared
