@@ -8,9 +8,7 @@ import pytensor.tensor as pt
 
 from stock_models.arrays import Array, Integers, Tensor, Valued
 from stock_models.dynamics import op
-from stock_models.dynamics.equilibrium import equilibrium_recruitment
 from stock_models.dynamics.layout import Goal, History, Inputs
-from stock_models.dynamics.steady_state import steady_numbers
 from stock_models.dynamics.transition import Transition
 from stock_models.model.parameters.estimated import (
     catch_by_step,
@@ -18,13 +16,13 @@ from stock_models.model.parameters.estimated import (
     estimated_f,
 )
 from stock_models.model.parameters.values import Parameters, constant
-from stock_models.model.population import recruits
+from stock_models.model.population import equilibria, recruits
 from stock_models.model.population.fleet import FleetRates, Part
 from stock_models.model.population.life_history import LifeHistory
 from stock_models.model.population.quantities import DIMENSIONS, reported
 from stock_models.model.population.settlement import recruit_share
-from stock_models.model.population.structure import annual_structure, as_ss3_sums, transition
-from stock_models.processes.fishing import steady_fishing, survival
+from stock_models.model.population.structure import annual_structure, transition
+from stock_models.processes.fishing import survival
 from stock_models.processes.stock_recruit import StockRecruit
 from stock_models.spec.stock import Stock
 
@@ -93,10 +91,11 @@ class Population:
     def _run(self, life: LifeHistory) -> None:
         stock, self.life = self.stock, life
         self.fleets = {fleet.name: self._fleet_rates(fleet.name) for fleet in stock.fleets}
-        self._transitions = {steady: transition(life, steady) for steady in (False, True)}
-        self.recruit_share, self.steady_recruit_share = (
-            recruit_share(life, x) for x in (False, True)
-        )
+        self._steady_transition = self._transition = transition(life, steady=True)
+        self.steady_recruit_share = self.recruit_share = recruit_share(life, steady=True)
+        if life.as_ss3:
+            self._transition = transition(life, steady=False)
+            self.recruit_share = recruit_share(life, steady=False)
         given, curve = self._per_recruit_inputs()
         self.log_r0 = self.recruitment.log_r0
         if (prior := stock.recruitment.depletion_prior) and self.log_r0 is None:
@@ -132,7 +131,7 @@ class Population:
         spawn = stock.recruitment.initial_recruits_spawn and (any(given) or not given)
         if not spawn or stock.spawning_timing or stock.recruit_lag:
             return None
-        youngest = (self._initial_numbers * self.inputs.fecundity[0])[:: self.shape[1]]
+        youngest = (self._initial.numbers * self.inputs.fecundity[0])[:: self.shape[1]]
         return youngest.sum() * pt.exp(self.log_r0)
 
     @property
@@ -143,7 +142,7 @@ class Population:
 
     def transition(self, kind: str = "history") -> Transition:
         """Where survivors go in the years of the `history`, or in a `steady` state."""
-        return self._transitions[kind == "steady"]
+        return self._steady_transition if kind == "steady" else self._transition
 
     def in_steps(self, rate: Tensor, steps: Integers | list[int]) -> Tensor:
         """The rows of one of the step's rates for these steps. A constant keeps its one row."""
@@ -151,70 +150,16 @@ class Population:
             return rate
         return rate[self.structure.period[steps] % rate.shape[0]]
 
-    def _first_year(self, rate: Tensor) -> Tensor:
-        """One of the step's rates, by season."""
-        return rate[np.arange(self.calendar.count) % rate.shape[0]]
-
-    def _steady(self, z: Tensor) -> Tensor:
-        """Numbers per recruit by season and cell, under a total mortality of each season."""
-        z = pt.specify_shape(z, (self.calendar.count, self.cells.count))
-        joining = pt.zeros(self.cells.count)[:: self.shape[1]].set(self.steady_recruit_share[0])
-        bands, shares = self.transition("steady")
-        numbers = steady_numbers(z, joining, self._first_year(shares), bands, self.shape[1])
-        return as_ss3_sums(self.stock, numbers, z)
-
-    def _spawners(self, numbers: Tensor, z: Tensor, position: int = 0) -> Tensor:
-        """Each cell's spawning output in a steady state, with the biology of one year."""
-        timing = self.stock.spawning_timing
-        season, elapsed = self.calendar.season(timing), self.calendar.elapsed(timing)
-        alive = numbers[season] * survival(elapsed * z[season]) if elapsed else numbers[season]
-        return (
-            alive
-            * self.parameters.in_years(self.life.by_step([self.life.fecundity]), [position])[0]
-        )
-
     def unfished_per_recruit(self, position: int) -> Tensor:
         """Unfished spawning per recruit, with the mortality and fecundity of one year."""
-        m, seasons = self.inputs.natural_mortality, self.calendar.count
-        if m.type.shape[0] in (1, seasons):
-            numbers, m = self.unfished, self._first_year(m) * self.calendar.durations[:, None]
-        else:
-            m = self.in_steps(m, position * seasons + np.arange(seasons))
-            numbers = self._steady(m := m * self.calendar.durations[:, None])
-        return self._spawners(numbers, m, position).sum()
+        m = equilibria.natural_mortality(self, self.inputs.natural_mortality, position)
+        constant_m = self.inputs.natural_mortality.type.shape[0] == self.calendar.count
+        numbers = self.unfished if constant_m else equilibria.per_recruit(self, m)
+        return equilibria.spawners(self, numbers, m, position).sum()
 
     def _per_recruit(self, numbers: Tensor, z: Tensor) -> Tensor:
         """Spawning per recruit in a steady state."""
-        return self._spawners(numbers, z).sum()
-
-    def _initial_equilibrium(self, curve: StockRecruit, m: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Recruits, numbers by cell, and spawning, for an unfished recruitment of 1."""
-        stock, spec, pope = self.stock, self.recruitment, self.structure.pope
-        level, numbers, per_recruit, met = constant(1.0), self.unfished, curve.per_recruit, 0.0
-        if spec.initial_from_year_before:  # on the curve, SS3 keeps the base R0
-            own = {
-                x: self.parameters.before(x)
-                for x in ("log_r0", "steepness", "curve_shape")
-                if getattr(spec, x) is not None
-            }
-            curve = curve._replace(
-                steepness=own.get("steepness", 1.0), shape=own.get("curve_shape", 1.0)
-            )
-            if "log_r0" in own and not spec.initial_on_curve:
-                level = pt.exp(own["log_r0"] - spec.log_r0)
-        span = 1.0 if pope else self.calendar.durations[:, None]  # a harvest rate is not per year
-        fisheries = [self.fleets[fleet.name] for fleet in stock.fisheries]
-        if fished := [rates for rates in fisheries if rates.initial_f is not None]:
-            each = [x.initial_f[:, None] * self._first_year(x.by_step("dead")) for x in fished]
-            z, met = steady_fishing(m, span * pt.add(*each), stock.max_f, pope)
-            numbers = self._steady(z)
-            per_recruit = self._per_recruit(numbers, z)
-            if spec.initial_on_curve:
-                level *= equilibrium_recruitment(curve, per_recruit / curve.per_recruit)
-        if spec.initial_offset is not None:
-            level *= pt.exp(spec.initial_offset)
-        self._initially_exposed = level * numbers * met * span
-        return level, level * numbers[0], level * per_recruit
+        return equilibria.spawners(self, numbers, z).sum()
 
     def _per_recruit_inputs(self) -> tuple[Inputs, StockRecruit]:
         """The step's inputs and its curve, for an unfished recruitment of 1."""
@@ -222,16 +167,17 @@ class Population:
         natural_mortality = life.by_step([life.mortality_in(i) for i in range(seasons)])
         if eaten := [x.eaten() for x in self.fleets.values() if x.fleet.predation is not None]:
             natural_mortality = self._by_fishery([natural_mortality, *eaten]).sum(axis=1)
-        m = self._first_year(natural_mortality) * self.calendar.durations[:, None]
-        self.unfished = self._steady(m)
-        self.unfished_spawners = self._spawners(self.unfished, m)
+        m = equilibria.natural_mortality(self, natural_mortality)
+        self.unfished = equilibria.per_recruit(self, m)
+        self.unfished_spawners = equilibria.spawners(self, self.unfished, m)
         unfished, offset = self._per_recruit(self.unfished, m), stock.conventions.spawning_offset
         steepness, shape = (
             constant(1.0) if x is None else x for x in (spec.steepness, spec.curve_shape)
         )
         curve = StockRecruit(spec.curve, unfished, unfished, steepness, shape, constant(offset))
-        self.initial_recruits, numbers, spawning = self._initial_equilibrium(curve, m)
-        self._initial_numbers, self._earlier = numbers, self.initial_recruits
+        self._initial = equilibria.initial(self, curve, m, self._per_recruit)
+        self.initial_recruits, numbers, spawning, _ = self._initial
+        self._earlier = self.initial_recruits
         strength, self._scale = recruits.strengths(self)
         if self._joining.late.any():
             parents = spawning + offset * pt.exp(-spec.log_r0) if offset else spawning
@@ -283,7 +229,9 @@ class Population:
     def initial_catch(self, name: str) -> Tensor:
         """A fleet's catch in each season of the initial equilibrium, in its own unit."""
         rates = self.fleets[name]
-        available = self._initially_exposed * self._first_year(rates.by_step("retained", None))
+        available = self._initial.exposed * equilibria.in_year(
+            self, rates.by_step("retained", None)
+        )
         return pt.exp(self.log_r0) * rates.initial_f * available.sum(axis=1)
 
     def by_sex_and_age(self, cells: Tensor) -> Tensor:
