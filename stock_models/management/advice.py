@@ -52,8 +52,9 @@ def _refitted(
     settings = basis.management.states
     if settings is None:
         basis.note(
-            "A maximum-likelihood fit has no decision table until its states of nature are given. "
-            "Run `advise` with `--sigma` or `--states`, or set `management.states`."
+            "There is no decision table, because no low and high states of the stock were given. "
+            "The analyst can give them with `advise --sigma` or `--states`, or in "
+            "`management.states`."
         )
         return {}, True
     try:
@@ -169,7 +170,8 @@ def advise(
         tables["past_limits"] = reference.past_limits_table(basis)
     if not basis.posterior:
         basis.note(
-            "A maximum-likelihood fit gives estimates alone. Run `fit` for intervals and risks."
+            "These reference points and projections use only the best-fitting parameters, so they "
+            "have no intervals or risks. The analyst can get those with `fit`."
         )
 
     marked = {name: result.mark(tables[name]) for name in TITLES if name in tables}

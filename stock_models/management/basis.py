@@ -1,6 +1,7 @@
 """The basis of advice, for every draw: the end of the fit, the fleets' shares and the targets."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -56,10 +57,11 @@ class Basis:
 
     def curve_in(self, position: int) -> StockRecruit:
         """The stock-recruit curve that makes the recruits of one projected year."""
-        future = {x: self.fitted.values.get(f"future_{x}") for x in self.curve.values}
-        return self.curve._replace(
-            **{k: x[:, position] for k, x in future.items() if x is not None}
-        )
+        values, keys = self.fitted.values, {x: f"future_{x}" for x in self.curve.values}
+        own: dict[str, Any] = {
+            x: values[key][:, position] for x, key in keys.items() if key in values
+        }
+        return self.curve._replace(**own)
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -150,11 +152,8 @@ class Basis:
     @cached_property
     def equilibrium(self) -> Equilibrium:
         stock, fitted, reference = self.stock, self.fitted, self.management.reference
-        r0, own = (
-            fitted["reference_r0"],
-            {x: fitted[f"reference_{x}"] for x in ("steepness", "shape")},
-        )
-        curve = self.curve._replace(**own)
+        own: dict[str, Any] = {x: fitted[f"reference_{x}"] for x in ("steepness", "shape")}
+        curve, r0 = self.curve._replace(**own), fitted["reference_r0"]
         life = PerRecruit(self.steps, fitted.reference_rates, self.reference_pattern)
         if reference.rescale_curve:
             curve = curve._replace(per_recruit=life.unfished_spawning(stock.spawning_timing))

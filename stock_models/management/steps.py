@@ -35,7 +35,10 @@ class Steps:
         self.carried = late & ~late.all()
         lag, timing = structure.recruit_lag.copy(), structure.spawning_time.copy()
         lag[0 if self.carried.any() else -1] = timing[-1] = NEVER
-        self.structure = structure._replace(recruit_lag=lag, spawning_time=timing)
+        # Fleets that are pooled fish in several areas, so F is solved for them all together.
+        self.structure = structure._replace(
+            recruit_lag=lag, spawning_time=timing, areas=1, fleet_area=np.zeros(1)
+        )
         self.joining = 1.0 * ((np.arange(len(lag)) == len(lag) - 1)[:, None] == self.carried)
 
     def yearly(self, f: Array) -> Array:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
-from stock_models import management
+from stock_models import checks, management
 from stock_models.cli import main
 from stock_models.errors import InputError
 from stock_models.management.closed_loop import assessment, settings
@@ -246,6 +246,31 @@ def test_a_refit_that_fails_is_counted_and_the_last_advice_stands(fit, monkeypat
     found = fit.evaluate({"form": "assessment", "interval": 5}, replicates=2, years=3, workers=1)
     np.testing.assert_allclose(only(found)["catch"], 50)
     assert found.performance.set_index("metric")["value"]["failed_advice"] == 1
+
+
+@pytest.mark.slow
+def test_size_compositions_go_on_and_tags_end_with_the_real_data():
+    """Were the tags still sought, years with no recaptures would move every refit."""
+    rows = [{"year": year, "size": 60, "values": [1, 1, 1]} for year in (2018, 2019, 2020)]
+    tags = {"releases": [{"group": 1, "year": 2019, "age": 4, "number": 5000}], "recaptures": []}
+    changes = {
+        "fishery.sizes": [{"by": "weight", "bins": [0, 1, 2], "samples": rows}],
+        "fishery.tag_reporting": {"rate": 0.8},
+        "tags": tags | {"programmes": [{"overdispersion": 1.5}]},
+        "management": RULE,
+    }
+    design = checks.example_stock().with_changes(changes)
+    truth = checks.true_values(design, {"natural_mortality": 0.3, "log_r0": 6.5}, seed=1)
+    optimum = checks.simulate(design, truth, seed=1).mle(1, starts=1, errors=False)
+    sizes = seen_by_a_procedure(optimum, replicates=50, years=2)[-1].observations["fishery.sizes.1"]
+    assert sizes.years[-1] == 2021
+    assert sizes.values[:, -1].mean(axis=0) == pytest.approx(
+        sizes.values[0, :3].mean(axis=0), abs=0.15
+    )
+    procedures = [{"form": "assessment", "interval": 2}, {"form": "perfect_information"}]
+    found = optimum.evaluate(procedures, replicates=5, years=3, workers=1, variability=False)
+    refitted, known = (paths["catch"][:, 2].mean() for paths in found.paths.values())
+    assert refitted == pytest.approx(known, rel=0.1)
 
 
 def test_metrics_and_their_errors():
