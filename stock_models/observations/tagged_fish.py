@@ -117,6 +117,12 @@ def expected_recaptures(
     z = history.mortality[step, cell] + loss
     survivors, firsts = survival(z), np.searchsorted(elapsed, np.arange(elapsed[-1] + 2))
     own, fish = release[: firsts[1]], history.numbers[step[: firsts[1]], cell[: firsts[1]]]
+    # Recruits that have yet to settle get no tags, unless there are no others of that age.
+    settled = np.array(
+        [population.life.has_settled(s).ravel() for s in range(stock.calendar.count)]
+    )
+    at_release = step[: firsts[1]] % len(settled), cell[: firsts[1]] % settled.shape[1]
+    fish *= np.maximum(settled[at_release], 1e-12)
     kept = column(releases, "number") * (1 - of_programmes(population, releases, "initial_loss"))
     alive = [fish * (kept / pt.zeros(len(releases))[own].inc(fish))[own]]
     for i, (entry, source, target) in enumerate(links):

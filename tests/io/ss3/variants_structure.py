@@ -27,6 +27,7 @@ from tests.io.ss3.variants import (
     sizes_at_age,
     weights_at_age,
 )
+from tests.io.ss3.variants_tags import tags
 
 # Young fish are caught and seen, so that it matters when they settle.
 YOUNG = {
@@ -199,6 +200,9 @@ SETTLEMENTS = {
     "settlements before and after spawning": quarters(spawning_month=7, **BROKEN, **ONE_CV)
     | settlements(2, QUARTERLY[1:], lines(0, 0, -0.3) + free(0.2, dev=(2, 2004, 2016)) + line(-1))
     | {"biology_variation": DEVIATION_SD},
+    "tags on recruits before all have settled": seasons(6, 6, **ONE_CV)
+    | settlements(3, QUARTERLY[::2], lines(0, -0.3))
+    | {key: text.replace(" 0 0 3 400", " 0 0 0 400") for key, text in tags(seasons=(1, 2)).items()},
     "settlements in one season": settlements(3, QUARTERLY, lines(0, -0.3, 0.2, -1), **YOUNG)
     | LORENZEN
     | ONE_CV,

@@ -235,8 +235,8 @@ def fleet_settings(run: Run) -> list[Placed]:
         settings["sizes_at_age"] = rows.sizes_at_age()
         own, *others = rows.by_length_settings()
         settings |= {kind: compositions(own, kind, fleet.name) for kind in ("lengths", "ages")}
-        for number, other in enumerate(others, start=2):
-            name = f"{fleet.name}_lengths_{number}"
+        for position, other in enumerate(others, start=2):
+            name = f"{fleet.name}_lengths_{position}"
             lengths = compositions(other, "lengths", name)
             samplers.append(_sampler(settings, name=name, lengths=lengths, averaged=rows.averaged))
             run.notes.append(
