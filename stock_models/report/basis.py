@@ -102,7 +102,11 @@ def convergence(result: Result) -> str:
 
 def trust_card(result: Result) -> Card:
     heading, cautions = "Can the fit be trusted?", len({*result.warnings, *result.input_warnings})
-    lines = [f"The summary below has {count(cautions, 'caution')}."] if cautions else []
+    lines = (
+        [f"There {plural(cautions, 'is', 'are')} {count(cautions, 'caution')} below."]
+        if cautions
+        else []
+    )
     if not result.converged:
         return Card(heading, results.NOT_CONVERGED, ["Do not base advice on it.", *lines], True)
     if not result.trusted:

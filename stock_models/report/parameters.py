@@ -126,13 +126,14 @@ def _meaning(stock: Stock, name: str, own: Parameter | None) -> str:
     return capital(text)
 
 
-def _named(stock: Stock, names: Iterable[str]) -> pd.DataFrame:
-    """Each parameter's title and meaning, and the name by which it is typed."""
+def _named(stock: Stock, names: Iterable[str], values: pd.DataFrame) -> pd.DataFrame:
+    """Each parameter's title, `values` and meaning, and the name by which it is typed."""
     known = stock.parameters
     rows = [(capital(parameter_title(x)), _meaning(stock, x, known.get(x)), Code(x)) for x in names]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         rows, columns=["Parameter", "Meaning", "Name in the software"], dtype=object
     )
+    return pd.concat([table.iloc[:, :1], values, table.iloc[:, 1:]], axis=1)
 
 
 def _sexes(stock: Stock) -> str:
@@ -163,7 +164,7 @@ def estimates(result: Result) -> Table:
         caption += _near_bounds(result, rows["parameter"])
         hidden = ["r_hat", "ess_bulk", "ess_tail"] * result.converged
         rest = rows.drop(columns=["parameter", "mean", "sd", "prior", *hidden], errors="ignore")
-        shown = _named(result.stock, rows["parameter"]).join(rest)
+        shown = _named(result.stock, rows["parameter"], rest)
     if "r_hat" in shown:
         shown = shown.assign(r_hat=shown["r_hat"].map("{:.3f}".format))
     names = {"lower": "95% interval, from", "upper": "95% interval, to"}
@@ -197,9 +198,7 @@ def priors(stock: Stock, as_typed: bool = False) -> Table:
     found = {x.name: x.parameter for x in influence.stated_parameters(stock) if x.parameter}
     rows = [(name, str(x), x.prior.source if x.prior else "") for name, x in found.items()]
     table = pd.DataFrame(rows, columns=["parameter", "prior", "source"])
-    shown = _named(stock, found).drop(
-        columns=["Meaning"] + ["Name in the software"] * (not as_typed)
-    )
+    shown = _named(stock, found, pd.DataFrame()).iloc[:, [0, 2] if as_typed else [0]].copy()
     shown["Prior"] = pd.Series(
         [Code(x) if as_typed else _shape(x) for x in found.values()], dtype=object
     )
@@ -218,4 +217,6 @@ def fixed(stock: Stock) -> Table:
         for x in found.values()
     ]
     caption = "The parameters that are fixed, and not estimated." + _sexes(stock)
-    return Table("fixed_parameters", caption, table, _named(stock, found).assign(Value=values))
+    return Table(
+        "fixed_parameters", caption, table, _named(stock, found, pd.DataFrame({"Value": values}))
+    )
