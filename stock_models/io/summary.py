@@ -35,6 +35,11 @@ def year_spans(years: Iterable[int], most: int = 8) -> str:
     return ", ".join(parts[:most] + ["..."] * (len(parts) > most))
 
 
+def data_kind(fleet: Fleet, kind: str) -> str:
+    """A kind of a fleet's data in words: a predator's discards are what it eats."""
+    return "consumption" if fleet.predation and kind == "discards" else kind_title(kind)
+
+
 def _span(ends: Iterable[str], link: str = " to ") -> str:
     return link.join(dict.fromkeys(ends))
 
@@ -51,7 +56,7 @@ def _recruits(stock: Stock) -> Iterator[str]:
 
 
 def divisions(stock: Stock) -> Iterator[str]:
-    """Sentences on any seasons, areas, growth patterns, platoons and change of sex."""
+    """Sentences on any seasons, areas, growth patterns, platoons, predators and change of sex."""
     cells, calendar = stock.cells, stock.calendar
     if stock.months_per_year != 12:
         yield (
@@ -89,6 +94,8 @@ def divisions(stock: Stock) -> Iterator[str]:
             f"Each year class is split into {cells.platoons} groups (platoons), from slow growers "
             "to fast ones, so that fishing can thin out some more than others."
         )
+    if predators := [fleet_title(fleet.name) for fleet in stock.fleets if fleet.predation]:
+        yield f"Predation by {listed(predators)} is added to natural mortality."
     if change := stock.sex_change:
         yield f"{'Females' if change.to == 'male' else 'Males'} turn into {change.to}s as they age."
 
@@ -106,7 +113,8 @@ def _describe_tags(tags: Tags) -> str:
 
 def _describe_fleet(stock: Stock, fleet: Fleet) -> Iterator[str]:
     area = f", in {fleet_title(fleet.area or 'all areas')}" * bool(stock.areas[1:])
-    yield f"{'Fishery' if fleet.fishes else 'Survey'}: {fleet_title(fleet.name)}{area}"
+    role = "Predator" if fleet.predation else "Fishery" if fleet.fishes else "Survey"
+    yield f"{role}: {fleet_title(fleet.name)}{area}"
     if fleet.catch:
         unit = "t" if fleet.catch_unit == "weight" else "thousand fish"
         yearly = dict.fromkeys((row.year for row in fleet.catch), 0.0)
@@ -142,7 +150,7 @@ def _describe_fleet(stock: Stock, fleet: Fleet) -> Iterator[str]:
                 spread = f"median sd {sd:.3g}" if sd else "only its added sd"
                 errors = f"{words(data.distribution)} with {spread}"
                 parts.append(f"{words(data.measures)}, {errors}")
-            yield f"  {capital(kind_title(kind))}: {'; '.join(parts)}"
+            yield f"  {capital(data_kind(fleet, kind))}: {'; '.join(parts)}"
 
 
 def summary(stock: Stock) -> list[str]:

@@ -156,6 +156,11 @@ def fixed(stock: Stock) -> list[str]:
     return [text] * bool(held)
 
 
+_LATE = {
+    "curve": "that of the curve",
+    "unfished": "its unfished level",
+    "mean": "the mean of {} to {}",
+}
 _PROCESSES = {
     "survival": "survival",
     "natural_mortality": "natural mortality",
@@ -190,6 +195,10 @@ def structure(stock: Stock) -> str:
             )
     else:
         found.append(f"Recruitment {mean}, with no estimated deviations.")
+    if late := spec.late:
+        level = _LATE[late.source].format(*late.years or ())
+        times = f"{late.multiplier:g} times " * (late.multiplier != 1)
+        found.append(f"From {late.first_year}, average recruitment is {times}{level}.")
     if errors := dict.fromkeys(_PROCESSES[str(path[-1])] for path in stock.processes):
         found.append(f"There is process error in {listed(errors)}.")
     if spec.log_r0 is None and spec.depletion_prior is not None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from stock_models.inference.results import Fit, Optimum, Result
 from stock_models.inference.tables import spawning_label
+from stock_models.io.summary import data_kind
 from stock_models.report import basis, ices, parameters, plots, readable, state_space
 from stock_models.report.estimates import fleets_with, predictions, yearly
 from stock_models.report.items import Item, Note, Plot, Table
@@ -134,7 +135,8 @@ class Evidence:
             yield self.plot(plots.index_fit, f"The fit to the index{_of(fleet)}.", fleet)
             yield self.plot(plots.index_residuals, f"Residuals of the index{_of(fleet)}.", fleet)
         for fleet in having("discards"):
-            yield self.plot(plots.discard_fit, f"The fit to the discards{_of(fleet)}.", fleet)
+            what = data_kind(self.stock.fleet(fleet), "discards")
+            yield self.plot(plots.discard_fit, f"The fit to the {what}{_of(fleet)}.", fleet)
         for kind, plot, what in [
             ("mean_sizes", plots.mean_size_fit, ""),
             ("sizes_at_age", plots.size_at_age_fit, " at age"),

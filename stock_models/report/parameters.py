@@ -61,6 +61,8 @@ _MEANINGS = {
     "catchability": "the index over the amount of fish that it samples",
     "log_share": "recruits are shared out in proportion to the exponential of this",
     "deviations.sd": "the standard deviation of that parameter's yearly changes",
+    "predation": "the yearly rate of death that it adds, on the fish that it selects most",
+    "autocorrelation": "how alike the recruitment deviations of neighbouring years are",
     "sd_ratio": "the spread of length within a platoon, over the step between platoons",
     "sex_change.inflection": "the age at which the share that changes sex rises fastest",
     "sex_change.sd": "how gradually that share rises with age",

@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from stock_models.checks.accepted import projected
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.management import Advice
@@ -65,7 +64,8 @@ def _decision_table(stock: Stock, table: pd.DataFrame, advice: Advice) -> pd.Dat
     if shown["stream"].eq(ADVISED).all():
         shown = shown.drop(columns="stream")
         if advice.risk is not None:
-            shown["catch"] = [projected(advice.projection, "catch", x)[0] for x in shown["year"]]
+            rows = advice.tables["projection"].query("scenario == 'base' and quantity == 'catch'")
+            shown["catch"] = shown["year"].map(rows.set_index("year")["median"])
     return shown.rename(columns=names)
 
 

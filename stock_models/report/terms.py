@@ -99,6 +99,7 @@ TERMS = {
     ),
     "Unfished": "The average level of the stock if there were no fishing.",
 }
+_MARKUP = re.compile(r"(?s)<(style|code).*?</\1>|<[^>]*>")
 # How a term is found in a page, where that is not as it stands.
 _FORMS = {
     "Bias correction": "bias (correction|ramp)",
@@ -113,12 +114,12 @@ _FORMS = {
 
 def terms_in(page: str) -> dict[str, str]:
     """The terms that a page uses, and those that their meanings use in turn."""
-    text, found = re.sub(r"(?s)<(style|code).*?</\1>|<[^>]*>", " ", page), dict[str, str]()
+    text, found = _MARKUP.sub(" ", page), dict[str, str]()
     for _ in range(2):
-        text = " ".join([text, *found.values()])
+        text = " ".join([text, *found.values()]).lower()
         found = {
             term: meaning
             for term, meaning in TERMS.items()
-            if re.search(rf"\b{_FORMS.get(term, term)}", text, re.IGNORECASE)
+            if re.search(rf"\b{_FORMS.get(term, term).lower()}", text)
         }
     return found

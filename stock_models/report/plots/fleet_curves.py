@@ -52,6 +52,7 @@ def selecting_fleets(stock: Stock) -> list[str]:
         fleet.name
         for fleet in stock.fleets
         if fleet.fishes
+        or fleet.predation
         or fleet.kinds.keys() - {"index"}
         or fleet.index is None
         or fleet.index.measures in ("biomass", "numbers")

@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from stock_models.errors import InputError, unknown
+from stock_models.io.summary import data_kind
 from stock_models.report.estimates import Subject, stock_of
 from stock_models.report.plots import style
 from stock_models.spec.fleet import DATA_ROWS, Fleet
 from stock_models.spec.stock import Stock
-from stock_models.wording import capital, fleet_title, kind_title
+from stock_models.wording import capital, fleet_title
 
 CATCH_UNITS = {"weight": "t", "numbers": "thousands of fish"}
 
@@ -40,7 +41,11 @@ def data_sets(stock: Stock) -> Iterator[tuple[str, str, dict[int, float]]]:
     found = [(fleet.name, "catch", yearly_catch(fleet)) for fleet in stock.fisheries]
     for kind in dict.fromkeys([*DATA_ROWS, *(kind for _, kind in stock.data_sets.values())]):
         found += [
-            (fleet.name, kind_title(kind), _totals((x.year, _amount(x)) for x in fleet.rows(kind)))
+            (
+                fleet.name,
+                data_kind(fleet, kind),
+                _totals((x.year, _amount(x)) for x in fleet.rows(kind)),
+            )
             for fleet in stock.fleets
         ]
     if tags := stock.tags:

@@ -10,6 +10,7 @@ from functools import cache, partial
 from typing import Any, cast
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
@@ -147,11 +148,17 @@ def _draw_axis(axis: Any, renderer: Any) -> None:
         type(axis).draw(axis, renderer)
     elif axis.get_visible():
         tick = axis.majorTicks[0]
-        for place, text in ticks:
-            tick.update_position(place)
-            tick.label1.set_text(text)
-            tick.label2.set_text(text)
-            tick.draw(renderer)
+        for label in (x for x in (tick.label1, tick.label2) if x.get_visible()):
+            for place, text in ticks:
+                getattr(label, f"set_{axis.axis_name}")(place)
+                label.set_text(text)
+                label.draw(renderer)
+        for line in (tick.tick1line, tick.tick2line):  # all the marks as one line
+            data = np.repeat(first := line.get_xydata(), len(ticks), axis=0)
+            data[:, "xy".index(axis.axis_name)] = [place for place, _ in ticks]
+            line.set_data(*data.T)
+            line.draw(renderer)
+            line.set_data(*first.T)
         axis.label.draw(renderer)
 
 

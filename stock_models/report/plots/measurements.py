@@ -10,12 +10,13 @@ from scipy.special import stdtrit
 
 from stock_models.errors import InputError
 from stock_models.inference.results import Result
+from stock_models.io.summary import data_kind
 from stock_models.observations.measurements import Measurements
 from stock_models.observations.observed import Observed
 from stock_models.report.estimates import fitted, fleet_title, interval, timeline
 from stock_models.report.plots import style
 from stock_models.report.plots.inputs import CATCH_UNITS
-from stock_models.wording import words
+from stock_models.wording import capital, words
 
 Z_95 = NormalDist().inv_cdf(0.975)
 SIZES = {"length": "Mean length (cm)", "weight": "Mean weight (kg)"}
@@ -78,7 +79,8 @@ def index_fit(result: Result, fleet: str | None = None, *, ax: Axes | None = Non
     """An index and what the model expects. The bars include any extra sd."""
     data = fitted(result, "index", fleet)
     index: Any = result.stock.fleet(data.fleet).index
-    return _fit(result, data, f"Index of {words(index.measures)}", ax)
+    eats = result.stock.fleet(data.fleet).predation and index.measures == "fishing_mortality"
+    return _fit(result, data, f"Index of {'predation' if eats else words(index.measures)}", ax)
 
 
 @style.styled
@@ -96,14 +98,19 @@ def index_residuals(result: Result, fleet: str | None = None, *, ax: Axes | None
 
 @style.styled
 def discard_fit(result: Result, fleet: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Observed and expected discards."""
+    """Observed and expected discards, or what a predator eats."""
     data = fitted(result, "discards", fleet)
     owner: Any = result.stock.fleet(data.fleet)
     units = CATCH_UNITS | {
         "catch": CATCH_UNITS[owner.catch_unit],
         "fraction": "fraction of the catch",
     }
-    return _fit(result, data, f"Discards ({units[owner.discards.measures]})", ax)
+    return _fit(
+        result,
+        data,
+        f"{capital(data_kind(owner, 'discards'))} ({units[owner.discards.measures]})",
+        ax,
+    )
 
 
 def _measuring(data: Measurements, measures: str | None) -> tuple[np.ndarray, str]:
