@@ -44,12 +44,15 @@ def _span(ends: Iterable[str], link: str = " to ") -> str:
     return link.join(dict.fromkeys(ends))
 
 
+def month(stock: Stock, timing: float) -> int:
+    """The month, from 1, that holds a time of year."""
+    return int(timing * stock.months_per_year + 1e-6) + 1
+
+
 def _recruits(stock: Stock) -> Iterator[str]:
     times = sorted({(own.age, own.timing) for own in stock.cells.settlers})
     if times != [(0, 0)]:
-        months = [
-            f"{int(x * stock.months_per_year + 1e-6) + 1}{' (at age 1)' * age}" for age, x in times
-        ]
+        months = [f"{month(stock, x)}{' (at age 1)' * age}" for age, x in times]
         months = list(dict.fromkeys(months))
         when = f"{plural(len(months), 'month')} {listed(months)}"
         yield f"Recruits join the stock in {when} of the year."

@@ -94,7 +94,7 @@ def _rule(advice: Advice, year: int) -> Iterator[str]:
             f"given {basis}."
         )
         if rule.sigma_growth != 0:
-            yield "The margin widens each year, as the assessment becomes older."
+            yield "The margin widens as the assessment becomes older."
         yield _cut(management.target, rule.cutoff)
     elif isinstance(rule, Ramp):
         rates = _RATES | {"spr": f"the fishing rate {spr}"}

@@ -7,7 +7,7 @@ from stock_models.inference import diagnostics, results
 from stock_models.inference.marks import MEANINGS
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.inference.results import Fit, Optimum, Result
-from stock_models.io.summary import divisions
+from stock_models.io.summary import data_kind, divisions
 from stock_models.processes.stock_recruit import CURVES
 from stock_models.report.items import Card
 from stock_models.report.plots import style
@@ -101,12 +101,10 @@ def convergence(result: Result) -> str:
 
 
 def trust_card(result: Result) -> Card:
-    heading, cautions = "Can the fit be trusted?", len({*result.warnings, *result.input_warnings})
-    lines = (
-        [f"There {plural(cautions, 'is', 'are')} {count(cautions, 'caution')} below."]
-        if cautions
-        else []
-    )
+    heading, doubts = "Can the fit be trusted?", set(result.input_warnings)
+    found = {"input warning": doubts, "caution": set(result.warnings) - doubts}
+    counts = [count(len(texts), noun) for noun, texts in found.items() if texts]
+    lines = [f"This page has {listed(counts)}."] * bool(counts)
     if not result.converged:
         return Card(heading, results.NOT_CONVERGED, ["Do not base advice on it.", *lines], True)
     if not result.trusted:
@@ -136,7 +134,13 @@ def data_used(stock: Stock) -> str:
         if kind == "index":
             kind = "indices of abundance" if len(fleets) > 1 else "an index of abundance"
         parts.append(f"{kind} ({who}, {span})" if who else f"{kind} ({span})")
-    return f"The model was given {listed(parts) or 'no data'}."
+    idle = [
+        f"{data_kind(fleet, kind)} ({fleet_title(fleet.name)})"
+        for fleet, kind in stock.data_sets.values()
+        if fleet.data(kind).emphasis == 0
+    ]
+    unfitted = f" Some are shown but given no weight in the fit: {listed(idle)}." * bool(idle)
+    return f"The model was given {listed(parts) or 'no data'}.{unfitted}"
 
 
 def fixed(stock: Stock) -> list[str]:

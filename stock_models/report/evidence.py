@@ -258,8 +258,9 @@ class Evidence:
             caption = "The parts of the negative log-likelihood, which the search minimises."
             yield self.plot(plots.likelihoods, caption)
             caption = (
-                "Those parts, leaving out the constants that SS3 does. Besides the data, they hold "
-                "penalties: for priors, for deviations, and for nearing a bound (soft bounds)."
+                "The parts of the negative log-likelihood. Besides each kind of data, there are "
+                "penalties for priors, for deviations, and for nearing a bound (soft bounds). "
+                "Constant terms are left out, so that the values can be compared with SS3's."
             )
             yield Table("likelihoods", caption, table)
             return

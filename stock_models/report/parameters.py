@@ -8,12 +8,21 @@ import pandas as pd
 
 from stock_models.inference import influence
 from stock_models.inference.results import Result
+from stock_models.io.summary import month
 from stock_models.report.estimates import estimate
 from stock_models.report.items import Code, Table
 from stock_models.spec.parameter import Parameter
 from stock_models.spec.stock import Stock
 from stock_models.spec.structure import Movement
-from stock_models.wording import capital, count, fleet_title, listed, number, parameter_title
+from stock_models.wording import (
+    capital,
+    count,
+    fleet_title,
+    listed,
+    number,
+    parameter_title,
+    plural,
+)
 
 _NEARLY_FLAT = 0.1  # the power of a symmetric beta
 _NEAR, _MOST_NAMED = 0.1, 4  # the first is a share of the interval's width
@@ -59,7 +68,6 @@ _MEANINGS = {
     "selectivity.end": "the selectivity of the largest fish, on the logit scale",
     "log_catchability": "the natural log of the index over the amount of fish that it samples",
     "catchability": "the index over the amount of fish that it samples",
-    "log_share": "recruits are shared out in proportion to the exponential of this",
     "deviations.sd": "the standard deviation of that parameter's yearly changes",
     "predation": "the yearly rate of death that it adds, on the fish that it selects most",
     "autocorrelation": "how alike the recruitment deviations of neighbouring years are",
@@ -101,6 +109,18 @@ def _movement(stock: Stock, move: Movement, old: bool) -> str:
     return ", ".join(parts)
 
 
+def _settlers(stock: Stock, table: str, entry: str) -> str:
+    if table != "settlements":
+        return f"in {fleet_title(entry)}"
+    own = stock.recruitment.stated_settlements[int(entry) - 1]
+    places = [fleet_title(x) for x in (own.area, own.growth_pattern) if x]
+    return (
+        "that join "
+        + " and ".join(places or ["the stock"])
+        + f" in month {month(stock, own.timing)}"
+    )
+
+
 def _meaning(stock: Stock, name: str, own: Parameter | None) -> str:
     ending = re.sub(r"(length|age)_(?=selectivity)|\.age_\d+$(?<!_50)|_\d+$(?<!_50)", "", name)
     text = next((x for key, x in _MEANINGS.items() if f".{ending}".endswith(f".{key}")), "")
@@ -108,6 +128,11 @@ def _meaning(stock: Stock, name: str, own: Parameter | None) -> str:
         return f"The log of its ratio to {parameter_title(own.relative_to)}"
     if found := re.fullmatch(r"movement\.(\d+)\.log_odds(_old)?", name):
         return _movement(stock, stock.movement[int(found[1]) - 1], bool(found[2]))
+    if found := re.fullmatch(r"(settlements|areas|growth_patterns)\.(.+)\.log_share", name):
+        return (
+            f"The natural log of the relative number of recruits "
+            f"{_settlers(stock, *found.groups())}; those not listed have 0"
+        )
     growth, spec = stock.growth, stock.recruitment
     if name == "sigma_r" and stock.recruits_walk:
         text = "the standard deviation of the yearly step in log recruitment"
@@ -151,7 +176,8 @@ def _near_bounds(result: Result, names: Iterable[str]) -> str:
             near.append(parameter_title(name))
     named = listed(near) if len(near) <= _MOST_NAMED else count(len(near), "parameter")
     text = (
-        f" For {named}, the interval nears a bound that was set, which may decide that end of it."
+        f" {capital(named)} {plural(len(near), 'lies', 'lie')} near the edge of the allowed range "
+        "(see the table of priors), so that range may be holding the estimate back."
     )
     return text * bool(near)
 

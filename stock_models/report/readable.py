@@ -188,7 +188,7 @@ def runs_tests(stock: Stock, runs: pd.DataFrame) -> Table:
     testable = (runs["count"] >= _FEWEST_TESTED) | ~runs["passed"].astype(bool)
     shown = runs[["fleet", "kind"]].assign(
         **{
-            "Seasons" if stock.calendar.count > 1 else "Years": runs["count"],
+            "Times sampled" if stock.calendar.count > 1 else "Years": runs["count"],
             "Runs test passed": runs["passed"].map(number).where(testable, "too few to tell"),
             "p-value": runs["p_value"].where(testable),
             "Standard deviation of residuals": runs["sdnr"],

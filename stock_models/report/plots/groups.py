@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stock_models.io.summary import month
 from stock_models.spec.stock import Stock
 from stock_models.wording import capital, fleet_title
 
@@ -22,7 +23,7 @@ def group_names(stock: Stock) -> Names:
         (
             sex,
             pattern_name(stock, own.pattern),
-            f"settled in month {int(own.delay * stock.months_per_year + 1e-6) + 1}",
+            f"settled in month {month(stock, own.delay)}",
             f"platoon {platoon + 1}",
         )
         for own in cells.settlers
