@@ -15,7 +15,7 @@ from stock_models.errors import InputError
 from stock_models.management.basis import Basis
 from stock_models.management.projection.recruitment import Future
 from stock_models.management.rates import Rates, merged
-from stock_models.processes.fishing import smooth_cap
+from stock_models.processes.fishing import smooth_cap, survival
 
 # Of sharing a year's catch among seasons, and with bycatch. Each leaves a fraction of the error.
 _ROUNDS = 8
@@ -214,9 +214,15 @@ class State:
         return projection.fish(none, none, nothing, nothing).history
 
     @cached_property
+    def _spawners(self) -> Array:
+        steps, (numbers, _, z, *_) = self._basis.steps, self._unfished
+        alive = steps.alive_at(steps.without_unborn(numbers), z, self._basis.timing)
+        return alive * self._projection.rates.fecundity
+
+    @cached_property
     def spawning_biomass(self) -> Array:
         """At spawning time, if nothing were caught before then."""
-        return at_spawning(self._projection, self._unfished)
+        return self._spawners.sum(axis=1)
 
     @property
     def depletion(self) -> Array:
@@ -231,9 +237,16 @@ class State:
 
     def spawning_biomass_at(self, f: ArrayLike) -> Array:
         """At spawning time, after fishing at this F until then."""
-        if not self._basis.timing:
+        basis, calendar = self._basis, self._basis.stock.calendar
+        if not basis.timing:
             return self.spawning_biomass
-        return at_spawning(self._projection, self._fished_at(f))
+        if basis.steps.structure.pope or calendar.season(basis.timing):
+            return at_spawning(self._projection, self._fished_at(f))
+        # Rules ask for this many times a year, and within the first season it needs no whole step.
+        pools, years = self._projection.pooled()[0][:, 0], basis.timing * calendar.durations.sum()
+        fishing = np.asarray(f, dtype=float)[..., None] * pools[:, 0]
+        fishing = fishing + pools[:, 1] if pools.shape[1] > 1 else fishing
+        return np.einsum("dc,dc->d", self._spawners, survival(years * fishing))
 
     def catch_at(self, f: ArrayLike) -> Array:
         """The tonnes that this F would kill."""
