@@ -93,6 +93,20 @@ def test_a_divided_stock_follows_its_forecast_file(reference, name):
         assert_as_ss3(advice, derived, 0.001)
 
 
+@pytest.mark.slow
+def test_the_closed_loop_refits_a_folder_with_seasons_and_areas(reference):
+    ss3 = read_ss3_results(reference / "ss3_structured" / "two_morph_seas_areas")
+    rule = {"form": "ramp", "between": [0.05, 0.4], "buffers": [0.9]}
+    procedures = [{"form": "perfect_information", "rule": rule}]
+    procedures += [{"form": "assessment", "rule": rule, "interval": 2}]
+    found = made_up.estimate(ss3.stock, ss3.values).evaluate(
+        procedures, replicates=1, years=3, workers=1, variability=False
+    )
+    known, refitted = (paths["catch"][0] for paths in found.paths.values())
+    np.testing.assert_allclose(refitted[:2], known[:2], rtol=1e-3)
+    assert 1e-3 < abs(refitted[2] / known[2] - 1) < 0.3  # from two years of simulated data
+
+
 @pytest.fixture(scope="module")
 def advised(reference):
     stocks = {name: load(name, data="full", priors="published") for name in NAMES}
