@@ -38,7 +38,8 @@ class _Entries(NamedTuple):
         return cls(*np.stack([x[i] for x, i in zip(links, chosen, strict=True)]).transpose(2, 0, 1))
 
     def transition(self, shape: tuple[int, ...], shares: Tensor) -> Transition:
-        return Transition.of(*(np.ravel_multi_index(tuple(x), shape) for x in self), shares)
+        source, target = (np.ravel_multi_index(tuple(x), shape) for x in self)
+        return Transition.of(source, target, shares)
 
 
 def annual_structure(stock: Stock, years: int) -> Structure:

@@ -76,8 +76,8 @@ SEASONAL_K = {"seasonal": "0 0 0 0 0 0 0 0 0 1\n" + short(-0.6) + short(0.3)}
         ),
         (
             divided.quarters(spawning_month=4, settlement="1 4 1 0")
-            | index(30, index=index_rows(3, 2, 3000)),
-            "index unit 30 of survey in a season before spawning",
+            | index(33, index=index_rows(3, 2, 3000, [2001])),
+            "index unit 33 of survey in a season before spawning",
         ),
         (
             divided.seasons(4, 8, **SEASONAL_K, **divided.GROWTH_BLOCKS),

@@ -159,7 +159,7 @@ SEASONS = {
     "a fishery's index by season": seasons(4, 8, catchability_settings="1 1 0 0 0 0")
     | {"index": index_rows(1, 2, 900) + index_rows(1, 8, 900)},
     "spawning in a later season, with its index": quarters(spawning_month=4, settlement="1 4 1 0")
-    | index(30, index=index_rows(3, 5, 3000) + index_rows(3, 8, 3000)),
+    | index(30, index=index_rows(3, 2, 3000) + index_rows(3, 8, 3000)),
     "a step in M by season": seasons(6, 6, mortality="1 2 6 6")
     | {"female_m": lines(0.2, 0.3), "male_m": lines(0.2, 0.25)},
     "M interpolated by season": seasons(4, 8, mortality="4\n" + M_AT_AGE, **BY_AGE)
@@ -192,7 +192,8 @@ SEASONS_AS_YEARS = {
     | {"seasons": "1 6", "spawning_month": 2, "settlement": "1 1 1 1"},
 }
 SETTLEMENTS = {
-    "spawning within a season": seasons(6, 6, spawning_month=5, settlement="1 7 1 0"),
+    "spawning within a season": seasons(3, 3, 6, spawning_month=5, settlement="1 7 1 0")
+    | index(33, index=index_rows(3, 2, 3000) + index_rows(3, 8, 3000)),
     "settlement within a season": seasons(3, 9, settlement="1 5.5 1 0", **BROKEN),
     "settlement in the next year": seasons(3, 9, spawning_month=7, settlement="1 4 1 0"),
     "late settlement with M in blocks": {"settlement": "1 5 1 0"}

@@ -223,7 +223,8 @@ def _is_weight(group: _Group, forms: tuple[int, ...]) -> bool:
     run, lines, form = group.run, group.lines, group.run.control.biology.fecundity
     weight = lines["weight_coefficient"], lines["weight_exponent"]
     fixed = [line.value for line in weight if run.is_fixed_at(line, line.value)]
-    wanted = {1: [1, 0], 2: fixed, 3: [1, 1], 5: [0, 1]}[form] if form in forms else []
+    values: dict[int, list[float]] = {1: [1, 0], 2: fixed, 3: [1, 1], 5: [0, 1]}
+    wanted = values[form] if form in forms else []
     own = lines["fecundity_a"], lines["fecundity_b"]
     return len(wanted) == 2 and all(map(run.is_fixed_at, own, wanted))
 

@@ -21,7 +21,6 @@ _INDEX_UNITS = {
     34: "depletion",
     36: "recruitment_deviation",
 }
-_OF_LAST_SPAWNING = (30, 32, 33, 34)  # until the year's spawning, SS3 has the last year's values
 _DISCARD_ERRORS = {0: "normal", -1: "normal", -2: "lognormal", -3: "truncated_normal"}
 _PARTITIONS = ("all", "discarded", "retained")
 _SEXES = ("unsexed", "female", "male", "both")
@@ -160,8 +159,10 @@ class Observations:
             self._run.refuse(f"index error type {error} of {name}", setup.place)
         data = self._run.data
         spawning = data.calendar.season(data.timing_of(data.spawning_month))
-        for row in rows if unit in _OF_LAST_SPAWNING else ():
-            if row[2] > 0 and data.season_of(row) < spawning:
+        for row in rows if unit in (30, 33, 34) else ():
+            # Until spawning SS3 has the last year's value, but not by area, or for the first year.
+            unknown = row[0] == data.first if unit == 33 else data.areas > 1
+            if unknown and row[2] > 0 and data.season_of(row) < spawning:
                 feature = f"index unit {unit} of {name} in a season before spawning"
                 self._run.refuse(feature, row.place)
         added, slots = self.adjustment("index"), Counter(self._slot(row)[0] for row in rows)
