@@ -1,7 +1,7 @@
 """The tables of parameters and priors, in words that need no manual."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,13 @@ _FECUNDITY = {
     "weight_linear": "a + b \N{MULTIPLICATION SIGN} weight",
 }
 _WEIGHT = "in: weight (kg) = a \N{MULTIPLICATION SIGN} length (cm)^b"
+_BLOCKS = {
+    "replace": "this takes the parameter's place",
+    "add": "this is added to the parameter",
+    "scale": "this is added to the parameter's log",
+    "step": "this is added to the previous block's value",
+}
+_SPREADS = {"cv": "length over its mean", "sd": "length", "lognormal": "log length"}
 # By the end of a parameter's name.
 _MEANINGS = {
     "natural_mortality": "the rate per year",
@@ -121,10 +128,13 @@ def _settlers(stock: Stock, table: str, entry: str) -> str:
     )
 
 
-def _meaning(stock: Stock, name: str, own: Parameter | None) -> str:
+def _meaning(stock: Stock, name: str, known: Mapping[str, Parameter]) -> str:
     ending = re.sub(r"(length|age)_(?=selectivity)|\.age_\d+$(?<!_50)|_\d+$(?<!_50)", "", name)
     text = next((x for key, x in _MEANINGS.items() if f".{ending}".endswith(f".{key}")), "")
-    if own and own.relative_to:
+    if (found := re.fullmatch(r"(.+)\.blocks\.(\d+)", name)) and found[1] in known:
+        block = known[found[1]].blocks[int(found[2]) - 1]
+        return "From {} to {}, {}".format(*block.years, _BLOCKS[block.effect])
+    if (own := known.get(name)) and own.relative_to:
         return f"The log of its ratio to {parameter_title(own.relative_to)}"
     if found := re.fullmatch(r"movement\.(\d+)\.log_odds(_old)?", name):
         return _movement(stock, stock.movement[int(found[1]) - 1], bool(found[2]))
@@ -142,11 +152,10 @@ def _meaning(stock: Stock, name: str, own: Parameter | None) -> str:
         text = "not used in the fit, which has no recruitment deviations"
     if name == "log_r0" and spec.curve == "mean":
         text = "the natural log of a typical year's recruits, in thousands"
-    relative = growth and growth.spread.startswith("cv")
     text = text.format(
         young=growth and f"{growth.age_young:g}",
         old=growth and f"{growth.age_old or 0:g}",
-        spread="the standard deviation of length" + (" over its mean" if relative else ""),
+        spread=growth and f"the standard deviation of {_SPREADS[growth.spread.split('_')[0]]}",
         fecundity=stock.fecundity and _FECUNDITY.get(stock.fecundity.form),
         axis="length (cm)" if "length_selectivity" in name else "age",
     )
@@ -156,7 +165,7 @@ def _meaning(stock: Stock, name: str, own: Parameter | None) -> str:
 def _named(stock: Stock, names: Iterable[str], values: pd.DataFrame) -> pd.DataFrame:
     """Each parameter's title, `values` and meaning, and the name by which it is typed."""
     known = stock.parameters
-    rows = [(capital(parameter_title(x)), _meaning(stock, x, known.get(x)), Code(x)) for x in names]
+    rows = [(capital(parameter_title(x)), _meaning(stock, x, known), Code(x)) for x in names]
     table = pd.DataFrame(
         rows, columns=["Parameter", "Meaning", "Name in the software"], dtype=object
     )

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from stock_models.errors import InputError
-from stock_models.report import tables
+from stock_models.report import parameters, tables
 from tests.management import made_up
 
 
@@ -40,3 +40,19 @@ def test_an_optimums_tables_hold_every_parameter_and_are_all_marked(stock):
     )
     with pytest.raises(InputError, match=r"has intervals of 0\.95"):
         tables.assessment_tables(optimum, 0.9, optimum.advise())
+
+
+def test_priors_and_fixed_values_are_put_into_words(awkward_stock):
+    blocks = [{"years": [2010, 2012], "value": 0.1, "effect": "add"}]
+    stock = awkward_stock.with_changes(
+        {
+            "steepness": "symmetric_beta(0.05, 0.2, 1)",
+            "weight.exponent": {"value": 3, "blocks": blocks},
+        }
+    )
+    priors = parameters.priors(stock).shown.set_index("Parameter")
+    assert priors.loc["Steepness", "Prior"] == "Nearly flat from 0.2 to 1"
+    # 0.3 exp(1.96 * 0.2) is 0.444.
+    assert priors.loc["Natural mortality", "95% of the prior"] == "0.203 to 0.444"
+    fixed = parameters.fixed(stock).shown.set_index("Name in the software")["Meaning"]
+    assert fixed["weight.exponent.blocks.1"] == "From 2010 to 2012, this is added to the parameter"
