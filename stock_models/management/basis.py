@@ -15,7 +15,7 @@ from stock_models.management.steps import Steps
 from stock_models.processes.stock_recruit import StockRecruit
 from stock_models.spec.management import FleetShare, Management, NorthPacific
 from stock_models.spec.stock import Stock
-from stock_models.wording import count, fleet_title, listed
+from stock_models.wording import count, fleet_title, listed, plural
 
 
 class Basis:
@@ -54,6 +54,11 @@ class Basis:
         rows = {row.name: row for row in management.fleets}
         self.fleets = [rows.get(x.name) or FleetShare(name=x.name) for x in stock.fisheries]
         self.pattern = self._pattern()
+        if (months := stock.months_per_year) < 12:
+            self.note(
+                f"Each of the model's years lasts {months:g} {plural(months, 'month')}. MSY and "
+                "every yield, limit and catch are for that long, and not for a calendar year."
+            )
 
     def curve_in(self, position: int) -> StockRecruit:
         """The stock-recruit curve that makes the recruits of one projected year."""

@@ -13,7 +13,7 @@ from stock_models.management.fitted import FittedModel
 from stock_models.management.projection.rules import constant
 from stock_models.management.projection.state import HarvestRule
 from stock_models.spec.base import PlacedError, dotted, first_problem
-from stock_models.spec.harvest_rules import RULES, ConstantCatch, ConstantF
+from stock_models.spec.harvest_rules import RULES, ConstantCatch, ConstantF, NorthPacific
 from stock_models.spec.management import Management
 from stock_models.spec.stock import Stock
 from stock_models.wording import listed
@@ -57,6 +57,9 @@ def check(management: Management, stock: Stock) -> None:
             "Change those lines and fit again, or give `advise` settings of your own with "
             "`--management FILE`."
         )
+    if isinstance(management.rule, NorthPacific) and stock.months_per_year < 12:
+        cause = "counts calendar years in its scenarios, and this stock's years are shorter"
+        raise InputError(f"{cause}. Use the form `ramp`", place="management.rule")
     try:
         management.check_fleets([fleet.name for fleet in stock.fisheries])
         management.check_structure(stock.calendar.count, [x.area for x in stock.fisheries])

@@ -7,6 +7,7 @@ import pytest
 
 from stock_models import management
 from stock_models.errors import InputError
+from stock_models.io.stock_toml import read_stock, write_stock
 from tests.management import made_up
 from tests.management.test_closed_loop import DEVIATIONS, NEXT, only, survey
 
@@ -143,6 +144,25 @@ def test_the_further_tables_add_up_to_the_projection(result, whole):
         parts = table.query("quantity == 'catch'").groupby("year")["mean"].sum()
         np.testing.assert_allclose(parts, total)
     assert whole.advise().projection_by_area is None
+
+
+def test_the_settings_are_written_to_a_stock_file(tmp_path):
+    settings = {
+        "fleets": [{"name": "north", "f_share": [0, 1]}],
+        "catches": [{"year": NEXT, "fleet": "south", "season": 1, "catch": 7}],
+        "sharing": {"area_caps": [{"area": "north", "cap": 20}]},
+    }
+    stock = divided(management=RULE | settings)
+    assert read_stock(write_stock(stock, tmp_path)).management == stock.management
+
+
+def test_quarters_as_years_are_said_to_be_and_age_the_buffer_by_the_calendar(whole):
+    quarterly = made_up.estimate(made_up.stock(management=RULE, months_per_year=3))
+    by_quarter, by_year = (management.project_draws(x, 10)["buffer"][0] for x in (quarterly, whole))
+    np.testing.assert_array_equal(by_quarter[1::4], by_year[1:4])
+    assert any("years lasts 3 months" in note for note in quarterly.advise().notes)
+    with pytest.raises(InputError, match="counts calendar years"):
+        management.project(quarterly, rule={"form": "north_pacific"})
 
 
 @pytest.mark.parametrize(

@@ -111,6 +111,7 @@ def smoother(procedure: Smoother, context: Context) -> Adviser:
         raise InputError(f"needs a `catchability`, {cause}")
     mortality = procedure.natural_mortality or knowledge.natural_mortality
     rate = procedure.share * mortality / (procedure.catchability or 1)
+    rate *= context.stock.months_per_year / 12
     return Adviser(
         lambda data: rate * smoothed(data.index(survey.fleet), procedure.process_sd), [survey]
     )

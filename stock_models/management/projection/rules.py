@@ -59,7 +59,7 @@ def sigma_growth(rule: Pacific, basis: Basis) -> float:
 
 def _pacific(rule: Pacific, basis: Basis) -> Limiter:
     sigma = rule.sigma or CATEGORY_SIGMA[rule.category]
-    growth = sigma_growth(rule, basis)
+    growth = sigma_growth(rule, basis) * basis.stock.months_per_year / 12
     assessed = basis.years[0] if rule.assessment_year is None else rule.assessment_year
     ages = (max(year - assessed - 1, 0) for year in basis.years)
     buffers = tuple(pacific_buffer(sigma * (1 + growth * age), rule.p_star) for age in ages)
@@ -77,7 +77,8 @@ def _ramp_rate(rule: Ramp, basis: Basis) -> Array:
         case "target":
             rate = basis.f_target
         case "recent":
-            return basis.steps.yearly(basis.directed_f(basis.management.share_years))
+            rate = basis.steps.yearly(basis.directed_f(basis.management.share_years))
+            summed = basis.pattern.shares.sum(axis=(1, 2))
         case _:
             rate, summed = np.full(basis.draws, float(rule.rate)), np.ones(1)
     top: Array | float = basis.steps.highest_f

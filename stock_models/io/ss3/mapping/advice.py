@@ -109,6 +109,9 @@ class _Mapping:
 
     def fleets(self) -> list[dict[str, Any]]:
         forecast, rows = self.forecast, []
+        for (season, fleet), f in forecast.relative_f.items():
+            if f and (season not in self.seasons or fleet not in self.fisheries):
+                self.refuse("relative_f", f"a share of F for fleet {fleet} in season {season}")
         for number, name in self.fisheries.items():
             shares = [forecast.relative_f.get((season, number), 0) for season in self.seasons]
             row: dict[str, Any] = {}
