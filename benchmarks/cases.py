@@ -1,6 +1,7 @@
 """The stocks that the benchmarks use, and how a process is timed."""
 
 import os
+import resource
 import signal
 import subprocess
 import time
@@ -50,6 +51,7 @@ def timed(
     folder: Path,
     environment: Mapping[str, str] = {},
     in_pauses: Callable[[], object] | None = None,
+    cpu_limit: int | None = None,
 ) -> Cost:
     """With `in_pauses`, the process is stopped every few seconds while that runs."""
     started = time.perf_counter()
@@ -57,6 +59,8 @@ def timed(
         process = subprocess.Popen(
             command, cwd=folder, env={**os.environ, **environment}, stdout=log, stderr=log
         )
+        if cpu_limit:
+            resource.prlimit(process.pid, resource.RLIMIT_CPU, (cpu_limit, cpu_limit))
         while not (ended := os.wait4(process.pid, os.WNOHANG if in_pauses else 0))[0]:
             os.kill(process.pid, signal.SIGSTOP)
             try:

@@ -54,22 +54,21 @@ def _fit(folder: Path, seed: int, max_time: float | None) -> Row:
             for name in ("mode", "warm-up", "sampling", "derived")
         },
         "All (CPU s)": sum(cpu.values()),
-        "All (s)": sum(found["phases"].values()),
         "Peak memory (MB)": round(cost.megabytes),
     }
 
 
-def _against_ss3(executable: Path, folder: Path, rows: list[Row]) -> None:
+def _against_ss3(executable: Path, folder: Path, rows: list[Row], limit: int | None) -> None:
     try:
-        theirs = ss3.estimate(executable, folder)
+        theirs = ss3.estimate(executable, folder, limit)
     except RuntimeError:
         for row in rows:
-            row["SS3 (s)"] = "Failed"
+            row["SS3 (CPU s)"] = "Failed"
         return
     for row in rows:
-        row |= {"SS3 (CPU s)": theirs.cpu, "SS3 (s)": theirs.wall}
-        if "All (s)" in row:
-            row["Ours / SS3"] = row["All (s)"] / theirs.wall
+        row["SS3 (CPU s)"] = f"Over {limit}" if theirs.status else theirs.cpu
+        if "All (CPU s)" in row and not theirs.status:
+            row["Ours / SS3"] = row["All (CPU s)"] / theirs.cpu
 
 
 def main() -> None:
@@ -77,19 +76,20 @@ def main() -> None:
     parser.add_argument("folders", nargs="+", type=lambda path: Path(path).resolve())
     parser.add_argument("--ss3", type=lambda path: Path(path).resolve(), help="an SS3 executable")
     parser.add_argument("--seeds", nargs="+", type=int, default=[1])
-    parser.add_argument("--max-time", type=float, help="seconds for each fit's sampler")
+    parser.add_argument("--max-time", type=float, help="CPU seconds for each fit's sampler")
+    parser.add_argument("--ss3-time", type=int, help="CPU seconds after which SS3 is stopped")
     options, rows = parser.parse_args(), list[Row]()
     for folder in options.folders:
         found = [_fit(folder, seed, options.max_time) for seed in options.seeds]
         if options.ss3:
-            _against_ss3(options.ss3, folder, found)
+            _against_ss3(options.ss3, folder, found, options.ss3_time)
         print(*map(json.dumps, found), sep="\n", file=sys.stderr, flush=True)  # a long run may die
         rows += found
     show("Default fits, with no report", rows)
     converged = sum(row["Outcome"] == "Converged" for row in rows)
     print(f"\nFits that converged with no mark: {converged} of {len(rows)}.")
     if ratios := [row["Ours / SS3"] for row in rows if "Ours / SS3" in row]:
-        print(f"Our time over SS3's: median {median(ratios):.2f}, worst {max(ratios):.2f}.")
+        print(f"Our CPU time over SS3's: median {median(ratios):.2f}, worst {max(ratios):.2f}.")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import signal
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,17 +17,33 @@ from arviz_stats.base import array_stats
 from benchmarks.cases import Cost, timed
 
 
+def _rename_echoes(folder: Path) -> None:
+    """Some folders were published with only SS3's copies of its inputs."""
+
+    def supply(name: str, *copies: str) -> None:
+        for copy in copies:
+            if (folder / copy).exists() and not (folder / name).exists():
+                (folder / copy).rename(folder / name)
+
+    supply("starter.ss", "starter.ss_new")
+    supply("forecast.ss", "forecast.ss_new")
+    data, control = re.findall(r"(?m)^ *([^#\s]+)", (folder / "starter.ss").read_text("latin1"))[:2]
+    supply(data, "data_echo.ss_new", "data.ss_new")
+    supply(control, "control.ss_new")
+
+
 @contextmanager
 def _copy(folder: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
         for file in filter(Path.is_file, folder.iterdir()):
             shutil.copyfile(file, Path(scratch) / file.name)
+        _rename_echoes(Path(scratch))
         yield Path(scratch)
 
 
 def _run(executable: Path, folder: Path, flags: str, **options: Any) -> Cost:
     cost = timed([str(executable), "-nox", *flags.split()], folder, **options)
-    if cost.status:
+    if cost.status and cost.status != -signal.SIGKILL:  # which the limit on CPU time sends
         raise RuntimeError(f"SS3 failed:\n{(folder / 'output.log').read_text()[-2000:]}")
     return cost
 
@@ -38,10 +55,10 @@ def _edit(file: Path, pattern: str, value: str) -> None:
     file.write_text(text)
 
 
-def estimate(executable: Path, folder: Path) -> Cost:
-    """The estimate with its Hessian."""
+def estimate(executable: Path, folder: Path, cpu_limit: int | None = None) -> Cost:
+    """The estimate with its Hessian. The status is not 0 if the limit stopped it."""
     with _copy(folder) as scratch:
-        return _run(executable, scratch, "")
+        return _run(executable, scratch, "", cpu_limit=cpu_limit)
 
 
 @dataclass(frozen=True)
