@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -11,10 +12,13 @@ import pytensor
 import pytensor.tensor as pt
 
 import stock_models as sm
+from benchmarks import ss3
 from benchmarks.cases import show
 from stock_models.autodiff.routine import shapes
 from stock_models.dynamics import op, twin
 from stock_models.dynamics.layout import History, Inputs, Structure, sizes
+from stock_models.inference.laplace.posterior import first_point
+from stock_models.inference.mle.search import first_values
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.metric import laplace
 from stock_models.model.parameters.estimated import variable_name
@@ -148,12 +152,55 @@ def _larger(stock: sm.Stock) -> dict[str, sm.Stock]:
     }
 
 
+def _divided(stock: sm.Stock) -> dict[str, sm.Stock]:
+    """The same stock in more steps or cells. Each season has an equal part of the catch."""
+    quartered = [
+        f.replace(
+            catch=[
+                row.replace(season=season, catch=row.catch / 4)
+                for row in f.catch
+                for season in (1, 2, 3, 4)
+            ]
+        )
+        for f in stock.fleets
+    ]
+    seasons: dict[str, Any] = {"seasons": [3] * 4, "fleets": quartered}
+    moves = [{"source": a, "destination": b, "log_odds": -1} for a, b in ("ab", "bc", "ca")]
+    areas: dict[str, Any] = {"areas": list("abc"), "movement": moves}
+    platoons: dict[str, Any] = {"platoons": {"shares": [1, 3, 5, 3, 1], "sd_ratio": 0.7}}
+    return {
+        "4 seasons": stock.replace(**seasons),
+        "3 areas": stock.replace(**areas),
+        "5 platoons": stock.replace(**platoons),
+        "All three": stock.replace(**seasons, **areas, **platoons),
+    }
+
+
 def scaling(stock: sm.Stock) -> None:
+    def size(case: sm.Stock) -> int:
+        return len(case.year_list) * case.calendar.count * case.cells.count
+
     point, rows = stock.mle(seed=1, starts=1, errors=False).point, []
-    for what, larger in _larger(stock).items():
-        batches = (_batch(Density(case.model(), point)) for case in (stock, larger))
-        base, cost = np.divide(_typical(*batches), _BATCH)
+    cases = {f"Ten times the {what}": case for what, case in _larger(stock).items()}
+    plain = _batch(Density(stock.model(), point))
+    for what, larger in (cases | _divided(stock)).items():
+        base, cost = _typical(plain, _batch(Density(larger.model(), point)), turns=5)
         rows.append(
-            {"Ten times the": what, "Gradient (ms)": 1e3 * cost, "Times the cost": cost / base}
+            {
+                "Stock": what,
+                "Times the steps x cells": size(larger) / size(stock),
+                "Gradient (ms)": 1e3 * cost / _BATCH,
+                "Times the cost": cost / base,
+            }
         )
     show(f"One gradient of a larger {stock.name}", rows)
+
+
+def against_ss3(executable: Path, folder: Path) -> dict[str, object]:
+    """At the folder's starting values. Ours is timed before and after SS3's."""
+    stock = sm.load(folder)
+    density = Density(model := stock.model(), first_point(stock, model, first_values(stock)))
+    before, theirs = seconds(density, turns=5), ss3.seconds_per_gradient(executable, folder)
+    ours = (before + seconds(density, turns=5)) / 2
+    row = {"SS3 (ms)": 1e3 * theirs, "Ours (ms)": 1e3 * ours, "Times faster": theirs / ours}
+    return {"Folder": folder.name, **row}

@@ -55,10 +55,10 @@ def watch_sampler() -> list[Any]:
         charge(owner, attribute, name)
     schedules, tune, run = list[Any](), Chains.tune, Schedule.run
 
-    def tune_again(*arguments: Any) -> None:
+    def tune_again(*arguments: Any) -> Any:
         for clock in (wall, cpu):  # only the last set of chains counts as sampling
             clock["warm-up"] += clock.pop("sampling", 0)
-        tune(*arguments)
+        return tune(*arguments)
 
     Chains.tune = tune_again
     Schedule.run = lambda self: schedules.append(self) or run(self)

@@ -10,9 +10,21 @@ from pathlib import Path
 from statistics import mean
 
 from benchmarks import gradients, ss3
-from benchmarks.cases import BUILT_IN, ROOT, STOCKS, Cost, arguments, load, show, ss3_folder, timed
+from benchmarks.cases import (
+    BUILT_IN,
+    REFERENCE,
+    ROOT,
+    STOCKS,
+    Cost,
+    arguments,
+    load,
+    show,
+    ss3_folder,
+    timed,
+)
 
 COMMAND = str(Path(sys.executable).with_name("stock-models"))
+STRUCTURED = ("platoons", "three_area_nomove", "two_morph_seas_areas")
 # SS3's iterations, and how many of them are warm-up.
 SS3_CHAINS = {"quillback-or": (700, 200), "Hake_2018": (200, 100)}
 SEEDS = (1, 2, 3)  # a fit's length varies with its luck
@@ -84,6 +96,13 @@ def scaling(names: list[str], executable: Path | None) -> None:
     gradients.scaling(load("quillback-or"))
 
 
+def structured(names: list[str], executable: Path | None) -> None:
+    if executable:
+        folders = (REFERENCE / "ss3_structured" / name for name in STRUCTURED)
+        rows = [gradients.against_ss3(executable, folder) for folder in folders]
+        show("One gradient with seasons, areas or platoons", rows)
+
+
 def _against_nuts(name: str, executable: Path) -> None:
     stock, costs = load(name), list[float]()
     density = gradients.at_optimum(stock)
@@ -126,7 +145,7 @@ def nuts(names: list[str], executable: Path | None) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (phases, commands, memory, scan, scaling, nuts)}
+    sections = {f.__name__: f for f in (phases, commands, memory, scan, scaling, structured, nuts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ss3", type=lambda path: Path(path).resolve(), help="an SS3 executable")
     parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))

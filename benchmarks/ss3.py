@@ -61,6 +61,18 @@ def estimate(executable: Path, folder: Path, cpu_limit: int | None = None) -> Co
         return _run(executable, scratch, "", cpu_limit=cpu_limit)
 
 
+def seconds_per_gradient(executable: Path, folder: Path) -> float:
+    """From two runs with every parameter active, which stop after few and many evaluations."""
+    runs = []
+    for most in (2, 32):
+        with _copy(folder) as scratch:
+            cost = _run(executable, scratch, f"-nohess -phase 99 -maxfn {most} -display 2")
+            counts = re.findall(r"function evaluation (\d+)", (scratch / "output.log").read_text())
+        runs.append((cost.cpu, int(counts[-1])))
+    seconds, evaluations = np.subtract(*runs)
+    return float(seconds / evaluations)
+
+
 @dataclass(frozen=True)
 class Nuts:
     seconds_per_gradient: float
