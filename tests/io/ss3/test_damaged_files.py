@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 from stock_models.errors import InputError
 from stock_models.io.ss3 import read_ss3
 from stock_models.spec.stock import Stock
+from tests.io.ss3 import variants
 from tests.io.ss3.generated import files, write
-from tests.io.ss3.variants import VARIANTS
+from tests.io.ss3.variants_structure import STRUCTURE
 
+VARIANTS = variants.VARIANTS | STRUCTURE
 FIELDS = ["", "0", "1", "2", "3", "4", "-1", "-2", "0.5", "17", "24", "27", "999", "-999", "-1000"]
 FIELDS += ["-9999", "2010", "1e9", "-1e99", "1e999", "1e-300", "nan", "x", "1#x", "#", "1,5", "\0é"]
 

@@ -8,6 +8,7 @@ from stock_models.io.ss3.files.data_file import BYCATCH, DataFleet
 from stock_models.io.ss3.files.run import DEPLETION, Run
 from stock_models.io.ss3.files.tokens import Placed, Record
 from stock_models.io.ss3.mapping.fleet_selectivity import selectivity_settings
+from stock_models.io.ss3.mapping.measurements import FleetData
 from stock_models.io.ss3.mapping.observations import Observations
 from stock_models.io.ss3.mapping.parameters import (
     POSITIVE,
@@ -225,7 +226,7 @@ def fleet_settings(run: Run) -> list[Placed]:
         settings |= (
             _initial_state(run, fleet) | _predation(run, fleet) | selectivity_settings(run, fleet)
         )
-        rows = Observations(run, fleet, retains := "retention" in settings)
+        rows = FleetData(run, fleet, retains := "retention" in settings)
         fishes = any(map(settings.get, ("catch", "initial_f", "initial_seasons", "predation")))
         settings["timing"] = rows.timing
         settings["averaged"] = None if rows.averaged == fishes else rows.averaged
