@@ -2,11 +2,35 @@
 
 import pytest
 
+from stock_models.errors import InputError
 from stock_models.inference.evaluation import evaluate
 from stock_models.io.ss3 import read_ss3
 from stock_models.io.ss3.reader import translate
 from tests.io.ss3.generated import joined, line, wobble, write
-from tests.io.ss3.variants import DEVIATION_SD
+from tests.io.ss3.rare_variants import PREDATOR
+from tests.io.ss3.variants import DEVIATION_SD, discards, index
+from tests.io.ss3.variants_structure import moving
+
+
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        (index(1) | {"discards": "0"}, "an index of the fish that survey retains"),
+        (moving(fleets=PREDATOR["fleets"]), "what the predator survey eats, with several areas"),
+        ({"settlement": "1 6 1 0"}, "beside platoons, or settlement within a season"),
+    ],
+)
+def test_a_predator_is_refused_where_ss3_counts_it_otherwise(tmp_path, changes, named):
+    with pytest.raises(InputError, match=named):
+        read_ss3(write(tmp_path, **PREDATOR | changes))
+
+
+def test_discards_in_a_year_with_no_catch_are_left_out_with_a_warning(tmp_path):
+    changes = discards(1, 0, 40, length_patterns="1 2 0 0\n1 -1 0 0\n1 0 0 0")
+    changes["discards"] = "1\n2 1 0\n2002 7 2 9 0.3\n2010 7 2 9 0.3\n-9999 0 0 0 0\n"
+    stock = read_ss3(write(tmp_path, **changes))
+    assert [row.used for row in stock.fleet("hook").rows("discards")] == [False, True]
+    assert any("discards in 2002 but no catch" in line for line in stock.about.input_warnings)
 
 
 @pytest.mark.slow

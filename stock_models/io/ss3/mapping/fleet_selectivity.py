@@ -15,6 +15,11 @@ _NOTHING_KEPT = {"by": "age", "inflection": 0, "width": 1, "asymptote": -50}
 
 def _retention(run: Run, control: SelectivityControl) -> dict[str, Any]:
     if control.discard == 3 and control.fleet.kind == PREDATOR:  # so that SS3 takes its data
+        fleet = control.fleet
+        if fleet.rows.get("discards") and run.data.areas > 1:  # SS3 counts every area's fish
+            run.refuse(f"what the predator {fleet.name} eats, with several areas", control.place)
+        if fleet.rows.get("index") and fleet.index_setup and fleet.index_setup[1] < 2:
+            run.refuse(f"an index of the fish that {fleet.name} retains, which is 0", control.place)
         return {}
     if control.discard == 3:
         return {"retention": Placed(control.place, **_NOTHING_KEPT)}
