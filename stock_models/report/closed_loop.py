@@ -20,7 +20,8 @@ def _cell(metric: str, value: float, error: float) -> str:
 
     if pd.isna(value):
         return ""
-    return written(value) + (f" \N{PLUS-MINUS SIGN}\N{NBSP}{written(error)}" if error > 0 else "")
+    uncertain = bool(error > 1e-9 * abs(value))  # a smaller error is only rounding
+    return written(value) + f" \N{PLUS-MINUS SIGN}\N{NBSP}{written(error)}" * uncertain
 
 
 def performance_tables(found: Performance) -> Iterator[Table]:
