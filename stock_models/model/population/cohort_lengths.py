@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 
 from stock_models.arrays import Integers, Tensor, Valued, Values
 from stock_models.processes import growth
+from stock_models.processes.growth_seasons import Grid, young_ages
 
 _CURVE = ("k", "linf", "t0", "length_young", "length_old", "richards")
 _ALL, _LAST = slice(None), slice(-1, None)
@@ -25,7 +26,7 @@ class CohortLengths:
     """
 
     def __init__(
-        self, curves: list[Valued], first: list[Valued], positions: Integers, grid: growth.Grid
+        self, curves: list[Valued], first: list[Valued], positions: Integers, grid: Grid
     ) -> None:
         self.first, self.positions, ages = first, positions, grid.ages
         self.ages, self.bins, self.delay, self.seasons, self.platoons = grid
@@ -44,9 +45,7 @@ class CohortLengths:
             factors = (curve.cohort_factor * column)[birth_row, 0]
             self.factor = pt.where(born < 0, 1.0, factors)[:, None]
 
-        self.young_count, self.young_until = growth.young_ages(
-            curve, ages, self.delay, self.seasons
-        )
+        self.young_count, self.young_until = young_ages(curve, ages, self.delay, self.seasons)
         self._closing: dict[float, Tensor] = {}
         self._shared: dict[float, tuple[Tensor, Tensor]] = {}
 

@@ -11,7 +11,7 @@ from stock_models.arrays import Integers, Tensor, Valued
 from stock_models.model.parameters.values import Parameters
 from stock_models.model.population.cohort_lengths import CohortLengths
 from stock_models.processes import bins, growth
-from stock_models.processes.growth import Seasons
+from stock_models.processes.growth_seasons import Grid, Seasons
 from stock_models.spec.structure import with_own
 
 ALL = slice(None)
@@ -87,7 +87,7 @@ class Lengths:
                 [_in_periods(sex.growth, periods) for sex in self.biology[own.pattern]],
                 self.curves[own.pattern],
                 positions,
-                growth.Grid(self.ages, self.bins, own.delay, seasons, self.stock.platoons),
+                Grid(self.ages, self.bins, own.delay, seasons, self.stock.platoons),
             )
             for own in self.cells.settlers
         ]
