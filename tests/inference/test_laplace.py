@@ -44,6 +44,10 @@ def test_the_marginal_and_its_gradient_are_the_normals(lag, width):
     np.testing.assert_allclose(marginal.gradient(mode), slope, atol=1e-4)
 
 
+def test_entries_that_are_zero_need_no_probes():
+    assert len(random_walk(6).pattern.probes) == 3  # where the whole band would take 13
+
+
 def test_the_optimum_and_its_curvature_are_the_normals():
     found = minimise(random_walk(1), START)
     best = optimize.minimize(exact, [2.0, -0.5, -0.5], args=(1,)).x
@@ -69,6 +73,19 @@ def test_the_samplers_coordinates_have_their_jacobian_and_remove_the_funnel():
     joint, _ = marginal.gradients(tape.evaluate(points)["point"])
     excess = (joint - (points[:, 3:] ** 2).sum(axis=1) / 2).reshape(10, 20)
     assert np.median(excess.std(axis=1)) < 0.5
+
+
+def test_the_coordinates_straighten_a_curved_ridge():
+    x = pt.tensor(shape=(6,))
+    ridge = (x[0] - pt.exp(x[1] / 2)) / 0.05
+    total = (x[1] ** 2 + ridge**2 + ((x[2:] - x[1]) ** 2).sum()) / 2
+    marginal = Marginal(Tape({x: (6,)}, {"total": total}).gradients, np.arange(2, 6), np.ones(6))
+    transform = StateTransform(marginal, minimise(marginal, np.ones(6)), np.random.default_rng(0))
+    y, normals = pt.tensor(shape=(6,)), np.random.default_rng(1).standard_normal((500, 6))
+    points = Tape({y: (6,)}, {"point": transform.forward(y)[0]}).evaluate(normals)["point"]
+    across = (points[:, 0] - np.exp(points[:, 1] / 2)) / 0.05
+    assert np.median(np.abs(across)) == pytest.approx(stats.norm.ppf(0.75), rel=0.2)
+    assert points[:, 1].std() == pytest.approx(1, rel=0.15)
 
 
 def test_innovations_are_those_of_the_covariances_factor():

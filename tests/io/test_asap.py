@@ -44,6 +44,12 @@ def test_what_cannot_be_read_is_named(reference, tmp_path, heading, new, message
         sm.load(tmp_path / "edited.dat")
 
 
+def test_a_month_that_looks_like_a_fraction_of_the_year_is_noted(reference, tmp_path):
+    text = (reference / "asap" / FILES[2]).read_text()
+    (tmp_path / "edited.dat").write_text(text.replace("4.5  10  3  4.5", "4.5 0.75 3 4.5"))
+    assert "month of NEFSC_Fall is below 1" in sm.load(tmp_path / "edited.dat").about.caveats[-1]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_mle_converges_with_random_effects_on_numbers_at_age(reference, name):

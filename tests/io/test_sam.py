@@ -68,6 +68,47 @@ def test_with_no_configuration_the_defaults_are_sams(cod):
     assert "SAM's defaults are used" in stock.about.caveats[0]
 
 
+def test_files_may_have_a_prefix_or_their_older_names(cod):
+    stock = sm.load(cod)
+    for old, new in {"cn": "cod_cn.dat", "sw": "WEST.txt", "survey": "cod-FLEET.TXT"}.items():
+        (cod / f"{old}.dat").rename(cod / new)
+    assert sm.load(cod) == stock
+
+
+def test_other_data_are_named_or_refused(cod):
+    (cod / "cn_A.dat").touch()
+    assert "also holds cn_A.dat, which is not read" in sm.load(cod).about.caveats[-1]
+    (cod / "tag.dat").touch()
+    with pytest.raises(InputError, match=r"tag\.dat: holds tag recaptures"):
+        sm.load(cod)
+
+
+def test_a_key_may_have_more_columns_than_ages(cod):
+    stock = sm.load(cod)
+    set_option(cod, "keyVarF", "0 1 1 1 1 1 1\n" + "-1 -1 -1 -1 -1 -1 -1\n" * 2)
+    assert sm.load(cod) == stock
+
+
+@pytest.mark.slow
+def test_a_curve_that_never_levels_off_gives_sams_objective_and_a_warning(cod):
+    """The objective is from a run of SAM with its defaults and a Ricker curve."""
+    (cod / "model.cfg").write_text("$stockRecruitmentModelCode\n1\n")
+    estimate = sm.load(cod).mle(seed=1)
+    assert estimate.trusted
+    assert estimate.likelihoods["total"] == pytest.approx(263.1654, abs=1e-3)
+    assert "depletion are not determined" in estimate.warnings[-1]
+
+
+@pytest.mark.slow
+def test_a_biomass_index_has_sams_constant(cod):
+    """The objective is from a run of SAM with its defaults."""
+    (cod / "model.cfg").unlink()
+    rows = "".join(f"1 {10 + year % 4}\n" for year in range(2001, 2011))
+    surveys = (cod / "survey.dat").read_text().rstrip()
+    (cod / "survey.dat").write_text(f"{surveys}\nEggs\n2001 2010\n1 1 0 0\n-1 -1\n{rows}")
+    assert sm.load(cod).mle(errors=False).likelihoods["total"] == pytest.approx(281.1004, abs=1e-3)
+
+
 def test_shares_before_spawning_may_differ(cod):
     start = evaluate(stock := sm.load(cod)).quantities["spawning_biomass"]
     header = "share\n1 2\n1963 2015\n1 6\n3\n"

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from stock_models import checks, management
 from stock_models.cli import main
 from stock_models.errors import InputError
-from stock_models.management.closed_loop import assessment, settings
+from stock_models.management.closed_loop import refit, settings
 from stock_models.management.closed_loop.data import Series
 from stock_models.management.closed_loop.performance import METRICS, metrics
 from stock_models.management.closed_loop.procedures import smoothed
@@ -242,7 +242,7 @@ def test_a_refit_is_the_fit_of_the_same_data():
 
 
 def test_a_refit_that_fails_is_counted_and_the_last_advice_stands(fit, monkeypatch):
-    monkeypatch.setattr(assessment, "_search", lambda gradients, start, basis: (start, False))
+    monkeypatch.setattr(refit, "_search", lambda gradients, start, basis: (start, False))
     found = fit.evaluate({"form": "assessment", "interval": 5}, replicates=2, years=3, workers=1)
     np.testing.assert_allclose(only(found)["catch"], 50)
     assert found.performance.set_index("metric")["value"]["failed_advice"] == 1

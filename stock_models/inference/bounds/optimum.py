@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from stock_models.inference.bounds.profile import RISE_95, at_upper_limit, marked_unbounded
+from stock_models.inference.laplace.integrated import r0_only_shapes_curve
 from stock_models.inference.mle.optimiser import SAME_OPTIMUM, Minimum
 from stock_models.inference.mle.search import Search
 from stock_models.inference.results import Optimum
@@ -11,6 +12,12 @@ from stock_models.model.parameters.estimated import free_parameters
 
 _ON_BOUND = 1e-3  # of the range between the bounds
 _WELL_KNOWN = 0.15  # a CV of final spawning biomass that leaves no room for a very large stock
+_VAGUE_R0 = 2.0  # the standard error of its log
+NO_UNFISHED_LEVEL = (
+    "Recruitment shows no sign of levelling off at the spawning biomasses that were seen, so "
+    "unfished biomass and depletion are not determined and should not be used. The series of "
+    "biomass, recruitment and F do not depend on them."
+)
 
 
 def on_bounds(optimum: Optimum) -> dict[str, float]:
@@ -34,6 +41,10 @@ def with_bounds_checked(optimum: Optimum, found: tuple[Search, Minimum] | None =
     if size is None or not size.estimated:
         return optimum
     limit, rise = on_bounds(optimum).get("log_r0"), math.inf
+    if r0_only_shapes_curve(optimum.stock):
+        error = optimum.standard_errors.get("log_r0", 1.0)  # 0 if it is on its way to a bound
+        vague = limit is not None or not 0 < error < _VAGUE_R0
+        return replace(optimum, warnings=optimum.warnings + (NO_UNFISHED_LEVEL,) * bool(vague))
     if limit is not None and (limit == size.limits[0] or not found):
         return replace(optimum, size_at_bound=True)
     error = optimum.standard_errors.get("spawning_biomass", [math.inf])[-1]

@@ -16,7 +16,9 @@ from priors.distributions import Uniform
 from stock_models import methods
 from stock_models.arrays import Array
 from stock_models.errors import InputError
+from stock_models.inference.bounds.optimum import NO_UNFISHED_LEVEL
 from stock_models.inference.bounds.profile import marked_unbounded
+from stock_models.inference.laplace.integrated import r0_only_shapes_curve
 from stock_models.inference.maximum_likelihood import mle
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
@@ -149,6 +151,9 @@ def _warning(bound: Bound, changes: dict[str, float]) -> str:
 def with_bounds_checked(fit: Fit) -> Fit:
     """The fit, with a warning for each bound that matters, and a mark if one sets the size."""
     biomass, bounds = fit.draws("spawning_biomass")[:, -1], list(_reached(fit))
+    if r0_only_shapes_curve(fit.stock) and any(bound.name == "log_r0" for bound in bounds):
+        fit = replace(fit, warnings=(*fit.warnings, NO_UNFISHED_LEVEL))
+        bounds = [bound for bound in bounds if bound.name != "log_r0"]
     label = f"final {spawning_label(fit.stock).lower()}"
     lower, median, upper = np.quantile(biomass, [0.025, 0.5, 0.975])
     explanation = ""

@@ -35,6 +35,12 @@ def integrates(stock: Stock) -> bool:
     return stock.is_state_space or stock.process_error.integrate
 
 
+def r0_only_shapes_curve(stock: Stock) -> bool:
+    """Whether the states can keep their size while `log_r0` grows without limit."""
+    free = stock.numbers_are_states and stock.process_error.initial_numbers == "free"
+    return free and stock.recruitment.curve != "mean"
+
+
 def for_integration(stock: Stock, asked: bool) -> Stock:
     """Without the devices of penalised likelihood, and if `asked`, with `sigma_r` free."""
     spec, changes, freed = stock.recruitment, dict[str, Any](), list(stock.about.freed)
@@ -121,7 +127,8 @@ class Integrated:
         Those in `held` stay. Raises `FlatDirectionError` if the data do not determine the others.
         """
         x, curvature = found.mode.x[self.marginal.fixed], found.hessian.diagonal()
-        leaving = self._bounded & (np.abs(x) > _FAR) & (curvature < _LEVEL)
+        loose = np.isin(self._names, "log_r0") & r0_only_shapes_curve(self.search.population.stock)
+        leaving = (loose | (self._bounded & (np.abs(x) > _FAR))) & (curvature < _LEVEL)
         moving = ~(np.isin(self._names, list(held)) | leaving)
         hessian = found.hessian[np.ix_(moving, moving)]
         values, vectors = np.linalg.eigh(hessian)

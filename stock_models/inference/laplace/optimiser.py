@@ -13,6 +13,7 @@ _ROUNDS = 8
 _CLOSE_ENOUGH = 1e-7  # the fall that one more Newton step would give
 _NEAR = 1e-3  # a fall so small that the Hessian before it still holds after it
 _FLAT = 1e-3  # the least curvature that a step goes by
+_QUICK_STEPS, _SLIGHT = 40, 5e-3  # the most with a given Hessian, and the slope that ends them
 _HESSIAN_STEP = 0.01  # in standard errors, roughly
 
 
@@ -115,3 +116,13 @@ def _search(marginal: Marginal, x: Array, rough: bool) -> MarginalMinimum | None
                 last, found.sensitivity, found.hessian, float(rounded @ rounded) / 2
             )
     return found
+
+
+def minimise_like(marginal: Marginal, x: Array, hessian: Array) -> Mode | None:
+    """For a marginal that curves much as `hessian` does. None if no minimum is found."""
+    if mode := marginal.mode(x):
+        mode = _descend(marginal, mode, hessian, _QUICK_STEPS, _SLIGHT)
+        if np.sum((marginal.gradient(mode) @ whitening(hessian, 10 * _FLAT)) ** 2) / 2 < _NEAR:
+            return mode
+    found = minimise(marginal, mode.x if mode else x)
+    return found.mode if found and found.remaining < _NEAR else None

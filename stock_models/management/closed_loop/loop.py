@@ -13,9 +13,10 @@ from stock_models.arrays import Array
 from stock_models.dynamics.layout import History
 from stock_models.inference.batch import Record
 from stock_models.management.basis import Basis
-from stock_models.management.closed_loop.assessment import GRAPHS, assessment
+from stock_models.management.closed_loop.assessment import assessment
 from stock_models.management.closed_loop.manager import Manager, Replicates
 from stock_models.management.closed_loop.procedures import ADVISERS, Adviser, Context
+from stock_models.management.closed_loop.refit import GRAPHS
 from stock_models.management.closed_loop.sampling import Observer
 from stock_models.management.closed_loop.settings import (
     Assessment,

@@ -168,7 +168,7 @@ class OperatingModel:
     def run(self, procedure: Procedure, trials: Sequence[Trial], batch: Batch) -> list[Paths]:
         """For each trial, each quantity as replicates by years."""
         procedure = self.checked(procedure)
-        key = digest(self.basis.stock, self._key, repr(procedure.replace(name=None, tune=None)))
+        key = digest(self.context.stock, self._key, repr(procedure.replace(name=None, tune=None)))
         if any(map(callable, dict(procedure).values())):  # its code may have changed since a run
             key, batch = secrets.token_hex(8), replace(batch, folder=None)
         if batch.workers is None and not isinstance(procedure, Assessment):

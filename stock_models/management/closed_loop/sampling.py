@@ -145,7 +145,7 @@ class Observer:
             given = (population.data[f"truth.{field}"] for field in History._fields)
             population.history = History(
                 *(
-                    x[every_year if own[0] == "start" else every_year[:-1]]
+                    x[every_year if own[0] == "start" or stock.is_state_space else every_year[:-1]]
                     for x, own in zip(given, axes(History).values(), strict=True)
                 )
             )

@@ -87,11 +87,7 @@ class _Advice:
         self.forecast = forecast = Forecast(
             self.stock, settings, values, self.uncertain, years, rng
         )
-        f = forecast.last_f if settings.intermediate_f is None else settings.intermediate_f
-        catch = settings.intermediate_catch
-        self.intermediate, start = forecast.fish(
-            forecast.first, f if catch is None else 0.0, catch or 0.0
-        )
+        self.intermediate, start = forecast.fish(forecast.first, *forecast.intermediate)
         self.options = Options(forecast, start)
 
     @cached_property
@@ -111,11 +107,7 @@ class _Advice:
             elif self.advised and position == 1:
                 f, catch = 0.0, self.advised[0]
             elif settings.f_msy and settings.b_trigger:
-                f = settings.f_msy
-                for _ in range(5):  # as fishing may come before spawning
-                    f = settings.f_msy * np.minimum(
-                        1, forecast.spawning_at(start, f) / settings.b_trigger
-                    )
+                f = forecast.rule_f(start)
             year, start = forecast.fish(start, f, catch)
             years.append(year)
         all_landed = (forecast.rates[0].landed_share == 1).all()
