@@ -49,7 +49,7 @@ def _beside_sam(name: str, table: pd.DataFrame) -> pd.DataFrame | None:
 
 
 def _run_sam(name: str) -> tuple[float, float]:
-    """The CPU seconds of `sam.fit` with its defaults, and its objective; or NaN and the saved one."""
+    """The CPU seconds and the objective of `sam.fit`; without SAM, NaN and the saved one."""
     if rscript := shutil.which("Rscript"):
         folder = REFERENCE / "sam" / name
         done = subprocess.run(

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from stock_models.spec.base import MAX_AGE, NonNegative, Spec, Year, require
+from stock_models.spec.base import MAX_AGE, NonNegative, Positive, Spec, Year, require
 from stock_models.spec.by_age import ByAge, each_within
 from stock_models.spec.parameter import Domain, Parameter, Value
 
@@ -68,6 +68,7 @@ class ProcessError(Spec):
         natural_mortality: Multiplies natural mortality by `exp(deviation)`.
         recruitment: About the stock-recruit `curve`, or a `random_walk`. Its sd is `sigma_r`.
         initial_numbers: The first year's lie about the initial `equilibrium`, or are `free`.
+        initial_sd: A prior on free numbers: the sd of the log ratio of neighbouring cohorts.
         integrate: Whether `mle` integrates the deviations out, as it always does any states.
     """
 
@@ -75,6 +76,7 @@ class ProcessError(Spec):
     natural_mortality: Process | None = None
     recruitment: Literal["curve", "random_walk"] = "curve"
     initial_numbers: Literal["equilibrium", "free"] = "equilibrium"
+    initial_sd: Positive | None = None
     integrate: bool = False
 
     @model_validator(mode="after")
@@ -87,6 +89,7 @@ class ProcessError(Spec):
         require(free or not walks, cause, "initial_numbers")
         cause = "can be `free` only with process error on survival, or a random walk in recruitment"
         require(walks or not free or (survival and survival.active), cause, "initial_numbers")
+        require(free or not self.initial_sd, "needs `free` initial numbers", "initial_sd")
         return self
 
 

@@ -57,6 +57,14 @@ def test_the_optimum_and_its_curvature_are_the_normals():
     np.testing.assert_allclose(found.hessian.diagonal(), np.array(curvature) / 1e-6, rtol=0.01)
 
 
+def test_a_start_on_a_bound_does_not_stay_there():
+    x = pt.tensor(shape=(4,))
+    total = 50 * (pt.sigmoid(x[0]) - 0.3) ** 2 + ((x[1:] - 1) ** 2).sum()
+    start = np.array([25.0, 0, 0, 0])
+    marginal = Marginal(Tape({x: (4,)}, {"total": total}).gradients, np.arange(1, 4), start)
+    assert minimise(marginal, start).mode.x[0] == pytest.approx(np.log(3 / 7), abs=0.01)
+
+
 def test_the_samplers_coordinates_have_their_jacobian_and_remove_the_funnel():
     marginal, size = random_walk(1), 3 + YEARS
     transform = StateTransform(marginal, minimise(marginal, START), np.random.default_rng(0))

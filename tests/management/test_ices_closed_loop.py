@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import stock_models as sm
 from stock_models import management
 from stock_models.checks import state_space_example
 from stock_models.errors import InputError
@@ -74,3 +75,13 @@ def test_a_refit_is_mle_on_the_simulated_data_and_tracks_the_rule(monkeypatch):
     np.testing.assert_allclose(
         estimates["log_numbers.age_3"][3], afresh["log_numbers.age_3"], atol=0.005
     )
+
+
+@pytest.mark.slow
+def test_total_catches_and_compositions_are_refitted_too(reference):
+    optimum = sm.load(reference / "asap" / "ex1_SNEMAYT.dat").mle(1)
+    ices = {"f_msy": 0.3, "b_trigger": 3000, "b_lim": 100}
+    options = {"management": {"ices": ices}, "replicates": 3, "years": 4, "workers": 1}
+    (paths,) = optimum.evaluate({"form": "assessment", "lag": 1}, **options).paths.values()
+    assert not paths["failed"].any()
+    assert np.ptp(paths["catch"][:, 1]) < 1e-6 < np.ptp(paths["catch"][:, 3])  # only then new data

@@ -95,6 +95,15 @@ def test_deviations_multiply_natural_mortality_and_selectivity():
     )
 
 
+def test_the_prior_on_the_first_numbers_is_of_neighbouring_cohorts():
+    first = [filled(EXAMPLE, None)[f"log_numbers.age_{age}"][0] for age in range(1, 7)]
+    z = 0.2 + 0.2  # M, and the F that every age starts at
+    steps = np.diff(first) + z + np.log(1 - np.exp(-z)) * (np.arange(5) == 4)
+    found = evaluate(EXAMPLE.with_changes({"process_error.initial_sd": 1.5})).likelihoods
+    added = found["total"] - evaluate(EXAMPLE).likelihoods["total"]
+    assert added == pytest.approx(-stats.norm(0, 1.5).logpdf(steps).sum())
+
+
 def test_fit_and_mle_count_the_same_density():
     errors = {
         "survey.index_at_age.age_correlation": "uniform(0, 1)",

@@ -47,7 +47,7 @@ class Design:
         scales: The sds of their `readings`.
     """
 
-    def __init__(self, marginal: Marginal, found: MarginalMinimum, skewed: Integers) -> None:
+    def __init__(self, marginal: Marginal, found: MarginalMinimum) -> None:
         self.marginal, self.found, self.centre = marginal, found, found.mode.x[marginal.fixed]
         root = whitening(found.hessian, 0.25)
         self.sds = np.linalg.norm(root, axis=1)
@@ -64,7 +64,7 @@ class Design:
         order = np.argsort(-scales, kind="stable")
         self.curved = order[self.sds[order] > _CURVED]
         curved = [j for j in self.curved if correlations[j].max() > _LINKED]
-        chosen = np.isin(order, [*dict.fromkeys([*axes, *skewed, *curved])][:_MOST_PROFILES])
+        chosen = np.isin(order, [*dict.fromkeys([*axes, *curved])][:_MOST_PROFILES])
         self.profiled, order = order[chosen], np.r_[order[chosen], order[~chosen]]
         self.basis = np.linalg.cholesky(root[order] @ root[order].T)[np.argsort(order)]
         self.axes = np.flatnonzero(np.isin(self.profiled, axes))
@@ -139,7 +139,7 @@ class Design:
         below, above = ([*self._profile(i, sign)] for sign in (-1, 1))
         centre = 0 * below[0][0], 0.0
         points, drops = map(np.array, zip(*below[::-1], centre, *above, strict=True))
-        grid = np.linspace(*points[[0, -1], i], 1000)
+        grid = np.linspace(points[0, i], points[-1, i], 1000)
         mass = special.softmax(-Akima1DInterpolator(points[:, i], drops, method="makima")(grid))
         distances = np.interp(special.ndtr(SCORES), mass.cumsum() - mass / 2, grid)
         return Akima1DInterpolator(points[:, i], points, method="makima")(distances)

@@ -117,9 +117,9 @@ class Integrated:
         # Only the states' density has its constants: that of deviations is on SS3's scale.
         self.constant = -HALF_LOG_TWO_PI * coordinates.mask("state").sum()
         if any(fleet.f_walk for fleet in stock.fleets):  # SAM counts its biomass indices' too
-            for fleet in (x for x in stock.fleets if x.index):
-                used = sum(row.used for row in fleet.rows("index"))
-                self.constant += HALF_LOG_TWO_PI * used * fleet.index.emphasis
+            for index in (fleet.index for fleet in stock.fleets if fleet.index):
+                used = sum(row.used for row in index.observations)
+                self.constant += HALF_LOG_TWO_PI * used * index.emphasis
 
     def fixed_directions(self, found: MarginalMinimum, held: Collection[str]) -> Array:
         """Rows that each move the fixed effects one sd, independently, and the mode with them.

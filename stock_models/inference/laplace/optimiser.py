@@ -14,6 +14,7 @@ _CLOSE_ENOUGH = 1e-7  # the fall that one more Newton step would give
 _NEAR = 1e-3  # a fall so small that the Hessian before it still holds after it
 _FLAT = 1e-3  # the least curvature that a step goes by
 _QUICK_STEPS, _SLIGHT = 40, 5e-3  # the most with a given Hessian, and the slope that ends them
+_FAR = 6.0  # a logit
 _HESSIAN_STEP = 0.01  # in standard errors, roughly
 
 
@@ -90,8 +91,20 @@ def minimise(marginal: Marginal, x: Array, rough: bool = False) -> MarginalMinim
     """
     found = _search(marginal, x, rough)
     if found and marginal.mended_at(found.mode.x):
-        return _search(marginal, found.mode.x, rough)
+        found = _search(marginal, found.mode.x, rough)
+    if found and (inside := _off_bounds(marginal, found.mode)) is not found.mode:
+        return _search(marginal, inside.x, rough) or found
     return found
+
+
+def _off_bounds(marginal: Marginal, mode: Mode) -> Mode:
+    """Far out, a logit has no slope to follow. So each is tried further in, and kept if better."""
+    for place in marginal.fixed[np.abs(mode.x[marginal.fixed]) > _FAR]:
+        x = mode.x.copy()
+        x[place] = np.sign(x[place]) * (_FAR - 2)
+        if (tried := marginal.mode(x, mode.factor)) and tried.value < mode.value - _NEAR:
+            mode = tried
+    return mode
 
 
 def _search(marginal: Marginal, x: Array, rough: bool) -> MarginalMinimum | None:

@@ -25,8 +25,6 @@ from stock_models.model.parameters.states import (
 from stock_models.processes.fishing import baranov_catch
 from stock_models.spec.stock import Stock
 
-_VAGUE = 0.8  # the sd of a log number
-
 
 @dataclass(frozen=True)
 class CatchCoordinates:
@@ -125,14 +123,4 @@ def state_transform(stock: Stock, density: Density) -> _Composed:
     marginal = min(map(marginal_of, (by_year, by_age)), key=lambda found: found.pattern.width)
     if (found := minimise(marginal, start, rough=True)) is None:
         raise InputError(NO_MODE, stock.name)
-    # First numbers that few fish were aged from have long tails, which only fixed effects follow.
-    firsts = [
-        places[variable_name(x.name)].start for x in by_year if x.name.startswith(LOG_NUMBERS)
-    ]
-    if (vague := np.isin(marginal.random, firsts) & (found.mode.factor.sds > _VAGUE)).any():
-        fewer = Marginal(gradients, marginal.random[~vague], found.mode.x, held)
-        if again := minimise(fewer, found.mode.x, rough=True):
-            marginal, found = fewer, again
-    oldest_first = np.flatnonzero(np.isin(marginal.fixed, firsts))[::-1]
-    rng = np.random.default_rng(0)
-    return _Composed(StateTransform(marginal, found, rng, oldest_first), catches)
+    return _Composed(StateTransform(marginal, found, np.random.default_rng(0)), catches)

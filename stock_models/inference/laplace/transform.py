@@ -21,14 +21,13 @@ from stock_models.inference.laplace.design import SCORES, Design, log_sds
 from stock_models.inference.laplace.marginal import Marginal, Mode
 from stock_models.inference.laplace.optimiser import MarginalMinimum
 from stock_models.inference.laplace.substitution import substituted
-from stock_models.processes.elementary import exp, library, log, tanh
+from stock_models.processes.elementary import library, tanh
 
 _MOST_ENTRIES = 250_000  # coefficients of one regression, which set the cost of a step
 _NEGLIGIBLE = 0.1  # a squared error, in sds and summed over the random effects
 _POINTS = 2.0  # for each feature
 _DRAWS = 8  # of the random effects, on which an error in the factor is measured
 _PINNED = 0.2  # what is left of a random effect's sd at the end of an axis that pins it
-_NONE = np.zeros(0, int)
 _PATH = (-3.5, -1.5, 1.5, 3.5)  # the points on each axis
 
 
@@ -69,7 +68,7 @@ class _Reduced:
         kept = spread > 1e-6 * spread.max()
         spread, axes = spread[kept, None] / np.sqrt(len(samples)), axes[kept]
         sizes, mixtures = np.linalg.eigh(spread * axes @ (errors @ errors.T) @ (spread * axes).T)
-        rank = min((sizes > _NEGLIGIBLE).sum(), _MOST_ENTRIES // coefficients.shape[1])
+        rank = min(int((sizes > _NEGLIGIBLE).sum()), _MOST_ENTRIES // coefficients.shape[1])
         mixtures = mixtures[:, len(sizes) - rank :]
         self._into = (axes / spread).T @ mixtures
         self._out = mixtures.T @ (spread * axes) @ coefficients
@@ -87,21 +86,13 @@ class StateTransform:
     Where the data allow an observation's sd to be 0, the effects that it observes are *pinned* at
     that end of its axis, and any error in their mean would be many sds. So their regressions are
     of the distance from that limit, and *fade* with the variance.
-
-    `summed` lists any fixed effects that are the logs of numbers which join one by one, as the
-    first year's do in the plus group.
     """
 
     def __init__(
-        self,
-        marginal: Marginal,
-        found: MarginalMinimum,
-        rng: np.random.Generator,
-        summed: Integers = _NONE,
+        self, marginal: Marginal, found: MarginalMinimum, rng: np.random.Generator
     ) -> None:
-        self._summed = summed
         self._marginal, factor, width = marginal, found.mode.factor, marginal.pattern.width
-        self._design = design = Design(marginal, found, summed)
+        self._design = design = Design(marginal, found)
         units = marginal.placed(np.eye(len(marginal.held)), marginal.held)
         slopes = marginal.products(found.mode.x, units) if len(units) else units
         self._held = found.mode.x[marginal.held], (slopes * units).sum(axis=1) ** -0.5
@@ -215,9 +206,6 @@ class StateTransform:
         if len(others := np.delete(np.arange(len(design.profiled)), design.axes)):
             effects = design.profiled[others]
             parts += [point[others] ** 2 / 2, design.change(point)[effects] / design.sds[effects]]
-        if len(self._summed):
-            logs = (design.centre + design.change(point))[self._summed]
-            parts.append(log(library(point).cumsum(exp(logs))) - design.centre[self._summed])
         return library(point).concatenate(parts)
 
     def forward(self, y: Tensor) -> tuple[Tensor, Tensor]:

@@ -19,6 +19,7 @@ _MODEL = (
     "curve are not used."
 )
 _NO_CV = 100.0  # WHAM's stand-in for a CV of 0, which leaves the value next to no weight
+_INITIAL_SD = 1.5  # without a prior, first numbers of which few fish were aged have no posterior
 _STEEPEST = 20.0  # slope of a logistic curve: a knife edge, at whole ages
 _KEYS = {
     data_file.LOGISTIC: ("inflection", "slope"),
@@ -219,7 +220,11 @@ def read_asap(path: str | Path) -> Stock:
             "deviation_years": (first, last + 1),
             "bias_correction": False,
         },
-        "process_error": {"survival": {"sd": SD | {"start": 0.3}}, "initial_numbers": "free"},
+        "process_error": {
+            "survival": {"sd": SD | {"start": 0.3}},
+            "initial_numbers": "free",
+            "initial_sd": _INITIAL_SD,
+        },
         "fleets": fleets,
     }
     try:

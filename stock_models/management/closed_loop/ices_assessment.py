@@ -119,7 +119,7 @@ def ices_assessment(
         values, converged = refit.optima(starts, {n: x[:distinct] for n, x in new.items()})
         own = np.arange(replicates) % distinct
         catch, fitted = np.full((replicates, procedure.interval), np.nan), converged[own]
-        for i in np.flatnonzero(fitted):
+        for i in np.flatnonzero(fitted).tolist():
             points[i] = {x.name: (x.years, values[x.name][own[i]]) for x in refit.parameters}
         if not fitted.any():
             return catch

@@ -169,8 +169,12 @@ class _Loop:
 
     def _observer(self, needs: Sequence[Programme]) -> Observer:
         stock = self.context.stock
-        unscaled = {f"{x.name}.catch_at_age.scales": () for x in stock.fleets if x.catch_at_age}
-        return Observer.in_place(stock.with_changes(unscaled), needs, self.posterior)
+        changes: dict[str, object] = {
+            f"{x.name}.catch_at_age.scales": () for x in stock.fleets if x.catch_at_age
+        }
+        for samples in (x for x in needs if not (x.is_index or x.kind == "catch_at_age")):
+            changes[samples.setting] = samples.rows  # their sizes and masks are of every row
+        return Observer.in_place(stock.with_changes(changes), needs, self.posterior)
 
     def _record(
         self,
@@ -203,7 +207,7 @@ class _Loop:
 
     def run(self) -> Paths:
         forecast, context, trial, found = self.forecast, self.context, self.trial, []
-        stock, trigger = context.stock, forecast.settings.b_trigger
+        stock, trigger = context.stock, forecast.settings.b_trigger or 1.0
         names, past = [fleet.name for fleet in stock.fisheries], observed_catch(stock)
         if not self._by_fishery:
             names, past = ["all"], past.sum(axis=1, keepdims=True)

@@ -283,7 +283,7 @@ class Forecast:
         return (self.last_f if f is None else f, 0.0) if catch is None else (0.0, catch)
 
     def rule_f(self, start: Start) -> Array:
-        """`F = FMSY min(1, B / MSY Btrigger)`, with `B` each draw's own at spawning under that F."""
+        """`F = FMSY min(1, B / MSY Btrigger)`, with each draw's `B` at spawning under that F."""
         f, settings = np.zeros(self.draws), self.settings
         for _ in range(_RULE_ROUNDS):
             status = self.spawning_at(start, f) / (settings.b_trigger or 1.0)

@@ -29,6 +29,7 @@ from stock_models.model.population.life_history import LifeHistory
 from stock_models.model.population.population import Population
 from stock_models.processes.by_age import at_ages
 from stock_models.processes.fishing import survival
+from stock_models.processes.per_recruit import survivorship
 from stock_models.processes.process_error import Deviations, Errors
 from stock_models.spec.process_error import Process
 from stock_models.spec.stock import Stock
@@ -245,6 +246,10 @@ class StateSpacePopulation(Population):
             yield "recruitment", "", Errors(steps, self.recruitment.sigma_r)
         elif stock.numbers_are_states:
             yield "recruitment", "", self._cohort_errors()
+        if sd := stock.process_error.initial_sd:
+            first = [self.free[state_name(LOG_NUMBERS, age)][0] for age in stock.age_list]
+            cohorts = pt.stack(first) - pt.log(survivorship(self.fished.z[0]))
+            yield "recruitment", "", Errors(cohorts[1:] - cohorts[:-1], constant(sd))
         for (kind, fleet), (law, states) in self.deviations.items():
             yield kind, fleet, law.errors(law.steps(states))
             if kind != "f_walk":  # whose first year is flat
