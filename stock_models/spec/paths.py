@@ -61,8 +61,14 @@ def resolve(stock: "Stock", name: str) -> Path:
     if name in known:
         return known[name]
     prefixes: dict[str, Path] = {fleet.name: ("fleets", i) for i, fleet in enumerate(stock.fleets)}
+    # A fleet may have the name of a setting, such as `late`, and its own fields are still its own.
+    fields = {
+        f"{fleet.name}.{key}": ("fleets", i, key)
+        for i, fleet in enumerate(stock.fleets)
+        for key in type(fleet).model_fields
+    }
     prefixes |= {key: ("recruitment", key) for key in type(stock.recruitment).model_fields}
-    prefixes |= {key: (key,) for key in type(stock).model_fields} | known
+    prefixes |= {key: (key,) for key in type(stock).model_fields} | fields | known
     for prefix in sorted(prefixes, key=len, reverse=True):
         if name == prefix or name.startswith(prefix + "."):
             parts = name[len(prefix) :].split(".")[1:]

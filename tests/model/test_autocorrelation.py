@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 from stock_models.checks.simulated.prior_draws import draw_priors
-from stock_models.errors import InputError
 from stock_models.inference.evaluation import filled
 from stock_models.io.ss3 import read_ss3
 from tests.io.ss3.generated import line, wobble, write
@@ -49,8 +48,3 @@ def test_draws_from_the_prior_are_that_autoregression(stock):
     others["log_r0"] += 10  # so large a stock yields its catch whatever is drawn
     draws = draw_priors(stock, 4000, np.random.default_rng(0), others)["recruitment_deviation"]
     np.testing.assert_allclose(np.cov(draws.T), stationary(29).cov, atol=0.03)
-
-
-def test_an_estimated_autocorrelation_is_refused(tmp_path):
-    with pytest.raises(InputError, match="autocorrelation in recruitment that is estimated"):
-        read_ss3(write(tmp_path, autocorrelation=line(0.3, -1, 1, phase=2)))

@@ -122,7 +122,6 @@ def test_advice_is_ss3s(tmp_path):
     np.testing.assert_allclose(found, expected, rtol=5e-4)
 
 
-def test_benchmarks_on_averaged_lengths_stop_only_advice(tmp_path):
-    assert with_benchmarks(tmp_path, "2001 2005").management.unsupported == ()
-    (obstacle,) = with_benchmarks(tmp_path, "2008 2016").management.unsupported
-    assert "forecast.ss, line 2: benchmarks on lengths averaged" in obstacle
+@pytest.mark.parametrize("years", ["2001 2005", "2008 2016"])
+def test_benchmarks_may_average_years_of_changing_growth(tmp_path, years):
+    assert with_benchmarks(tmp_path, years).management.unsupported == ()

@@ -56,7 +56,7 @@ def test_every_list_is_read(tmp_path):
     assert (forecast.rule_bottom, forecast.rule_floor) == (0.1, 0.05)
     assert forecast.buffers == (1, 1, 0.9, 0.9)
     assert (forecast.recruitment, forecast.recruitment_multiplier) == (4, 1)
-    assert (forecast.relative_f, forecast.fleet_caps) == ({1: 0.75, 2: 0.25}, {2: 150})
+    assert (forecast.relative_f, forecast.fleet_caps) == ({(1, 1): 0.75, (1, 2): 0.25}, {2: 150})
     assert forecast.allocations == ((2021, (0.6, 0.4)),)
     assert forecast.catches == (ForecastCatch(2021, 2, 0.1, 99),)
     assert forecast.place("fleet_caps").line == 19
