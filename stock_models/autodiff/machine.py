@@ -120,13 +120,13 @@ def _backwards(program: Integers, table: Integers, memory: Array, d_memory: Arra
 LENGTH, STEPS, TABLE, OUTPUTS, MEMORY, BASIS, POINTS, RETURNED, DIFFERENTIATE = range(9)
 HEADER = 9
 NO_BASIS, DIAGONAL, DENSE = range(3)  # a kind of basis, and the number of its axes
-_NOT_FINITE = 3  # tells nutpie that the step diverged
+_NOT_FINITE = 3  # tells the sampler that the step went too far
 
 
 def _run(size: int, points_at: Any, gradients_at: Any, results_at: Any, state_at: Any) -> int:
     """Fill a row of results for each point, and of gradients for the first output if asked.
 
-    This is the signature that nutpie calls, so a sampler's step never enters Python.
+    The sampler calls this through its address, so a trajectory never enters Python.
     """
     header = carray(state_at, (HEADER,), np.int64)
     integers = carray(state_at, (header[LENGTH],), np.int64)[HEADER:]
@@ -171,12 +171,5 @@ def _run(size: int, points_at: Any, gradients_at: Any, results_at: Any, state_at
     return 0 if finite else _NOT_FINITE
 
 
-def _keep(size: int, kept: int, point_at: Any, out_at: Any, state_at: Any) -> int:
-    """What nutpie stores of each draw: the point itself."""
-    copy(carray(out_at, (kept,)), carray(point_at, (size,)))
-    return 0
-
-
 _SIGNATURE = types.int64(types.uint64, _NUMBERS, _NUMBERS, _NUMBERS, types.voidptr)
 run = Callback(_run, _SIGNATURE)
-keep = Callback(_keep, types.int64(types.uint64, types.uint64, _NUMBERS, _NUMBERS, types.voidptr))

@@ -108,7 +108,8 @@ class Schedule:
             if found.converged or not mends or found.divergences > allowed:
                 return found
             needed = count * self._shortfall(found)
-            if self._restarts and needed > 2 * count + DRAWS:
+            learns = self._restarts and not self.settings.transform
+            if learns and needed > 2 * count + DRAWS:
                 return "lost region" if found.lost_region else "slow mixing"
             if count == _MOST_DRAWS or needed > 3 * _MOST_DRAWS:
                 return found

@@ -1,4 +1,4 @@
-"""Shares work among the cores. The tape, nutpie and NumPy all release Python's lock."""
+"""Shares work among the cores. The tape, NUTS and NumPy all release Python's lock."""
 
 import os
 from collections.abc import Callable, Mapping

@@ -4,7 +4,7 @@ Bounds and knife-edged selectivity give a stock's posterior a few steep places. 
 must be small everywhere or diverge there. Here a step that changes the energy by more than
 `_TOLERANCE` is made again as 2, 4, 8... shorter ones. The trajectory ends if the step back would
 not be divided in the same way, which keeps it reversible. This is the deterministic form of
-within-orbit adaptive NUTS (Bou-Rabee, Carpenter, Kleppe and Liu 2025).
+within-orbit adaptive NUTS (WALNUTS, by Bou-Rabee, Carpenter, Kleppe and Liu).
 
 A state's weight also includes a penalty that the dynamics leave out, because it is too steep to
 follow. Any reversible, volume-preserving dynamics leave the posterior exact.
@@ -112,7 +112,7 @@ def _approach(earlier: Array, later: Array) -> bool:
 
 
 @inner
-def _turned(path: Array, first: int, count: int) -> bool:
+def _turned(path: Array, first: int | np.int64, count: int | np.int64) -> bool:
     """Whether these states make a U-turn, or either half does with the nearest of the other."""
     middle, last = first + count // 2, first + count - 1
     return (
