@@ -58,7 +58,7 @@ def test_every_list_is_read(tmp_path):
     assert (forecast.recruitment, forecast.recruitment_multiplier) == (4, 1)
     assert (forecast.relative_f, forecast.fleet_caps) == ({(1, 1): 0.75, (1, 2): 0.25}, {2: 150})
     assert forecast.allocations == ((2021, (0.6, 0.4)),)
-    assert forecast.catches == (ForecastCatch(2021, 2, 0.1, 99),)
+    assert forecast.catches == (ForecastCatch(2021, 1, 2, 0.1, 99),)
     assert forecast.place("fleet_caps").line == 19
 
 
