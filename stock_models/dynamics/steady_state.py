@@ -171,7 +171,7 @@ def _by_age(bands: tuple[tuple[int, ...], ...], ages: int, cells: int) -> tuple[
         raise ValueError("A transition must keep fish in the cells, at their age or the next.")
     order = np.argsort(sources % ages, kind="stable")
     firsts = np.searchsorted(sources[order] % ages, np.arange(ages + 1))
-    return np.column_stack([sources[order], targets[order], order]) * 1.0, firsts * 1.0
+    return np.column_stack([sources[order], targets[order], order]) * 1.0, firsts.astype(float)
 
 
 def steady_numbers(
