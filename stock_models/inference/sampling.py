@@ -120,7 +120,8 @@ def sample(
         seed: The same seed gives the same draws, on any number of cores.
         draws: From each chain. If left out, as many as converge: at least 1,000, or 500 in a model
             of 25 or more unknowns, and at most 8,000. The chains may then also start again.
-        tune: Warm-up draws of each chain: by default 500, or 250 in such a model.
+        tune: Warm-up draws of each chain: by default 500, or 250 in such a model. With fewer than
+            four chains, neither this nor `draws` is halved.
         chains: At least 2. Each can use two cores.
         cores: The most to use, by default all.
         target_accept: By default 0.8. Higher values give smaller steps.

@@ -17,6 +17,7 @@ from stock_models.inference.nuts.transforms import Transform
 
 DRAWS, TUNE = 1000, 500
 _LARGE = 25  # unknowns, from which draws are dear: the warm-up and the first check take half
+_USUAL_CHAINS = 4
 _ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.97
 # The warm-up follows a tempered density, to see the tails and any other mode.
 _WARMUP_POWER, _FIRST_POWER_IF_SMALL = 0.65, 0.45
@@ -57,7 +58,8 @@ class Schedule:
             else LearntVariables(density, runner, settings.chains, rng)
         )
         self._is_large = len(density.start) >= _LARGE
-        share = 2 if self._is_large else 1
+        # The chains learn together, so fewer of them cannot spare half of their warm-up.
+        share = 2 if self._is_large and settings.chains >= _USUAL_CHAINS else 1
         self.tune, self._least = settings.tune or TUNE // share, settings.draws or DRAWS // share
         self._accept = settings.target_accept or _ACCEPTANCE
         self._restarts = 0 if settings.draws else _MOST_RESTARTS
