@@ -11,7 +11,7 @@ from stock_models.autodiff.external import External
 from stock_models.autodiff.jit import inner
 from stock_models.autodiff.routine import Pointer, Routine, reader
 from stock_models.autodiff.vector_math import add_scaled, copy, exp, fill
-from stock_models.dynamics.transition import LENGTH, SOURCE, TARGET
+from stock_models.dynamics.transition import SOURCE, TARGET, entry_cells
 from stock_models.processes.elementary import is_symbolic
 
 _SOLVE, _PULL_BACK = range(2)
@@ -162,10 +162,7 @@ _ROUTINE = Routine(_steady_state, (_Year,))
 
 @lru_cache(maxsize=16)
 def _by_age(bands: tuple[tuple[int, ...], ...], ages: int, cells: int) -> tuple[Array, Array]:
-    sources, targets = (
-        np.concatenate([band[column] + np.arange(band[LENGTH]) for band in bands])
-        for column in (SOURCE, TARGET)
-    )
+    sources, targets = entry_cells(np.array(bands))
     older = targets % ages - sources % ages
     if cells % ages or max(*sources, *targets) >= cells or older.min() < 0 or older.max() > 1:
         raise ValueError("A transition must keep fish in the cells, at their age or the next.")

@@ -11,6 +11,13 @@ from stock_models.processes.elementary import is_symbolic
 SOURCE, TARGET, LENGTH = range(3)  # a band's columns
 
 
+def entry_cells(bands: Integers) -> tuple[Integers, Integers]:
+    """The source cell and the target cell of each entry, band after band."""
+    along = np.concatenate([np.arange(length) for length in bands[:, LENGTH]])
+    firsts = bands.repeat(bands[:, LENGTH], axis=0)
+    return firsts[:, SOURCE] + along, firsts[:, TARGET] + along
+
+
 class Transition(NamedTuple):
     """A sparse matrix. Each entry sends a share of one cell's survivors to a cell of the next step.
 
@@ -32,17 +39,15 @@ class Transition(NamedTuple):
         lengths = np.diff(firsts, append=len(order))
         return cls(np.column_stack([sources[firsts], targets[firsts], lengths]), shares[..., order])
 
-    def _cells(self, column: int) -> Integers:
-        return np.concatenate([band[column] + np.arange(band[LENGTH]) for band in self.bands])
-
     def apply(self, survivors: Values) -> Values:
         """The next step's numbers, before its recruits. The last axis is the cells.
 
         >>> ageing(groups=1, ages=3).apply(np.array([5.0, 3.0, 1.0]))
         array([0., 5., 4.])
         """
-        moving = survivors[..., self._cells(SOURCE)] * self.shares
-        targets: Any = (*[slice(None)] * (moving.ndim - 1), self._cells(TARGET))
+        sources, reached = entry_cells(self.bands)
+        moving = survivors[..., sources] * self.shares
+        targets: Any = (*[slice(None)] * (moving.ndim - 1), reached)
         if is_symbolic(moving):
             return pt.zeros_like(pt.as_tensor(survivors))[targets].inc(moving)
         following = np.zeros_like(survivors, dtype=moving.dtype)

@@ -31,8 +31,7 @@ class Steps:
             for x in (self._calendar.durations, self._calendar.shares)
         )
         self.highest_f = stock.max_f * (len(self.weights) if structure.pope else 1)
-        late = np.tile([own.late for own in cells.of_groups], cells.shape[0])
-        self.carried = late & ~late.all()
+        self.carried = cells.late & ~cells.late.all()
         lag, timing = structure.recruit_lag.copy(), structure.spawning_time.copy()
         lag[0 if self.carried.any() else -1] = timing[-1] = NEVER
         # Fleets that are pooled fish in several areas, so F is solved for them all together.

@@ -9,7 +9,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from stock_models.arrays import Integers, Tensor, Valued
-from stock_models.dynamics.transition import SOURCE, TARGET, Transition
+from stock_models.dynamics.transition import Transition, entry_cells
 from stock_models.observations.measurements import column
 from stock_models.processes.fishing import mean_survival, survival
 from stock_models.spec.cells import Cells, positions
@@ -74,7 +74,7 @@ def _reach(
     later = start[:, None] + np.arange(steps + 1)
     birthdays = later // seasons - later[:, :1] // seasons
     ages = np.where(later < steps, np.minimum(age + birthdays, stock.ages[1]), -1)
-    sources, targets = moves._cells(SOURCE), moves._cells(TARGET)
+    sources, targets = entry_cells(moves.bands)
     found, links = list[tuple[Integers, ...]](), []
     while held.any():
         release, cell = np.nonzero(held)

@@ -70,6 +70,11 @@ class Cells:
         return [own for own in self.settlers for _ in range(self.platoons * self.shape[2])]
 
     @cached_property
+    def late(self) -> np.ndarray:
+        """For each area and group, whether its recruits settle in the year after spawning."""
+        return np.tile([own.late for own in self.of_groups], self.shape[0])
+
+    @cached_property
     def labels(self) -> dict[str, Integers]:
         """Each cell's `age`, and the position of its `area`, `pattern`, `morph` and `sex`."""
         area, morph, sex, age = np.indices(self.shape).reshape(4, -1)

@@ -98,11 +98,6 @@ class FleetRates:
         positions = self._positions
         return rate if positions is None else self.life.parameters.in_years(rate, positions)
 
-    def in_catch_unit(self, part: Part, season: int = 0) -> Tensor:
-        """`at_age` in a season, in weight or in numbers as the fleet's catch is given."""
-        weighed = self.fleet.catch_unit == "weight"
-        return self.at_age(part, weighed, self.life.calendar.middle(season))
-
     def by_step(self, part: Part, weighed: bool | None = False, factor: Tensor = None) -> Tensor:
         """`at_age` in every season, as the kernel's rows by cell.
 

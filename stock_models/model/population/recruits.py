@@ -134,7 +134,7 @@ class Joining:
     def __init__(self, population: Population) -> None:
         cells, starts = population.cells, np.arange(len(population.structure.period))
         self._years, season = np.divmod(starts, population.calendar.count)
-        self.late = np.tile([own.late for own in cells.of_groups], cells.shape[0])
+        self.late = cells.late
         self._after = (season == 0) & self.late.any()
 
     def by_start(self, by_year: Tensor, earlier: Tensor) -> Tensor:
