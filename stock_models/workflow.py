@@ -9,6 +9,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from stock_models.overhead import building_models
+
 if TYPE_CHECKING:
     import pandas as pd
     import pymc as pm
@@ -40,6 +42,7 @@ def model(stock: Stock) -> pm.Model:
     return build_model(stock)
 
 
+@building_models()
 def fit(stock: Stock, **settings: Any) -> Fit:
     from stock_models.inference import fitting
 
@@ -47,6 +50,7 @@ def fit(stock: Stock, **settings: Any) -> Fit:
     return fitting.fit(stock, **settings)
 
 
+@building_models()
 def extend(earlier: Fit, draws: int | None, model: pm.Model | None, **settings: Any) -> Fit:
     from stock_models.inference import fitting
 
@@ -59,6 +63,7 @@ def from_draws(stock: Stock, idata: xr.DataTree, model: pm.Model | None, seed: i
     return fitting.from_draws(stock, idata, model, seed)
 
 
+@building_models()
 def mle(stock: Stock, **settings: Any) -> Optimum:
     from stock_models.inference import maximum_likelihood
 
@@ -84,18 +89,21 @@ def save(result: Result, folder: Path) -> None:
     storage.save(result, folder)
 
 
+@building_models()
 def advise(result: Result, **options: Any) -> Advice:
     from stock_models import management
 
     return management.advise(result, **options)
 
 
+@building_models()
 def project(result: Result, **options: Any) -> pd.DataFrame:
     from stock_models import management
 
     return management.project(result, **options)
 
 
+@building_models()
 def evaluate(result: Result, procedures: Any, **options: Any) -> Performance:
     from stock_models import management
 

@@ -1,5 +1,7 @@
 """The command line: it parses, calls the library and prints."""
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -14,6 +16,7 @@ from stock_models.cli import commands, display
 from stock_models.cli.options import BAD_INPUT
 from stock_models.cli.streams import forgiving_streams
 from stock_models.errors import InputError, InputWarning
+from stock_models.overhead import rare_collections
 
 INTERRUPTED = 130
 
@@ -47,6 +50,7 @@ def build_app() -> App:
     return app
 
 
+@rare_collections()
 def _run(arguments: Sequence[str] | None) -> int:
     try:
         return build_app()(arguments, exit_on_error=False, result_action="return_value") or 0
@@ -67,6 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. Returns 0 if done, 2 for bad input, 3 for results not to be trusted."""
     # The matrices are small, and the chains already fill the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # there is no use in looking for garbage at exit
     display.warned.clear()
     show_other = warnings.showwarning
 

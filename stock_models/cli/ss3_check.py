@@ -1,30 +1,14 @@
 """Show how our model compares with the results in an SS3 folder."""
 
-import atexit
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stock_models.cli.display import say
+from stock_models.overhead import building_models
 from stock_models.wording import words
 
 if TYPE_CHECKING:
     from stock_models.inference.ss3_comparison import Comparison
-
-
-@contextmanager
-def without_collection() -> Iterator[None]:
-    """Pause the garbage collector while libraries load and a model is built: all is kept."""
-    collecting = gc.isenabled()
-    gc.disable()
-    atexit.register(gc.freeze)  # nor is there any use in looking through it at exit
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _checked(folder: str | Path) -> tuple["Comparison | None", list[str]]:
@@ -34,13 +18,10 @@ def _checked(folder: str | Path) -> tuple["Comparison | None", list[str]]:
 
     if find(Path(folder), *parameter_file.NAMES) is None:
         return None, []
-    with without_collection():
-        from pytensor import config
-
+    with building_models():
         from stock_models.inference.ss3_comparison import checked
 
-        with config.change_flags(traceback__limit=0):  # PyTensor's record of who made each node
-            return checked(folder)
+        return checked(folder)
 
 
 def mismatch_warnings(folder: str | Path) -> list[str]:

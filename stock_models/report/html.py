@@ -1,13 +1,11 @@
 """Write the report: one HTML file with no script, which needs no network. And its figures."""
 
 import base64
-import gc
 import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -15,13 +13,13 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
-from pytensor import config
 
 from stock_models.checks import Check
 from stock_models.errors import InputError, unknown
 from stock_models.inference.results import Result
 from stock_models.inference.storage import write_csv
 from stock_models.io.results_folder import writing
+from stock_models.overhead import building_models
 from stock_models.report import basis, plots, status
 from stock_models.report.contents import Contents
 from stock_models.report.items import (
@@ -120,20 +118,7 @@ class _Writer:
             return self.block(Note(self.problems[-1], warning=True))
 
 
-@contextmanager
-def _older_objects_frozen() -> Iterator[None]:
-    """Figures set off many garbage collections, which would each search all of PyMC's objects."""
-    already = gc.get_freeze_count()
-    gc.freeze()
-    try:
-        yield
-    finally:
-        if not already:
-            gc.unfreeze()
-
-
-@_older_objects_frozen()
-@config.change_flags(traceback__limit=0)  # PyTensor's record of who made each node
+@building_models()
 def _render(
     result: Result, folder: Path | None, export: Callable[[str, Figure], None] | None
 ) -> tuple[str, list[str]]:

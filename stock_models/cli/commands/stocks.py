@@ -15,7 +15,7 @@ from stock_models.cli.options import (
     StockName,
     output_folder,
 )
-from stock_models.cli.ss3_check import print_comparison, without_collection
+from stock_models.cli.ss3_check import print_comparison
 
 
 def new(folder: Annotated[Path, Parameter(help="Where to write it.")], /) -> int:
@@ -50,7 +50,6 @@ def convert(
     return DONE
 
 
-@without_collection()
 def validate(stock: StockName, /, *, loading: Loading = LOADING) -> int:
     """Say what was read from a stock's files, and warn of likely slips.
 

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 import pytensor.tensor as pt
-from scipy import optimize, stats
+from scipy import optimize, special
 from threadpoolctl import threadpool_limits
 
 from stock_models.arrays import Array
@@ -24,7 +24,7 @@ from stock_models.inference.results import Result
 from stock_models.io.stated_priors import last_catch_year
 from stock_models.spec.stock import Stock
 
-RISE_95 = stats.chi2.ppf(0.95, 1) / 2  # of the negative log-likelihood, at a 95% interval's ends
+RISE_95 = special.chdtri(1, 0.05) / 2  # of the negative log-likelihood, at a 95% interval's ends
 _LARGEST = 30.0  # a log R0 so large that no catch has any effect
 _STIFFNESS = 1e3  # of the penalty that holds the log of a quantity at a value
 _STEPS = (0.1, 0.2, 0.2, *[0.5] * 5, *[1.0] * 35)  # downwards, in the log of a quantity
