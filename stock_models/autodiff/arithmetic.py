@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 
 from stock_models.autodiff import instructions as op
-from stock_models.autodiff.memory import Live, Value, broadcast
+from stock_models.autodiff.memory import Live, Value, broadcast, common_shape
 from stock_models.autodiff.recorder import Recorder
 
 ZERO, ONE = np.array(0.0), np.array(1.0)
 
 
 def _is(value: Value, number: float) -> bool:
-    return not isinstance(value, Live) and bool(np.all(value == number))
+    if isinstance(value, Live):
+        return False
+    return bool(value.item() == number if value.size == 1 else (value == number).all())
 
 
 class Arithmetic:
@@ -21,11 +23,10 @@ class Arithmetic:
         self.recorder, self.emit = recorder, recorder.elementwise
 
     def _skipping(self, code: int, neutral: float, a: Value, b: Value) -> Value:
-        shape = np.broadcast_shapes(a.shape, b.shape)
         if _is(b, neutral):
-            return broadcast(a, shape)
+            return broadcast(a, common_shape(a, b))
         if _is(a, neutral) and code in (op.ADD, op.MULTIPLY):
-            return broadcast(b, shape)
+            return broadcast(b, common_shape(a, b))
         return self.emit(code, a, b)
 
     def add(self, a: Value, b: Value) -> Value:
@@ -51,7 +52,7 @@ class Arithmetic:
 
     def power(self, a: Value, b: Value) -> Value:
         if _is(b, 2):
-            return broadcast(self.multiply(a, a), np.broadcast_shapes(a.shape, b.shape))
+            return broadcast(self.multiply(a, a), common_shape(a, b))
         return self._skipping(op.POWER, 1, a, b)
 
     def switch(self, condition: Value, a: Value, b: Value) -> Value:
@@ -91,7 +92,7 @@ class Arithmetic:
             "Clip": lambda x, low, high: self.minimum(self.maximum(x, low), high),
             "Switch": self.switch,
             "Identity": lambda x: x,
-            "Second": lambda a, b: broadcast(b, np.broadcast_shapes(a.shape, b.shape)),
+            "Second": lambda a, b: broadcast(b, common_shape(a, b)),
             "Exp": lambda x: emit(op.EXP, x),
             "Log": lambda x: emit(op.LOG, x),
             "Log1p": lambda x: emit(op.LOG1P, x),

@@ -42,6 +42,11 @@ class Live:
 Value = Live | np.ndarray
 
 
+def common_shape(*values: Value) -> tuple[int, ...]:
+    shapes = {value.shape for value in values} - {()}
+    return np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+
+
 def broadcast(value: Value, shape: tuple[int, ...]) -> Value:
     if value.shape == shape:
         return value
@@ -52,7 +57,9 @@ def broadcast(value: Value, shape: tuple[int, ...]) -> Value:
 
 def instructions(*columns: int | Integers) -> Integers:
     """Rows of a program, from its columns. A number serves every row."""
-    rows = np.empty((max(map(np.size, columns)), WIDTH), np.int64)
+    if not (sizes := [len(x) for x in columns if isinstance(x, np.ndarray)]):
+        return np.array([columns], np.int64)
+    rows = np.empty((max(sizes), WIDTH), np.int64)
     for i, column in enumerate(columns):
         rows[:, i] = column
     return rows
@@ -101,10 +108,11 @@ class Memory:
         """Where each element is; a constant is stored first."""
         if isinstance(value, Live):
             return value.addresses
-        flat = np.ravel(value).astype(float)
+        flat = np.asarray(value, float).ravel()
         start = self.block(flat.tobytes(), flat.size).start
-        self._values[start : start + flat.size] = flat
-        self._is_constant[start : start + flat.size] = True
+        if not self._is_constant[start]:
+            self._values[start : start + flat.size] = flat
+            self._is_constant[start : start + flat.size] = True
         return Live.at(start, value.shape).addresses
 
     def resolved(self, value: Value) -> Value:

@@ -5,6 +5,7 @@ selectivity's do within a block of years, are computed once. And an operand is r
 run by run, in place of being copied or broadcast first.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,7 +13,15 @@ import numpy as np
 
 from stock_models.arrays import Integers
 from stock_models.autodiff import instructions as op
-from stock_models.autodiff.memory import SHORTEST_RUN, Live, Memory, Value, broadcast, instructions
+from stock_models.autodiff.memory import (
+    SHORTEST_RUN,
+    Live,
+    Memory,
+    Value,
+    broadcast,
+    common_shape,
+    instructions,
+)
 from stock_models.autodiff.routine import OFFSET, WANTED, Routine, layout_of
 
 if TYPE_CHECKING:
@@ -40,7 +49,7 @@ def _distinct_rows(operands: Sequence[Value], width: int) -> tuple[Integers, Int
     """
     count = operands[0].shape[0]
     columns = [x.addresses[:, 0] for x in operands if isinstance(x, Live)]
-    if any(np.all(column[1:] > column[:-1]) for column in columns):
+    if count == 1 or any((column[1:] > column[:-1]).all() for column in columns):
         return None
     parts = [
         x.addresses if isinstance(x, Live) else x.astype(float).view(np.int64) for x in operands
@@ -97,21 +106,23 @@ class Recorder(Memory):
         wanted: int = 1,
     ) -> Live:
         """One instruction."""
-        size = int(np.prod(shape, dtype=int))
+        size = math.prod(shape)
         block = self.block((code, size, operands), size)
-        block.steps, block.reads = instructions(code, block.start, size, *operands, wanted), reads
+        if block.steps is None:
+            block.steps = instructions(code, block.start, size, *operands, wanted)
+            block.reads = reads
         return Live.at(block.start, shape)
 
     def elementwise(self, code: int, *operands: Value) -> Value:
         """One, two or (for a switch: if true, if false, condition) three operands, broadcast."""
-        shape = np.broadcast_shapes(*(operand.shape for operand in operands))
+        shape = common_shape(*operands)
         if 0 in shape:
             return np.zeros(shape)
         if shape.count(1) == len(shape):
             reads = [self.addresses(operand).ravel() for operand in operands]
             starts = [int(x[0]) for x in (*reads, reads[0], reads[0])]
             return self._emit(code, shape, *starts[:3], reads=reads, wanted=_wanted(code, operands))
-        width = shape[-1] if np.prod(shape) > shape[-1] else 1
+        width = shape[-1] if math.prod(shape) > shape[-1] else 1
         rows = [_map(broadcast(x, shape), lambda x: x.reshape(-1, width)) for x in operands]
         if distinct := _distinct_rows(rows, width):
             firsts, places = distinct
@@ -129,7 +140,7 @@ class Recorder(Memory):
             if level is None and (code, i) in _WITH_NUMBER and _is_level(operands[i]):
                 code, level, operands = _WITH_NUMBER[code, i], 1, [operands[1 - i], operands[i]]
 
-        size, shortest = int(np.prod(shape)), SHORTEST_RUN if code in op.CHEAP else _LONG_RUN
+        size, shortest = math.prod(shape), SHORTEST_RUN if code in op.CHEAP else _LONG_RUN
         flat: dict[int, Integers] = {}
         starts = np.zeros(size, dtype=bool)
         starts[0] = True
@@ -142,7 +153,8 @@ class Recorder(Memory):
                 stored = value[:1, :1] if i == level else value[:1] if repeats else value
                 value = Live(np.broadcast_to(self.addresses(stored), shape))
             flat[i] = self.addresses(value).ravel()
-            joined = starts | np.r_[True, flat[i][1:] - flat[i][:-1] != (i != level)]
+            joined = starts.copy()
+            joined[1:] |= flat[i][1:] - flat[i][:-1] != (i != level)
             most = max(size / shortest, int(np.count_nonzero(starts)))
             if i == level or np.count_nonzero(joined) <= most:
                 starts = joined
@@ -152,7 +164,7 @@ class Recorder(Memory):
         firsts = np.flatnonzero(starts)
         columns = [flat[i if i in flat else 0][firsts] for i in range(3)]
         block = self.block((code, size, np.concatenate([firsts, *columns]).tobytes()), size)
-        sizes, wanted = np.diff(firsts, append=size), _wanted(code, operands)
+        sizes, wanted = np.concatenate([firsts[1:], [size]]) - firsts, _wanted(code, operands)
         block.steps = instructions(code, block.start + firsts, sizes, *columns, wanted)
         block.reads = list(flat.values())
         return Live.at(block.start, shape)

@@ -2,8 +2,10 @@
 
 import copy
 import ctypes
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -101,11 +103,12 @@ class Tape:
     def evaluate(self, points: Array) -> dict[Any, Array]:
         """Every output at each row of `points`, which is their first axis."""
         results, _ = self._run(points, len(self._outputs), differentiate=False)
-        sizes = [int(np.prod(shape, dtype=int)) for shape in self.shapes.values()]
-        parts = np.split(results, np.cumsum(sizes)[:-1], axis=1)
+        ends = accumulate(map(math.prod, self.shapes.values()), initial=0)
         return {
-            name: part.reshape(len(results), *shape)
-            for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
+            name: results[:, start:stop].reshape(len(results), *shape)
+            for (name, shape), (start, stop) in zip(
+                self.shapes.items(), pairwise(ends), strict=True
+            )
         }
 
     def gradients(self, points: Array) -> tuple[Array, Array]:

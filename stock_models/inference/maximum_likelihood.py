@@ -102,7 +102,7 @@ def _bare(search: Search, best: Minimum, tried: list[float], seed: int) -> tuple
     population, stock = search.population, search.population.stock
     derived = derived_size(population)
     tape = search.record(search.coordinates.free | population.quantities | derived)
-    by_fleet = {k: float(v[0]) for k, v in search.record(search.penalties).evaluate(best.x).items()}
+    by_fleet = search.parts(best.x)
     if integrates(stock):
         by_fleet["laplace", ""] = best.value - sum(by_fleet.values())
     optimum = Optimum(

@@ -78,7 +78,7 @@ def _runner(progress: Progress, cores: int | None, max_time: float | None) -> Ru
 def _notes(schedule: Schedule, draws: int) -> list[str]:
     """What was out of the ordinary, and is over."""
     notes, mended = [], []
-    if isinstance(tape := schedule.density.tape, PartlyCompiled):
+    if isinstance(tape := schedule.adaptation.target, PartlyCompiled):
         notes.append(
             f"PyTensor compiled the part of the model that uses "
             f"{listed(f'`{name}`' for name in tape.operations)}. That made the fit slower, and "
@@ -153,14 +153,14 @@ def sample(
     settings = Settings(seed, draws, tune, chains, target_accept, transform)
     with threadpool_limits(1), Progress(progress) as shown:
         runner, density = _runner(shown, cores, max_time), Density(model, start, relax=True)
-        value, gradient = density.tape.gradient(density.start)
+        value, gradient = density.plain.gradient(density.start)
         if not np.isfinite([value, *gradient]).all():
             raise InputError(
                 "the posterior density is zero, or has no gradient, at the starting values. "
                 "Check that the priors allow the data, or give other values as `start`"
             )
         if checkpoint is not None:  # the start cannot identify the model, as a time limit moves it
-            identity = np.hstack(density.tape.gradient(np.zeros_like(density.start)))
+            identity = np.hstack(density.plain.gradient(np.zeros_like(density.start)))
             runner.checkpoint.open(Path(checkpoint), seed, np.nan_to_num(identity), resume)
         density = density if transform else density.partly_centred()
         judge = Judge(density, unchecked, cores)

@@ -90,10 +90,21 @@ def test_a_fit_that_started_again_keeps_the_mode_that_it_found_or_is_marked(seed
         assert diagnostics.suspect["parameter"] == "x"
 
 
-def test_chains_that_cannot_meet_stop_early_and_keep_the_first_attempts_diagnostics(monkeypatch):
+def test_modes_that_differ_in_one_parameter_are_joined_by_jumps(monkeypatch):
     sides = iter([-12.0, 12, 12, 12])
     monkeypatch.setattr(adaptation, "dispersed", lambda *_: np.array([next(sides) + 0.1]))
-    _, diagnostics = sm.sample(two_modes(0, distance=12), seed=1)
+    idata, diagnostics = sm.sample(two_modes(np.log(2), distance=12), seed=1)
+    assert diagnostics.converged
+    assert float((idata["posterior"]["x"] < 0).mean()) == pytest.approx(2 / 3, abs=0.04)
+
+
+def test_chains_that_cannot_meet_stop_early_and_keep_the_first_attempts_diagnostics(monkeypatch):
+    sides = iter([-12.0, 12, 12, 12])
+    monkeypatch.setattr(adaptation, "dispersed", lambda *_: np.r_[next(sides), np.full(20, 0.1)])
+    with two_modes(0, distance=12) as model:  # no jump can change the spread of so many
+        spread = pt.exp(pt.tanh(model["x"]))
+        pm.Potential("spread", pm.logp(pm.Normal.dist(0, spread), pm.Flat("others", shape=20)))
+    _, diagnostics = sm.sample(model, seed=1, start={"x": 12.0})
     assert "More draws would not help" in diagnostics.problems[-1]
     assert diagnostics.draws == 2000
     (first,) = diagnostics.attempts

@@ -7,9 +7,10 @@ from scipy import stats
 import stock_models as sm
 from stock_models.autodiff.tape import Tape
 from stock_models.inference.nuts import state
-from stock_models.inference.nuts.metric import Metric, estimate
-from stock_models.inference.nuts.reparameterisation import reparameterise
-from stock_models.inference.nuts.transforms import LogSum, NaturalScale, Spline
+from stock_models.inference.nuts.metric import Metric, estimate, laplace
+from stock_models.inference.nuts.mode_transforms import NaturalScale, WeightedLogSum
+from stock_models.inference.nuts.reparameterisation import Reparameterisation, fit_splines
+from stock_models.inference.nuts.transforms import inverse
 
 ROUND = Metric(np.zeros(4), np.eye(4))
 
@@ -22,15 +23,26 @@ def banana_draws(z):
     return z * [1, 0.1, 1, 1] + np.outer(np.exp(z[:, 0] / 2), [0, 1, 0, 0])
 
 
-def fixed_sum(x):
-    total = pt.log(pt.exp(x[1:]).sum())
-    return -(x[0] ** 2 + ((total - 2) / 0.05) ** 2 + ((x[2:] - x[1] - [1, 0]) ** 2).sum()) / 2
+WEIGHTS = np.array([0.5, 0.3, 0.2])
 
 
-def fixed_sum_draws(z):
-    run = z[:, 1:] * [0, 1, 1] + [0, 1, 0]
-    shift = 2 + 0.05 * z[:, 1] - np.log(np.exp(run).sum(axis=1))
-    return np.column_stack([z[:, 0], run + shift[:, None]])
+def fixed_total(x):
+    return -(((x[0] + pt.log(pt.exp(x[1:]) @ WEIGHTS)) / 0.01) ** 2 + (x[1:] ** 2).sum()) / 2
+
+
+def fixed_total_draws(z):
+    return np.column_stack([0.01 * z[:, 0] - np.log(np.exp(z[:, 1:]) @ WEIGHTS), z[:, 1:]])
+
+
+def check_jacobian(transform, points):
+    """Against finite differences. Returns the model's points."""
+    y = pt.tensor(shape=(size := points.shape[1],))
+    tape = Tape({y: (size,)}, dict(zip(("x", "log_jacobian"), transform.forward(y), strict=True)))
+    for point in points[:5]:
+        up, down = (tape.evaluate(point + step * np.eye(size))["x"] for step in (1e-6, -1e-6))
+        expected = np.linalg.slogdet((up - down) / 2e-6)[1]
+        assert tape.evaluate(point)["log_jacobian"][0] == pytest.approx(expected, abs=1e-5)
+    return tape.evaluate(points)["x"]
 
 
 def test_a_normal_posterior_gives_its_covariance_from_few_draws():
@@ -41,35 +53,47 @@ def test_a_normal_posterior_gives_its_covariance_from_few_draws():
     np.testing.assert_allclose(metric.basis @ metric.basis.T, covariance, rtol=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("density", "draws", "kind"),
-    [(banana, banana_draws, Spline), (fixed_sum, fixed_sum_draws, LogSum)],
-)
-def test_a_reparameterisation_keeps_the_density_and_makes_it_normal(density, draws, kind):
-    y, points = pt.tensor(shape=(4,)), draws(np.random.default_rng(0).normal(size=(1000, 4)))
-    gradients = Tape({y: (4,)}, {"": density(y)}).gradients(points)[1]
-    found, new = reparameterise(points, gradients, ROUND, [range(4)])
-    assert isinstance(found.transforms[0], kind)
-
-    x, log_jacobian = found.forward(y)
-    tape = Tape({y: (4,)}, {"": density(x) + log_jacobian, "x": x, "log_jacobian": log_jacobian})
-    np.testing.assert_allclose(tape.evaluate(new)["x"], points, atol=1e-3)
-    for point in 3 * new[:5]:
-        up, down = (tape.evaluate(point + step * np.eye(4))["x"] for step in (1e-6, -1e-6))
-        expected = np.linalg.slogdet((up - down) / 2e-6)[1]
-        assert tape.evaluate(point)["log_jacobian"][0] == pytest.approx(expected, abs=1e-5)
+def test_splines_keep_the_density_and_make_it_normal():
+    y, points = pt.tensor(shape=(4,)), banana_draws(np.random.default_rng(0).normal(size=(1000, 4)))
+    gradients = Tape({y: (4,)}, {"": banana(y)}).gradients(points)[1]
+    splines, metric = fit_splines(points, gradients, estimate(points, gradients, ROUND, 20))
+    found = Reparameterisation(metric.basis, tuple(splines))
+    points = np.vstack([4 * points[:5], points])  # some lie beyond all that were seen
+    new = np.array([inverse(splines, point) for point in points])
+    np.testing.assert_allclose(check_jacobian(found, new), points, atol=1e-7)
     # A standard normal's gradient is -z.
-    z = Metric(new.mean(axis=0), found.basis).standardised(new)
-    errors = tape.gradients(new)[1] @ found.basis + z
+    x, log_jacobian = found.forward(y)
+    slopes = Tape({y: (4,)}, {"": banana(x) + log_jacobian}).gradients(new)[1]
+    errors = slopes @ found.basis + metric.standardised(new)
     assert np.median(np.linalg.norm(errors, axis=1)) < 0.3
 
 
+def test_the_weights_of_a_fixed_total_are_read_from_the_mode():
+    y = pt.tensor(shape=(4,))
+    tape = Tape({y: (4,)}, {"": fixed_total(y)})
+    at_mode = laplace(tape, np.full(4, 0.01))[0]
+    found = WeightedLogSum.fit(lambda x: tape.gradients(x)[0], at_mode, [range(1, 4)])
+    assert (found.index, found.slope) == (0, pytest.approx(-1, abs=1e-3))
+    weights = found.weights / np.exp(found.centre)
+    np.testing.assert_allclose(weights / weights.sum(), WEIGHTS, atol=1e-3)
+    points = fixed_total_draws(np.random.default_rng(0).normal(size=(50, 4)))
+    np.testing.assert_allclose(check_jacobian(found, found.inverse(points)), points, atol=1e-12)
+
+
+def test_a_total_that_is_linear_is_left_alone():
+    y = pt.tensor(shape=(4,))
+    tape = Tape({y: (4,)}, {"": -(((y[0] + y[1:] @ WEIGHTS) / 0.01) ** 2 + y[1:] @ y[1:]) / 2})
+    at_mode = laplace(tape, np.full(4, 0.01))[0]
+    assert WeightedLogSum.fit(lambda x: tape.gradients(x)[0], at_mode, [range(1, 4)]) is None
+
+
 @pytest.mark.parametrize(
-    ("density", "draws"), [(banana, banana_draws), (fixed_sum, fixed_sum_draws)]
+    ("density", "draws"), [(banana, banana_draws), (fixed_total, fixed_total_draws)]
 )
 def test_a_curved_posterior_is_sampled_as_if_drawn_directly(density, draws):
     with pm.Model() as model:
-        pm.Potential("curved", density(pm.Flat("x", shape=4)))
+        x = pm.Deterministic("x", pt.concatenate([pm.Flat("one")[None], pm.Flat("rest", shape=3)]))
+        pm.Potential("curved", density(x))
     idata, diagnostics = sm.sample(model, seed=1)
     assert diagnostics.converged
     assert diagnostics.min_ess_bulk > 2000

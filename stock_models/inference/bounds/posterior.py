@@ -6,9 +6,10 @@ with the bound as it is and with it moved outwards.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from stock_models.inference.maximum_likelihood import mle
 from stock_models.inference.results import Fit, Result
 from stock_models.inference.tables import spawning_label
 from stock_models.model.parameters.estimated import free_parameters
+from stock_models.spec.stock import Stock
 from stock_models.wording import listed, number, parameter_title
 
 _MOVE = 0.1  # how far a bound is moved in, as a share of the range of the parameter's draws
@@ -109,7 +111,15 @@ def _targets(result: Result) -> dict[str, Array]:
     return found
 
 
-def _moved_outwards(fit: Fit, bound: Bound) -> tuple[Bound, dict[str, float]]:
+def _at_optimum(fit: Fit, stock: Stock) -> dict[str, Array]:
+    """The `_targets` of this stock's optimum that is nearest to the posterior."""
+    start = {name: np.median(draws, axis=0) for name, draws in fit.values().items()}
+    return _targets(mle(stock, 1, starts=1, start=start, errors=False))
+
+
+def _moved_outwards(
+    fit: Fit, bound: Bound, unmoved: Callable[[], dict[str, Array]]
+) -> tuple[Bound, dict[str, float]]:
     """The bound, moved out by a share of the prior's range, and how that changes the optimum."""
     stock, old = fit.stock, fit.stock.parameters.get(bound.name)
     if old is None or stock.is_state_space or fit.added_terms:
@@ -119,12 +129,9 @@ def _moved_outwards(fit: Fit, bound: Bound) -> tuple[Bound, dict[str, float]]:
     moved = bound.limit + (move if upper else -move)
     limits[upper] = moved if bound.limit * moved > 0 else bound.limit / 2
     new = {"bounds": limits, "prior": None if isinstance(old.prior, Uniform) else old.prior}
-    start = {name: np.median(draws, axis=0) for name, draws in fit.values().items()}
     try:
-        wider = stock.with_changes({bound.name: dict(old) | new})
-        before, after = (
-            _targets(mle(one, 1, starts=1, start=start, errors=False)) for one in (stock, wider)
-        )
+        after = _at_optimum(fit, stock.with_changes({bound.name: dict(old) | new}))
+        before = unmoved()
     except InputError:  # the parameter means nothing out there
         return bound, {}
     with np.errstate(all="ignore"):
@@ -179,13 +186,13 @@ def with_bounds_checked(fit: Fit) -> Fit:
 
     targets = _targets(fit) if bounds else {}
     effective = np.nan_to_num(fit.diagnostics.min_ess_bulk) + 1
-    warnings, at_bound = [], False
+    warnings, at_bound, unmoved = [], False, cache(partial(_at_optimum, fit, fit.stock))
     for bound in bounds:
         changes = {key: bound.change(x) for key, x in targets.items() if bound.moves(x, effective)}
         at_bound |= bound.cuts_size or abs(changes.get(label, 0)) > _SETS_SIZE
         moved = bound
         if not changes and bound.near.mean() > _PILED:
-            moved, changes = _moved_outwards(fit, bound)
+            moved, changes = _moved_outwards(fit, bound, unmoved)
         if changes or bound.cuts_size:
             warnings.append(_warning(moved, changes))
     return replace(fit, size_at_bound=at_bound, warnings=(*fit.warnings, *warnings))

@@ -18,11 +18,11 @@ _RIDGES = (1000, 1000, 1000, 100, 100, 100)  # the ridge penalty of each short d
 CLOSE_ENOUGH = 1e-8  # the fall that one more Newton step would give
 
 
-def hessian(gradients: Gradients, x: Array, step: float = 1e-5) -> Array:
-    """By central differences of the exact gradient."""
+def hessian(gradients: Gradients, x: Array, step: float = 1e-5, rough: bool = False) -> Array:
+    """By central differences of the exact gradient, or if `rough` by one-sided ones."""
     moves = step * np.eye(len(x))
-    _, slopes = gradients(np.vstack([x + moves, x - moves]))
-    matrix = (slopes[: len(x)] - slopes[len(x) :]) / (2 * step)
+    _, slopes = gradients(np.vstack([x + moves, x if rough else x - moves]))
+    matrix = (slopes[: len(x)] - slopes[len(x) :]) / (step if rough else 2 * step)
     return np.nan_to_num((matrix + matrix.T) / 2, posinf=0, neginf=0)
 
 
@@ -102,7 +102,8 @@ def minimise(
             return Minimum(x, float(value), np.inf)
         # Far from the optimum a flat direction is no reason to leap along it.
         least = 1.0 if attempt < 2 else 1e-3
-        basis = chosen @ whitening(hessian(restricted, np.zeros(chosen.shape[1])), least)
+        curvature = hessian(restricted, np.zeros(chosen.shape[1]), rough=close_enough > 0.1)
+        basis = chosen @ whitening(curvature, least)
         remaining = float(np.sum((slope @ basis) ** 2) / 2)
         if attempt == _ROUNDS or remaining < close_enough or (attempt > 2 and last - value < 1e-9):
             break

@@ -49,11 +49,8 @@ class Search:
         self.coordinates = Coordinates(stock, sampling)
         self.population = population_of(stock, self.coordinates.free, sampling)
         self.penalties = objective(self.population)
-        self.tape = self.record({"total": sum(self.penalties.values())})
-        lowest = self.population.quantities["depletion"].min()
-        self._lowest = self.record(
-            {"depletion": lowest / self.population.quantities["depletion"][0]}
-        )
+        depletion, total = self.population.quantities["depletion"], sum(self.penalties.values())
+        self.tape = self.record({"total": total, "depletion": depletion, **self.penalties})
         self._values = self.record(self.coordinates.free)
 
     def record(self, outputs: Mapping[Any, Tensor]) -> Tape:
@@ -61,6 +58,11 @@ class Search:
 
     def values(self, x: Array) -> dict[str, Array]:
         return {name: value[0] for name, value in self._values.evaluate(x).items()}
+
+    def parts(self, x: Array) -> dict[tuple[str, str], float]:
+        """Of the objective, by component and fleet."""
+        found = self.tape.evaluate(x)
+        return {key: float(found[key][0]) for key in self.penalties}
 
     def jittered(
         self, values: Mapping[str, Array], size: float, rng: np.random.Generator
@@ -77,9 +79,10 @@ class Search:
             return x
         raised = [{**values, "log_r0": values["log_r0"] + step} for step in np.arange(0, 20, 0.25)]
         points = np.array([self.coordinates.pack(candidate) for candidate in raised])
-        healthy = self._lowest.evaluate(points)["depletion"] > _LOW_STATUS
-        tried = points[: np.argmax(healthy) + 1] if healthy.any() else points
-        return tried[np.argmin(np.nan_to_num(self.tape.evaluate(tried)["total"], nan=np.inf))]
+        found = self.tape.evaluate(points)
+        healthy = found["depletion"].min(axis=1) > _LOW_STATUS * found["depletion"][:, 0]
+        tried = found["total"][: np.argmax(healthy) + 1 if healthy.any() else None]
+        return points[np.argmin(np.nan_to_num(tried, nan=np.inf))]
 
     def run(self, values: Mapping[str, Array], staged: bool = True, **limits: float) -> Minimum:
         """With `staged`, the main parameters are fitted before the deviations move.
@@ -97,7 +100,7 @@ class Search:
     def require_finite(self, found: Minimum, start: Mapping[str, Array]) -> None:
         if math.isfinite(found.value):
             return
-        parts = self.record(self.penalties).evaluate(self.coordinates.pack(start))
+        parts = self.parts(self.coordinates.pack(start))
         bad = [" of ".join(filter(None, key)) for key, x in parts.items() if not np.isfinite(x)]
         raise InputError(
             f"the likelihood ({', '.join(bad) or 'its gradient'}) is not finite at the starting "

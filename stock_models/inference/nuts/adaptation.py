@@ -1,4 +1,6 @@
-"""Chooses the variables that the chains move in, and where they start."""
+"""Chooses the variables that the chains move in, where they start, and how they jump."""
+
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -8,12 +10,16 @@ from stock_models.inference.nuts import modes
 from stock_models.inference.nuts.chains import Chains, Draws, Runner
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.fallback import Function
-from stock_models.inference.nuts.metric import dispersed, estimate, laplace
-from stock_models.inference.nuts.reparameterisation import Reparameterisation, reparameterise
-from stock_models.inference.nuts.threads import by_rows
-from stock_models.inference.nuts.transforms import NaturalScale, Transform
+from stock_models.inference.nuts.jump_fitting import efficiency, fit_jumps
+from stock_models.inference.nuts.jumps import Jumps
+from stock_models.inference.nuts.metric import dispersed, estimate, laplace, narrowed
+from stock_models.inference.nuts.mode_transforms import NaturalScale, WeightedLogSum
+from stock_models.inference.nuts.reparameterisation import Reparameterisation, fit_splines
+from stock_models.inference.nuts.threads import by_rows, usable_cores
+from stock_models.inference.nuts.transforms import Invertible, Spline, Transform, inverse
 
-_MOST_LEARNT_FROM = 2000  # draws
+_FEWEST_LEARNT_FROM, _MOST_LEARNT_FROM = 200, 2000  # draws
+_SLOW_IN_WARMUP, _SLOW = 0.15, 0.25  # effective draws for each draw, below which a parameter jumps
 _UNIT_UNIFORM = -1.7, 1.7  # its sd is 1
 
 
@@ -31,7 +37,7 @@ def _gradients(target: Function, points: Array, runner: Runner) -> Array:
 class GivenVariables:
     """Variables that the caller has chosen, of which only the scales are learnt."""
 
-    has_mode, trapped = False, 0
+    has_mode, trapped, jumps = False, 0, None
 
     def __init__(
         self, density: Density, transform: Transform, chains: int, rng: np.random.Generator
@@ -58,53 +64,76 @@ class LearntVariables:
     """At first those of the Laplace approximation, and then learnt from the draws so far.
 
     Attributes:
-        variables, target, starts: For the next set of chains.
+        variables, target, starts, jumps: For the next set of chains.
         trapped: How many chains were moved from a mode of negligible probability.
     """
 
     def __init__(
         self, density: Density, runner: Runner, chains: int, rng: np.random.Generator
     ) -> None:
-        self._density, self._plain, self._rng = density, density.target(), rng
-        self._laplace, self.has_mode = laplace(self._plain, density.start, runner.deadline)
-        self._scale, self._guess = NaturalScale.fit(self._plain, self._laplace, density.bounded)
-        self._scaled = density.target(self._scale) if len(self._scale.at) else self._plain
-        self.variables = Reparameterisation(self._guess.basis, (self._scale,))
+        self._density, self._plain, self._rng = density, density.plain, rng
+        at_mode, self.has_mode = laplace(self._plain, density.start, runner.deadline)
+
+        def plain(points: Array) -> Array:
+            return self._plain.evaluate(points)["target"]
+
+        total = WeightedLogSum.fit(plain, at_mode, density.vectors)
+        straight = total.through(plain) if total else plain
+        self._laplace = narrowed(straight, at_mode)
+        scale, self._guess = NaturalScale.fit(straight, self._laplace, density.bounded)
+        self._fixed: tuple[Invertible, ...] = (total, scale) if total else (scale,)
+        self.variables = Reparameterisation(self._guess.basis, self._fixed)
+        self._scaled = density.target(self.variables) if total or scale.at else self._plain
         self.target, centre, self.trapped = self._scaled, self._guess.centre, 0
         steps = rng.uniform(*_UNIT_UNIFORM, (chains, len(centre))) @ self._guess.basis.T
         self.starts = np.array([dispersed(self.target, centre, step) for step in steps])
+        self.jumps: Jumps | None = None
+        self._slow: list[int] = []
         self._evidence: list[modes.Run] = []
         self._seen = np.empty((0, len(centre) + 1))  # each point, and the power of its density
 
     def learn(
         self, chains: Chains, draws: Draws, shape: bool, lost: modes.Region | None = None
     ) -> None:
-        """A metric and, with `shape`, transforms too.
+        """A metric and, with `shape`, splines and jumps too.
 
         Each chain goes on from where it is, unless it is trapped. One goes to a lost region.
         """
         self._evidence.append(run := modes.Run.of(draws, chains.power))
         trapped = modes.trapped(self._plain, run, self._laplace) if shape else []
         self.trapped += len(trapped)
-        starts, free = run.points[:, -1].copy(), np.concatenate(np.delete(run.points, trapped, 0))
-        starts[trapped] = self._rng.choice(free, len(trapped))
+        starts, free = run.points[:, -1].copy(), np.delete(run.points, trapped, 0)
+        starts[trapped] = self._rng.choice(rows := np.concatenate(free), len(trapped))
         if lost:
             starts[0] = self._rng.choice(lost.points)
-        seen = np.vstack([self._seen, np.c_[free, np.full(len(free), run.power)]])
+        seen = np.vstack([self._seen, np.c_[rows, np.full(len(rows), run.power)]])
         thinned = seen[:: 1 + len(seen) // (_MOST_LEARNT_FROM + 1)]
-        points = self._scale.inverse(np.vstack([starts, thinned[:, :-1]]))
+        points = inverse(self._fixed, np.vstack([starts, thinned[:, :-1]]))
         powers = np.r_[np.full(len(starts), run.power), thinned[:, -1]]
-        gradients = powers[:, None] * _gradients(self._scaled, points, chains.runner)
-        if shape:
-            self._seen = seen
-            learnt, points = reparameterise(points, gradients, self._guess, self._density.vectors)
-        else:
-            learnt = Reparameterisation(estimate(points, gradients, self._guess, 20).basis)
-        self.variables = Reparameterisation(learnt.basis, (self._scale, *learnt.transforms))
-        self.target = self._density.target(self.variables) if learnt.transforms else self._scaled
-        self.starts = points[: len(starts)]
+        gradients = powers[:, None] * (slopes := _gradients(self._scaled, points, chains.runner))
+        metric, splines = estimate(points, gradients, self._guess, 20), list[Spline]()
+        self._seen = seen if shape else self._seen
+        if shape and len(np.unique(points[:, 0])) >= _FEWEST_LEARNT_FROM:
+            slow = [lost.entry] if lost else []
+            slow += self._slowest(free, _SLOW_IN_WARMUP if "position" in draws else _SLOW)
+            self._slow = [*dict.fromkeys(slow + self._slow)]
+            with ThreadPoolExecutor(chains.runner.cores or usable_cores()) as pool:
+                given = self._scaled, points, slopes, metric, self._slow, self._rng
+                fitting = pool.submit(fit_jumps, *given)
+                splines, metric = pool.submit(fit_splines, points, gradients, metric).result()
+            jumps = fitting.result()
+            self.jumps = Jumps(jumps, self._scaled, self._fixed, splines) if jumps else None
+        self.variables = Reparameterisation(metric.basis, (*self._fixed, *splines))
+        self.target = self._density.target(self.variables) if splines else self._scaled
+        self.starts = np.array([inverse(splines, point) for point in points[: len(starts)]])
+
+    def _slowest(self, points: Array, limit: float) -> list[int]:
+        """The worst first. A vector's many entries are often slow by chance, so they count less."""
+        found = efficiency(points)
+        found[[i for vector in self._density.vectors for i in vector]] *= 2.5
+        return [int(i) for i in np.argsort(found) if found[i] < limit]
 
     def lost_region(self, draws: Draws) -> modes.Region | None:
         """One that any draws so far have found, and that these miss."""
         runs = [*self._evidence, modes.Run.of(draws, 1)]
-        return modes.lost_region(self._density.tape, runs, self._laplace)
+        return modes.lost_region(self._plain, runs, self._laplace)

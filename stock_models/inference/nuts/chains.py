@@ -3,8 +3,8 @@
 A block depends only on its seed and on the chains' positions, metric and step size. So the draws
 are the same on any number of cores, and the chains can be saved and taken up again.
 
-NUTS is reversible, so a chain's past is as good a run of NUTS as its future. Each chain therefore
-grows both ways from where its tuning ended, on two cores, and the first half is read backwards.
+NUTS and the jumps are reversible, so a chain's past is as good a run as its future. Each chain
+therefore grows both ways from where its tuning ended, on two cores, and one half is read backwards.
 """
 
 import time
@@ -18,6 +18,7 @@ from stock_models.arrays import Array
 from stock_models.inference.nuts import trajectory as nuts
 from stock_models.inference.nuts.checkpoint import Checkpoint
 from stock_models.inference.nuts.fallback import Function
+from stock_models.inference.nuts.jumps import Jumps
 from stock_models.inference.nuts.progress import Progress
 from stock_models.inference.nuts.reparameterisation import Reparameterisation
 from stock_models.inference.nuts.threads import usable_cores
@@ -60,6 +61,7 @@ class Chains:
         target: `Density.target` in the `variables`.
         seed: The fit's, and the number of this set of chains.
         positions: Of each chain, or once `split` of its later half and then of its earlier.
+        jumps: Made before every second transition.
     """
 
     target: Function
@@ -72,6 +74,7 @@ class Chains:
     power: float = 1.0
     max_depth: int = 10
     blocks: int = 0
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         self.count, self._made, self._stopped = len(self.positions), list[Draws](), False
@@ -85,10 +88,15 @@ class Chains:
         path[0], path[0, nuts.OUTPUTS] = 0, np.nan
         states, reports = np.empty((count, *shape)), np.zeros((count, nuts.REPORTED))
         steps = np.empty(count)
+        jump = self.jumps.mover(count // 2, rng) if self.jumps and count > 1 else None
         with self.target.callback(start, basis) as addresses:
             for i, report in enumerate(reports):
                 if self._stopped or time.monotonic() > self.runner.deadline:
                     raise OutOfTimeError
+                point = path[0, nuts.OUTPUTS, nuts.POINT :]
+                if jump and i % 2 and (y := jump(i // 2, point)) is not None:
+                    path[0, nuts.POSITION, :size] = self.variables.whitening @ (y - start)
+                    path[0, nuts.OUTPUTS] = np.nan
                 path[0, nuts.MOMENTUM, :size] = rng.standard_normal(size) / self.power**0.5
                 jittered, uniforms = step * rng.uniform(0.85, 1.15), rng.random((len(path), 3))
                 nuts.transition((*addresses, self.power), path, spare, jittered, uniforms, report)
@@ -123,6 +131,7 @@ class Chains:
 
         numbers = [*self.seed, self.blocks, count, self.step_size, self.target_accept, self.power]
         inputs = self.positions, self.variables.basis, *self.target.gradient(self.positions[0])
+        numbers += [x.shift.sum() + x.mixture.means.sum() for x in self.jumps or ()]
         found, saved = self.runner.checkpoint.recall(draw, numbers, *inputs)
         self.runner.progress.advance(saved * found["logp"].size, timed=False)
         self.runner.gradients += int(found["n_steps"].sum())

@@ -72,7 +72,7 @@ class Density:
             [pt.add(pt.zeros(()), *(term.sum() for term in part)) for part in (terms, steep)]
         )
         # Every run shares these graphs, so that what PyTensor must compile is compiled once.
-        self._log_jacobian = pt.dscalar()
+        self._log_jacobian, self._functions = pt.dscalar(), dict[Any, Function]()
         self._target = self.relaxed + self._log_jacobian
         self._exact = self.relaxed + self.penalty
         self._point = pt.concatenate([value.ravel() for value in self.shapes])
@@ -107,6 +107,11 @@ class Density:
     def tape(self) -> Function:
         """The whole log density."""
         return record(self.shapes, {"log_density": self._exact})
+
+    @cached_property
+    def plain(self) -> Function:
+        """The `target` with no transform."""
+        return self.target()
 
     def target(self, transform: Transform | None = None) -> Function:
         """What NUTS follows: the relaxed density in the transform's variables.
@@ -168,8 +173,10 @@ class Density:
     def _evaluate(
         self, outputs: Mapping[Any, Tensor], points: Array, cores: int | None
     ) -> dict[Any, Array]:
-        graphs = self._by_values(list(outputs.values()))
-        function = record(self.shapes, dict(zip(outputs, graphs, strict=True)))
+        if (key := tuple(outputs.items())) not in self._functions:
+            graphs = self._by_values(list(outputs.values()))
+            self._functions[key] = record(self.shapes, dict(zip(outputs, graphs, strict=True)))
+        function = self._functions[key]
         return by_rows(lambda rows: function.copy().evaluate(rows), points, cores)
 
     def _groups(
@@ -196,15 +203,18 @@ class Density:
         """On their own scales."""
         return self._groups({"": {rv.name: rv for rv in self.model.free_RVs}}, points, 1)[""]
 
-    def groups(self, points: Array, cores: int | None = None) -> dict[str, xr.Dataset]:
-        """ArviZ's `posterior`, `log_prior`, `log_likelihood` and `observed_data`."""
+    @cached_property
+    def _members(self) -> dict[str, dict[str, Tensor]]:
         model = self.model
-        members = {
+        return {
             "posterior": {x.name: x for x in [*model.free_RVs, *model.deterministics]},
             "log_prior": self._log_densities(model.free_RVs),
             "log_likelihood": self._log_densities(model.observed_RVs),
         }
-        groups = self._groups(members, points, cores)
+
+    def groups(self, points: Array, cores: int | None = None) -> dict[str, xr.Dataset]:
+        """ArviZ's `posterior`, `log_prior`, `log_likelihood` and `observed_data`."""
+        model, groups = self.model, self._groups(self._members, points, cores)
         if observed := {rv.name: model.rvs_to_values[rv] for rv in model.observed_RVs}:
             data = self._groups({"": observed}, points[:1, :1], 1)[""]
             groups["observed_data"] = data.isel(chain=0, draw=0, drop=True)

@@ -1,5 +1,6 @@
 """Normal approximations to a posterior, which serve NUTS as its metric (inverse mass matrix)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from stock_models.inference.nuts.fallback import Function
 _LEAST_CURVATURE = 0.1
 NEAR_THE_MODE = 0.3  # in log density: near enough to start from
 
+type LogDensity = Callable[[Array], Array]  # at each row
+
 
 @dataclass(frozen=True)
 class Metric:
@@ -21,7 +24,7 @@ class Metric:
 
     def standardised(self, points: Array) -> Array:
         """The ``z`` of each row."""
-        return np.linalg.solve(self.basis, (points - self.centre).T).T
+        return (points - self.centre) @ np.linalg.inv(self.basis).T
 
 
 def _objective(density: Function) -> Gradients:
@@ -39,15 +42,16 @@ def conditional_mode(density: Function, start: Array, moving: Array) -> tuple[Ar
         return mode, density.gradient(mode)[1], np.diag(hessian(_objective(density), mode))
 
 
-def _narrowed(density: Function, centre: Array, basis: Array) -> Array:
-    """The basis, shortened wherever the density falls far faster than its curvature foretold."""
-    peak, wide = density.gradient(centre)[0], np.arange(len(centre))
+def narrowed(density: LogDensity, metric: Metric) -> Metric:
+    """Shortened wherever the density falls far faster than its curvature foretold."""
+    centre, basis = metric.centre, metric.basis.copy()
+    (peak,), wide = density(centre[None]), np.arange(len(centre))
     for _ in range(20):
-        sides = [density.evaluate(centre + sign * basis.T[wide])["target"] for sign in (1, -1)]
+        sides = [density(centre + sign * basis.T[wide]) for sign in (1, -1)]
         if not len(wide := wide[~(peak - np.mean(sides, axis=0) < 2)]):
             break
         basis[:, wide] /= 2
-    return basis
+    return Metric(centre, basis)
 
 
 def laplace(density: Function, start: Array, deadline: float = np.inf) -> tuple[Metric, bool]:
@@ -59,14 +63,12 @@ def laplace(density: Function, start: Array, deadline: float = np.inf) -> tuple[
     objective = _objective(density)
     with np.errstate(all="ignore"):
         mode = minimise(objective, start, close_enough=NEAR_THE_MODE, deadline=deadline)
-        first, last = hessian(objective, start), hessian(objective, mode.x)
+        first, last = hessian(objective, start, rough=True), hessian(objective, mode.x)
     # A search that runs down a funnel ends where the curvature has exploded, and is not done.
     growth = np.abs(last).max() / max(np.abs(first).max(), 1)
     has_mode = bool(growth < (1e10 if mode.remaining < 1 else 1e4))
     centre, curvature = (mode.x, last) if has_mode else (start, first)
-    return Metric(
-        centre, _narrowed(density, centre, whitening(curvature, _LEAST_CURVATURE))
-    ), has_mode
+    return Metric(centre, whitening(curvature, _LEAST_CURVATURE)), has_mode
 
 
 def dispersed(density: Function, centre: Array, step: Array) -> Array:

@@ -69,13 +69,14 @@ class Region:
     """`points` are the draws made in it, `share` its probability, `visits` the final chains'.
 
     The columns of `outwards` point towards it: along one parameter, and along the regression of
-    the others on that one.
+    the others on that one. `entry` is the parameter in which it lies furthest out.
     """
 
     points: Array
     share: float
     visits: int
     outwards: Array
+    entry: int
 
 
 def _visits(distances: Array, depth: float) -> int:
@@ -116,7 +117,8 @@ def _candidates(points: Array, run: Run) -> list[Region]:
                 regression = (ours[..., i].ravel() @ standard) * sd
                 axis = np.eye(len(sd))[i] if i < len(sd) else regression
                 outwards = np.sign(unit[i]) * np.column_stack([axis, regression])
-                found.append(Region(run.points[inside], float(share), visits, outwards))
+                entry = int(np.median(distances[inside, : len(sd)], axis=0).argmax())
+                found.append(Region(run.points[inside], float(share), visits, outwards, entry))
     return found
 
 

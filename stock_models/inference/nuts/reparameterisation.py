@@ -1,26 +1,18 @@
 """Learns, from earlier draws, variables in which a posterior is nearly a standard normal."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
 
 from stock_models.arrays import Array, Tensor
 from stock_models.inference.nuts.metric import Metric, estimate
-from stock_models.inference.nuts.transforms import (
-    LogSum,
-    Spline,
-    Transform,
-    WarmupDraws,
-    log_sum_excess,
-)
+from stock_models.inference.nuts.transforms import Spline, Transform, WarmupDraws
 
-_MOST_TRANSFORMS = 12  # of each kind
+_MOST_SPLINES = 12
 _LEAST_GAIN = 0.3  # in Fisher divergence
 _CANDIDATES = 3  # fitted at each turn
-_RUN_LENGTHS = range(3, 8)
 
 
 @dataclass(frozen=True)
@@ -33,6 +25,10 @@ class Reparameterisation:
     basis: Array
     transforms: tuple[Transform, ...] = ()
 
+    @cached_property
+    def whitening(self) -> Array:
+        return np.linalg.inv(self.basis)
+
     def forward(self, y: Tensor) -> tuple[Tensor, Tensor]:
         """The model's point, and the log of the Jacobian."""
         total = pt.zeros(())
@@ -42,74 +38,42 @@ class Reparameterisation:
         return y, total
 
 
-def _standardised(points: Array, gradients: Array, guess: Metric, weight: float) -> WarmupDraws:
-    metric = estimate(points, gradients, guess, weight)
+def _standardised(points: Array, gradients: Array, metric: Metric) -> WarmupDraws:
     return WarmupDraws(metric, metric.standardised(points), gradients @ metric.basis)
 
 
-def _curvature_explained(draws: WarmupDraws, places: Sequence[int | slice]) -> Array:
-    """How much of the ridge's curve a transform at each index, or run, could account for."""
-    points, parts = draws.points, []
-    for place in places:
-        x = points[:, place]
-        if isinstance(place, slice):
-            parts.append(log_sum_excess(x))
-        else:
-            t = (x - x.mean()) / x.std()
-            parts += [np.hypot(t, 1), t * np.hypot(t, 1)]
-    linear = np.linalg.qr(np.column_stack([np.ones(len(points)), draws.z]))[0]
-    curved = np.column_stack(parts)
-    curved -= linear @ (linear.T @ curved)
-    ridge = draws.ridge @ np.linalg.cholesky(draws.information)
-    return (((curved / curved.std(axis=0)).T @ ridge) ** 2).reshape(len(places), -1).sum(axis=1)
+def _curvature_explained(draws: WarmupDraws, entries: list[int]) -> Array:
+    """How much of the ridge's curve a spline of each entry could account for."""
+    x = draws.points.T[entries]
+    t = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
+    curved = np.array([bend := np.sqrt(1 + t * t), t * bend])
+    linear = np.column_stack([np.ones(len(draws.z)), draws.z])
+    curved -= curved @ linear @ np.linalg.inv(linear.T @ linear) @ linear.T
+    explained = curved @ draws.ridge @ np.linalg.cholesky(draws.information)
+    return (np.vecdot(explained, explained) / np.vecdot(curved, curved)).sum(axis=0)
 
 
-def _runs(means: Array, vectors: Sequence[range]) -> list[slice]:
-    """Those with a peak inside them and none higher beside them.
+def fit_splines(points: Array, gradients: Array, metric: Metric) -> tuple[list[Spline], Metric]:
+    """By forward selection, for as long as they help; and the metric in their variables.
 
-    A strong cohort may give way to the neighbours on either side, too rarely for a warm-up to see.
+    `gradients` are those of the log density at the draws `points`, and `metric` is theirs.
     """
-    return [
-        slice(i, i + n)
-        for vector in vectors
-        for n in _RUN_LENGTHS
-        for i in vector[: 1 - n]
-        if means[i + 1 : i + n - 1].max()
-        == means[max(i - 1, vector.start) : min(i + n + 1, vector.stop)].max()
-    ]
-
-
-def _select(
-    draws: WarmupDraws, kind: type[Spline | LogSum], places: list[Any]
-) -> tuple[list[Transform], WarmupDraws]:
-    """Forward selection of transforms of one kind, for as long as they help."""
-    chosen: list[Transform] = []
-    while places and len(chosen) < _MOST_TRANSFORMS:
-        tried = [places[i] for i in np.argsort(-_curvature_explained(draws, places))[:_CANDIDATES]]
-        found = [kind.fit(draws, place) for place in tried]
+    draws, chosen = _standardised(points, gradients, metric), list[Spline]()
+    entries = list(range(points.shape[1]))
+    if len(np.unique(points[:, 0])) < 2 * len(entries):
+        return [], metric
+    while entries and len(chosen) < _MOST_SPLINES:
+        tried = [
+            entries[i] for i in np.argsort(-_curvature_explained(draws, entries))[:_CANDIDATES]
+        ]
+        found = [Spline.fit(draws, entry) for entry in tried]
         gains = np.nan_to_num([draws.fisher_divergence - new.fisher_divergence for _, new in found])
         if gains.max() < _LEAST_GAIN:
             break
-        useless = [place for place, gain in zip(tried, gains, strict=True) if gain < _LEAST_GAIN]
-        places = [place for place in places if place not in useless]
-        transform, new = found[np.argmax(gains)]
-        chosen.append(transform)
-        gradients = np.linalg.solve(new.metric.basis.T, new.gradients.T).T
-        draws = _standardised(new.points, gradients, new.metric, weight=5)
-    return chosen, draws
-
-
-def reparameterise(
-    points: Array, gradients: Array, guess: Metric, vectors: Sequence[range]
-) -> tuple[Reparameterisation, Array]:
-    """From draws and the log density's gradients at them: a reparameterisation, and their ``y``.
-
-    `vectors` says where the entries are in an order, such as by year.
-    """
-    draws, size = _standardised(points, gradients, guess, weight=20), points.shape[1]
-    transforms: list[Transform] = []
-    if len(np.unique(points[:, 0])) >= max(200, 2 * size):
-        sums, draws = _select(draws, LogSum, _runs(points.mean(axis=0), vectors))
-        splines, draws = _select(draws, Spline, list(range(size)))
-        transforms = sums + splines
-    return Reparameterisation(draws.metric.basis, tuple(transforms)), draws.points
+        useless = [entry for entry, gain in zip(tried, gains, strict=True) if gain < _LEAST_GAIN]
+        entries = [entry for entry in entries if entry not in useless]
+        spline, new = found[np.argmax(gains)]
+        chosen.append(spline)
+        gradients = new.gradients @ np.linalg.inv(new.metric.basis)
+        draws = _standardised(new.points, gradients, estimate(new.points, gradients, new.metric))
+    return chosen, draws.metric

@@ -13,6 +13,7 @@ from stock_models.inference.nuts.adaptation import GivenVariables, LearntVariabl
 from stock_models.inference.nuts.chains import Chains, Draws, OutOfTimeError, Runner
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.judging import Judge
+from stock_models.inference.nuts.jump_fitting import efficiency
 from stock_models.inference.nuts.transforms import Transform
 
 DRAWS, TUNE = 1000, 500
@@ -23,7 +24,8 @@ _ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.97
 _WARMUP_POWER, _FIRST_POWER_IF_SMALL = 0.65, 0.45
 _LEAST_TUNE_FOR_METRIC, _LEAST_TUNE_FOR_SHAPE = 50, 200
 _MOST_DRAWS, _FEWEST_DRAWS, _CHECK_EVERY = 8000, 10, 250  # of each chain
-_MOST_RESTARTS = 2
+_MOST_RESTARTS = 3
+_TOO_SLOW = 0.06  # effective draws for each draw, below which the chains start again at once
 
 
 @dataclass(frozen=True)
@@ -101,17 +103,21 @@ class Schedule:
             allowed = checks.MAX_DIVERGENT_SHARE * chains.count * max(goal, DRAWS)
             if self._restarts and draws["diverging"].sum() > allowed:
                 return "divergences"
-            if mends and count > _CHECK_EVERY and modes.are_apart(draws["point"]):
+            apart = mends and modes.are_apart(draws["point"])
+            if apart and count > _CHECK_EVERY:
                 again = any(earlier["reason"] == "separate modes" for earlier in self.discarded)
                 return self._judged(draws) if again or not self._restarts else "separate modes"
+            learns = self._restarts and not self.settings.transform
             if count < goal:
+                first = learns and count == _CHECK_EVERY and not apart
+                if first and efficiency(draws["point"]).min() < _TOO_SLOW:
+                    return "slow mixing"
                 continue
             found = self._judged(draws)
             if found.converged or not mends or found.divergences > allowed:
                 return found
             needed = count * self._shortfall(found)
-            learns = self._restarts and not self.settings.transform
-            if learns and needed > 2 * count + DRAWS:
+            if learns and needed > count + DRAWS * (1 + len(self.discarded) / 2):
                 return "lost region" if found.lost_region else "slow mixing"
             if count == _MOST_DRAWS or needed > 3 * _MOST_DRAWS:
                 return found
@@ -132,7 +138,7 @@ class Schedule:
         now, seed = self.adaptation, (self.settings.seed, len(self.sets))
         step = self.sets[-1].step_size if self.sets else len(self.density.start) ** -0.25
         given = now.target, now.variables, self.runner, seed, now.starts, step, self._accept
-        self.sets.append(Chains(*given, **options))
+        self.sets.append(Chains(*given, jumps=now.jumps, **options))
         return self.sets[-1]
 
     def _judged(self, draws: Draws) -> Diagnostics:

@@ -2,18 +2,38 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import xarray as xr
 
+from stock_models.arrays import Tensor
 from stock_models.inference.nuts.chains import Chains, Runner
 from stock_models.inference.nuts.density import Density
+from stock_models.inference.nuts.jumps import Jump, Jumps
+from stock_models.inference.nuts.mixture import Mixture
+from stock_models.inference.nuts.mode_transforms import NaturalScale, WeightedLogSum
 from stock_models.inference.nuts.reparameterisation import Reparameterisation
-from stock_models.inference.nuts.transforms import LogSum, NaturalScale, Spline, Transform
+from stock_models.inference.nuts.transforms import Invertible, Spline, Transform
 
 GROUP = "sampler"
+_JUMP_ARRAYS = ("shift", "weights", "means", "whitenings")
+
+
+@dataclass(frozen=True)
+class _LogSum:
+    """Only older files have it: ``x = y - log(sum(exp(y - mean(y))))`` over a run of entries."""
+
+    start: int
+    stop: int
+
+    def forward(self, y: Tensor) -> tuple[Tensor, Tensor]:
+        run = y[self.start : self.stop]
+        about_mean = run - run.sum() / float(self.stop - self.start)
+        return run.set(run - pt.log(pt.exp(about_mean).sum())), pt.zeros(())
 
 
 def to_group(density: Density, chains: Chains, **record: Any) -> xr.Dataset:
@@ -29,13 +49,18 @@ def to_group(density: Density, chains: Chains, **record: Any) -> xr.Dataset:
         "logp": ("chain", chains.target.evaluate(positions)["logp"]),
         **{f"spline_{i}": (["term", "variable"], t.coefficients) for i, t in enumerate(splines)},
     }
+    for i, jump in enumerate(chains.jumps or ()):
+        for name, x in zip(_JUMP_ARRAYS, (jump.shift, *astuple(jump.mixture)), strict=True):
+            arrays[f"jump_{i}_{name}"] = [f"jump_{i}_{name}_{axis}" for axis in range(x.ndim)], x
     record |= {
         "seed": chains.seed,
         "target_accept": chains.target_accept,
         "relax": density.relax,
         "centring": {name: np.asarray(x).tolist() for name, x in density.centring.items()},
-        "natural": [[t.at, t.widths] for t in transforms if isinstance(t, NaturalScale)],
-        "sums": [[t.run.start, t.run.stop] for t in transforms if isinstance(t, LogSum)],
+        "totals": [astuple(t) for t in transforms if isinstance(t, WeightedLogSum)],
+        "natural": [astuple(t) for t in transforms if isinstance(t, NaturalScale)],
+        "sums": [astuple(t) for t in transforms if isinstance(t, _LogSum)],
+        "jumps": [[jump.at.tolist(), jump.tries] for jump in chains.jumps or ()],
         "splines": [[t.index, t.mean, t.sd] for t in splines],
     }
     return xr.Dataset(arrays, {"chain": range(chains.count)}, {"record": json.dumps(record)})
@@ -58,11 +83,14 @@ def from_group(
     density = Density(model, relax=record["relax"], centring=record["centring"])
     if group.sizes["variable"] != len(density.start):
         return None
+    fixed: list[Invertible] = [WeightedLogSum(*fields) for fields in record.get("totals", [])]
+    fixed += [NaturalScale(*fields) for fields in record.get("natural", [])]
+    splines = [
+        Spline(index, mean, sd, arrays[f"spline_{i}"])
+        for i, (index, mean, sd) in enumerate(record["splines"])
+    ]
     transforms: list[Transform] = [transform(density)] if transform else []
-    transforms += [NaturalScale(*fields) for fields in record.get("natural", [])]
-    transforms += [LogSum(slice(*run)) for run in record["sums"]]
-    for i, (index, mean, sd) in enumerate(record["splines"]):
-        transforms.append(Spline(index, mean, sd, arrays[f"spline_{i}"]))
+    transforms += [*fixed, *(_LogSum(*run) for run in record["sums"]), *splines]
     # In older files each chain has its own scales, step size and count of blocks.
     basis = arrays["basis"] * np.mean(arrays.get("scales", [1.0]), axis=0)
     step, blocks = float(np.median(arrays["step_size"])), int(arrays["blocks"].max())
@@ -70,5 +98,12 @@ def from_group(
     target, seed = density.target(variables), tuple(record["seed"])
     if not np.allclose(target.evaluate(positions)["logp"], arrays["logp"], rtol=0, atol=1e-4):
         return None
-    accept = record["target_accept"]
-    return density, Chains(target, variables, runner, seed, positions, step, accept, blocks=blocks)
+    accept, members = record["target_accept"], []
+    chains = Chains(target, variables, runner, seed, positions, step, accept, blocks=blocks)
+    for i, (at, tries) in enumerate(record.get("jumps", [])):
+        shift, *mixture = (arrays[f"jump_{i}_{name}"] for name in _JUMP_ARRAYS)
+        members.append(Jump(np.array(at), Mixture(*mixture), shift, tries))
+    if members:
+        scaled = density.target(Reparameterisation(basis, tuple(fixed)))
+        chains.jumps = Jumps(members, scaled, fixed, splines)
+    return density, chains

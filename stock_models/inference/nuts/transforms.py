@@ -3,6 +3,7 @@
 Their Jacobians are counted, so the posterior is the same however well or badly they were fitted.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -12,14 +13,12 @@ import pytensor.tensor as pt
 from scipy import optimize, special
 
 from stock_models.arrays import Array, Tensor
-from stock_models.inference.nuts.fallback import Function
 from stock_models.inference.nuts.metric import Metric, clipped, covariance
 
 _KNOTS, _SHARPNESS = np.arange(-2.0, 3.0), 2.0  # of the splines, in sds
 _RIDGE_PENALTY = np.diag([0, 0, *[0.3] * len(_KNOTS)])
-_ROUGHNESS_PENALTY = 2.0
+_ROUGHNESS = 2 * np.diff(np.eye(len(_RIDGE_PENALTY))[1:], axis=0)  # the changes in log slope
 _GRID = np.linspace(-12, 12, 961)
-_EDGE = 0.3  # how far from a bound the natural scale starts to bend, in sds
 
 
 class Transform(Protocol):
@@ -27,52 +26,15 @@ class Transform(Protocol):
         """The model's unconstrained point for the sampler's `y`, and the log of the Jacobian."""
 
 
-@dataclass(frozen=True)
-class NaturalScale:
-    """Undoes the logit of parameters with two bounds, except close to the bounds.
+class Invertible(Transform, Protocol):
+    def inverse(self, points: Array, /) -> Array:
+        """The sampler's `y` for the model's point."""
 
-    The logit turns the approach to a bound into a long tail, and bends any ridge that leads there.
-    Here a parameter's share of its range is ``w (softplus(y / w) - softplus((y - 1) / w))``, which
-    is ``y`` itself except within about ``w`` of 0 and 1. `widths` has the ``w`` of each of `at`.
-    """
 
-    at: list[int]
-    widths: list[float]
-
-    def forward(self, y: Tensor) -> tuple[Tensor, Tensor]:
-        if not self.at:
-            return y, pt.zeros(())
-        w = np.array(self.widths)
-        low, high = y[self.at] / w, (y[self.at] - 1) / w
-        before, beyond = pt.softplus(-low), pt.softplus(high)
-        share, rest = pt.log(pt.softplus(low) - beyond), pt.log(pt.softplus(-high) - before)
-        log_slopes = np.log(-np.expm1(-1 / w) / w**2) - before - beyond - share - rest
-        return y[self.at].set(share - rest), log_slopes.sum()
-
-    def inverse(self, points: Array) -> Array:
-        y, w = points.copy(), np.array(self.widths)
-        share, rest = (special.expit(sign * points[..., self.at]) / w for sign in (1, -1))
-        y[..., self.at] = w * (share + np.log(np.expm1(-share) / np.expm1(-rest)))
-        return y
-
-    @staticmethod
-    def fit(density: Function, laplace: Metric, at: list[int]) -> tuple["NaturalScale", Metric]:
-        """The transform of those entries that suit it, and the approximation in its variables.
-
-        Near a bound the logit is a log. That suits a parameter whose log is symmetrical, whereas
-        one that is normal on its own scale has a log with a heavier tail towards the bound.
-        """
-        centre, basis = laplace.centre, laplace.basis
-        if not at:
-            return NaturalScale([], []), laplace
-        sd, share = np.linalg.norm(basis[at], axis=1), special.expit(centre[at])
-        moves = 2 * (np.sign(centre[at]) / sd)[:, None] * (basis[at] @ basis.T)
-        towards, away = np.split(density.gradients(centre + np.vstack([moves, -moves]))[0], 2)
-        edge = share * (1 - share)
-        suits = (edge > 0.16) | ((towards > away + 2.5 * sd) & (edge > 1e-8))
-        scale = NaturalScale(np.compress(suits, at).tolist(), (_EDGE * edge * sd)[suits].tolist())
-        slopes = (scale.inverse(centre + 1e-4) - scale.inverse(centre - 1e-4)) / 2e-4
-        return scale, Metric(scale.inverse(centre), slopes[:, None] * basis)
+def inverse(transforms: Iterable[Invertible], points: Array) -> Array:
+    for transform in transforms:
+        points = transform.inverse(points)
+    return points
 
 
 @dataclass(frozen=True)
@@ -83,7 +45,7 @@ class WarmupDraws:
     z: Array
     gradients: Array
 
-    @property
+    @cached_property
     def points(self) -> Array:
         return self.metric.centre + self.z @ self.metric.basis.T
 
@@ -102,7 +64,7 @@ class WarmupDraws:
     @cached_property
     def ridge(self) -> Array:
         """Each draw after a Newton step, which takes all those of a normal posterior to 0."""
-        return self.z + np.linalg.solve(self.information, clipped(self.gradients).T).T
+        return self.z + clipped(self.gradients) @ np.linalg.inv(self.information)
 
 
 def _spline_terms(t: Array) -> tuple[Array, Array, Array]:
@@ -116,12 +78,14 @@ def _spline_terms(t: Array) -> tuple[Array, Array, Array]:
     )
 
 
-_ON_GRID = _spline_terms(_GRID)[0]
+_ON_GRID, _RATES_ON_GRID, _CHANGES_ON_GRID = _spline_terms(_GRID)
 
 
 def _monotone(free: Array) -> Array:
     """The coefficients of an increasing spline, from its constant and the logs of its slopes."""
-    return np.concatenate([free[:1], np.diff(np.exp(free[1:].clip(-5, 5)), prepend=0)])
+    found = np.exp(np.minimum(np.maximum(free, -5), 5))
+    found[0], found[2:] = free[0], found[2:] - found[1:-1]
+    return found
 
 
 def _inverse(coefficients: Array, values: Array) -> Array:
@@ -161,6 +125,24 @@ class Spline:
         terms = pt.concatenate([pt.ones(1), t[None], pt.log(rise) / _SHARPNESS])
         return y + terms @ self.coefficients, pt.log(1 + own[1] + (1 - 1 / rise) @ own[2:])
 
+    @cached_property
+    def _own(self) -> tuple[Array, Array]:
+        """The coefficients of ``(x[index] - mean) / sd``, and its values on the grid."""
+        own = self.coefficients[:, self.index] / self.sd + np.eye(len(self.coefficients))[1]
+        return own, _ON_GRID @ own
+
+    def inverse(self, x: Array) -> Array:
+        """Of one point, by Newton's method."""
+        (own, on_grid), goal = self._own, (x[self.index] - self.mean) / self.sd
+        t = np.interp(goal, on_grid, _GRID)
+        for _ in range(20):
+            hinges = np.logaddexp(0, _SHARPNESS * (t - _KNOTS))
+            terms = np.concatenate([[1, t], hinges / _SHARPNESS])
+            if abs(error := terms @ own - goal) < 1e-9:
+                break
+            t -= error / (own[1] - np.expm1(-hinges) @ own[2:])
+        return x - terms @ self.coefficients
+
     @staticmethod
     def fit(draws: WarmupDraws, index: int) -> tuple["Spline", WarmupDraws]:
         """The transform of one parameter, and the draws in the new variables."""
@@ -170,29 +152,29 @@ class Spline:
         across = metric.basis[index] / sd
         along, values = across / (across @ across), z @ across
         others = draws.ridge - np.outer(draws.ridge @ across, along)
-        ranks = special.ndtri((np.argsort(np.argsort(values)) + 0.5) / len(values))
+        order, ranks = values.argsort(), special.ndtri((np.arange(len(z)) + 0.5) / len(z))
 
         # The spline first matches the parameter's quantiles, and then its gradients too.
-        at_ranks = _spline_terms(ranks)[0]
+        left, right = np.linalg.qr(_spline_terms(ranks)[0])
+        goal = (rising := values[order]) @ left
         free = optimize.least_squares(
-            lambda p: np.r_[at_ranks @ _monotone(p) - values, _ROUGHNESS_PENALTY * np.diff(p[1:])],
+            lambda p: np.concatenate([right @ _monotone(p) - goal, _ROUGHNESS @ p]),
             np.zeros(len(_RIDGE_PENALTY)),
+            ftol=1e-3,
         ).x
         terms, rates, _ = _spline_terms(_inverse(_monotone(free), values))
         indirect = ((rates @ _regression(terms, others)) * gradients).sum(axis=1) / (
             rates @ _monotone(free)
         )
-        marginal_gradient = gradients @ along + indirect
+        marginal_gradient = (gradients @ along + indirect)[order]
 
         def errors(p: Array) -> Array:
             own = _monotone(p)
-            t = _inverse(own, values)
-            rate, change = (part @ own for part in _spline_terms(t)[1:])
-            return np.r_[
-                t + rate * marginal_gradient + change / rate,
-                t - ranks,
-                _ROUGHNESS_PENALTY * np.diff(p[1:]),
-            ]
+            t = _inverse(own, rising)
+            rate = np.interp(t, _GRID, _RATES_ON_GRID @ own)
+            change = np.interp(t, _GRID, _CHANGES_ON_GRID @ own)
+            slopes = t + rate * marginal_gradient + change / rate
+            return np.concatenate([slopes, t - ranks, _ROUGHNESS @ p])
 
         own = _monotone(optimize.least_squares(errors, free, max_nfev=6).x)
         terms, rates, changes = _spline_terms(_inverse(own, values))
@@ -201,38 +183,4 @@ class Spline:
         spline = Spline(index, metric.centre[index], sd, coefficients @ metric.basis.T)
         return spline, WarmupDraws(
             metric, z - terms @ coefficients, gradients + np.outer(extra, across)
-        )
-
-
-def log_sum_excess(run: Array) -> Array:
-    """How far the log of the sum of each row's exponentials is above its mean."""
-    top = run.max(axis=1)
-    return np.log(np.exp(run - top[:, None]).sum(axis=1)) + top - run.mean(axis=1)
-
-
-@dataclass(frozen=True)
-class LogSum:
-    """Lets a run of entries trade with each other while their exponentials keep their sum.
-
-    Lengths tell how many fish some neighbouring cohorts hold, but not which is the strong one.
-    ``x = y - log(sum(exp(y - mean(y))))`` over the run, so the mean of ``y`` is the log of that
-    sum. The shift does not change ``y - mean(y)``, so the Jacobian is 1.
-    """
-
-    run: slice
-
-    def forward(self, y: Tensor) -> tuple[Tensor, Tensor]:
-        run = y[self.run]
-        about_mean = run - run.sum() / float(self.run.stop - self.run.start)
-        return y[self.run].set(run - pt.log(pt.exp(about_mean).sum())), pt.zeros(())
-
-    @staticmethod
-    def fit(draws: WarmupDraws, run: slice) -> tuple["LogSum", WarmupDraws]:
-        """The transform of one run, and the draws in the new variables."""
-        basis, entries = draws.metric.basis, draws.points[:, run]
-        up = np.linalg.solve(basis, np.eye(len(basis))[run].sum(axis=0))
-        rates = (special.softmax(entries, axis=1) - 1 / entries.shape[1]) @ basis[run]
-        gradients = draws.gradients - (draws.gradients @ up)[:, None] * rates
-        return LogSum(run), WarmupDraws(
-            draws.metric, draws.z + np.outer(log_sum_excess(entries), up), gradients
         )
