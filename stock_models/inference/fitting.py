@@ -11,7 +11,7 @@ import pymc as pm
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from stock_models.arrays import Array
+from stock_models.arrays import Array, Tensor
 from stock_models.errors import InputError
 from stock_models.inference import cautions, direct, extended_models, sampling
 from stock_models.inference.bounds.posterior import with_bounds_checked
@@ -29,22 +29,43 @@ from stock_models.inference.results import Fit
 from stock_models.inference.sampling import sample, saved_seed
 from stock_models.model.bayesian import build_model
 from stock_models.model.parameters.defaults import complete
+from stock_models.model.parameters.estimated import (
+    RECRUITMENT_DEVIATION,
+    free_parameters,
+    variable_name,
+)
+from stock_models.model.population.feedback import log_curve_shares
 from stock_models.spec.stock import Stock
 
 # Each is checked through its sum over fleets, or is fixed by the data.
 _UNCHECKED = ("fishing_mortality_by_fleet", "fishing_mortality_by_season", "catch_taken")
 _FOR_LONG_FITS = ("max_time", "checkpoint", "resume")
+_STRONG_FEEDBACK = 5.0  # below this, deviations from R0 do not repay the second run of the years
 
 
-def _start(stock: Stock, deadline: float = np.inf) -> dict[str, Array]:
-    """The joint mode, where there is one."""
+def _start(stock: Stock, deadline: float = np.inf) -> tuple[dict[str, Array], float]:
+    """The joint mode, where there is one, and `Search.feedback` there."""
     if stock.is_state_space:
-        return starting_values(stock)
+        return starting_values(stock), 1.0
     search, first = Search(stock, sampling=True), first_values(stock)
     with threadpool_limits(1):
         optimum = search.run(first, close_enough=NEAR_THE_MODE, deadline=deadline)
     search.require_finite(optimum, first)
-    return search.values(optimum.x)
+    return search.values(optimum.x), search.feedback(optimum.x)
+
+
+def _offsets(stock: Stock, model: pm.Model) -> dict[str, Tensor]:
+    """What turns the recruitment deviations into deviations from R0, if they are free variables."""
+    free = {x.name: model[variable_name(x.name)] for x in free_parameters(stock)}
+    if (
+        stock.is_state_space
+        or stock.recruitment.log_r0 is None
+        or stock.recruitment.curve == "mean"
+    ):
+        return {}
+    if free.get(RECRUITMENT_DEVIATION) not in set(model.free_RVs):
+        return {}
+    return {RECRUITMENT_DEVIATION: log_curve_shares(stock, free)}
 
 
 def _transform(stock: Stock) -> Callable[[Density], Transform] | None:
@@ -56,10 +77,12 @@ def _by_nuts(
 ) -> tuple[xr.DataTree, Diagnostics]:
     limit = settings.get("max_time") or np.inf
     deadline = time.monotonic() + limit
-    start = first_point(stock, model, _start(stock, deadline))
+    values, feedback = _start(stock, deadline)
+    start = first_point(stock, model, values)
     if 0 < limit < np.inf:
         settings["max_time"] = max(deadline - time.monotonic(), 1e-3)
     settings["transform"] = _transform(stock)
+    settings["offsets"] = _offsets(stock, model) if feedback > _STRONG_FEEDBACK else {}
     return sample(model, seed, start=start, unchecked=_UNCHECKED, **settings)
 
 
@@ -134,7 +157,7 @@ def extend(earlier: Fit, draws: int | None, model: pm.Model | None, **settings: 
             "must be the model that was fitted, with the same additions", place="model"
         )
     model = model or build_model(stock)
-    settings["transform"] = _transform(stock)
+    settings |= {"transform": _transform(stock), "offsets": _offsets(stock, model)}
     drawn = sampling.extend(model, earlier.idata, draws, unchecked=_UNCHECKED, **settings)
     return _as_fit(stock, earlier.provenance.seed, *drawn, model, added)
 

@@ -14,6 +14,7 @@ from pymc.vartypes import discrete_types
 from pytensor.graph.traversal import ancestors
 from threadpoolctl import threadpool_limits
 
+from stock_models.arrays import Tensor
 from stock_models.errors import InputError
 from stock_models.inference.diagnostics import Diagnostics
 from stock_models.inference.nuts import state
@@ -112,6 +113,7 @@ def sample(
     checkpoint: Path | str | None = None,
     resume: bool = False,
     transform: Callable[[Density], Transform] | None = None,
+    offsets: Mapping[str, Tensor] | None = None,
 ) -> tuple[xr.DataTree, Diagnostics]:
     """Sample a model's posterior by NUTS.
 
@@ -134,6 +136,10 @@ def sample(
         transform: For a very large model whose shape is known. Given the `Density`, it returns
             a change of variables in which the posterior is nearly a standard normal. The sampler
             then looks for no mode, and learns no variables of its own.
+        offsets: By the name of an unbounded vector, a function of the model's variables. The
+            sampler moves in the vector plus that offset, and gives the function this sum in place
+            of the vector. The offset is used only if each of its entries depends on no entries of
+            the sum but earlier ones. It never changes the posterior.
 
     Returns:
         The draws as an ArviZ tree, and the diagnostics that say whether they converged.
@@ -152,7 +158,10 @@ def sample(
     seed = saved_seed(checkpoint) if checkpoint and resume and seed is None else checked_seed(seed)
     settings = Settings(seed, draws, tune, chains, target_accept, transform)
     with threadpool_limits(1), Progress(progress) as shown:
-        runner, density = _runner(shown, cores, max_time), Density(model, start, relax=True)
+        runner, density = (
+            _runner(shown, cores, max_time),
+            Density(model, start, relax=True, offsets=offsets),
+        )
         value, gradient = density.plain.gradient(density.start)
         if not np.isfinite([value, *gradient]).all():
             raise InputError(
@@ -167,7 +176,7 @@ def sample(
         try:
             found = (schedule := Schedule(density, settings, runner, judge)).run()
         except SteepPenaltyError:
-            exact = Density(model, start, centring=density.centring)
+            exact = Density(model, start, centring=density.centring, offsets=offsets)
             found = (schedule := Schedule(exact, settings, runner, judge)).run()
         found = judge.complete(found)
     last, length = schedule.sets[-1], found.draws // chains
@@ -189,6 +198,7 @@ def extend(
     progress: bool = False,
     max_time: float | None = None,
     transform: Callable[[Density], Transform] | None = None,
+    offsets: Mapping[str, Tensor] | None = None,
 ) -> tuple[xr.DataTree, Diagnostics]:
     """Add draws to the end of each chain, with no new warm-up.
 
@@ -212,7 +222,8 @@ def extend(
     before, draws = Diagnostics.from_dict(record["diagnostics"]), draws or sizes["draw"]
     with threadpool_limits(1), Progress(progress) as shown:
         runner = _runner(shown, cores, max_time)
-        if not (resumed := state.from_group(groups[state.GROUP], model, runner, transform)):
+        resumed = state.from_group(groups[state.GROUP], model, runner, transform, offsets or {})
+        if not resumed:
             raise InputError("these draws are of another model, so they cannot be extended")
         density, chains = resumed
         shown.stage("Sampling further", sizes["chain"] * draws)

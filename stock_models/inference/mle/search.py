@@ -18,7 +18,7 @@ from stock_models.model.objective import objective
 from stock_models.model.parameters.estimated import FreeParameter, estimated_f
 from stock_models.spec.stock import Stock
 
-_LOW_STATUS = 0.2
+_LOW_STATUS, _NUDGE = 0.2, 1e-7
 
 
 def _jittered(free: FreeParameter, value: Array, size: float, rng: np.random.Generator) -> Array:
@@ -49,8 +49,8 @@ class Search:
         self.coordinates = Coordinates(stock, sampling)
         self.population = population_of(stock, self.coordinates.free, sampling)
         self.penalties = objective(self.population)
-        depletion, total = self.population.quantities["depletion"], sum(self.penalties.values())
-        self.tape = self.record({"total": total, "depletion": depletion, **self.penalties})
+        series = {name: self.population.quantities[name] for name in ("depletion", "recruitment")}
+        self.tape = self.record({"total": sum(self.penalties.values())} | series | self.penalties)
         self._values = self.record(self.coordinates.free)
 
     def record(self, outputs: Mapping[Any, Tensor]) -> Tape:
@@ -63,6 +63,17 @@ class Search:
         """Of the objective, by component and fleet."""
         found = self.tape.evaluate(x)
         return {key: float(found[key][0]) for key in self.penalties}
+
+    def feedback(self, x: Array) -> float:
+        """The most that any year's log recruitment moves with `log_r0`: 1 with no curve."""
+        if "log_r0" not in (values := self.values(x)):
+            return 1.0
+        points = [
+            self.coordinates.pack(values | {"log_r0": values["log_r0"] + h}) for h in (0, _NUDGE)
+        ]
+        with np.errstate(all="ignore"):
+            before, after = np.log(self.tape.evaluate(np.array(points))["recruitment"])
+            return float(np.nan_to_num(after - before).max() / _NUDGE)
 
     def jittered(
         self, values: Mapping[str, Array], size: float, rng: np.random.Generator

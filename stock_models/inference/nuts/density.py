@@ -37,6 +37,7 @@ class Density:
             without the potentials that are applied by rejection. There are none unless `relax`.
         penalty: The graph of those potentials.
         centring: For each random effect that is partly centred, what the data say of it.
+        offsets: Those that are in use: see `sampling.sample`.
     """
 
     def __init__(
@@ -45,9 +46,11 @@ class Density:
         start: Mapping[str, Any] | None = None,
         relax: bool = False,
         centring: Mapping[str, Array] | None = None,
+        offsets: Mapping[str, Tensor] | None = None,
     ) -> None:
         self.model, self.relax, self.centring = model, relax, centring or {}
-        self._transforms = transforms(model, self.centring)
+        self._transforms, self._values = transforms(model, self.centring), model.rvs_to_values
+        self.offsets: dict[str, Tensor] = {}
         given = {model[name]: np.asarray(value) for name, value in (start or {}).items()}
         graphs = make_initial_point_expression(
             free_rvs=model.free_RVs,
@@ -62,6 +65,8 @@ class Density:
         pairs = zip(model.free_RVs, initial, strict=True)
         self.shapes = {model.rvs_to_values[rv]: value.shape for rv, value in pairs}
         self.start: Array = np.concatenate([value.ravel() for value in initial])
+        for name, offset in (offsets or {}).items():
+            self._adopt(name, offset)
         steep = [p for p in model.potentials if relax and p.name.endswith(BY_REJECTION)]
         terms = [*self._log_densities(model.basic_RVs).values()]
         terms += [potential for potential in model.potentials if potential not in steep]
@@ -77,8 +82,20 @@ class Density:
         self._exact = self.relaxed + self.penalty
         self._point = pt.concatenate([value.ravel() for value in self.shapes])
 
+    def _adopt(self, name: str, offset: Tensor) -> None:
+        """From here on the point holds this variable plus its offset, if the Jacobian is then 1."""
+        rv, start = self.model[name], self.start.copy()
+        (graph,), at = self._by_values([offset]), self._places()[self.model.free_RVs.index(rv)]
+        function = record(self.shapes, {0: graph})
+        for _ in at:  # each pass settles one more entry
+            start[at] = self.start[at] + function.evaluate(start)[0][0]
+        found = function.evaluate(np.vstack([start, start + np.eye(len(start))[at]]))[0]
+        if np.isfinite(found[0]).all() and np.tril(np.abs(found[1:] - found[0])).max() < 1e-9:
+            self._values = {**self._values, rv: self._values[rv] - graph}
+            self.start, self.offsets[name] = start, offset
+
     def _by_values(self, graphs: list[Tensor]) -> list[Tensor]:
-        own = {"rvs_to_values": self.model.rvs_to_values, "rvs_to_transforms": self._transforms}
+        own = {"rvs_to_values": self._values, "rvs_to_transforms": self._transforms}
         return list(replace_rvs_by_values(graphs, **own))
 
     def partly_centred(self) -> "Density":
@@ -101,7 +118,7 @@ class Density:
         information = np.maximum(curvature - sigma**-2.0, 0)
         data = np.array([information, gradient + (x - mu) / sigma**2 + information * x])
         centring = {**self.centring, rv.name: data}
-        return Density(self.model, start, self.relax, centring).partly_centred()
+        return Density(self.model, start, self.relax, centring, self.offsets).partly_centred()
 
     @cached_property
     def tape(self) -> Function:

@@ -1,6 +1,6 @@
 """Chooses the groups of parameters that jump, and fits their mixtures and shifts by trial."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from stock_models.inference.nuts.mixture import Mixture
 _SIZES, _MOST_GROUPS, _MOST_TRIES = (1, 2, 3, 4, 6, 9), 12, 4
 _TRIALS = 128
 _LEAST_DISTANCE, _WANTED_DISTANCE = 0.05, 1.2  # in sds: of one try, and of all a group's tries
+_LEAST_GAIN = 1.2  # the factor by which a shift must lengthen the jumps to be refined
 _FOLLOWS = 0.7  # the correlation at which an entry is carried along by another's jump
 
 
@@ -85,19 +86,25 @@ class _Trials:
         found[:, others] = np.linalg.solve(ridge, weighted @ steps)
         return found
 
+    def _best_of(self, jumps: Iterable[Jump], best: tuple[float, Jump]) -> tuple[float, Jump]:
+        for jump in jumps:
+            if best[0] > _WANTED_DISTANCE:
+                break
+            best = max(best, (self._distance(jump), jump), key=lambda pair: pair[0])
+        return best
+
     def best(self, group: list[int]) -> tuple[float, Jump]:
         """Of as many of the group as is best, and then with the best shift. And its distance."""
-
-        def best(jumps: list[Jump], *known: tuple[float, Jump]) -> tuple[float, Jump]:
-            tried = [(self._distance(jump), jump) for jump in jumps]
-            return max([*known, *tried], key=lambda pair: pair[0])
-
-        found = best([self._unshifted(np.array(group[:n])) for n in _SIZES if n <= len(group)])
+        jumps = (self._unshifted(np.array(group[:n])) for n in _SIZES if n <= len(group))
+        found = self._best_of(jumps, (self._distance(first := next(jumps)), first))
         for _ in range(2):
-            if found[0] > _WANTED_DISTANCE or len(found[1].at) == self.points.shape[1]:
+            distance, jump = found
+            if distance > _WANTED_DISTANCE or len(jump.at) == self.points.shape[1]:
                 break
-            jump, change = found[1], self._correction(found[1])
-            found = best([replace(jump, shift=jump.shift + x * change) for x in (0.5, 1)], found)
+            change = self._correction(jump)
+            shifted = (replace(jump, shift=jump.shift + share * change) for share in (1, 0.5))
+            if (found := self._best_of(shifted, found))[0] < _LEAST_GAIN * distance:
+                break
         return found
 
 

@@ -1,7 +1,7 @@
 """Where the chains stopped, as a group of the ArviZ tree, so that a saved fit can be extended."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass
 from typing import Any
 
@@ -57,6 +57,7 @@ def to_group(density: Density, chains: Chains, **record: Any) -> xr.Dataset:
         "target_accept": chains.target_accept,
         "relax": density.relax,
         "centring": {name: np.asarray(x).tolist() for name, x in density.centring.items()},
+        "offsets": list(density.offsets),
         "totals": [astuple(t) for t in transforms if isinstance(t, WeightedLogSum)],
         "natural": [astuple(t) for t in transforms if isinstance(t, NaturalScale)],
         "sums": [astuple(t) for t in transforms if isinstance(t, _LogSum)],
@@ -75,12 +76,14 @@ def from_group(
     model: pm.Model,
     runner: Runner,
     transform: Callable[[Density], Transform] | None,
+    offsets: Mapping[str, Tensor],
 ) -> tuple[Density, Chains] | None:
     """The chains, ready to go on. None if they are not this model's."""
     record, arrays = record_of(group), {name: x.to_numpy() for name, x in group.items()}
     if not record["centring"].keys() <= model.named_vars.keys():
         return None
-    density = Density(model, relax=record["relax"], centring=record["centring"])
+    used = {name: x for name, x in offsets.items() if name in record.get("offsets", [])}
+    density = Density(model, None, record["relax"], record["centring"], used)
     if group.sizes["variable"] != len(density.start):
         return None
     fixed: list[Invertible] = [WeightedLogSum(*fields) for fields in record.get("totals", [])]

@@ -118,6 +118,10 @@ class Population:
         if uncounted is not None:
             self.history = self.history._replace(spawning=self.history.spawning[0].inc(uncounted))
 
+    def flat_years(self) -> np.ndarray:
+        """Whether the recruits of each year, and of the one after, ignore their spawners."""
+        return recruits.late_years(self, "unfished", "mean")
+
     def _recruitment(self) -> Valued:
         return recruits.valued(self.parameters)
 

@@ -110,7 +110,7 @@ def changing_curve(population: Population) -> StockRecruit:
 
 
 def yearly_curve(population: Population, first_spawners: Tensor | None) -> StockRecruit:
-    """The same as the step meets it: flat in the `late` years that leave it.
+    """The same as the step meets it: flat in the `flat_years`.
 
     `first_spawners` is any spawning output of the first year that the step does not count.
     """
@@ -118,7 +118,7 @@ def yearly_curve(population: Population, first_spawners: Tensor | None) -> Stock
     if first_spawners is not None:
         first = np.eye(len(population.parameters.years))[0]
         curve = curve._replace(offset=curve.offset + first_spawners * first)
-    if (off := late_years(population, "unfished", "mean")).any():
+    if (off := population.flat_years()).any():
         names = ("offset", "unfished_spawning")
         curve = curve._replace(**{x: pt.where(off, _SWAMPING, getattr(curve, x)) for x in names})
     return curve
