@@ -32,7 +32,7 @@ def load(name: str) -> sm.Stock:
 
 
 def arguments(name: str) -> list[str]:
-    """The same stock on the command line."""
+    """The same stock on the command line. `name` may be the absolute path of a folder."""
     if name in BUILT_IN:
         return [name, "--data", "full", "--priors", "published"]
     return [str(ss3_folder(name))]

@@ -5,6 +5,8 @@ import json
 import os
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -35,7 +37,7 @@ def _fit(folder: Path, seed: int, max_time: float | None) -> Row:
     if cost.status:
         return row | {"Outcome": f"Failed: {lines[-1].replace('|', '/')}"}
     found = json.loads(next(line for line in reversed(lines) if line.startswith("{")))
-    cpu = found["cpu_phases"]
+    phases = found["phases"]
     return row | {
         "Outcome": _outcome(found),
         "Years": found["years"],
@@ -50,25 +52,28 @@ def _fit(folder: Path, seed: int, max_time: float | None) -> Row:
         "Effective draws": f"{min(found['min_ess_bulk'], found['min_ess_tail']):.0f}",
         "Divergences": found["divergences"],
         **{
-            f"{name.capitalize()} (CPU s)": float(cpu.get(name, 0))
+            f"{name.capitalize()} (s)": float(phases.get(name, 0))
             for name in ("mode", "warm-up", "sampling", "derived")
         },
-        "All (CPU s)": sum(cpu.values()),
+        "All (s)": sum(phases.values()),
+        "CPU (s)": found["all_cpu"],
         "Peak memory (MB)": round(cost.megabytes),
     }
 
 
-def _against_ss3(executable: Path, folder: Path, rows: list[Row], limit: int | None) -> None:
+def _against_ss3(executable: Path, limit: int | None, folder: Path, rows: list[Row]) -> None:
+    """Where SS3 is stopped, the ratio is an upper limit."""
     try:
         theirs = ss3.estimate(executable, folder, limit)
     except RuntimeError:
-        for row in rows:
-            row["SS3 (CPU s)"] = "Failed"
-        return
+        theirs = None
     for row in rows:
-        row["SS3 (CPU s)"] = f"Over {limit}" if theirs.status else theirs.cpu
-        if "All (CPU s)" in row and not theirs.status:
-            row["Ours / SS3"] = row["All (CPU s)"] / theirs.cpu
+        row["SS3 (s)"] = (
+            "Failed" if not theirs else f"Over {limit}" if theirs.status else theirs.wall
+        )
+        if theirs and "All (s)" in row:
+            row["Ours / SS3"] = row["All (s)"] / theirs.wall
+        print(json.dumps(row), file=sys.stderr, flush=True)
 
 
 def main() -> None:
@@ -76,20 +81,23 @@ def main() -> None:
     parser.add_argument("folders", nargs="+", type=lambda path: Path(path).resolve())
     parser.add_argument("--ss3", type=lambda path: Path(path).resolve(), help="an SS3 executable")
     parser.add_argument("--seeds", nargs="+", type=int, default=[1])
-    parser.add_argument("--max-time", type=float, help="CPU seconds for each fit's sampler")
-    parser.add_argument("--ss3-time", type=int, help="CPU seconds after which SS3 is stopped")
-    options, rows = parser.parse_args(), list[Row]()
+    parser.add_argument("--max-time", type=float, help="seconds for each fit's sampler")
+    parser.add_argument("--ss3-time", type=int, help="seconds after which SS3 is stopped")
+    parser.add_argument("--ss3-jobs", type=int, default=1, help="runs of SS3 at a time")
+    options, found = parser.parse_args(), list[list[Row]]()
     for folder in options.folders:
-        found = [_fit(folder, seed, options.max_time) for seed in options.seeds]
-        if options.ss3:
-            _against_ss3(options.ss3, folder, found, options.ss3_time)
-        print(*map(json.dumps, found), sep="\n", file=sys.stderr, flush=True)  # a long run may die
-        rows += found
+        found.append([_fit(folder, seed, options.max_time) for seed in options.seeds])
+        print(*map(json.dumps, found[-1]), sep="\n", file=sys.stderr, flush=True)  # it may die
+    if options.ss3:
+        with ThreadPoolExecutor(options.ss3_jobs) as pool:
+            compare = partial(_against_ss3, options.ss3, options.ss3_time)
+            list(pool.map(compare, options.folders, found))
+    rows = [row for own in found for row in own]
     show("Default fits, with no report", rows)
     converged = sum(row["Outcome"] == "Converged" for row in rows)
     print(f"\nFits that converged with no mark: {converged} of {len(rows)}.")
     if ratios := [row["Ours / SS3"] for row in rows if "Ours / SS3" in row]:
-        print(f"Our CPU time over SS3's: median {median(ratios):.2f}, worst {max(ratios):.2f}.")
+        print(f"Our time over SS3's: median {median(ratios):.2f}, worst {max(ratios):.2f}.")
 
 
 if __name__ == "__main__":

@@ -1,14 +1,16 @@
-"""One default fit in a fresh process, split into its phases. Prints them as JSON."""
+"""One default `fit` command in a fresh process, split into its phases. Prints them as JSON."""
 
 import argparse
 import json
+import sys
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
+
+from stock_models.overhead import rare_collections
 
 wall: Counter[str] = Counter()
 cpu: Counter[str] = Counter()
@@ -69,34 +71,32 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("stock", help="a name in `cases.STOCKS`, or a folder")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--max-time", type=float, help="in CPU seconds")
-    parser.add_argument("--no-report", action="store_true")
-    options = parser.parse_args()
-    time.monotonic = time.process_time  # the limit is then the same on a busy machine
-    with phase("import"):
-        from benchmarks.cases import load
-        from stock_models.autodiff import machine
+    options, flags = parser.parse_known_args()  # the others are the command's
+    with rare_collections():
+        with phase("import"):
+            from benchmarks.cases import arguments
+            from stock_models import cli, workflow
+            from stock_models.cli.commands import fitting as command
 
-        schedules = watch_sampler()
-    with phase("compilation"):
-        stock = load(options.stock)
-        _ = machine.run.compiled
-    before = wall.total(), cpu.total()
-    with phase("derived"):  # all of the fit that is in no other phase
-        fit = stock.fit(seed=options.seed, max_time=options.max_time)
-    found = {"fit": wall.total() - before[0], "cpu": cpu.total() - before[1]}
-    with tempfile.TemporaryDirectory() as folder:
-        with phase("saving"):
-            fit.save(folder)
-        if not options.no_report:
-            with phase("advice"):
-                fit.advise()
-            with phase("report"):
-                fit.report(Path(folder) / "report.html")
-    found |= {"phases": dict(wall), "cpu_phases": dict(cpu), "marks": fit.marks}
+            schedules = watch_sampler()
+        fits, fit_stock = list[Any](), phase("derived")(workflow.fit)
+        workflow.fit = lambda *x, **settings: fits.append(fit_stock(*x, **settings)) or fits[-1]
+        for owner, attribute, name in [
+            (command, "_prepare", "reading"),
+            (workflow, "save", "saving"),
+            (command, "_advice", "advice"),
+        ]:
+            charge(owner, attribute, name)
+        with tempfile.TemporaryDirectory() as folder, redirect_stdout(sys.stderr), phase("output"):
+            flags += [f"--seed={options.seed}", f"--out={folder}"]
+            if cli.main(["fit", *arguments(options.stock), *flags]) == cli.BAD_INPUT:
+                sys.exit(cli.BAD_INPUT)
+    fit, fitting = fits[0], ("compilation", "mode", "warm-up", "sampling", "derived")
+    found = {"fit": sum(wall[x] for x in fitting), "cpu": sum(cpu[x] for x in fitting)}
+    found |= {"phases": dict(wall), "all_cpu": cpu.total(), "marks": fit.marks}
     found |= fit.diagnostics.to_dict() | {"effective": float(fit.parameters()["ess_bulk"].min())}
     if schedules:
-        tape, points = schedules[-1].density.tape, schedules[-1].judge.draws["point"][0, :100]
+        tape, points = schedules[-1].density.plain, schedules[-1].judge.draws["point"][0, :100]
         tape.gradients(points[:1])
         with phase("gradients"):
             tape.gradients(points)
@@ -106,7 +106,7 @@ def main() -> None:
             "gradients": schedules[-1].runner.gradients,
             "kept_gradients": int(fit.idata["sample_stats"]["n_steps"].sum()),
         }
-    size = {"years": len(stock.year_list), "fleets": len(stock.fleets)}
+    size = {"years": len(fit.stock.year_list), "fleets": len(fit.stock.fleets)}
     print(json.dumps(found | size))
 
 

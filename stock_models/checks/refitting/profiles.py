@@ -32,7 +32,7 @@ _HALF_CHI_SQUARE = 1.920729  # 95%, one degree of freedom
 
 
 def _grid(stock: Stock, name: str, centre: float, points: int) -> list[float]:
-    """Half the value to each side, or 0.5 for a log, as far as the parameter can go."""
+    """The centre, and half of it to each side or 0.5 for a log, as far as the parameter can go."""
     reach = 0.5 if "log_" in name or abs(centre) < 1e-6 else abs(centre) / 2
     low, high = stock.parameters[name].limits
     if name == "steepness" and (allowed := CURVES[stock.recruitment.curve].steepness):
@@ -41,7 +41,8 @@ def _grid(stock: Stock, name: str, centre: float, points: int) -> list[float]:
     grid = np.linspace(
         max(centre - reach, low + margin), min(centre + reach, high - margin), points
     )
-    return [float(f"{value:.4g}") for value in grid]
+    apart = np.abs(grid - centre) > margin  # or the centre would be there again, rounded
+    return [centre, *(float(f"{value:.4g}") for value in grid[apart])]
 
 
 def _fit_point(stock: Stock, prior_of: str | None, **settings: Any) -> Record:
@@ -116,7 +117,7 @@ def profile(
 
     Args:
         parameter: Its name, such as `natural_mortality`.
-        values: By default the base's value, and `points` values around it.
+        values: By default the base's value, and a grid of `points` values through it.
         options: Those of `Refits`.
 
     Returns:
@@ -140,7 +141,7 @@ def profile(
     base = refits.base(stock)
     centre = base["point"].get(parameter, own.value)
     if values is None:
-        values = [centre, *_grid(stock, parameter, centre, points)]
+        values = _grid(stock, parameter, centre, points)
     values = sorted(set(map(float, values)))
     uncounted = own.estimated and not stock.conventions.count_fixed_priors
     settings = refits.near(base) | {"prior_of": parameter if uncounted else None}

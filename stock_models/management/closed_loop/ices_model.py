@@ -16,7 +16,7 @@ from stock_models.inference.laplace.integrated import integrates
 from stock_models.inference.provenance import digest
 from stock_models.inference.results import Optimum, Result
 from stock_models.management.closed_loop.ices_assessment import ices_assessment
-from stock_models.management.closed_loop.loop import DONE
+from stock_models.management.closed_loop.loop import DONE, ReplicateJob
 from stock_models.management.closed_loop.manager import STREAM, Manager, Replicates
 from stock_models.management.closed_loop.operating_model import OperatingModel, knowledge, spread
 from stock_models.management.closed_loop.procedures import ADVISERS, Adviser, Context
@@ -139,23 +139,10 @@ def _adviser(
 
 
 @dataclass(frozen=True, repr=False)
-class _Loop:
-    """One procedure in one trial, for some of the replicates."""
+class _Loop(ReplicateJob):
+    """With the truth's forecast."""
 
-    key: str
-    context: Context
-    management: Management
-    procedure: Procedure
-    trial: Trial
-    implementation_sd: float
-    replicates: Replicates
-    posterior: bool
-    draws: dict[str, Array]
     forecast: Forecast
-
-    def __repr__(self) -> str:
-        """What a batch knows a saved run by."""
-        return f"{self.key} {self.trial!r} {self.replicates}"
 
     def _harvest(self, manager: Manager, start: Start) -> tuple[Array | float, Array | float]:
         """Mean F, or else tonnes, by replicate."""

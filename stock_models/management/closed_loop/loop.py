@@ -55,13 +55,12 @@ _LEAST_F = 1e-6  # what a closed fishery reports, so that its discards and catch
 
 
 @dataclass(frozen=True, repr=False)
-class Job:
+class ReplicateJob:
     """One procedure in one trial, for some of the replicates.
 
     Attributes:
         key: Tells the fit, the design and the procedure from any other.
-        first: The position of its first replicate among all.
-        draws: The truth's parameters. `fitted` and `future` are the truth's too.
+        draws: The truth's parameters.
     """
 
     key: str
@@ -70,24 +69,29 @@ class Job:
     procedure: Procedure
     trial: Trial
     implementation_sd: float
-    seed: int
+    replicates: Replicates
     posterior: bool
-    first: int
     draws: dict[str, Array]
-    fitted: Fitted
-    future: Future
 
     def __repr__(self) -> str:
         """What a batch knows a saved run by."""
-        return f"{self.key} {self.trial!r} {self.first} {len(self.fitted['numbers'])}"
+        return f"{self.key} {self.trial!r} {self.replicates}"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A user's function may live in a script or a notebook, which no worker can import."""
-        return _unpickled, (cloudpickle.dumps(vars(self)),)
+        return _unpickled, (type(self), cloudpickle.dumps(vars(self)))
 
 
-def _unpickled(fields: bytes) -> Job:
-    return Job(**cloudpickle.loads(fields))
+def _unpickled(kind: type[ReplicateJob], fields: bytes) -> ReplicateJob:
+    return kind(**cloudpickle.loads(fields))
+
+
+@dataclass(frozen=True, repr=False)
+class Job(ReplicateJob):
+    """With the truth's fitted state and future recruitment."""
+
+    fitted: Fitted
+    future: Future
 
 
 def rule_of(
@@ -107,16 +111,18 @@ def adviser_of(procedure: FromData, context: Context, management: Management, ke
 class _Loop:
     def __init__(self, job: Job) -> None:
         self.job, self.stock, procedure, adviser = job, job.context.stock, job.procedure, None
-        self.basis = Basis(self.stock, job.management, job.fitted, job.posterior, job.seed)
+        self.basis = Basis(
+            self.stock, job.management, job.fitted, job.posterior, job.replicates.seed
+        )
         if isinstance(procedure, FromData):
             adviser = adviser_of(procedure, job.context, job.management, job.key)
-        replicates = Replicates(self.basis.draws, job.first, job.seed)
+        replicates = job.replicates
         catches = [fleet.name for fleet in self.basis.fleets], catch_by_step(self.stock)
         self.manager = Manager(job.context, adviser, job.trial, replicates, *catches)
         self.projection = self._truth(self.basis)
         if isinstance(procedure, PerfectInformation):
             management, rule = rule_of(procedure, self.stock, job.management)
-            basis = Basis(self.stock, management, job.fitted, job.posterior, job.seed)
+            basis = Basis(self.stock, management, job.fitted, job.posterior, job.replicates.seed)
             self.projection, limits = self._truth(basis), limiter(basis)
             self.perfect = lambda state: answer(following(rule), state, limits(state))
 

@@ -17,7 +17,7 @@ from stock_models.inference.results import Fit, Result
 from stock_models.management.basis import Basis
 from stock_models.management.closed_loop.data import Knowledge, Series
 from stock_models.management.closed_loop.loop import Job, adviser_of, rule_of, run_job
-from stock_models.management.closed_loop.manager import STREAM
+from stock_models.management.closed_loop.manager import STREAM, Replicates
 from stock_models.management.closed_loop.procedures import Context
 from stock_models.management.closed_loop.sampling import observation_parameters, programmes
 from stock_models.management.closed_loop.settings import (
@@ -154,9 +154,8 @@ class OperatingModel:
                 procedure,
                 trial,
                 self.design.implementation_sd,
-                basis.seed,
+                Replicates(last - first, first, basis.seed),
                 basis.posterior,
-                first,
                 {name: x[rows] for name, x in self._draws.items()},
                 basis.fitted.rows(rows),
                 Future(scale[:, rows], on_curve),
