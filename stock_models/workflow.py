@@ -42,19 +42,19 @@ def model(stock: Stock) -> pm.Model:
     return build_model(stock)
 
 
-@building_models()
 def fit(stock: Stock, **settings: Any) -> Fit:
-    from stock_models.inference import fitting
+    with building_models():
+        from stock_models.inference import fitting
 
-    _warn_of_slips(stock)
-    return fitting.fit(stock, **settings)
+        _warn_of_slips(stock)
+        return fitting.fit(stock, **settings)
 
 
-@building_models()
 def extend(earlier: Fit, draws: int | None, model: pm.Model | None, **settings: Any) -> Fit:
-    from stock_models.inference import fitting
+    with building_models():
+        from stock_models.inference import fitting
 
-    return fitting.extend(earlier, draws, model, **settings)
+        return fitting.extend(earlier, draws, model, **settings)
 
 
 def from_draws(stock: Stock, idata: xr.DataTree, model: pm.Model | None, seed: int | None) -> Fit:
@@ -63,12 +63,12 @@ def from_draws(stock: Stock, idata: xr.DataTree, model: pm.Model | None, seed: i
     return fitting.from_draws(stock, idata, model, seed)
 
 
-@building_models()
 def mle(stock: Stock, **settings: Any) -> Optimum:
-    from stock_models.inference import maximum_likelihood
+    with building_models():
+        from stock_models.inference import maximum_likelihood
 
-    _warn_of_slips(stock)
-    return maximum_likelihood.mle(stock, **settings)
+        _warn_of_slips(stock)
+        return maximum_likelihood.mle(stock, **settings)
 
 
 def overfishing_limits(result: Result) -> Array:
@@ -89,25 +89,25 @@ def save(result: Result, folder: Path) -> None:
     storage.save(result, folder)
 
 
-@building_models()
 def advise(result: Result, **options: Any) -> Advice:
-    from stock_models import management
+    with building_models():
+        from stock_models import management
 
-    return management.advise(result, **options)
+        return management.advise(result, **options)
 
 
-@building_models()
 def project(result: Result, **options: Any) -> pd.DataFrame:
-    from stock_models import management
+    with building_models():
+        from stock_models import management
 
-    return management.project(result, **options)
+        return management.project(result, **options)
 
 
-@building_models()
 def evaluate(result: Result, procedures: Any, **options: Any) -> Performance:
-    from stock_models import management
+    with building_models():
+        from stock_models import management
 
-    return management.evaluate(result, procedures, **options)
+        return management.evaluate(result, procedures, **options)
 
 
 def report(result: Result, path: Path) -> None:

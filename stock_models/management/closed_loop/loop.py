@@ -116,9 +116,8 @@ class _Loop:
         )
         if isinstance(procedure, FromData):
             adviser = adviser_of(procedure, job.context, job.management, job.key)
-        replicates = job.replicates
         catches = [fleet.name for fleet in self.basis.fleets], catch_by_step(self.stock)
-        self.manager = Manager(job.context, adviser, job.trial, replicates, *catches)
+        self.manager = Manager(job.context, adviser, job.trial, job.replicates, *catches)
         self.projection = self._truth(self.basis)
         if isinstance(procedure, PerfectInformation):
             management, rule = rule_of(procedure, self.stock, job.management)
