@@ -56,15 +56,12 @@ def _start(stock: Stock, deadline: float = np.inf) -> tuple[dict[str, Array], fl
 
 def _offsets(stock: Stock, model: pm.Model) -> dict[str, Tensor]:
     """What turns the recruitment deviations into deviations from R0, if they are free variables."""
+    spec = stock.recruitment
+    if stock.is_state_space or spec.log_r0 is None or spec.curve == "mean":
+        return {}
+    if RECRUITMENT_DEVIATION not in [rv.name for rv in model.free_RVs]:
+        return {}
     free = {x.name: model[variable_name(x.name)] for x in free_parameters(stock)}
-    if (
-        stock.is_state_space
-        or stock.recruitment.log_r0 is None
-        or stock.recruitment.curve == "mean"
-    ):
-        return {}
-    if free.get(RECRUITMENT_DEVIATION) not in set(model.free_RVs):
-        return {}
     return {RECRUITMENT_DEVIATION: log_curve_shares(stock, free)}
 
 

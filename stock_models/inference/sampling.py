@@ -170,7 +170,10 @@ def sample(
             )
         if checkpoint is not None:  # the start cannot identify the model, as a time limit moves it
             identity = np.hstack(density.plain.gradient(np.zeros_like(density.start)))
-            runner.checkpoint.open(Path(checkpoint), seed, np.nan_to_num(identity), resume)
+            # Nor are the offsets settled if the search for the start was cut short.
+            settled = offsets is None or time.monotonic() < runner.deadline
+            known = np.nan_to_num(identity) if settled else None
+            runner.checkpoint.open(Path(checkpoint), seed, known, resume)
         density = density if transform else density.partly_centred()
         judge = Judge(density, unchecked, cores)
         try:

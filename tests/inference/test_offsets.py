@@ -76,8 +76,11 @@ def test_recruitment_with_no_curve_has_no_feedback():
     assert search.feedback(search.large_enough(filled(stock, None))) == pytest.approx(1, abs=1e-4)
 
 
-def test_a_depleted_stock_is_sampled_and_extended_in_deviations_from_r0(reference):
-    fit = sm.load(reference / "ss3/Simple").fit(seed=1, draws=10, tune=10, chains=2)
+def test_a_depleted_stock_is_sampled_and_extended_in_deviations_from_r0(reference, tmp_path):
+    stock = sm.load(reference / "ss3/Simple")
+    settings = {"seed": 1, "draws": 10, "tune": 10, "chains": 2, "checkpoint": tmp_path}
+    stock.fit(max_time=1e-6, **settings)  # too soon to tell that the stock is depleted
+    fit = stock.fit(resume=True, **settings)
     assert state.record_of(fit.idata["sampler"])["offsets"] == [DEVIATIONS]
     longer = fit.extend(10)
     found = longer.compute(lambda population: {0: population.spawning})[0]

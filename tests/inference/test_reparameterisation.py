@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -6,6 +8,7 @@ from scipy import stats
 
 import stock_models as sm
 from stock_models.autodiff.tape import Tape
+from stock_models.inference import sampling
 from stock_models.inference.nuts import state
 from stock_models.inference.nuts.metric import Metric, estimate, laplace
 from stock_models.inference.nuts.mode_transforms import NaturalScale, WeightedLogSum
@@ -123,3 +126,19 @@ def test_a_ridge_that_ends_at_a_bound_is_sampled_on_its_natural_scale():
     assert state.record_of(idata["sampler"])["natural"][0][0] == [0]
     exact = stats.truncnorm(-1.5, 8.5, 0.15, 0.1)
     assert stats.kstest(idata["posterior"]["x"].values.ravel(), exact.cdf).statistic < 0.035
+
+
+def test_chains_that_were_saved_with_a_log_sum_go_on():
+    with pm.Model() as model:
+        pm.Normal("x", shape=3)
+    idata, _ = sm.sample(model, seed=1, draws=10, tune=10)
+    saved = idata["sampler"].to_dataset()
+    record = state.record_of(saved) | {"sums": [[0, 3]]}
+    for key in ("totals", "jumps", "offsets"):
+        del record[key]
+    y = saved["position"].values
+    x = y - np.log(np.exp(y - y.mean(axis=1, keepdims=True)).sum(axis=1, keepdims=True))
+    saved["logp"] = ("chain", stats.norm.logpdf(x).sum(axis=1))
+    idata["sampler"] = saved.assign_attrs(record=json.dumps(record))
+    longer, _ = sampling.extend(model, sampling.extend(model, idata, 500)[0], 500)
+    assert stats.kstest(longer["posterior"]["x"].values.ravel(), "norm").statistic < 0.025

@@ -46,21 +46,23 @@ class Checkpoint:
 
     folder: Path | None = None
 
-    def open(self, folder: Path, seed: int, model: ArrayLike, resume: bool) -> None:
-        """`model` is any numbers that tell one model from another."""
-        if not resume:
-            folder.mkdir(parents=True, exist_ok=True)
-            for file in folder.glob("step-*.npz"):
-                file.unlink()
-            record = json.dumps({"seed": seed, "model": _digest(model)})
-            (folder / _RECORD).write_text(record, encoding="utf-8")
-        elif (saved := _saved(folder)) != (seed, _digest(model)):
-            other = f"seed {saved[0]}" if saved[0] != seed else "other data or priors"
+    def open(self, folder: Path, seed: int, model: ArrayLike | None, resume: bool) -> None:
+        """`model` is any numbers that tell one model from another, if they are known."""
+        own = "" if model is None else _digest(model)
+        its_seed, saved = _saved(folder) if resume else (seed, "")
+        if its_seed != seed or (own and saved and own != saved):
+            other = f"seed {its_seed}" if its_seed != seed else "other data or priors"
             cause = (
                 f"holds the progress of a fit with {other}. Resume with the same stock and "
                 "options as before, or start again without `--resume`"
             )
             raise InputError(cause, folder)
+        if not saved:
+            folder.mkdir(parents=True, exist_ok=True)
+            for file in folder.glob("step-*.npz"):
+                file.unlink()
+            record = json.dumps({"seed": seed, "model": own})
+            (folder / _RECORD).write_text(record, encoding="utf-8")
         self.folder = folder
 
     def recall(self, step: Callable[[], Result], *inputs: ArrayLike) -> tuple[Result, bool]:

@@ -37,7 +37,8 @@ class Density:
             without the potentials that are applied by rejection. There are none unless `relax`.
         penalty: The graph of those potentials.
         centring: For each random effect that is partly centred, what the data say of it.
-        offsets: Those that are in use: see `sampling.sample`.
+        offsets: Those that are in use: see `sampling.sample`. Unless they are `vetted`, each is
+            first tried at the start.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Density:
         relax: bool = False,
         centring: Mapping[str, Array] | None = None,
         offsets: Mapping[str, Tensor] | None = None,
+        vetted: bool = False,
     ) -> None:
         self.model, self.relax, self.centring = model, relax, centring or {}
         self._transforms, self._values = transforms(model, self.centring), model.rvs_to_values
@@ -66,7 +68,7 @@ class Density:
         self.shapes = {model.rvs_to_values[rv]: value.shape for rv, value in pairs}
         self.start: Array = np.concatenate([value.ravel() for value in initial])
         for name, offset in (offsets or {}).items():
-            self._adopt(name, offset)
+            self._adopt(name, offset, vetted)
         steep = [p for p in model.potentials if relax and p.name.endswith(BY_REJECTION)]
         terms = [*self._log_densities(model.basic_RVs).values()]
         terms += [potential for potential in model.potentials if potential not in steep]
@@ -82,7 +84,7 @@ class Density:
         self._exact = self.relaxed + self.penalty
         self._point = pt.concatenate([value.ravel() for value in self.shapes])
 
-    def _adopt(self, name: str, offset: Tensor) -> None:
+    def _adopt(self, name: str, offset: Tensor, vetted: bool) -> None:
         """From here on the point holds this variable plus its offset, if the Jacobian is then 1."""
         rv, start = self.model[name], self.start.copy()
         (graph,), at = self._by_values([offset]), self._places()[self.model.free_RVs.index(rv)]
@@ -90,7 +92,8 @@ class Density:
         for _ in at:  # each pass settles one more entry
             start[at] = self.start[at] + function.evaluate(start)[0][0]
         found = function.evaluate(np.vstack([start, start + np.eye(len(start))[at]]))[0]
-        if np.isfinite(found[0]).all() and np.tril(np.abs(found[1:] - found[0])).max() < 1e-9:
+        triangular = np.isfinite(found[0]).all() and np.tril(abs(found[1:] - found[0])).max() < 1e-9
+        if triangular or vetted:
             self._values = {**self._values, rv: self._values[rv] - graph}
             self.start, self.offsets[name] = start, offset
 

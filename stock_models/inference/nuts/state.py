@@ -83,7 +83,7 @@ def from_group(
     if not record["centring"].keys() <= model.named_vars.keys():
         return None
     used = {name: x for name, x in offsets.items() if name in record.get("offsets", [])}
-    density = Density(model, None, record["relax"], record["centring"], used)
+    density = Density(model, None, record["relax"], record["centring"], used, vetted=True)
     if group.sizes["variable"] != len(density.start):
         return None
     fixed: list[Invertible] = [WeightedLogSum(*fields) for fields in record.get("totals", [])]
