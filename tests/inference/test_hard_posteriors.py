@@ -172,3 +172,13 @@ def test_a_region_is_lost_if_it_has_probability_and_is_seldom_visited(
     region = lost_region(density, earlier, final)
     assert (region is not None) == lost
     assert not lost or region.share == pytest.approx(0.075, abs=0.01)
+
+
+@pytest.mark.parametrize(("visits", "lost"), [(0, True), (4, False)])
+def test_one_long_stay_in_a_mode_does_not_hide_later_visits_to_it(visits, lost):
+    """During the stay, the other parameters happen to remain on one side."""
+    shift = np.r_[8.0, np.zeros(39)]
+    earlier, final = np.random.default_rng(0).normal(size=(2, 4, 1000, 40))
+    earlier[0, 200:500] += shift + np.r_[0, np.full(39, 0.8)]
+    final[:visits, :10] += shift
+    assert (lost_region(mixture(shift, 1, -4), earlier, final) is not None) == lost

@@ -113,11 +113,16 @@ def _candidates(points: Array, run: Run) -> list[Region]:
             share = inside.mean() * np.exp((1 - run.power) * min(lower, 0))
             depth = float(np.median(distances[inside, i]))
             visits = _visits((ours[..., i] - median[i]) / unit[i], depth)
+            # A discriminant also fits the chance features of one stay, which no other repeats.
+            apart = (np.median(run.points[inside], axis=0) - median[: len(sd)]) / (2 * sd)
+            entry = int(np.abs(apart).argmax())
+            if i >= len(sd) and abs(apart[entry]) > 2:
+                along = (points[..., entry] - median[entry]) / (2 * sd[entry])
+                visits = max(visits, _visits(along * np.sign(apart[entry]), abs(apart[entry])))
             if visits < ENOUGH_VISITS:
                 regression = (ours[..., i].ravel() @ standard) * sd
                 axis = np.eye(len(sd))[i] if i < len(sd) else regression
                 outwards = np.sign(unit[i]) * np.column_stack([axis, regression])
-                entry = int(np.median(distances[inside, : len(sd)], axis=0).argmax())
                 found.append(Region(run.points[inside], float(share), visits, outwards, entry))
     return found
 

@@ -105,7 +105,7 @@ class Schedule:
                 return "divergences"
             apart = mends and modes.are_apart(draws["point"])
             if apart and count > _CHECK_EVERY:
-                again = any(earlier["reason"] == "separate modes" for earlier in self.discarded)
+                again = self._has_discarded("separate modes")
                 return self._judged(draws) if again or not self._restarts else "separate modes"
             learns = self._restarts and not self.settings.transform
             if count < goal:
@@ -117,12 +117,17 @@ class Schedule:
             if found.converged or not mends or found.divergences > allowed:
                 return found
             needed = count * self._shortfall(found)
+            # Chains that already jump to a region need only more time to be seen there.
+            learns = learns and not (found.lost_region and self._has_discarded("lost region"))
             if learns and needed > count + DRAWS * (1 + len(self.discarded) / 2):
                 return "lost region" if found.lost_region else "slow mixing"
             if count == _MOST_DRAWS or needed > 3 * _MOST_DRAWS:
                 return found
             goal = min(50 * round(np.clip(needed, 1.3 * count, 2 * count) / 50), _MOST_DRAWS)
             self._stage("Sampling further", goal - count)
+
+    def _has_discarded(self, reason: str) -> bool:
+        return any(earlier["reason"] == reason for earlier in self.discarded)
 
     def _shortfall(self, found: Diagnostics) -> float:
         """About how many times as long the chains would need to be."""
