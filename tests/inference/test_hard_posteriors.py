@@ -179,6 +179,14 @@ def test_one_long_stay_in_a_mode_does_not_hide_later_visits_to_it(visits, lost):
     """During the stay, the other parameters happen to remain on one side."""
     shift = np.r_[8.0, np.zeros(39)]
     earlier, final = np.random.default_rng(0).normal(size=(2, 4, 1000, 40))
-    earlier[0, 200:500] += shift + np.r_[0, np.full(39, 0.8)]
+    earlier[0, 200:500] += shift + np.r_[0, np.full(39, 0.7)]
     final[:visits, :10] += shift
-    assert (lost_region(mixture(shift, 1, -4), earlier, final) is not None) == lost
+    assert (lost_region(mixture(shift, 1, -1), earlier, final) is not None) == lost
+
+
+def test_a_step_to_where_the_density_is_not_a_number_leaves_the_step_size_sound():
+    with pm.Model() as model:
+        pm.Potential("undefined_below_zero", 2 * pt.log(x := pm.Flat("x")) - x)
+    idata, _ = sm.sample(model, seed=1, draws=500, start={"x": 2.0})
+    assert np.isfinite(idata["sample_stats"]["mean_tree_accept"]).all()
+    assert stats.kstest(idata["posterior"]["x"].values.ravel(), stats.gamma(3).cdf).statistic < 0.05

@@ -146,7 +146,8 @@ class Chains:
             steps = parts[-1]["step_size"]
             self.step_size = float(np.median(steps[:, steps.shape[1] // 2 :]))
         found = joined(parts)
-        if self.power == 1 and found["penalised"].mean() > 1 - _LEAST_UNPENALISED:
+        penalised = found["penalised"] * ~found["diverging"]  # a step that fails has no penalty
+        if self.power == 1 and penalised.mean() > 1 - _LEAST_UNPENALISED:
             raise SteepPenaltyError
         return found
 

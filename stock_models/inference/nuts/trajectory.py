@@ -76,7 +76,8 @@ def _leapfrog(
         report[GRADIENTS] += 1
         energy = _energy(system, end)
         lowest, highest = min(lowest, energy), max(highest, energy)
-        if not (finite and highest - lowest < _HOPELESS):
+        # `min` and `max` pass over NaN.
+        if math.isnan(energy) or not (finite and highest - lowest < _HOPELESS):
             return _HOPELESS
     return abs(energy - first)
 
