@@ -181,7 +181,8 @@ def test_one_long_stay_in_a_mode_does_not_hide_later_visits_to_it(visits, lost):
     earlier, final = np.random.default_rng(0).normal(size=(2, 4, 1000, 40))
     earlier[0, 200:500] += shift + np.r_[0, np.full(39, 0.7)]
     final[:visits, :10] += shift
-    assert (lost_region(mixture(shift, 1, -1), earlier, final) is not None) == lost
+    run = modes.Run(earlier, np.zeros((4, 1000)), np.ones((4, 1000), bool))
+    assert bool(modes._candidates(final, run)) == lost
 
 
 def test_a_step_to_where_the_density_is_not_a_number_leaves_the_step_size_sound():
