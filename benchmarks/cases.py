@@ -25,10 +25,10 @@ def ss3_folder(name: str) -> Path | None:
 
 
 def load(name: str) -> sm.Stock:
-    """With the data and settings that SS3 has. `name` may be the absolute path of a folder."""
+    """With the data and settings that SS3 has."""
     if name in BUILT_IN:
         return sm.load(name, data="full", priors="published")
-    return sm.load(name if Path(name).is_absolute() else REFERENCE / "ss3" / name)
+    return sm.load(REFERENCE / "ss3" / name)
 
 
 def arguments(name: str) -> list[str]:

@@ -5,8 +5,6 @@ import json
 import os
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -61,7 +59,7 @@ def _fit(folder: Path, seed: int, max_time: float | None) -> Row:
     }
 
 
-def _against_ss3(executable: Path, limit: int | None, folder: Path, rows: list[Row]) -> None:
+def _against_ss3(executable: Path, folder: Path, rows: list[Row], limit: int | None) -> None:
     """Where SS3 is stopped, the ratio is an upper limit."""
     try:
         theirs = ss3.estimate(executable, folder, limit)
@@ -73,7 +71,6 @@ def _against_ss3(executable: Path, limit: int | None, folder: Path, rows: list[R
         )
         if theirs and "All (s)" in row:
             row["Ours / SS3"] = row["All (s)"] / theirs.wall
-        print(json.dumps(row), file=sys.stderr, flush=True)
 
 
 def main() -> None:
@@ -83,16 +80,13 @@ def main() -> None:
     parser.add_argument("--seeds", nargs="+", type=int, default=[1])
     parser.add_argument("--max-time", type=float, help="seconds for each fit's sampler")
     parser.add_argument("--ss3-time", type=int, help="seconds after which SS3 is stopped")
-    parser.add_argument("--ss3-jobs", type=int, default=1, help="runs of SS3 at a time")
-    options, found = parser.parse_args(), list[list[Row]]()
+    options, rows = parser.parse_args(), list[Row]()
     for folder in options.folders:
-        found.append([_fit(folder, seed, options.max_time) for seed in options.seeds])
-        print(*map(json.dumps, found[-1]), sep="\n", file=sys.stderr, flush=True)  # it may die
-    if options.ss3:
-        with ThreadPoolExecutor(options.ss3_jobs) as pool:
-            compare = partial(_against_ss3, options.ss3, options.ss3_time)
-            list(pool.map(compare, options.folders, found))
-    rows = [row for own in found for row in own]
+        found = [_fit(folder, seed, options.max_time) for seed in options.seeds]
+        if options.ss3:
+            _against_ss3(options.ss3, folder, found, options.ss3_time)
+        print(*map(json.dumps, found), sep="\n", file=sys.stderr, flush=True)  # a long run may die
+        rows += found
     show("Default fits, with no report", rows)
     converged = sum(row["Outcome"] == "Converged" for row in rows)
     print(f"\nFits that converged with no mark: {converged} of {len(rows)}.")

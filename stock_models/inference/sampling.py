@@ -158,10 +158,8 @@ def sample(
     seed = saved_seed(checkpoint) if checkpoint and resume and seed is None else checked_seed(seed)
     settings = Settings(seed, draws, tune, chains, target_accept, transform)
     with threadpool_limits(1), Progress(progress) as shown:
-        runner, density = (
-            _runner(shown, cores, max_time),
-            Density(model, start, relax=True, offsets=offsets),
-        )
+        runner = _runner(shown, cores, max_time)
+        density = Density(model, start, relax=True, offsets=offsets)
         value, gradient = density.plain.gradient(density.start)
         if not np.isfinite([value, *gradient]).all():
             raise InputError(

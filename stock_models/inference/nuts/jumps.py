@@ -4,7 +4,7 @@ A narrow peak beside a plateau, or two cohorts of which either may be the strong
 a handful of parameters. Between NUTS transitions, new values for such a group are drawn from a
 mixture that was fitted to earlier draws, and the other parameters are shifted to suit. The shift
 depends on the group alone, so it keeps volume. One of the proposals is then accepted or refused by
-multiple-try Metropolis (Liu 2001), which leaves the posterior exact however badly all was fitted.
+multiple-try Metropolis, which leaves the posterior exact however badly all was fitted.
 """
 
 from collections.abc import Callable, Iterator, Sequence

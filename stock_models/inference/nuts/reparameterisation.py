@@ -58,10 +58,10 @@ def fit_splines(points: Array, gradients: Array, metric: Metric) -> tuple[list[S
 
     `gradients` are those of the log density at the draws `points`, and `metric` is theirs.
     """
-    draws, chosen = _standardised(points, gradients, metric), list[Spline]()
     entries = list(range(points.shape[1]))
     if len(np.unique(points[:, 0])) < 2 * len(entries):
         return [], metric
+    draws, chosen = _standardised(points, gradients, metric), list[Spline]()
     while entries and len(chosen) < _MOST_SPLINES:
         tried = [
             entries[i] for i in np.argsort(-_curvature_explained(draws, entries))[:_CANDIDATES]
