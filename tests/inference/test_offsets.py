@@ -7,8 +7,11 @@ import pytest
 from scipy import stats
 
 import stock_models as sm
+from stock_models.autodiff.instructions import EXTERNAL
 from stock_models.inference import sampling
 from stock_models.inference.evaluation import Calculator, filled
+from stock_models.inference.fitting import _offsets, _start
+from stock_models.inference.laplace.posterior import first_point
 from stock_models.inference.mle.search import Search
 from stock_models.inference.nuts import state
 from stock_models.inference.nuts.density import Density
@@ -85,3 +88,18 @@ def test_a_depleted_stock_is_sampled_and_extended_in_deviations_from_r0(referenc
     longer = fit.extend(10)
     found = longer.compute(lambda population: {0: population.spawning})[0]
     np.testing.assert_allclose(found, longer.draws("spawning_biomass"), rtol=1e-7)
+
+
+@pytest.mark.parametrize("folder", ["ss3/Simple", "ss3_structured/two_morph_seas_areas"])
+def test_one_run_of_the_years_serves_the_offset_and_the_model(reference, folder):
+    stock = complete(sm.load(reference / folder))
+    model = stock.model()
+    start, offsets = first_point(stock, model, _start(stock)[0]), _offsets(stock, model)
+    once = Density(model, start, offsets=offsets)
+    offsets[DEVIATIONS].tag.same_run = False
+    twice = Density(model, start, offsets=offsets)
+    runs = [(x.tape._program[:, 0] == EXTERNAL).sum() for x in (once, twice)]
+    assert runs[0] == runs[1] - 1
+    points = once.start + 0.05 * np.random.default_rng(1).normal(size=(5, len(once.start)))
+    for ours, theirs in zip(once.tape.gradients(points), twice.tape.gradients(points), strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-5)

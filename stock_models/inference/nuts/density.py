@@ -13,9 +13,10 @@ from pymc.initial_point import make_initial_point_expression
 from pymc.logprob.transforms import IntervalTransform, LogOddsTransform
 from pymc.logprob.utils import replace_rvs_by_values
 from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, toposort
 
 from stock_models.arrays import Array, Tensor
+from stock_models.autodiff.external import External
 from stock_models.autodiff.translation import UnsupportedGraphError, fold
 from stock_models.inference.nuts.centring import random_effects, transforms
 from stock_models.inference.nuts.fallback import Function, record
@@ -25,6 +26,12 @@ from stock_models.inference.nuts.transforms import Transform
 
 # A potential whose name ends so is mostly 0, and too steep to follow: see `trajectory.py`.
 BY_REJECTION = "_by_rejection"
+_NEARBY = 0.01
+
+
+def _routines(graphs: Sequence[Tensor]) -> list[Tensor]:
+    """The results of the compiled routines that these depend on, in order."""
+    return [node.outputs[0] for node in toposort(graphs) if isinstance(node.op, External)]
 
 
 class Density:
@@ -96,6 +103,26 @@ class Density:
         if triangular or vetted:
             self._values = {**self._values, rv: self._values[rv] - graph}
             self.start, self.offsets[name] = start, offset
+            if getattr(offset.tag, "same_run", False):
+                self._run_once(graph)
+
+    def _run_once(self, offset: Tensor) -> None:
+        """The offset's last routine should give the results of the model's, which can take those.
+
+        That is checked, since a mistake would change the posterior.
+        """
+        ours = _routines([offset])[-1:]
+        theirs = [
+            x
+            for x in _routines([*self.model.observed_RVs, *self.model.potentials])
+            if ours and x.owner.op == ours[0].owner.op
+        ][-1:]
+        if not theirs:
+            return
+        points = self.start + _NEARBY * np.random.default_rng(0).normal(size=(3, len(self.start)))
+        both = record(self.shapes, dict(enumerate(ours + self._by_values(theirs)))).evaluate(points)
+        if np.allclose(both[0], both[1], rtol=1e-8, atol=0):
+            self._values = {**self._values, theirs[0]: ours[0]}
 
     def _by_values(self, graphs: list[Tensor]) -> list[Tensor]:
         own = {"rvs_to_values": self._values, "rvs_to_transforms": self._transforms}

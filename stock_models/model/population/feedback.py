@@ -13,13 +13,14 @@ import pytensor.tensor as pt
 from stock_models.arrays import Tensor
 from stock_models.model.population import recruits
 from stock_models.model.population.population import Population
+from stock_models.processes.stock_recruit import CURVES
 from stock_models.spec.stock import Stock
 
 
 class _WithoutFeedback(Population):
     def flat_years(self) -> np.ndarray:
-        spec = self.stock.recruitment
-        return super().flat_years() | np.isin(self.parameters.years, spec.estimated_years)
+        years = self.cohorts[self.shape[1] - 1 :]
+        return super().flat_years() | np.isin(years, self.stock.recruitment.estimated_years)
 
 
 def log_curve_shares(stock: Stock, free: Mapping[str, Tensor]) -> Tensor:
@@ -35,4 +36,7 @@ def log_curve_shares(stock: Stock, free: Mapping[str, Tensor]) -> Tensor:
     curve = recruits.changing_curve(population).rows(rows)
     spawning = pt.concatenate([population.inputs.earlier_spawning, population.spawning])
     depletion = (spawning[(parents + 1).clip(0)] + curve.offset) / curve.unfished_spawning
-    return pt.zeros(len(follows))[np.flatnonzero(follows)].set(pt.log(curve.share(depletion)))
+    shares = pt.zeros(len(follows))[np.flatnonzero(follows)].set(pt.log(curve.share(depletion)))
+    # A cap on the survival of the young would part the two histories, but only where it binds.
+    shares.tag.same_run = not CURVES[curve.form].counts_young
+    return shares
