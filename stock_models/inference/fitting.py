@@ -40,7 +40,8 @@ from stock_models.spec.stock import Stock
 # Each is checked through its sum over fleets, or is fixed by the data.
 _UNCHECKED = ("fishing_mortality_by_fleet", "fishing_mortality_by_season", "catch_taken")
 _FOR_LONG_FITS = ("max_time", "checkpoint", "resume")
-_STRONG_FEEDBACK = 5.0  # below this, deviations from R0 do not repay the second run of the years
+# Above these, deviations from R0 repay building a second graph, and running the years twice.
+_SOME_FEEDBACK, _STRONG_FEEDBACK = 1.3, 5.0
 
 
 def _start(stock: Stock, deadline: float = np.inf) -> tuple[dict[str, Array], float]:
@@ -79,7 +80,11 @@ def _by_nuts(
     if 0 < limit < np.inf:
         settings["max_time"] = max(deadline - time.monotonic(), 1e-3)
     settings["transform"] = _transform(stock)
-    settings["offsets"] = _offsets(stock, model) if feedback > _STRONG_FEEDBACK else {}
+    settings["offsets"] = {
+        name: offset
+        for name, offset in (_offsets(stock, model) if feedback > _SOME_FEEDBACK else {}).items()
+        if offset.tag.same_run or feedback > _STRONG_FEEDBACK
+    }
     return sample(model, seed, start=start, unchecked=_UNCHECKED, **settings)
 
 

@@ -137,7 +137,11 @@ def lost_region(density, *chains):
         modes.Run(x, density.gradients(np.concatenate(x))[0].reshape(4, -1), x[..., 0] != 0)
         for x in chains
     ]
-    return modes.lost_region(density, runs, Metric(np.zeros(density.size), np.eye(density.size)))
+    return next(modes.suspects(density, runs, round_metric(density)), None)
+
+
+def round_metric(density):
+    return Metric(np.zeros(density.size), np.eye(density.size))
 
 
 def mixture(shift, sd, log_ratio):
@@ -172,6 +176,22 @@ def test_a_region_is_lost_if_it_has_probability_and_is_seldom_visited(
     region = lost_region(density, earlier, final)
     assert (region is not None) == lost
     assert not lost or region.share == pytest.approx(0.075, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("log_ratio", "stay", "shortfall"),
+    [(-2, 4, 3 * 5 / 4000 / 0.01), (-2, 19, 3 * 20 / 4000 / 0.01), (-2, 25, 6), (-20, 25, 0)],
+)
+def test_a_region_is_cleared_by_short_stays_or_by_its_low_density(log_ratio, stay, shortfall):
+    rng, density = np.random.default_rng(0), mixture(np.array([-12.0]), 1, log_ratio)
+    earlier, final = rng.normal(size=(2, 4, 1000, 1))
+    earlier[0, 200:500] -= 12
+    trial = np.where(np.arange(25)[:, None] < stay, rng.normal(-12, size=(8, 25, 1)), 0)
+    runs = [modes.Run(x, 0 * x[..., 0], x[..., 0] < np.inf) for x in (earlier, trial, final)]
+    (region, *_), guess = modes._candidates(final, runs[0]), round_metric(density)
+    assert modes.shortfall(density, region, *runs[1:], guess) == pytest.approx(shortfall)
+    region.rule_out()
+    assert not modes._candidates(final, runs[0])
 
 
 @pytest.mark.parametrize(("visits", "lost"), [(0, True), (4, False)])

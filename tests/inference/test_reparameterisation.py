@@ -10,8 +10,9 @@ import stock_models as sm
 from stock_models.autodiff.tape import Tape
 from stock_models.inference import sampling
 from stock_models.inference.nuts import state
+from stock_models.inference.nuts.amounts import TotalAndParts, fit_amounts
 from stock_models.inference.nuts.metric import Metric, estimate, laplace
-from stock_models.inference.nuts.mode_transforms import NaturalScale, WeightedLogSum
+from stock_models.inference.nuts.natural_scale import NaturalScale
 from stock_models.inference.nuts.reparameterisation import Reparameterisation, fit_splines
 from stock_models.inference.nuts.transforms import inverse
 
@@ -71,23 +72,50 @@ def test_splines_keep_the_density_and_make_it_normal():
     assert np.median(np.linalg.norm(errors, axis=1)) < 0.3
 
 
-def test_the_weights_of_a_fixed_total_are_read_from_the_mode():
+def amounts(density, points):
     y = pt.tensor(shape=(4,))
-    tape = Tape({y: (4,)}, {"": fixed_total(y)})
-    at_mode = laplace(tape, np.full(4, 0.01))[0]
-    found = WeightedLogSum.fit(lambda x: tape.gradients(x)[0], at_mode, [range(1, 4)])
-    assert (found.index, found.slope) == (0, pytest.approx(-1, abs=1e-3))
-    weights = found.weights / np.exp(found.centre)
-    np.testing.assert_allclose(weights / weights.sum(), WEIGHTS, atol=1e-3)
-    points = fixed_total_draws(np.random.default_rng(0).normal(size=(50, 4)))
-    np.testing.assert_allclose(check_jacobian(found, found.inverse(points)), points, atol=1e-12)
+    tape = Tape({y: (4,)}, {"": density(y)})
+    at_mode, gradients = laplace(tape, np.full(4, 0.01))[0], tape.gradients(points)[1]
+    return fit_amounts(points, gradients, at_mode, at_mode, [range(1, 4)]), gradients
+
+
+def test_a_total_and_its_parts_are_inverted_and_have_their_jacobian_and_gradient():
+    found = TotalAndParts(1, [0.2, -0.1, 0.5], [0.6, 0.4, 0.0], [-1.0, 0.3, 6.0])
+    points, y = 1.5 * np.random.default_rng(0).normal(size=(50, 4)), pt.tensor(shape=(4,))
+    new, slopes, _ = found.moved(points, -points, ROUND)
+    np.testing.assert_allclose(check_jacobian(found, new), points, atol=1e-9)
+    x, log_jacobian = found.forward(y)
+    exact = Tape({y: (4,)}, {"": log_jacobian - x @ x / 2}).gradients(new)[1]
+    np.testing.assert_allclose(slopes, exact, atol=1e-7)
+
+
+def test_a_fixed_total_becomes_a_straight_ridge():
+    points = fixed_total_draws(np.random.default_rng(0).normal(size=(500, 4)))
+    new = amounts(fixed_total, points)[0].inverse(points)
+    residuals = np.linalg.lstsq(np.c_[np.ones(500), new[:, 1:]], new[:, 0])[1]
+    assert np.sqrt(residuals / 500) == pytest.approx(0.01, rel=0.15)
 
 
 def test_a_total_that_is_linear_is_left_alone():
-    y = pt.tensor(shape=(4,))
-    tape = Tape({y: (4,)}, {"": -(((y[0] + y[1:] @ WEIGHTS) / 0.01) ** 2 + y[1:] @ y[1:]) / 2})
-    at_mode = laplace(tape, np.full(4, 0.01))[0]
-    assert WeightedLogSum.fit(lambda x: tape.gradients(x)[0], at_mode, [range(1, 4)]) is None
+    def density(y):
+        return -(((y[0] + y[1:] @ WEIGHTS) / 0.01) ** 2 + y[1:] @ y[1:]) / 2
+
+    z = np.random.default_rng(0).normal(size=(500, 4))
+    assert amounts(density, np.c_[0.01 * z[:, 0] - z[:, 1:] @ WEIGHTS, z[:, 1:]])[0] is None
+
+
+def test_amounts_whose_sums_are_known_are_sampled_exactly():
+    """Three amounts are independent gammas, and two of them have a known sum."""
+    with pm.Model() as model:
+        x = pm.Flat("x", shape=3)
+        pm.Potential("gammas", (3 * x - pt.exp(x)).sum())
+        pm.Normal("sum", pt.exp(x[:2]).sum(), 0.01, observed=6.0)
+    idata, diagnostics = sm.sample(model, seed=1)
+    assert diagnostics.converged
+    assert state.record_of(idata["sampler"])["parts"]
+    found = np.exp(sampling.extend(model, idata)[0]["posterior"]["x"].values.reshape(-1, 3))
+    assert stats.kstest(found[:, 0] / 6, stats.beta(3, 3).cdf).statistic < 0.03
+    assert stats.kstest(found[:, 2], stats.gamma(3).cdf).statistic < 0.03
 
 
 @pytest.mark.parametrize(
@@ -128,16 +156,30 @@ def test_a_ridge_that_ends_at_a_bound_is_sampled_on_its_natural_scale():
     assert stats.kstest(idata["posterior"]["x"].values.ravel(), exact.cdf).statistic < 0.035
 
 
-def test_chains_that_were_saved_with_a_log_sum_go_on():
+def with_log_sum(y):
+    return y - np.log(np.exp(y - y.mean(axis=1, keepdims=True)).sum(axis=1, keepdims=True))
+
+
+def with_weighted_log_sum(y):
+    return y + np.outer(np.log(np.exp(y[:, 1:]).mean(axis=1)) - y[:, 1:].mean(axis=1), [1, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("former", "point"),
+    [
+        ({"sums": [[0, 3]]}, with_log_sum),
+        ({"totals": [[0, 1, [0, 0], [0.5, 0.5], 1.0]]}, with_weighted_log_sum),
+    ],
+)
+def test_chains_that_were_saved_with_a_former_transform_go_on(former, point):
     with pm.Model() as model:
         pm.Normal("x", shape=3)
     idata, _ = sm.sample(model, seed=1, draws=10, tune=10)
     saved = idata["sampler"].to_dataset()
-    record = state.record_of(saved) | {"sums": [[0, 3]]}
-    for key in ("totals", "jumps", "offsets"):
+    record, x = state.record_of(saved), point(saved["position"].values)
+    for key in ("totals", "parts", "jumps", "offsets"):
         del record[key]
-    y = saved["position"].values
-    x = y - np.log(np.exp(y - y.mean(axis=1, keepdims=True)).sum(axis=1, keepdims=True))
+    record |= former
     saved["logp"] = ("chain", stats.norm.logpdf(x).sum(axis=1))
     idata["sampler"] = saved.assign_attrs(record=json.dumps(record))
     longer, _ = sampling.extend(model, sampling.extend(model, idata, 500)[0], 500)

@@ -1,19 +1,21 @@
 """Chooses the variables that the chains move in, where they start, and how they jump."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
 from stock_models.arrays import Array
 from stock_models.errors import InputError
 from stock_models.inference.nuts import modes
-from stock_models.inference.nuts.chains import Chains, Draws, Runner
+from stock_models.inference.nuts.amounts import fit_amounts
+from stock_models.inference.nuts.chains import Chains, Draws, OutOfTimeError, Runner
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.fallback import Function
 from stock_models.inference.nuts.jump_fitting import efficiency, fit_jumps
 from stock_models.inference.nuts.jumps import Jumps
 from stock_models.inference.nuts.metric import dispersed, estimate, laplace, narrowed
-from stock_models.inference.nuts.mode_transforms import NaturalScale, WeightedLogSum
+from stock_models.inference.nuts.natural_scale import NaturalScale
 from stock_models.inference.nuts.reparameterisation import Reparameterisation, fit_splines
 from stock_models.inference.nuts.threads import by_rows, usable_cores
 from stock_models.inference.nuts.transforms import Invertible, Spline, Transform, inverse
@@ -56,7 +58,7 @@ class GivenVariables:
             scales = ((points.var(axis=0) + weight) / (slopes.var(axis=0) + weight)) ** 0.25
             self.variables = Reparameterisation(scales, self.variables.transforms)
 
-    def lost_region(self, draws: Draws) -> None:
+    def lost_region(self, chains: Chains, draws: Draws) -> None:
         """There is no search, which would need a dense metric."""
 
 
@@ -77,13 +79,11 @@ class LearntVariables:
         def plain(points: Array) -> Array:
             return self._plain.evaluate(points)["target"]
 
-        total = WeightedLogSum.fit(plain, at_mode, density.vectors)
-        straight = total.through(plain) if total else plain
-        self._laplace = narrowed(straight, at_mode)
-        scale, self._guess = NaturalScale.fit(straight, self._laplace, density.bounded)
-        self._fixed: tuple[Invertible, ...] = (total, scale) if total else (scale,)
-        self.variables = Reparameterisation(self._guess.basis, self._fixed)
-        self._scaled = density.target(self.variables) if total or scale.at else self._plain
+        self._laplace = narrowed(plain, at_mode)
+        self._scale, self._guess = NaturalScale.fit(plain, self._laplace, density.bounded)
+        self._at_mode = at_mode
+        self.variables = Reparameterisation(self._guess.basis, (self._scale,))
+        self._scaled = density.target(self.variables) if self._scale.at else self._plain
         self.target, centre, self.trapped = self._scaled, self._guess.centre, 0
         steps = rng.uniform(*_UNIT_UNIFORM, (chains, len(centre))) @ self._guess.basis.T
         self.starts = np.array([dispersed(self.target, centre, step) for step in steps])
@@ -97,34 +97,38 @@ class LearntVariables:
     ) -> None:
         """A metric and, with `shape`, splines and jumps too.
 
-        Each chain goes on from where it is, unless it is trapped. One goes to a lost region.
+        Each chain goes on from where it is, unless it is trapped.
         """
         self._evidence.append(run := modes.Run.of(draws, chains.power))
         trapped = modes.trapped(self._plain, run, self._laplace) if shape else []
         self.trapped += len(trapped)
         starts, free = run.points[:, -1].copy(), np.delete(run.points, trapped, 0)
         starts[trapped] = self._rng.choice(rows := np.concatenate(free), len(trapped))
-        if lost:
-            starts[0] = self._rng.choice(lost.points)
+        rows = np.vstack([rows, self._in_region]) if lost else rows
         seen = np.vstack([self._seen, np.c_[rows, np.full(len(rows), run.power)]])
         thinned = seen[:: 1 + len(seen) // (_MOST_LEARNT_FROM + 1)]
-        points = inverse(self._fixed, np.vstack([starts, thinned[:, :-1]]))
+        points = self._scale.inverse(np.vstack([starts, thinned[:, :-1]]))
         powers = np.r_[np.full(len(starts), run.power), thinned[:, -1]]
         gradients = powers[:, None] * (slopes := _gradients(self._scaled, points, chains.runner))
-        metric, splines = estimate(points, gradients, self._guess, 20), list[Spline]()
+        scaled, guess, fixed = self._scaled, self._guess, list[Invertible]([self._scale])
+        if parts := fit_amounts(points, gradients, guess, self._at_mode, self._density.vectors):
+            slopes, fixed = parts.moved(points, slopes, guess)[1], [*fixed, parts]
+            points, gradients, guess = parts.moved(points, gradients, guess)
+            scaled = self._density.target(Reparameterisation(guess.basis, tuple(fixed)))
+        metric, splines = estimate(points, gradients, guess, 20), list[Spline]()
         self._seen = seen if shape else self._seen
         if shape and len(np.unique(points[:, 0])) >= _FEWEST_LEARNT_FROM:
             slow = [lost.entry] if lost else []
             slow += self._slowest(free, _SLOW_IN_WARMUP if "position" in draws else _SLOW)
             self._slow = [*dict.fromkeys(slow + self._slow)]
             with ThreadPoolExecutor(chains.runner.cores or usable_cores()) as pool:
-                given = self._scaled, points, slopes, metric, self._slow, self._rng
+                given = scaled, points, slopes, metric, self._slow, self._rng
                 fitting = pool.submit(fit_jumps, *given)
                 splines, metric = pool.submit(fit_splines, points, gradients, metric).result()
             jumps = fitting.result()
-            self.jumps = Jumps(jumps, self._scaled, self._fixed, splines) if jumps else None
-        self.variables = Reparameterisation(metric.basis, (*self._fixed, *splines))
-        self.target = self._density.target(self.variables) if splines else self._scaled
+            self.jumps = Jumps(jumps, scaled, fixed, splines) if jumps else None
+        self.variables = Reparameterisation(metric.basis, (*fixed, *splines))
+        self.target = self._density.target(self.variables) if splines else scaled
         self.starts = np.array([inverse(splines, point) for point in points[: len(starts)]])
 
     def _slowest(self, points: Array, limit: float) -> list[int]:
@@ -133,7 +137,17 @@ class LearntVariables:
         found[[i for vector in self._density.vectors for i in vector]] *= 2.5
         return [int(i) for i in np.argsort(found) if found[i] < limit]
 
-    def lost_region(self, draws: Draws) -> modes.Region | None:
-        """One that any draws so far have found, and that these miss."""
-        runs = [*self._evidence, modes.Run.of(draws, 1)]
-        return modes.lost_region(self._plain, runs, self._laplace)
+    def lost_region(self, chains: Chains, draws: Draws) -> modes.Region | None:
+        """One that any draws so far have found, that these miss, and that a trial cannot clear."""
+        final = modes.Run.of(draws, 1)
+        for region in modes.suspects(self._plain, [*self._evidence, final], self._laplace):
+            try:
+                trial = modes.Run.of(chains.trial(region.points), 1)
+            except OutOfTimeError:
+                return region
+            shortfall = modes.shortfall(self._plain, region, trial, final, self._laplace)
+            if shortfall >= 1:
+                self._in_region = trial.points.reshape(-1, trial.points.shape[2])
+                return replace(region, shortfall=shortfall)
+            region.rule_out()
+        return None

@@ -9,8 +9,9 @@ therefore grows both ways from where its tuning ended, on two cores, and one hal
 
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -22,8 +23,10 @@ from stock_models.inference.nuts.jumps import Jumps
 from stock_models.inference.nuts.progress import Progress
 from stock_models.inference.nuts.reparameterisation import Reparameterisation
 from stock_models.inference.nuts.threads import usable_cores
+from stock_models.inference.nuts.transforms import Invertible, inverse
 
 _BLOCK = 25  # draws between saves of progress
+_TRIAL_CHAINS = 8
 _LEAST_UNPENALISED = 0.4  # of the steps
 
 type Draws = dict[str, np.ndarray]
@@ -150,6 +153,13 @@ class Chains:
         if self.power == 1 and penalised.mean() > 1 - _LEAST_UNPENALISED:
             raise SteepPenaltyError
         return found
+
+    def trial(self, points: Array) -> Draws:
+        """A few draws of other chains that move as these do, from some of the model's `points`."""
+        chosen = points[np.linspace(0, len(points) - 1, _TRIAL_CHAINS).astype(int)]
+        transforms = cast(list[Invertible], self.variables.transforms)
+        starts = np.array([inverse(transforms, point) for point in chosen])
+        return replace(self, positions=starts)._block(_BLOCK)
 
     def split(self) -> None:
         """From here on, grow each chain both ways."""

@@ -4,6 +4,7 @@ R-hat cannot see a region that every chain misses. But the warm-up, or chains th
 may have been there, so their draws are kept as evidence.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -17,7 +18,7 @@ from stock_models.inference.nuts.metric import Metric, estimate
 
 _NEGLIGIBLE = -15.0  # a log ratio of probabilities, far beyond the error of its estimate
 _LEAST_SHARE, _LEAST_DRAWS = 0.01, 5  # of a region that counts
-ENOUGH_VISITS = 3
+_ENOUGH_VISITS, _SETTLING = 3, 5
 
 
 @dataclass(frozen=True)
@@ -66,17 +67,35 @@ def trapped(density: Function, run: Run, guess: Metric) -> list[int]:
 
 @dataclass(frozen=True)
 class Region:
-    """`points` are the draws made in it, `share` its probability, `visits` the final chains'.
+    """A cluster of a run's draws: those that are `inside`.
 
-    The columns of `outwards` point towards it: along one parameter, and along the regression of
-    the others on that one. `entry` is the parameter in which it lies furthest out.
+    Attributes:
+        share: Its probability, by the time that the run spent there.
+        visits: Those of the final chains.
+        across, edge: A point is back in the body of the posterior if ``point @ across < edge``.
+        outwards: Its columns point towards the region: along one parameter, and along the
+            regression of the others on that one.
+        entry: The parameter in which it lies furthest out.
+        shortfall: See the function of that name.
     """
 
-    points: Array
+    run: Run
+    inside: np.ndarray
     share: float
     visits: int
+    across: Array
+    edge: float
     outwards: Array
     entry: int
+    shortfall: float = np.inf
+
+    @property
+    def points(self) -> Array:
+        return self.run.points[self.inside]
+
+    def rule_out(self) -> None:
+        """Its draws no longer count as evidence."""
+        self.run.moved[self.inside] = False
 
 
 def _visits(distances: Array, depth: float) -> int:
@@ -119,33 +138,52 @@ def _candidates(points: Array, run: Run) -> list[Region]:
             if i >= len(sd) and abs(apart[entry]) > 2:
                 along = (points[..., entry] - median[entry]) / (2 * sd[entry])
                 visits = max(visits, _visits(along * np.sign(apart[entry]), abs(apart[entry])))
-            if visits < ENOUGH_VISITS:
+            if visits < _ENOUGH_VISITS:
                 regression = (ours[..., i].ravel() @ standard) * sd
                 axis = np.eye(len(sd))[i] if i < len(sd) else regression
                 outwards = np.sign(unit[i]) * np.column_stack([axis, regression])
-                found.append(Region(run.points[inside], float(share), visits, outwards, entry))
+                across = np.c_[np.eye(len(sd)), directions][:, i] / unit[i], 1 + median[i] / unit[i]
+                found.append(Region(run, inside, float(share), visits, *across, outwards, entry))
     return found
 
 
-def lost_region(density: Function, runs: list[Run], guess: Metric) -> Region | None:
-    """A region that some run found, and that the last visits too seldom to weigh it.
+def suspects(density: Function, runs: list[Run], guess: Metric) -> Iterator[Region]:
+    """The regions that some run found, and that the last visits too seldom to weigh them.
 
-    It must have a peak of its own: in a tail, the gradient always points back. And it must hold
-    1% of the posterior: by the time that was spent in it, unless its density belies that, or by
-    its density and volume, less twice their error.
+    Each must have a peak of its own: in a tail, the gradient always points back. And it must seem
+    to hold 1% of the posterior: by the time that was spent in it, unless its density belies that,
+    or by its density and volume, less twice their error.
     """
     points = runs[-1].points
-    regions = [(region, run.power) for run in runs for region in _candidates(points, run)]
-    if not regions:
-        return None
-    body = log_probability(density, np.concatenate(points), 1, guess)
+    regions = [region for run in runs for region in _candidates(points, run)]
+    body = log_probability(density, np.concatenate(points), 1, guess) if regions else 0.0
     surely = np.log(_LEAST_SHARE) + 2 * np.sqrt(points.shape[2] / 2)
-    for region, power in sorted(regions, key=lambda pair: -pair[0].share)[:20]:
+    for region in sorted(regions, key=lambda region: -region.share)[:20]:
+        if region.run.moved[region.inside].mean() < 0.5:  # it has been ruled out meanwhile
+            continue
         gradients = density.gradients(region.points[:: 1 + len(region.points) // 100])[1]
         if (gradients @ region.outwards > 0).mean(axis=0).min() < 0.2:
             continue
         dwelt = region.share >= _LEAST_SHARE and len(region.points) >= 3 * _LEAST_DRAWS
-        ratio = log_probability(density, region.points, power, guess) - body
-        if ratio > (_NEGLIGIBLE if dwelt else surely):
-            return region
-    return None
+        ratio = log_probability(density, region.points, region.run.power, guess) - body
+        if ratio > (_NEGLIGIBLE / region.run.power**2 if dwelt else surely):
+            yield region
+
+
+def shortfall(density: Function, region: Region, trial: Run, final: Run, guess: Metric) -> float:
+    """How many times as long the `final` chains would need to be, to weigh the region or clear it.
+
+    `trial` has chains that started there. A region's probability is the rate at which a chain
+    enters it times the length of a stay (Kac 1947). So it is under 1%, and the result under 1, if
+    they leave quickly enough. Three more visits than were made allow for chance.
+    """
+    staying = np.logical_and.accumulate(trial.points @ region.across > region.edge, axis=1)
+    stay = (staying.sum() + len(staying)) / max(np.sum(~staying[:, -1]), 1e-9)
+    if len(settled := trial.points[:, _SETTLING:][staying[:, _SETTLING:]]) > staying.size / 2:
+        # As many draws of each, since the estimate has a bias that depends on their number.
+        few = final.points[:, -len(settled) // len(final.points) :]
+        body = log_probability(density, np.concatenate(few), 1, guess)
+        if log_probability(density, settled, 1, guess) - body < _NEGLIGIBLE:
+            return 0.0
+    most = (region.visits + _ENOUGH_VISITS) * stay / final.logp.size
+    return float(min(most / _LEAST_SHARE, _ENOUGH_VISITS / max(region.visits, 0.5)))

@@ -8,10 +8,9 @@ import pytensor.tensor as pt
 
 from stock_models.arrays import Array, Tensor
 from stock_models.inference.nuts.metric import Metric, estimate
-from stock_models.inference.nuts.transforms import Spline, Transform, WarmupDraws
+from stock_models.inference.nuts.transforms import LEAST_GAIN, Spline, Transform, WarmupDraws
 
 _MOST_SPLINES = 12
-_LEAST_GAIN = 0.3  # in Fisher divergence
 _CANDIDATES = 3  # fitted at each turn
 
 
@@ -38,10 +37,6 @@ class Reparameterisation:
         return y, total
 
 
-def _standardised(points: Array, gradients: Array, metric: Metric) -> WarmupDraws:
-    return WarmupDraws(metric, metric.standardised(points), gradients @ metric.basis)
-
-
 def _curvature_explained(draws: WarmupDraws, entries: list[int]) -> Array:
     """How much of the ridge's curve a spline of each entry could account for."""
     x = draws.points.T[entries]
@@ -61,19 +56,19 @@ def fit_splines(points: Array, gradients: Array, metric: Metric) -> tuple[list[S
     entries = list(range(points.shape[1]))
     if len(np.unique(points[:, 0])) < 2 * len(entries):
         return [], metric
-    draws, chosen = _standardised(points, gradients, metric), list[Spline]()
+    draws, chosen = WarmupDraws.of(points, gradients, metric), list[Spline]()
     while entries and len(chosen) < _MOST_SPLINES:
         tried = [
             entries[i] for i in np.argsort(-_curvature_explained(draws, entries))[:_CANDIDATES]
         ]
         found = [Spline.fit(draws, entry) for entry in tried]
         gains = np.nan_to_num([draws.fisher_divergence - new.fisher_divergence for _, new in found])
-        if gains.max() < _LEAST_GAIN:
+        if gains.max() < LEAST_GAIN:
             break
-        useless = [entry for entry, gain in zip(tried, gains, strict=True) if gain < _LEAST_GAIN]
+        useless = [entry for entry, gain in zip(tried, gains, strict=True) if gain < LEAST_GAIN]
         entries = [entry for entry in entries if entry not in useless]
         spline, new = found[np.argmax(gains)]
         chosen.append(spline)
         gradients = new.gradients @ np.linalg.inv(new.metric.basis)
-        draws = _standardised(new.points, gradients, estimate(new.points, gradients, new.metric))
+        draws = WarmupDraws.of(new.points, gradients, estimate(new.points, gradients, new.metric))
     return chosen, draws.metric

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -133,7 +134,7 @@ class Schedule:
         """About how many times as long the chains would need to be."""
         fewest, lost = min(found.min_ess_bulk, found.min_ess_tail), self.judge.lost
         factors = [checks.MIN_ESS / fewest, (found.max_r_hat - 1) / (checks.MAX_R_HAT - 1)]
-        factors += [modes.ENOUGH_VISITS / max(lost.visits, 0.5)] if lost else []
+        factors += [lost.shortfall] if lost else []
         return float(np.nan_to_num(factors, nan=np.inf).max())
 
     def _stage(self, label: str, left_in_each_chain: int = 0) -> None:
@@ -148,7 +149,7 @@ class Schedule:
 
     def _judged(self, draws: Draws) -> Diagnostics:
         self._stage("Checking the chains")
-        return self.judge(draws, self.adaptation.lost_region)
+        return self.judge(draws, partial(self.adaptation.lost_region, self.sets[-1]))
 
     def _discard(self, chains: Chains, reason: str) -> None:
         self._stage("Learning the posterior's shape")

@@ -2,38 +2,27 @@
 
 import json
 from collections.abc import Callable, Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 import xarray as xr
 
 from stock_models.arrays import Tensor
+from stock_models.inference.nuts.amounts import TotalAndParts
 from stock_models.inference.nuts.chains import Chains, Runner
 from stock_models.inference.nuts.density import Density
+from stock_models.inference.nuts.former_transforms import LogSum, WeightedLogSum
 from stock_models.inference.nuts.jumps import Jump, Jumps
 from stock_models.inference.nuts.mixture import Mixture
-from stock_models.inference.nuts.mode_transforms import NaturalScale, WeightedLogSum
+from stock_models.inference.nuts.natural_scale import NaturalScale
 from stock_models.inference.nuts.reparameterisation import Reparameterisation
-from stock_models.inference.nuts.transforms import Invertible, Spline, Transform
+from stock_models.inference.nuts.transforms import Spline, Transform
 
 GROUP = "sampler"
 _JUMP_ARRAYS = ("shift", "weights", "means", "whitenings")
-
-
-@dataclass(frozen=True)
-class _LogSum:
-    """Only older files have it: ``x = y - log(sum(exp(y - mean(y))))`` over a run of entries."""
-
-    start: int
-    stop: int
-
-    def forward(self, y: Tensor) -> tuple[Tensor, Tensor]:
-        run = y[self.start : self.stop]
-        about_mean = run - run.sum() / float(self.stop - self.start)
-        return run.set(run - pt.log(pt.exp(about_mean).sum())), pt.zeros(())
+_FIXED: dict[str, Any] = {"totals": WeightedLogSum, "natural": NaturalScale, "parts": TotalAndParts}
 
 
 def to_group(density: Density, chains: Chains, **record: Any) -> xr.Dataset:
@@ -58,9 +47,8 @@ def to_group(density: Density, chains: Chains, **record: Any) -> xr.Dataset:
         "relax": density.relax,
         "centring": {name: np.asarray(x).tolist() for name, x in density.centring.items()},
         "offsets": list(density.offsets),
-        "totals": [astuple(t) for t in transforms if isinstance(t, WeightedLogSum)],
-        "natural": [astuple(t) for t in transforms if isinstance(t, NaturalScale)],
-        "sums": [astuple(t) for t in transforms if isinstance(t, _LogSum)],
+        **{k: [astuple(t) for t in transforms if isinstance(t, x)] for k, x in _FIXED.items()},
+        "sums": [astuple(t) for t in transforms if isinstance(t, LogSum)],
         "jumps": [[jump.at.tolist(), jump.tries] for jump in chains.jumps or ()],
         "splines": [[t.index, t.mean, t.sd] for t in splines],
     }
@@ -86,14 +74,13 @@ def from_group(
     density = Density(model, None, record["relax"], record["centring"], used, vetted=True)
     if group.sizes["variable"] != len(density.start):
         return None
-    fixed: list[Invertible] = [WeightedLogSum(*fields) for fields in record.get("totals", [])]
-    fixed += [NaturalScale(*fields) for fields in record.get("natural", [])]
+    fixed = [kind(*fields) for key, kind in _FIXED.items() for fields in record.get(key, [])]
     splines = [
         Spline(index, mean, sd, arrays[f"spline_{i}"])
         for i, (index, mean, sd) in enumerate(record["splines"])
     ]
     transforms: list[Transform] = [transform(density)] if transform else []
-    transforms += [*fixed, *(_LogSum(*run) for run in record["sums"]), *splines]
+    transforms += [*fixed, *(LogSum(*run) for run in record["sums"]), *splines]
     # In older files each chain has its own scales, step size and count of blocks.
     basis = arrays["basis"] * np.mean(arrays.get("scales", [1.0]), axis=0)
     step, blocks = float(np.median(arrays["step_size"])), int(arrays["blocks"].max())

@@ -6,7 +6,7 @@ Their Jacobians are counted, so the posterior is the same however well or badly 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -15,6 +15,7 @@ from scipy import optimize, special
 from stock_models.arrays import Array, Tensor
 from stock_models.inference.nuts.metric import Metric, clipped, covariance
 
+LEAST_GAIN = 0.3  # in Fisher divergence, for which a transform is kept
 _KNOTS, _SHARPNESS = np.arange(-2.0, 3.0), 2.0  # of the splines, in sds
 _RIDGE_PENALTY = np.diag([0, 0, *[0.3] * len(_KNOTS)])
 _ROUGHNESS = 2 * np.diff(np.eye(len(_RIDGE_PENALTY))[1:], axis=0)  # the changes in log slope
@@ -44,6 +45,10 @@ class WarmupDraws:
     metric: Metric
     z: Array
     gradients: Array
+
+    @classmethod
+    def of(cls, points: Array, gradients: Array, metric: Metric) -> Self:
+        return cls(metric, metric.standardised(points), gradients @ metric.basis)
 
     @cached_property
     def points(self) -> Array:

@@ -37,6 +37,7 @@ def log_curve_shares(stock: Stock, free: Mapping[str, Tensor]) -> Tensor:
     spawning = pt.concatenate([population.inputs.earlier_spawning, population.spawning])
     depletion = (spawning[(parents + 1).clip(0)] + curve.offset) / curve.unfished_spawning
     shares = pt.zeros(len(follows))[np.flatnonzero(follows)].set(pt.log(curve.share(depletion)))
-    # A cap on the survival of the young would part the two histories, but only where it binds.
-    shares.tag.same_run = not CURVES[curve.form].counts_young
+    # A cap on the survival of the young parts the two histories, and so may running them again.
+    again = population.life.needs_numbers or recruits.late_years(population, "mean").any()
+    shares.tag.same_run = not (again or CURVES[curve.form].counts_young)
     return shares
