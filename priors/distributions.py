@@ -8,6 +8,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from pymc import Distribution
@@ -47,6 +49,13 @@ class Prior(ABC):
     @property
     def support(self) -> Bounds:
         return (-math.inf, math.inf)
+
+    def cdf(self, value: ArrayLike) -> Any:
+        """The share of the prior that lies below this value; takes a number or an array.
+
+        The usual families do without `scipy.stats`, which is slow to import.
+        """
+        return self.to_scipy().cdf(value)
 
     def quantile(self, probability: ArrayLike) -> Any:
         """The value below which this share of the prior lies; takes a number or an array."""
@@ -121,6 +130,11 @@ class Normal(Prior):
 
         return stats.norm(self.mean, self.sd)
 
+    def cdf(self, value: ArrayLike) -> Any:
+        from scipy import special
+
+        return special.ndtr(np.subtract(value, self.mean) / self.sd)
+
     def _variable(self, name: str, low: float, high: float) -> TensorVariable:
         import pymc as pm
 
@@ -145,6 +159,11 @@ class LogNormal(Prior):
         from scipy import stats
 
         return stats.lognorm(self.log_sd, scale=self.median)
+
+    def cdf(self, value: ArrayLike) -> Any:
+        from scipy import special
+
+        return special.ndtr(special.xlogy(1 / self.log_sd, np.maximum(value, 0) / self.median))
 
     def _variable(self, name: str, low: float, high: float) -> TensorVariable:
         import pymc as pm
@@ -195,6 +214,9 @@ class Uniform(Prior):
 
         return stats.uniform(self.lower, self.upper - self.lower)
 
+    def cdf(self, value: ArrayLike) -> Any:
+        return np.interp(np.asarray(value, float), self.support, (0, 1))
+
     def _variable(self, name: str, low: float, high: float) -> TensorVariable:
         import pymc as pm
 
@@ -220,6 +242,11 @@ class StretchedBeta(Prior):
         from scipy import stats
 
         return stats.beta(*self.shapes, loc=self.lower, scale=self.upper - self.lower)
+
+    def cdf(self, value: ArrayLike) -> Any:
+        from scipy import special
+
+        return special.betainc(*self.shapes, Uniform(*self.support).cdf(value))
 
     def _variable(self, name: str, low: float, high: float) -> TensorVariable:
         import pymc as pm

@@ -1,12 +1,13 @@
 """Which priors a posterior depends on (power-scaling), and which it only repeats."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import special
 
+from stock_models.arrays import Array
 from stock_models.inference.tables import spawning_label
 from stock_models.model.parameters.estimated import FreeParameter, free_parameters, variable_name
 from stock_models.model.size_prior import sampled_size
@@ -16,6 +17,7 @@ from stock_models.spec.stock import Stock
 from stock_models.wording import listed, parameter_title, plural
 
 LEANS = 0.05  # the usual threshold of the cumulative Jensen-Shannon sensitivity
+_POWERS = 0.99, 1.01
 _REPEATS = 0.1  # the largest gap between the posterior's and the prior's distribution functions
 
 
@@ -35,6 +37,28 @@ def final_status(idata: xr.DataTree) -> xr.Dataset:
     )
 
 
+def _distance(rising: Array, weights: Array) -> float:
+    """The cumulative Jensen-Shannon distance between sorted draws and the same draws weighted."""
+    plain, weighted = np.arange(1, len(rising)) / len(rising), weights.cumsum()[:-1]
+    middle, widths = (plain + weighted) / 2, np.diff(rising)
+    divergence = (special.kl_div(plain, middle) + special.kl_div(weighted, middle)) @ widths
+    return float(np.sqrt(max(divergence, 0) / (2 * np.log(2) * middle @ widths + 1e-300)))
+
+
+def _sensitivity(draws: Array, log_density: Array) -> float:
+    """That distance for each doubling of the density's power (Kallioinen et al. 2024).
+
+    It is ArviZ's `psense`, which takes longer to import than a small stock takes to sample. Powers
+    so near to 1 need no smoothing of the weights.
+    """
+    order, found = draws.argsort(), []
+    for power in _POWERS:
+        weights = special.softmax((power - 1) * log_density[order])
+        both = _distance(draws[order], weights), _distance(-draws[order][::-1], weights[::-1])
+        found.append(max(both) / abs(np.log2(power)))
+    return float(np.mean(found))
+
+
 def power_scaling(
     idata: xr.DataTree, targets: xr.Dataset, group: str, names: Iterable[str]
 ) -> pd.Series:
@@ -42,14 +66,10 @@ def power_scaling(
 
     `group` is `prior` or `likelihood`.
     """
-    from arviz_stats import psense
-
-    densities = idata[f"log_{group}"].to_dataset()[list(names)]
-    tree = xr.DataTree.from_dict({"posterior": targets, f"log_{group}": densities})
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "DataTree.ds is deprecated")  # raised inside ArviZ
-        scores = psense(tree, group=group)
-    return pd.Series({name: float(score) for name, score in scores.data_vars.items()})
+    parts = (idata[f"log_{group}"][name].to_numpy() for name in names)
+    log_density = np.sum([x.reshape(x.shape[0] * x.shape[1], -1).sum(axis=1) for x in parts], 0)
+    found = {name: _sensitivity(x.to_numpy().ravel(), log_density) for name, x in targets.items()}
+    return pd.Series(found)
 
 
 def log_priors(stock: Stock, idata: xr.DataTree) -> xr.Dataset:
@@ -85,7 +105,7 @@ def prior_sensitivity(stock: Stock, idata: xr.DataTree) -> pd.DataFrame:
 def _repeats(stock: Stock, idata: xr.DataTree) -> Iterator[str]:
     for free in stated_parameters(stock):
         if free.parameter and not (free.name == "log_r0" and sampled_size(stock)):
-            cdf = free.parameter.distribution.to_scipy().cdf
+            cdf = free.parameter.distribution.cdf
             low, high = cdf(free.limits)
             draws = np.sort(idata["posterior"][variable_name(free.name)].to_numpy().ravel())
             gap = (cdf(draws) - low) / (high - low) - (np.arange(len(draws)) + 0.5) / len(draws)

@@ -1,7 +1,24 @@
+import numpy as np
 import pytest
+import xarray as xr
+from arviz_stats import psense
 
 import priors
 import stock_models as sm
+from stock_models.inference.influence import power_scaling
+
+
+@pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated")
+@pytest.mark.parametrize("sd", [0.3, 1.0, 10.0])
+def test_power_scaling_gives_the_numbers_of_arviz(sd):
+    x, axes = np.random.default_rng(0).normal(size=(4, 500, 3)), ("chain", "draw")
+    targets = xr.Dataset({"plain": (axes, x[..., 0]), "skewed": (axes, np.exp(x.sum(axis=2)))})
+    densities = xr.Dataset({"x": ((*axes, "entry"), -(((x - 1) / sd) ** 2) / 2)})
+    tree = xr.DataTree.from_dict({"posterior": targets, "log_prior": densities})
+    expected = {name: float(x) for name, x in psense(tree, group="prior").data_vars.items()}
+    assert power_scaling(tree, targets, "prior", ["x"]).to_dict() == pytest.approx(
+        expected, rel=0.01
+    )
 
 
 @pytest.fixture(scope="module")

@@ -102,3 +102,9 @@ def test_the_pymc_variable_has_the_same_density(prior, cut):
 def test_a_bad_prior_is_refused(text, message):
     with pytest.raises(ValueError, match=message):
         priors.parse(text)
+
+
+@pytest.mark.parametrize("prior", EVERY, ids=repr)
+def test_the_distribution_function_is_that_of_scipy(prior):
+    values = [-np.inf, -1.0, 0.0, *prior.quantile([0.01, 0.4, 0.99]), np.inf]
+    np.testing.assert_allclose(prior.cdf(values), prior.to_scipy().cdf(values), atol=1e-12)
