@@ -167,7 +167,8 @@ def _run(size: int, points_at: Any, gradients_at: Any, results_at: Any, state_at
             else:
                 for i in range(n):
                     gradients[k, i] = d_memory[i] * diagonal[i] if kind else d_memory[i]
-            finite = finite and math.isfinite(results[k, 0] + total(gradients[k]))
+            # Numba's `isfinite` tests x - x, which reordered sums turn into 0.
+            finite = finite and abs(results[k, 0] + total(gradients[k])) < math.inf
     return 0 if finite else _NOT_FINITE
 
 

@@ -117,9 +117,10 @@ def _expected(
     total = numbers.sum(axis=1, keepdims=True)
     per_fish = 1 / (total + (1e-15 if kind == "ages" else 1e-100))
     added = data.constant * mask
-    return (numbers * per_fish + added) * (
-        1 / (total * per_fish + added.sum(axis=1)[:, None])
-    ), mask
+    scale = 1 / (total * per_fish + added.sum(axis=1)[:, None])
+    if mask.all():  # the same, in fewer passes over the bins
+        return numbers * (per_fish * scale) + data.constant * scale, mask
+    return (numbers * per_fish + added) * scale, mask
 
 
 def _dirichlet(plain: Proportions, data: Any, per_fish: bool) -> DirichletProportions:
