@@ -16,7 +16,7 @@ def _split(draws: Array) -> Array:
     return np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
 
 
-def _normal_scores(draws: Array) -> Array:
+def normal_scores(draws: Array) -> Array:
     """``Phi^-1((rank - 3/8) / (size + 1/4))`` over all the chains. Ties share their mean rank."""
     rows = draws.reshape(len(draws), -1)
     order, size = rows.argsort(axis=1), rows.shape[1]
@@ -57,8 +57,8 @@ def _effective_size(draws: Array) -> Array:
 def _statistics(draws: Array) -> dict[str, Array]:
     with np.errstate(all="ignore"):
         halves = _split(draws)
-        scores = _normal_scores(halves)
-        folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+        scores = normal_scores(halves)
+        folded = normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
         tails = np.quantile(draws, (0.05, 0.95), axis=(1, 2), keepdims=True)
         found = {
             "r_hat": np.fmax(_r_hat(scores), _r_hat(folded)),

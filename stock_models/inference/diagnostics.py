@@ -141,12 +141,13 @@ def suspect(label: str, values: Array) -> dict[str, Any]:
     return {"parameter": label, "median": float(np.median(values)), "sd": float(values.std())}
 
 
-def _disagreement(labels: list[str], values: Array, logp: Array) -> dict[str, Any]:
+def _disagreement(labels: list[str], values: Array, r_hats: Array, logp: Array) -> dict[str, Any]:
     """Names the parameter on which the chains differ most, and gives each chain's values."""
-    gaps = separation(values)
+    gaps, excess = separation(values), np.nan_to_num(r_hats - 1)
+    scores = gaps if gaps.max() > 0 else excess - excess.max() / 2
     # A single parameter can be given a prior, which one year's deviation cannot.
-    single = np.where(["[" not in label for label in labels], gaps, -np.inf)
-    at, levels = int((single if single.max() > 0 else gaps).argmax()), np.median(logp, axis=1)
+    single = np.where(["[" not in label for label in labels], scores, -np.inf)
+    at, levels = int((single if single.max() > 0 else scores).argmax()), np.median(logp, axis=1)
     quantiles = np.quantile(values[at], (0.5, 0.05, 0.95), axis=1).T
     chains = listed(
         f"chain {i} at {median:.4g} ({lower:.4g} to {upper:.4g}; log density {level:.1f})"
@@ -210,7 +211,7 @@ def diagnose(
     parameters = [labels[i] for i in np.flatnonzero(is_free)], values[is_free]
     if logp is not None and is_free.any():
         if r_hat > _FAR_APART and divergent.shape[1] >= 250:  # shorter chains differ by chance
-            cause = _disagreement(*parameters, logp.to_numpy())
+            cause = _disagreement(*parameters, found["r_hat"][is_free[checked]], logp.to_numpy())
         if divergent.mean() > MAX_DIVERGENT_SHARE and not separation(parameters[1]).max() > 0:
             cause = _divergences(*parameters, divergent) or cause
     return Diagnostics(

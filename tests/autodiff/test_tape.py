@@ -1,5 +1,7 @@
 """The tape against PyTensor's own evaluation and differentiation."""
 
+import ctypes
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -114,3 +116,11 @@ def test_a_models_density_has_its_jacobians_and_checks():
     expected += stats.norm(2, 0.5).logpdf([0.3, 1.2]).sum()
     assert tape.gradient(np.array([0.5, np.log(2)]))[0] == pytest.approx(expected, rel=1e-7)
     assert tape.gradient(np.array([-0.5, 0.0]))[0] == -np.inf
+
+
+@pytest.mark.parametrize(("value", "fails"), [(1.0, False), (-1.0, True), (0.0, True)])
+def test_the_sampler_is_told_of_a_result_that_is_not_finite(value, fails):
+    x = pt.tensor(shape=(1,))
+    state, arrays = Tape({x: (1,)}, {0: pt.log(x).sum()}).state(), np.full((3, 1), value)
+    pointers = (row.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for row in arrays)
+    assert bool(machine.run.compiled.ctypes(1, *pointers, state.ctypes.data)) == fails

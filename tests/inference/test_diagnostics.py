@@ -88,6 +88,17 @@ def test_a_chain_at_another_solution_is_described_with_a_line_that_works():
     assert (prior.mean, prior.sd) == pytest.approx((0.3, 0.01), abs=0.001)
 
 
+def test_slow_chains_blame_a_parameter_that_can_be_given_a_prior():
+    offsets = np.array([0, 0, 0, 1.0])[:, None]
+    vector, single, other = noise(4, 1000, 2), *noise(2, 4, 1000)
+    vector[..., 1] += 1.5 * offsets
+    variables = {"steps": ((*DIMS, "year"), vector), "width": (DIMS, single + 1.3 * offsets)}
+    posterior = xr.Dataset(variables | {"other": (DIMS, other)})
+    found = diagnose(posterior, NONE_DIVERGED, list(posterior), xr.DataArray(other))
+    assert found.worst["r_hat"] == "steps[1]"
+    assert "move slowly, and differ most in width" in found.cause
+
+
 def test_divergences_are_traced_to_the_parameter_in_whose_tail_they_lie():
     a, b = noise(2, 4, 1000)
     posterior, logp = xr.Dataset({"a": (DIMS, a), "b": (DIMS, b)}), xr.DataArray(a)

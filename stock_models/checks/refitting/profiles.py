@@ -20,6 +20,7 @@ from stock_models.checks.refitting.refits import (
 )
 from stock_models.errors import InputError, unknown
 from stock_models.inference.batch import FAILED, Record, Task
+from stock_models.inference.bounds.profile import RISE_95
 from stock_models.inference.maximum_likelihood import SAME_OPTIMUM
 from stock_models.model.parameters.defaults import complete
 from stock_models.model.parameters.prior_penalties import prior_penalty
@@ -28,7 +29,6 @@ from stock_models.processes.stock_recruit import CURVES
 from stock_models.spec.stock import Stock
 
 ALL_FLEETS = "all"
-_HALF_CHI_SQUARE = 1.920729  # 95%, one degree of freedom
 
 
 def _grid(stock: Stock, name: str, centre: float, points: int) -> list[float]:
@@ -85,7 +85,7 @@ def likelihood_interval(values: Array, change: Array) -> list[float | None]:
 
     It is interpolated on the root of the rise, which is exact for a parabola.
     """
-    root, level = np.sqrt(change), math.sqrt(_HALF_CHI_SQUARE)
+    root, level = np.sqrt(change), math.sqrt(RISE_95)
     inside, ends = np.flatnonzero(root <= level), list[float | None]()
     for near, far in [(inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1)]:
         pair, found = [near, far], 0 <= far < len(values)

@@ -74,6 +74,7 @@ class LearntVariables:
         self, density: Density, runner: Runner, chains: int, rng: np.random.Generator
     ) -> None:
         self._density, self._plain, self._rng = density, density.plain, rng
+        self._cores = runner.cores
         at_mode, self.has_mode = laplace(self._plain, density.start, runner.deadline)
 
         def plain(points: Array) -> Array:
@@ -121,7 +122,7 @@ class LearntVariables:
             slow = [lost.entry] if lost else []
             slow += self._slowest(free, _SLOW_IN_WARMUP if "position" in draws else _SLOW)
             self._slow = [*dict.fromkeys(slow + self._slow)]
-            with ThreadPoolExecutor(chains.runner.cores or usable_cores()) as pool:
+            with ThreadPoolExecutor(self._cores or usable_cores()) as pool:
                 given = scaled, points, slopes, metric, self._slow, self._rng
                 fitting = pool.submit(fit_jumps, *given)
                 splines, metric = pool.submit(fit_splines, points, gradients, metric).result()
@@ -133,7 +134,7 @@ class LearntVariables:
 
     def _slowest(self, points: Array, limit: float) -> list[int]:
         """The worst first. A vector's many entries are often slow by chance, so they count less."""
-        found = efficiency(points)
+        found = efficiency(points, self._cores)
         found[[i for vector in self._density.vectors for i in vector]] *= 2.5
         return [int(i) for i in np.argsort(found) if found[i] < limit]
 

@@ -4,10 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from stock_models.arrays import Array, Integers
-from stock_models.inference.chain_statistics import statistics
+from stock_models.inference.chain_statistics import normal_scores, statistics
 from stock_models.inference.nuts.fallback import Function
 from stock_models.inference.nuts.jumps import Jump, log_posterior
 from stock_models.inference.nuts.metric import Metric, clipped, covariance
@@ -20,9 +19,9 @@ _LEAST_GAIN = 1.2  # the factor by which a shift must lengthen the jumps to be r
 _FOLLOWS = 0.7  # the correlation at which an entry is carried along by another's jump
 
 
-def efficiency(points: Array) -> Array:
+def efficiency(points: Array, cores: int | None) -> Array:
     """Each entry's effective draws for each draw of these chains, in its bulk or its tails."""
-    found = statistics(np.moveaxis(points, 2, 0))
+    found = statistics(np.moveaxis(points, 2, 0), cores)
     return np.nan_to_num(np.fmin(found["ess_bulk"], found["ess_tail"])) / points[..., 0].size
 
 
@@ -31,11 +30,7 @@ def _dependence(points: Array, gradients: Array) -> Array:
 
     A shift cannot allow for that. Neighbours get more, since they tend to belong to one curve.
     """
-
-    def scores(x: Array) -> Array:
-        return special.ndtri((np.arange(len(x)) + 0.5) / len(x))[x.argsort(0).argsort(0)]
-
-    z, slopes, sizes = scores(points), scores(gradients), scores(np.abs(gradients))
+    z, slopes, sizes = (normal_scores(x.T).T for x in (points, gradients, np.abs(gradients)))
     found = np.hypot(z.T @ sizes, (z * z).T @ sizes / np.sqrt(2)) / len(z)
     apart = np.abs(np.subtract.outer(*[np.arange(len(found))] * 2)).clip(1)
     return np.maximum(found, found.T) + (0.05 + 0.2 * np.abs(slopes.T @ slopes) / len(z)) / apart

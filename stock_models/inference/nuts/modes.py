@@ -186,4 +186,4 @@ def shortfall(density: Function, region: Region, trial: Run, final: Run, guess: 
         if log_probability(density, settled, 1, guess) - body < _NEGLIGIBLE:
             return 0.0
     most = (region.visits + _ENOUGH_VISITS) * stay / final.logp.size
-    return float(min(most / _LEAST_SHARE, _ENOUGH_VISITS / max(region.visits, 0.5)))
+    return float(min(most / _LEAST_SHARE, _ENOUGH_VISITS / (region.visits + 1e-9)))

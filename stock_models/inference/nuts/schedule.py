@@ -25,7 +25,9 @@ _ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.97
 _WARMUP_POWER, _FIRST_POWER_IF_SMALL = 0.65, 0.45
 _LEAST_TUNE_FOR_METRIC, _LEAST_TUNE_FOR_SHAPE = 50, 200
 _MOST_DRAWS, _FEWEST_DRAWS, _CHECK_EVERY = 8000, 10, 250  # of each chain
-_MOST_RESTARTS = 3
+_MOST_RESTARTS = _MOST_FIRST_ROUNDS = 3
+_POOR_STEP = 0.6  # of the usual
+_MENDED_ONCE = ("separate modes", "lost region")  # the first jumps between them are the best
 _TOO_SLOW = 0.06  # effective draws for each draw, below which the chains start again at once
 
 
@@ -61,11 +63,11 @@ class Schedule:
             else LearntVariables(density, runner, settings.chains, rng)
         )
         self._is_large = len(density.start) >= _LARGE
+        self._usual_step = len(density.start) ** -0.25
         # The chains learn together, so fewer of them cannot spare half of their warm-up.
         share = 2 if self._is_large and settings.chains >= _USUAL_CHAINS else 1
         self.tune, self._least = settings.tune or TUNE // share, settings.draws or DRAWS // share
         self._accept = settings.target_accept or _ACCEPTANCE
-        self._restarts = 0 if settings.draws else _MOST_RESTARTS
 
     def run(self) -> Diagnostics:
         """Leaves the draws with the judge."""
@@ -87,48 +89,63 @@ class Schedule:
         if self.tune < _LEAST_TUNE_FOR_METRIC:
             return 0
         long, lengths = self.tune >= _LEAST_TUNE_FOR_SHAPE, (self.tune // 5, 7 * self.tune // 10)
-        powers = _WARMUP_POWER if self._is_large else _FIRST_POWER_IF_SMALL, _WARMUP_POWER
         tempered = long and self.adaptation.has_mode  # or it would carry the chains up a funnel
+        first = _WARMUP_POWER if self._is_large else _FIRST_POWER_IF_SMALL
+        powers = (first, _WARMUP_POWER) if tempered else (1.0, 1.0)
         self._stage("Warming up", self.tune + self._least)
-        for length, power, depth, shape in zip(lengths, powers, (5, 7), (False, long), strict=True):
-            chains = self._chains(power=power if tempered else 1.0, max_depth=depth)
-            self.adaptation.learn(chains, chains.tune(length), shape)
+        for _ in range(_MOST_FIRST_ROUNDS if tempered else 1):
+            chains = self._chains(power=powers[0], max_depth=5)
+            self.adaptation.learn(chains, chains.tune(lengths[0]), False)
+            if chains.step_size > _POOR_STEP * self._usual_step:  # or it explored too little
+                break
+        chains = self._chains(power=powers[1], max_depth=7)
+        self.adaptation.learn(chains, chains.tune(lengths[1]), long)
         return sum(lengths)
 
     def _sample(self, chains: Chains) -> Diagnostics | str:
         """The diagnostics of chains that are finished, or else the reason to start again."""
-        goal, mends = self._least, not self.settings.draws
+        if self.settings.draws:
+            chains.grow(self._least)
+            return self._judged(chains.draws(self._least))
+        goal = self._least
         while True:
             chains.grow(count := min(len(chains) + _CHECK_EVERY, goal))
-            draws = chains.draws(count)
-            allowed = checks.MAX_DIVERGENT_SHARE * chains.count * max(goal, DRAWS)
-            if self._restarts and draws["diverging"].sum() > allowed:
-                return "divergences"
-            apart = mends and modes.are_apart(draws["point"])
-            if apart and count > _CHECK_EVERY:
-                again = self._has_discarded("separate modes")
-                return self._judged(draws) if again or not self._restarts else "separate modes"
-            learns = self._restarts and not self.settings.transform
+            if fault := self._fault(draws := chains.draws(count), goal):
+                if self._may_start_again(fault):
+                    return fault
+                if fault == "separate modes" or (fault == "divergences" and count == goal):
+                    return self._judged(draws)
             if count < goal:
-                first = learns and count == _CHECK_EVERY and not apart
-                if first and efficiency(draws["point"]).min() < _TOO_SLOW:
-                    return "slow mixing"
                 continue
-            found = self._judged(draws)
-            if found.converged or not mends or found.divergences > allowed:
+            if (found := self._judged(draws)).converged:
                 return found
             needed = count * self._shortfall(found)
-            # Chains that already jump to a region need only more time to be seen there.
-            learns = learns and not (found.lost_region and self._has_discarded("lost region"))
-            if learns and needed > count + DRAWS * (1 + len(self.discarded) / 2):
-                return "lost region" if found.lost_region else "slow mixing"
+            fault = "lost region" if found.lost_region else "slow mixing"
+            long = needed > count + DRAWS * (1 + len(self.discarded) / 2)
+            if long and self._may_start_again(fault):
+                return fault
             if count == _MOST_DRAWS or needed > 3 * _MOST_DRAWS:
                 return found
             goal = min(50 * round(np.clip(needed, 1.3 * count, 2 * count) / 50), _MOST_DRAWS)
             self._stage("Sampling further", goal - count)
 
-    def _has_discarded(self, reason: str) -> bool:
-        return any(earlier["reason"] == reason for earlier in self.discarded)
+    def _fault(self, draws: Draws, goal: int) -> str | None:
+        """One that shows without the full diagnostics."""
+        chains, count = draws["logp"].shape
+        if draws["diverging"].sum() > checks.MAX_DIVERGENT_SHARE * chains * max(goal, DRAWS):
+            return "divergences"
+        if modes.are_apart(draws["point"]):  # which short chains may be by chance
+            return "separate modes" if count > _CHECK_EVERY else None
+        first = count == _CHECK_EVERY and self._may_start_again("slow mixing")
+        if first and efficiency(draws["point"], self.runner.cores).min() < _TOO_SLOW:
+            return "slow mixing"
+        return None
+
+    def _may_start_again(self, fault: str) -> bool:
+        if fault in _MENDED_ONCE and any(x["reason"] == fault for x in self.discarded):
+            return False
+        learns = fault != "slow mixing" or not self.settings.transform
+        return learns and len(self.discarded) < _MOST_RESTARTS
 
     def _shortfall(self, found: Diagnostics) -> float:
         """About how many times as long the chains would need to be."""
@@ -142,7 +159,7 @@ class Schedule:
 
     def _chains(self, **options: Any) -> Chains:
         now, seed = self.adaptation, (self.settings.seed, len(self.sets))
-        step = self.sets[-1].step_size if self.sets else len(self.density.start) ** -0.25
+        step = self.sets[-1].step_size if self.sets else self._usual_step
         given = now.target, now.variables, self.runner, seed, now.starts, step, self._accept
         self.sets.append(Chains(*given, jumps=now.jumps, **options))
         return self.sets[-1]
@@ -156,7 +173,6 @@ class Schedule:
         found = self.judge.parameters(chains.draws()).to_dict()
         numbers = {key: x for key, x in found.items() if type(x) in (int, float)}
         self.discarded.append({"reason": reason, "target_accept": self._accept} | numbers)
-        self._restarts -= 1
         if reason == "divergences":
             self._accept = max(self._accept, _CAREFUL_ACCEPTANCE)
         self.adaptation.learn(chains, chains.draws(), True, self.judge.lost)
