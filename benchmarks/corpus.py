@@ -16,10 +16,10 @@ type Row = dict[str, Any]
 
 
 def _outcome(found: Row) -> str:
-    if found["timed_out"] and not found["converged"]:
-        return "Stopped at the time limit"
-    if blamed := found["suspect"].get("parameter"):
-        return f"Not converged: `{blamed}`"
+    if not found["converged"]:
+        blamed = found["suspect"].get("parameter")
+        ending = "Stopped at the time limit" if found["timed_out"] else "Not converged"
+        return f"{ending}: `{blamed}`" if blamed else ending
     return "; ".join(mark.capitalize() for mark in found["marks"]) or "Converged"
 
 

@@ -93,7 +93,7 @@ class Schedule:
         first = _WARMUP_POWER if self._is_large else _FIRST_POWER_IF_SMALL
         powers = (first, _WARMUP_POWER) if tempered else (1.0, 1.0)
         self._stage("Warming up", self.tune + self._least)
-        for _ in range(_MOST_FIRST_ROUNDS if tempered else 1):
+        for _ in range(_MOST_FIRST_ROUNDS if tempered and self._is_large else 1):
             chains = self._chains(power=powers[0], max_depth=5)
             self.adaptation.learn(chains, chains.tune(lengths[0]), False)
             if chains.step_size > _POOR_STEP * self._usual_step:  # or it explored too little
