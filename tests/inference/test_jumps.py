@@ -9,7 +9,7 @@ from scipy import stats
 
 import stock_models as sm
 from stock_models.inference import sampling
-from stock_models.inference.nuts import state
+from stock_models.inference.nuts import adaptation, schedule, state
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.jump_fitting import fit_jumps
 from stock_models.inference.nuts.jumps import Jump, Jumps
@@ -102,3 +102,13 @@ def test_the_jumps_are_the_same_on_one_core(sampled):
     (idata, _), model = sampled
     alone, _ = sm.sample(model, seed=1, start={"x": 1.0}, cores=1)
     assert alone["posterior"].equals(idata["posterior"])
+
+
+def test_jumps_that_are_added_to_kept_chains_give_the_peak_its_share(monkeypatch):
+    monkeypatch.setattr(adaptation, "_SLOW_IN_WARMUP", 0)
+    monkeypatch.setattr(schedule.Schedule, "_may_start_again", lambda *_: False)
+    idata, diagnostics = sm.sample(peak_and_plateau(), seed=1, start={"x": 1.0})
+    assert diagnostics.converged
+    assert not diagnostics.attempts
+    assert state.record_of(idata["sampler"])["jumps"][0][0][0] == 0
+    assert stats.kstest(idata["posterior"]["x"].values.ravel(), exact).statistic < 0.05

@@ -21,8 +21,14 @@ from stock_models.inference.nuts.threads import by_rows, usable_cores
 from stock_models.inference.nuts.transforms import Invertible, Spline, Transform, inverse
 
 _FEWEST_LEARNT_FROM, _MOST_LEARNT_FROM = 200, 2000  # draws
-_SLOW_IN_WARMUP, _SLOW = 0.15, 0.25  # effective draws for each draw, below which a parameter jumps
+# Effective draws for each draw, below which a parameter jumps.
+_SLOW_IN_WARMUP, _SLOW_IN_KEPT, _SLOW_IN_DISCARDED = 0.15, 0.2, 0.25
+_MOST_ADDED = 4  # jumps at one time, to chains that are kept
 _UNIT_UNIFORM = -1.7, 1.7  # its sd is 1
+
+
+def _thinned(rows: Array) -> Array:
+    return rows[:: 1 + len(rows) // (_MOST_LEARNT_FROM + 1)]
 
 
 def _gradients(target: Function, points: Array, runner: Runner) -> Array:
@@ -57,6 +63,9 @@ class GivenVariables:
             slopes, weight = _gradients(self.target, points, chains.runner), 5 / len(points)
             scales = ((points.var(axis=0) + weight) / (slopes.var(axis=0) + weight)) ** 0.25
             self.variables = Reparameterisation(scales, self.variables.transforms)
+
+    def add_jumps(self, chains: Chains, draws: Draws) -> bool:
+        return False
 
     def lost_region(self, chains: Chains, draws: Draws) -> None:
         """There is no search, which would need a dense metric."""
@@ -107,7 +116,7 @@ class LearntVariables:
         starts[trapped] = self._rng.choice(rows := np.concatenate(free), len(trapped))
         rows = np.vstack([rows, self._in_region]) if lost else rows
         seen = np.vstack([self._seen, np.c_[rows, np.full(len(rows), run.power)]])
-        thinned = seen[:: 1 + len(seen) // (_MOST_LEARNT_FROM + 1)]
+        thinned = _thinned(seen)
         points = self._scale.inverse(np.vstack([starts, thinned[:, :-1]]))
         powers = np.r_[np.full(len(starts), run.power), thinned[:, -1]]
         gradients = powers[:, None] * (slopes := _gradients(self._scaled, points, chains.runner))
@@ -120,7 +129,9 @@ class LearntVariables:
         self._seen = seen if shape else self._seen
         if shape and len(np.unique(points[:, 0])) >= _FEWEST_LEARNT_FROM:
             slow = [lost.entry] if lost else []
-            slow += self._slowest(free, _SLOW_IN_WARMUP if "position" in draws else _SLOW)
+            slow += self._slowest(
+                free, _SLOW_IN_WARMUP if "position" in draws else _SLOW_IN_DISCARDED
+            )
             self._slow = [*dict.fromkeys(slow + self._slow)]
             with ThreadPoolExecutor(self._cores or usable_cores()) as pool:
                 given = scaled, points, slopes, metric, self._slow, self._rng
@@ -129,8 +140,22 @@ class LearntVariables:
             jumps = fitting.result()
             self.jumps = Jumps(jumps, scaled, fixed, splines) if jumps else None
         self.variables = Reparameterisation(metric.basis, (*fixed, *splines))
+        self._learnt = fixed, scaled, guess, splines
         self.target = self._density.target(self.variables) if splines else scaled
         self.starts = np.array([inverse(splines, point) for point in points[: len(starts)]])
+
+    def add_jumps(self, chains: Chains, draws: Draws) -> bool:
+        """For the few parameters that hold these chains back. False if the slowest gets none."""
+        if not (slow := self._slowest(draws["point"], _SLOW_IN_KEPT)[:_MOST_ADDED]):
+            return True
+        fixed, scaled, guess, splines = self._learnt
+        points = inverse(fixed, _thinned(np.vstack([self._seen[:, :-1], *draws["point"]])))
+        slopes = _gradients(scaled, points, chains.runner)
+        metric = estimate(points, slopes, guess, 20)
+        new = fit_jumps(scaled, points, slopes, metric, slow, self._rng)
+        kept = [x for x in chains.jumps or () if not any(x.at[0] in other.at for other in new)]
+        chains.jumps = Jumps([*new, *kept], scaled, fixed, splines) if new else chains.jumps
+        return any(slow[0] in jump.at for jump in new)
 
     def _slowest(self, points: Array, limit: float) -> list[int]:
         """The worst first. A vector's many entries are often slow by chance, so they count less."""

@@ -126,6 +126,11 @@ class Schedule:
                 return fault
             if count == _MOST_DRAWS or needed > 3 * _MOST_DRAWS:
                 return found
+            if self.tune >= _LEAST_TUNE_FOR_SHAPE and not self.adaptation.add_jumps(chains, draws):
+                # Variables that are learnt from the posterior itself may do better than the first.
+                worth_it = needed > 1.5 * count and not self.discarded
+                if worth_it and self._may_start_again(fault):
+                    return fault
             goal = min(50 * round(np.clip(needed, 1.3 * count, 2 * count) / 50), _MOST_DRAWS)
             self._stage("Sampling further", goal - count)
 
