@@ -169,7 +169,7 @@ def sample(
         if checkpoint is not None:  # the start cannot identify the model, as a time limit moves it
             identity = np.hstack(density.plain.gradient(np.zeros_like(density.start)))
             # Nor are the offsets settled if the search for the start was cut short.
-            settled = offsets is None or time.monotonic() < runner.deadline
+            settled = offsets is None or not runner.out_of_time
             known = np.nan_to_num(identity) if settled else None
             runner.checkpoint.open(Path(checkpoint), seed, known, resume)
         density = density if transform else density.partly_centred()
@@ -239,7 +239,7 @@ def extend(
             groups["sample_stats"].attrs["draws"] = sizes["draw"] + added
         judge = Judge(density, unchecked, cores)
         found = judge.diagnose(groups["posterior"], groups["sample_stats"])
-    timed_out = added < draws and time.monotonic() > runner.deadline
+    timed_out = added < draws and runner.out_of_time
     found = replace(found, attempts=before.attempts, notes=before.notes, timed_out=timed_out)
     if before.lost_region:
         found = replace(found, lost_region=True, cause=before.cause, suspect=before.suspect)

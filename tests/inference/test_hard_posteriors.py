@@ -8,6 +8,7 @@ from scipy import stats
 
 import stock_models as sm
 from stock_models.inference.nuts import adaptation, modes
+from stock_models.inference.nuts.chains import Chains, OutOfTimeError
 from stock_models.inference.nuts.density import Density
 from stock_models.inference.nuts.metric import Metric
 
@@ -121,6 +122,21 @@ def test_a_chain_at_a_mode_of_no_probability_is_moved(monkeypatch):
     assert diagnostics.notes == [
         "During sampling, 1 chain was moved from a solution of negligible probability."
     ]
+
+
+def test_a_trial_that_the_time_limit_cuts_short_leaves_the_fit_marked(monkeypatch):
+    def too_late(chains, points):
+        chains.runner.deadline = 0
+        raise OutOfTimeError
+
+    def suspect(density, runs, guess):
+        everywhere = np.ones_like(runs[0].moved)
+        yield modes.Region(runs[0], everywhere, 0.5, 0, np.ones(1), 0.0, np.ones((1, 2)), 0)
+
+    monkeypatch.setattr(modes, "suspects", suspect)
+    monkeypatch.setattr(Chains, "trial", too_late)
+    _, diagnostics = sm.sample(two_modes(-40), seed=1, start={"x": 4.0})
+    assert (diagnostics.converged, diagnostics.timed_out, diagnostics.attempts) == (False, True, [])
 
 
 def test_a_long_stay_in_a_tail_is_not_a_second_mode():

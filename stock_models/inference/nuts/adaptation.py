@@ -84,14 +84,13 @@ class LearntVariables:
     ) -> None:
         self._density, self._plain, self._rng = density, density.plain, rng
         self._cores = runner.cores
-        at_mode, self.has_mode = laplace(self._plain, density.start, runner.deadline)
+        self._at_mode, self.has_mode = laplace(self._plain, density.start, runner.deadline)
 
         def plain(points: Array) -> Array:
             return self._plain.evaluate(points)["target"]
 
-        self._laplace = narrowed(plain, at_mode)
+        self._laplace = narrowed(plain, self._at_mode)
         self._scale, self._guess = NaturalScale.fit(plain, self._laplace, density.bounded)
-        self._at_mode = at_mode
         self.variables = Reparameterisation(self._guess.basis, (self._scale,))
         self._scaled = density.target(self.variables) if self._scale.at else self._plain
         self.target, centre, self.trapped = self._scaled, self._guess.centre, 0
@@ -114,7 +113,7 @@ class LearntVariables:
         self.trapped += len(trapped)
         starts, free = run.points[:, -1].copy(), np.delete(run.points, trapped, 0)
         starts[trapped] = self._rng.choice(rows := np.concatenate(free), len(trapped))
-        rows = np.vstack([rows, self._in_region]) if lost else rows
+        rows = np.vstack([rows, *lost.trial.points]) if lost and lost.trial else rows
         seen = np.vstack([self._seen, np.c_[rows, np.full(len(rows), run.power)]])
         thinned = _thinned(seen)
         points = self._scale.inverse(np.vstack([starts, thinned[:, :-1]]))
@@ -128,10 +127,8 @@ class LearntVariables:
         metric, splines = estimate(points, gradients, guess, 20), list[Spline]()
         self._seen = seen if shape else self._seen
         if shape and len(np.unique(points[:, 0])) >= _FEWEST_LEARNT_FROM:
-            slow = [lost.entry] if lost else []
-            slow += self._slowest(
-                free, _SLOW_IN_WARMUP if "position" in draws else _SLOW_IN_DISCARDED
-            )
+            limit = _SLOW_IN_WARMUP if "position" in draws else _SLOW_IN_DISCARDED
+            slow = ([lost.entry] if lost else []) + self._slowest(free, limit)
             self._slow = [*dict.fromkeys(slow + self._slow)]
             with ThreadPoolExecutor(self._cores or usable_cores()) as pool:
                 given = scaled, points, slopes, metric, self._slow, self._rng
@@ -173,7 +170,6 @@ class LearntVariables:
                 return region
             shortfall = modes.shortfall(self._plain, region, trial, final, self._laplace)
             if shortfall >= 1:
-                self._in_region = trial.points.reshape(-1, trial.points.shape[2])
-                return replace(region, shortfall=shortfall)
+                return replace(region, trial=trial, shortfall=shortfall)
             region.rule_out()
         return None

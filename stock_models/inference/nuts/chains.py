@@ -55,6 +55,10 @@ class Runner:
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     gradients: int = 0
 
+    @property
+    def out_of_time(self) -> bool:
+        return time.monotonic() > self.deadline
+
 
 @dataclass
 class Chains:
@@ -81,6 +85,7 @@ class Chains:
 
     def __post_init__(self) -> None:
         self.count, self._made, self._stopped = len(self.positions), list[Draws](), False
+        self._first_jumps = self.jumps
 
     def _run(self, count: int, tuned: int | None, number: int) -> Draws:
         """One chain's part of a block. Unless `tuned` is None, the step size adapts."""
@@ -94,7 +99,7 @@ class Chains:
         jump = self.jumps.mover(count // 2, rng) if self.jumps and count > 1 else None
         with self.target.callback(start, basis) as addresses:
             for i, report in enumerate(reports):
-                if self._stopped or time.monotonic() > self.runner.deadline:
+                if self._stopped or self.runner.out_of_time:
                     raise OutOfTimeError
                 point = path[0, nuts.OUTPUTS, nuts.POINT :]
                 if jump and i % 2 and (y := jump(i // 2, point)) is not None:
@@ -155,11 +160,14 @@ class Chains:
         return found
 
     def trial(self, points: Array) -> Draws:
-        """A few draws of other chains that move as these do, from some of the model's `points`."""
+        """A few draws of other chains that move as these do, from some of the model's `points`.
+
+        They make no jumps that were added later, which some of these chains' draws have lacked.
+        """
         chosen = points[np.linspace(0, len(points) - 1, _TRIAL_CHAINS).astype(int)]
         transforms = cast(list[Invertible], self.variables.transforms)
         starts = np.array([inverse(transforms, point) for point in chosen])
-        return replace(self, positions=starts)._block(_BLOCK)
+        return replace(self, positions=starts, jumps=self._first_jumps)._block(_BLOCK)
 
     def split(self) -> None:
         """From here on, grow each chain both ways."""

@@ -76,7 +76,7 @@ class Region:
         outwards: Its columns point towards the region: along one parameter, and along the
             regression of the others on that one.
         entry: The parameter in which it lies furthest out.
-        shortfall: See the function of that name.
+        trial, shortfall: Once it has been tried: see the function `shortfall`.
     """
 
     run: Run
@@ -87,6 +87,7 @@ class Region:
     edge: float
     outwards: Array
     entry: int
+    trial: Run | None = None
     shortfall: float = np.inf
 
     @property

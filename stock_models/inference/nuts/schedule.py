@@ -117,8 +117,8 @@ class Schedule:
                     return self._judged(draws)
             if count < goal:
                 continue
-            if (found := self._judged(draws)).converged:
-                return found
+            if (found := self._judged(draws)).converged or self.runner.out_of_time:
+                return replace(found, timed_out=not found.converged)
             needed = count * self._shortfall(found)
             fault = "lost region" if found.lost_region else "slow mixing"
             long = needed > count + DRAWS * (1 + len(self.discarded) / 2)
