@@ -143,8 +143,9 @@ def _candidates(points: Array, run: Run) -> list[Region]:
                 regression = (ours[..., i].ravel() @ standard) * sd
                 axis = np.eye(len(sd))[i] if i < len(sd) else regression
                 outwards = np.sign(unit[i]) * np.column_stack([axis, regression])
-                across = np.c_[np.eye(len(sd)), directions][:, i] / unit[i], 1 + median[i] / unit[i]
-                found.append(Region(run, inside, float(share), visits, *across, outwards, entry))
+                across = (axis if i < len(sd) else directions[:, i - len(sd)]) / unit[i]
+                body = across, 1 + median[i] / unit[i]
+                found.append(Region(run, inside, float(share), visits, *body, outwards, entry))
     return found
 
 
@@ -167,6 +168,7 @@ def suspects(density: Function, runs: list[Run], guess: Metric) -> Iterator[Regi
             continue
         dwelt = region.share >= _LEAST_SHARE and len(region.points) >= 3 * _LEAST_DRAWS
         ratio = log_probability(density, region.points, region.run.power, guess) - body
+        # Tempered draws give a worse estimate, so it takes a lower one to spare their trial.
         if ratio > (_NEGLIGIBLE / region.run.power**2 if dwelt else surely):
             yield region
 
